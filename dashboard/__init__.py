@@ -1,0 +1,1 @@
+"""Everything that a person sees: pages, diagram, reports and the command line."""

@@ -1,0 +1,1 @@
+"""Gridroom numerics."""

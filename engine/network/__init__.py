@@ -1,0 +1,1 @@
+"""The network model, element names, topology and edits."""

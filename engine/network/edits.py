@@ -1,0 +1,198 @@
+"""What-if changes to a network. Stored workspaces hold these, so their keys never change."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from engine.errors import InputError
+from engine.network.model import Branches, BusKind, Network, Units
+from engine.network.names import find_branch, find_bus, find_outage, find_units
+
+
+class _Edit(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Switch(_Edit):
+    """Put a branch or a `gen BUS[:ID]` in or out of service."""
+
+    edit: Literal["switch"] = "switch"
+    equipment: str
+    in_service: bool
+
+    def applied(self, network: Network) -> Network:
+        outage = find_outage(network, self.equipment)
+        branches = network.branches.changed(list(outage.branches), in_service=self.in_service)
+        units = network.units.changed(list(outage.units), in_service=self.in_service)
+        return replace(network, branches=branches, units=units)
+
+
+class SetRating(_Edit):
+    """0 is unlimited. An emergency rating of 0 takes the normal one."""
+
+    edit: Literal["rating"] = "rating"
+    branch: str
+    rating_mva: float = Field(ge=0)
+    emergency_rating_mva: float = Field(default=0.0, ge=0)
+
+    def applied(self, network: Network) -> Network:
+        normal = self.rating_mva or np.inf
+        branches = network.branches.changed(
+            find_branch(network, self.branch),
+            rating_mva=normal,
+            emergency_rating_mva=self.emergency_rating_mva or normal,
+        )
+        return replace(network, branches=branches)
+
+
+class SetLoad(_Edit):
+    """Set a bus's whole load at 1 pu. Its constant-power part takes the difference."""
+
+    edit: Literal["load"] = "load"
+    bus: int
+    p_mw: float
+    q_mvar: float
+
+    def applied(self, network: Network) -> Network:
+        buses, row = network.buses, find_bus(network, self.bus)
+        p_mw = self.p_mw - buses.load_current_mw[row] - buses.load_admittance_mw[row]
+        q_mvar = self.q_mvar - buses.load_current_mvar[row] - buses.load_admittance_mvar[row]
+        return replace(network, buses=buses.changed(row, load_mw=p_mw, load_mvar=q_mvar))
+
+
+class SetOutput(_Edit):
+    """Set the MW of `gen BUS[:ID]`, and optionally its set point.
+
+    The running units of a whole bus share the MW as they do now, or else equally.
+    """
+
+    edit: Literal["output"] = "output"
+    unit: str
+    p_mw: float
+    vm_pu: float | None = Field(default=None, gt=0)
+
+    def applied(self, network: Network) -> Network:
+        units, named = network.units, find_units(network, self.unit)
+        rows = [row for row in named if units.in_service[row]] or named
+        weights = np.abs(units.p_mw[rows]) if units.p_mw[rows].any() else np.ones(len(rows))
+        change_mw = (self.p_mw - units.p_mw[rows].sum()) * weights / weights.sum()
+        units = units.changed(rows, p_mw=units.p_mw[rows] + change_mw)
+        if self.vm_pu is not None:
+            units = units.changed(rows, vm_setpoint_pu=self.vm_pu, remote_bus=-1)
+        return replace(network, units=units)
+
+
+class AddLine(_Edit):
+    edit: Literal["line"] = "line"
+    from_bus: int
+    to_bus: int
+    r_pu: float = Field(ge=0)
+    x_pu: float = Field(gt=0)
+    b_pu: float = 0.0
+    rating_mva: float = Field(default=0.0, ge=0)
+
+    def applied(self, network: Network) -> Network:
+        ends = find_bus(network, self.from_bus), find_bus(network, self.to_bus)
+        if ends[0] == ends[1]:
+            raise InputError(f"A line cannot start and end at bus {self.from_bus}.", "to_bus")
+        old = network.branches
+        parallel = np.isin(old.from_bus, ends) & np.isin(old.to_bus, ends)
+        line = Branches.of(
+            from_bus=[ends[0]],
+            to_bus=ends[1],
+            circuit=_free_id(old.circuit[parallel]),
+            r_pu=self.r_pu,
+            x_pu=self.x_pu,
+            b_pu=self.b_pu,
+            rating_mva=self.rating_mva or np.inf,
+            emergency_rating_mva=self.rating_mva or np.inf,
+        )
+        return replace(network, branches=old.extended(line))
+
+
+class AddUnit(_Edit):
+    """A unit of fixed P and Q or, with `vm_pu`, one that holds its bus's voltage."""
+
+    edit: Literal["unit"] = "unit"
+    bus: int
+    p_mw: float
+    q_mvar: float = 0.0
+    vm_pu: float | None = Field(default=None, gt=0)
+
+    def applied(self, network: Network) -> Network:
+        buses, old, row = network.buses, network.units, find_bus(network, self.bus)
+        running = np.flatnonzero((old.bus == row) & old.in_service)
+        unit = Units.of(
+            bus=[row],
+            id=_free_id(old.id[old.bus == row]),
+            p_mw=self.p_mw,
+            q_mvar=self.q_mvar,
+            p_min_mw=min(self.p_mw, 0.0),
+            p_max_mw=max(self.p_mw, 0.0),
+            base_mva=network.base_mva,
+            vm_setpoint_pu=old.vm_setpoint_pu[running[0]] if len(running) else 1.0,
+            remote_bus=old.remote_bus[running[0]] if len(running) else -1,
+        )
+        if self.vm_pu is None:
+            unit = unit.changed(0, q_min_mvar=self.q_mvar, q_max_mvar=self.q_mvar)
+            if buses.kind[row] == BusKind.PV and not len(running):
+                buses = buses.changed(row, kind=BusKind.PQ)
+        else:
+            unit = unit.changed(0, vm_setpoint_pu=self.vm_pu, remote_bus=-1)
+            old = old.changed(running, vm_setpoint_pu=self.vm_pu, remote_bus=-1)
+            if buses.kind[row] == BusKind.PQ:
+                buses = buses.changed(row, kind=BusKind.PV)
+                fixed_mvar = old.q_mvar[running]
+                old = old.changed(running, q_min_mvar=fixed_mvar, q_max_mvar=fixed_mvar)
+        return replace(network, buses=buses, units=old.extended(unit))
+
+
+class AddBank(_Edit):
+    """A capacitor, or with negative Mvar a reactor."""
+
+    edit: Literal["bank"] = "bank"
+    bus: int
+    q_mvar: float
+    model: Literal["admittance", "constant"] = "admittance"
+
+    def applied(self, network: Network) -> Network:
+        buses, row = network.buses, find_bus(network, self.bus)
+        column = "shunt_mvar" if self.model == "admittance" else "fixed_mvar"
+        total = getattr(buses, column)[row] + self.q_mvar
+        return replace(network, buses=buses.changed(row, **{column: total}))
+
+
+class ScaleLoad(_Edit):
+    """Scale every load and, on request, every unit's MW."""
+
+    edit: Literal["scale"] = "scale"
+    factor: float = Field(ge=0)
+    with_generation: bool = False
+
+    def applied(self, network: Network) -> Network:
+        columns, units = network.buses.columns(), network.units
+        loads = {name: columns[name] * self.factor for name in columns if name.startswith("load_")}
+        if self.with_generation:
+            units = replace(units, p_mw=units.p_mw * self.factor)
+        return replace(network, buses=replace(network.buses, **loads), units=units)
+
+
+Edit = Annotated[
+    Switch | SetRating | SetLoad | SetOutput | AddLine | AddUnit | AddBank | ScaleLoad,
+    Field(discriminator="edit"),
+]
+
+
+def _free_id(taken: Iterable[str]) -> str:
+    used = set(taken)
+    return next(str(number) for number in range(1, len(used) + 2) if str(number) not in used)
+
+
+def apply_edits(network: Network, edits: Iterable[Edit]) -> Network:
+    """A new network with the edits made in order. Rows keep their places."""
+    for edit in edits:
+        network = edit.applied(network)
+    return network

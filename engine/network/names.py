@@ -1,0 +1,213 @@
+"""The names by which users know buses, branches and units, and the way back to rows."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.network.model import Network
+from engine.network.topology import topology
+from engine.wording import listed, suggestion
+
+_UNIT = re.compile(r"(?:gen|generator|unit)\s+(.+)", re.IGNORECASE)
+_DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Branch and unit rows that are lost together."""
+
+    name: str
+    branches: tuple[int, ...] = ()
+    units: tuple[int, ...] = ()
+
+
+def number_repeats(keys: Iterable[object]) -> list[str]:
+    """1, 2, ... among equal keys, in order: the ids of a format that has none."""
+    seen: Counter[object] = Counter()
+    ids = []
+    for key in keys:
+        seen[key] += 1
+        ids.append(str(seen[key]))
+    return ids
+
+
+def branch_names(network: Network) -> list[str]:
+    """`FROM-TO:CIRCUIT` by row."""
+    return network.derived(_branch_names)
+
+
+def _branch_names(network: Network) -> list[str]:
+    number, branches = network.buses.number, network.branches
+    starts, ends = number[branches.from_bus].tolist(), number[branches.to_bus].tolist()
+    return [f"{a}-{b}:{c}" for a, b, c in zip(starts, ends, branches.circuit, strict=True)]
+
+
+def unit_name(network: Network, row: int) -> str:
+    return f"gen {network.buses.number[network.units.bus[row]]}:{network.units.id[row]}"
+
+
+def bus_label(network: Network, row: int) -> str:
+    """`bus 49` or `bus 49 (Philo)`, for a sentence."""
+    number, name = network.buses.number[row], network.buses.name[row]
+    return f"bus {number} ({name})" if name and name != str(number) else f"bus {number}"
+
+
+def branch_label(network: Network, row: int) -> str:
+    """`line 1-4` or `transformer 8-5:2`, for a sentence. A lone circuit needs no id."""
+    branches, name = network.branches, branch_names(network)[row]
+    ends = _pair(int(branches.from_bus[row]), int(branches.to_bus[row]))
+    if len(network.derived(_circuits)[ends]) == 1:
+        name = name.partition(":")[0]
+    return f"{'transformer' if branches.is_transformer[row] else 'line'} {name}"
+
+
+def _pair(one: int, other: int) -> tuple[int, int]:
+    return min(one, other), max(one, other)
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.translate(_DASHES).casefold().split())
+
+
+def _circuits(network: Network) -> dict[tuple[int, int], list[int]]:
+    rows = defaultdict(list)
+    ends = zip(network.branches.from_bus.tolist(), network.branches.to_bus.tolist(), strict=True)
+    for row, (start, end) in enumerate(ends):
+        rows[_pair(start, end)].append(row)
+    return dict(rows)
+
+
+def _bus_rows(network: Network) -> dict[str, list[int]]:
+    by_name = defaultdict(list)
+    for row, name in enumerate(network.buses.name):
+        if name:
+            by_name[_folded(name)].append(row)
+    return by_name | {str(n): [row] for row, n in enumerate(network.buses.number.tolist())}
+
+
+def _matching_buses(network: Network, name: int | str) -> list[int]:
+    return network.derived(_bus_rows).get(_folded(str(name)), [])
+
+
+def find_bus(network: Network, name: int | str, field: str | None = None) -> int:
+    """The row of the bus with this number or name. `field` is the setting to blame."""
+    rows = _matching_buses(network, name)
+    if len(rows) > 1:
+        numbers = listed(network.buses.number[rows])
+        raise InputError(f'Buses {numbers} are all named "{name}". Give the number.', field)
+    if not rows:
+        hint = "" if str(name).isdigit() else suggestion(str(name), network.buses.name)
+        raise InputError(f"There is no bus {name} in {network.name}.{hint}", field)
+    return rows[0]
+
+
+def find_buses(network: Network, names: Iterable[int | str], field: str | None = None) -> list[int]:
+    """Rows in the order given, each once."""
+    return list(dict.fromkeys(find_bus(network, name, field) for name in names))
+
+
+def find_branch_from(network: Network, name: str, field: str | None = None) -> tuple[int, int]:
+    """The row of `FROM-TO[:CIRCUIT]`, in either order, and the bus row that is named first."""
+    text = _folded(name)
+    found = _circuits_between(network, text)
+    if not found and ":" in text:
+        ends, _, circuit = text.rpartition(":")
+        between = _circuits_between(network, ends)
+        found = [
+            hit for hit in between if _folded(network.branches.circuit[hit[0]]) == circuit.strip()
+        ]
+        if between and not found:
+            known = listed(branch_names(network)[row] for row, _ in between)
+            raise InputError(
+                f"There is no circuit {name}. Those buses are joined by {known}.", field
+            )
+    if not found:
+        named = [
+            row for row, own in enumerate(network.branches.name) if own and _folded(own) == text
+        ]
+        found = [(row, int(network.branches.from_bus[row])) for row in named]
+    if not found:
+        raise InputError(
+            f'There is no branch "{name}" in {network.name}. '
+            'A branch is written "FROM-TO" or "FROM-TO:CIRCUIT".',
+            field,
+        )
+    if len(found) > 1:
+        known = listed((branch_names(network)[row] for row, _ in found), most=20)
+        raise InputError(f'"{name}" fits parallel circuits {known}. Name one of them.', field)
+    return found[0]
+
+
+def _circuits_between(network: Network, ends: str) -> list[tuple[int, int]]:
+    # A bus name may hold dashes, so any dash can be the separator.
+    circuits = network.derived(_circuits)
+    return [
+        (row, start)
+        for dash in re.finditer("-", ends)
+        for start in _matching_buses(network, ends[: dash.start()])
+        for end in _matching_buses(network, ends[dash.end() :])
+        for row in circuits.get(_pair(start, end), [])
+    ]
+
+
+def find_branch(network: Network, name: str, field: str | None = None) -> int:
+    return find_branch_from(network, name, field)[0]
+
+
+def find_units(network: Network, name: str, field: str | None = None) -> list[int]:
+    """The rows of `gen BUS` (every unit on the bus) or `gen BUS:ID`."""
+    match = _UNIT.fullmatch(name.strip())
+    bus, unit_id = match[1] if match else name, None
+    if ":" in bus and not _matching_buses(network, bus):
+        bus, _, unit_id = bus.rpartition(":")
+    row = find_bus(network, bus, field)
+    on_bus = np.flatnonzero(network.units.bus == row).tolist()
+    if not on_bus:
+        raise InputError(f"There is no generating unit on {bus_label(network, row)}.", field)
+    rows = [
+        u for u in on_bus if unit_id is None or _folded(network.units.id[u]) == _folded(unit_id)
+    ]
+    if not rows:
+        known = listed(unit_name(network, unit) for unit in on_bus)
+        raise InputError(f'There is no unit "{name}". That bus has {known}.', field)
+    return rows
+
+
+def find_outage(network: Network, entry: str | Sequence[str], field: str | None = None) -> Outage:
+    """A branch, a `gen BUS`, or several of these, as a list or joined by ` + `."""
+    names: dict[str, None] = {}
+    branches: set[int] = set()
+    units: set[int] = set()
+    for part in entry.split(" + ") if isinstance(entry, str) else entry:
+        if _UNIT.fullmatch(part.strip()) and not _circuits_between(network, _folded(part)):
+            rows = find_units(network, part, field)
+            units.update(rows)
+            name = unit_name(network, rows[0])
+            names[name if ":" in part else name.partition(":")[0]] = None
+        else:
+            row = find_branch(network, part, field)
+            branches.add(row)
+            names[branch_names(network)[row]] = None
+    if not names:
+        raise InputError("An outage must name at least one branch or unit.", field)
+    return Outage(" + ".join(names), tuple(sorted(branches)), tuple(sorted(units)))
+
+
+def find_contingencies(
+    network: Network, entries: str | Iterable[str | Sequence[str]], field: str = "contingencies"
+) -> list[Outage]:
+    """`"none"`, `"all"` (every in-service branch, singly) or a list, without repeats."""
+    if entries == "none":
+        return []
+    if entries == "all":
+        names = branch_names(network)
+        return [Outage(names[r], (r,)) for r in np.flatnonzero(topology(network).closed).tolist()]
+    distinct: dict[object, Outage] = {}
+    for entry in [entries] if isinstance(entries, str) else entries:
+        outage = find_outage(network, entry, field)
+        distinct.setdefault((outage.branches, outage.units), outage)
+    return list(distinct.values())

@@ -1,0 +1,154 @@
+"""What is connected to what: islands, their references, bridges and spanning trees."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from engine.arrays import Bools, Ints
+from engine.network.model import BusKind, Network
+from engine.wording import counted, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A breadth-first spanning forest of the energised buses, rooted at the references."""
+
+    order: Ints  # each bus after its parent
+    parent: Ints  # by bus; -1 at a root or a de-energised bus
+    parent_branch: Ints
+
+
+class Topology:
+    """The connectivity of a network, less the branch and unit rows given as out."""
+
+    def __init__(
+        self, network: Network, branches_out: Iterable[int] = (), units_out: Iterable[int] = ()
+    ) -> None:
+        self._network = network
+        buses, branches, units = network.buses, network.branches, network.units
+        connected = buses.kind != BusKind.ISOLATED
+        self.closed: Bools = (
+            branches.in_service & connected[branches.from_bus] & connected[branches.to_bus]
+        )
+        self.closed[list(branches_out)] = False
+        self.running: Bools = units.in_service & connected[units.bus]
+        self.running[list(units_out)] = False
+        count, labels = csgraph.connected_components(self._graph(), directed=False)
+        self.island: Ints = labels.astype(np.int64)
+
+        has_unit = np.bincount(units.bus[self.running], minlength=len(buses)) > 0
+        self.is_reference: Bools = (buses.kind == BusKind.REFERENCE) & has_unit
+        named = np.flatnonzero(self.is_reference)[::-1]
+        self.reference: Ints = np.full(count, -1)  # by island; -1 where it is de-energised
+        self.reference[self.island[named]] = named
+        self._assumed = self._assume_references()
+        self.energised: Bools = self.reference[self.island] >= 0
+        self.live: Bools = self.closed & self.energised[branches.from_bus]
+
+    def _graph(self) -> sparse.csr_array:
+        branches, size = self._network.branches, len(self._network.buses)
+        ends = (branches.from_bus[self.closed], branches.to_bus[self.closed])
+        return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
+
+    def _assume_references(self) -> Ints:
+        """Give each island that has generation but no reference its largest unit's bus."""
+        units = self._network.units
+        rows = np.flatnonzero(self.running & (self.reference[self.island[units.bus]] < 0))
+        largest_first = rows[np.lexsort((-units.p_mw[rows], -units.p_max_mw[rows]))]
+        islands, first = np.unique(self.island[units.bus[largest_first]], return_index=True)
+        chosen = units.bus[largest_first[first]]
+        self.reference[islands] = chosen
+        self.is_reference[chosen] = True
+        return chosen
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        buses = self._network.buses
+        sentences = []
+        if len(self._assumed):
+            sentences.append(
+                f"No reference bus with a running unit is named in "
+                f"{counted(len(self._assumed), 'island')}, so the largest unit takes that role: "
+                f"bus {listed(buses.number[self._assumed])}."
+            )
+        dead = ~self.energised & ~buses.is_internal
+        if dead.any():
+            sentences.append(
+                f"De-energised, with no path to generation: {counted(int(dead.sum()), 'bus')} "
+                f"({listed(buses.number[dead])}) and "
+                f"{buses.nominal_load_mva.real[dead].sum():.6g} MW of load."
+            )
+        return sentences
+
+    @cached_property
+    def is_radial(self) -> bool:
+        """Whether the energised part has no loop, parallel circuits included."""
+        roots = int((self.reference >= 0).sum())
+        return int(self.live.sum()) == int(self.energised.sum()) - roots
+
+    @cached_property
+    def tree(self) -> Tree:
+        branches, size = self._network.branches, len(self._network.buses)
+        rows = np.flatnonzero(self.live)
+        start, end = branches.from_bus[rows], branches.to_bus[rows]
+        roots = self.reference[self.reference >= 0]
+        # One extra node above all the roots lets a single search cover every island.
+        ends = (np.append(start, np.full(len(roots), size)), np.append(end, roots))
+        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+        order, above = csgraph.breadth_first_order(graph, size, directed=False)
+        parent = np.where((above < 0) | (above == size), -1, above)[:size].astype(np.int64)
+        parent_branch = np.full(size, -1)
+        for child, other in ((start, end), (end, start)):
+            feeds = parent[child] == other
+            parent_branch[child[feeds]] = rows[feeds]
+        return Tree(order[1:].astype(np.int64), parent, parent_branch)
+
+    @cached_property
+    def is_bridge(self) -> Bools:
+        """By branch: whether losing it alone splits its island.
+
+        A tree branch is a bridge when no other branch leaves the subtree below it. With buses
+        numbered in preorder a subtree is a range, so that is a test on the least and the greatest
+        number that its non-tree branches reach.
+        """
+        branches, tree = self._network.branches, self.tree
+        first, size = _preorder(tree)
+        children = tree.order[tree.parent[tree.order] >= 0]
+        chords = self.live.copy()
+        chords[tree.parent_branch[children]] = False
+        low, high = first.copy(), first.copy()
+        ends = branches.from_bus[chords], branches.to_bus[chords]
+        for near, far in (ends, ends[::-1]):
+            np.minimum.at(low, near, first[far])
+            np.maximum.at(high, near, first[far])
+        least, greatest, parent = low.tolist(), high.tolist(), tree.parent.tolist()
+        for bus in children[::-1].tolist():
+            least[parent[bus]] = min(least[parent[bus]], least[bus])
+            greatest[parent[bus]] = max(greatest[parent[bus]], greatest[bus])
+        enclosed = (np.array(least) >= first) & (np.array(greatest) < first + size)
+        bridge = np.zeros(len(branches), dtype=bool)
+        bridge[tree.parent_branch[children[enclosed[children]]]] = True
+        return bridge
+
+
+def _preorder(tree: Tree) -> tuple[Ints, Ints]:
+    """Each bus's preorder number within its island, and the size of its subtree."""
+    parent = tree.parent.tolist()
+    children = [bus for bus in tree.order.tolist() if parent[bus] >= 0]
+    size = [1] * len(parent)
+    for bus in reversed(children):
+        size[parent[bus]] += size[bus]
+    first, used = [0] * len(parent), [1] * len(parent)
+    for bus in children:
+        first[bus] = first[parent[bus]] + used[parent[bus]]
+        used[parent[bus]] += size[bus]
+    return np.array(first, dtype=np.int64), np.array(size, dtype=np.int64)
+
+
+def topology(network: Network) -> Topology:
+    """The topology of the network as it stands, computed once."""
+    return network.derived(Topology)

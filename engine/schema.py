@@ -1,0 +1,30 @@
+"""How a setting or a result column states its label, unit and help text, once."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
+
+
+def about(label: str, help_text: str = "", *, unit: str = "", **constraints: Any) -> Any:
+    """Describe a field: `Annotated[float, about("Clearing time", "...", unit="s", gt=0)] = 0.1`.
+
+    The unit "ratio" marks a result in which 1.0 is 100%.
+    """
+    extra: dict[str, Any] = {"unit": unit}
+    return Field(title=label, description=help_text, json_schema_extra=extra, **constraints)
+
+
+def label_of(name: str, info: FieldInfo) -> str:
+    return info.title or name.replace("_", " ").capitalize()
+
+
+def unit_of(info: FieldInfo) -> str:
+    extra = info.json_schema_extra
+    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
+
+
+class Record(BaseModel):
+    """A frozen part of a result. "No limit" and "no value" are None, never NaN or infinity."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False, defer_build=True)

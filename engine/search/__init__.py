@@ -1,0 +1,1 @@
+"""Metaheuristics and repeated-run statistics. Nothing here knows about power systems."""

@@ -1,0 +1,45 @@
+"""The studies, by the name that a study file gives them. Each is imported on first use."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from engine.errors import InputError
+from engine.wording import listed, suggestion
+
+if TYPE_CHECKING:
+    from engine.studies.result import StudyFunction, StudyResult
+    from engine.studies.settings import StudySettings
+
+STUDY_NAMES = (
+    "injection",
+    "flow",
+    "contingencies",
+    "outages",
+    "bands",
+    "siting",
+    "capacitors",
+    "stability",
+    "transfer",
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a study's package exports."""
+
+    name: str
+    settings: type[StudySettings]
+    result: type[StudyResult]
+    run: StudyFunction[Any, StudyResult]
+
+
+def find_study(name: str) -> Study:
+    key = name.strip().casefold()
+    if key not in STUDY_NAMES:
+        hint = suggestion(key, STUDY_NAMES) or f" The studies are {listed(STUDY_NAMES, most=20)}."
+        raise InputError(f'"{name}" is not a study.{hint}', "study")
+    package = importlib.import_module(f"{__name__}.{key}")
+    return Study(key, package.Settings, package.Result, package.run)

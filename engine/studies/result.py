@@ -1,0 +1,131 @@
+"""The base of every study's result, and the tables that all outputs render."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeVar, get_origin
+
+from pydantic import BaseModel
+
+from engine.compiled import watch_compiling
+from engine.network.model import Network
+from engine.network.topology import topology
+from engine.progress import SILENT, Progress
+from engine.schema import Record, label_of, unit_of
+from engine.studies.settings import StudySettings, parts_of
+
+Cell = str | float | int | bool | None
+COMPILING = "Compiling the solver, on first use only"
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    label: str
+    unit: str = ""  # "ratio" where 1.0 is 100%
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of plain cells. The first column identifies a row, so that runs can be compared."""
+
+    name: str
+    title: str
+    columns: tuple[Column, ...]
+    rows: list[tuple[Cell, ...]]
+
+    @classmethod
+    def of(cls, name: str, title: str, kind: type[BaseModel], rows: Sequence[BaseModel]) -> "Table":
+        """One column for each field of `kind`. A nested record is spread over columns."""
+        columns = tuple(_columns(kind))
+        paths = [column.key.split(".") for column in columns]
+        return cls(name, title, columns, [tuple(_cell(row, p) for p in paths) for row in rows])
+
+
+def _record_in(annotation: Any) -> type[BaseModel] | None:
+    kinds = (part for part in parts_of(annotation) if isinstance(part, type))
+    return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)
+
+
+def _is_list(annotation: Any) -> bool:
+    return any(get_origin(part) in (list, tuple) for part in parts_of(annotation))
+
+
+def _columns(kind: type[BaseModel], prefix: str = "") -> Iterator[Column]:
+    for name, info in kind.model_fields.items():
+        nested = _record_in(info.annotation)
+        if nested is None:
+            yield Column(prefix + name, label_of(name, info), unit_of(info))
+        elif not _is_list(info.annotation):
+            yield from _columns(nested, f"{prefix}{name}.")
+
+
+def _cell(row: object, path: list[str]) -> Cell:
+    value: Any = row
+    for name in path:
+        value = getattr(value, name, None)
+    if value is None or isinstance(value, str | float | int):
+        return value
+    if isinstance(value, list | tuple):
+        return ", ".join(str(item) for item in value)
+    return str(value)
+
+
+class StudyResult(Record):
+    """An answer. Its JSON is what `--json` prints and what the cache and the workspace keep."""
+
+    study: str
+    summary: str  # the answer in a plain sentence or two
+    trust: Literal["proved", "exact", "verified", "best found", "estimate"]
+    warnings: list[str] = []
+    seconds: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def tables(self) -> list[Table]:
+        """Each non-empty field that is a list of records, in order. The first is the main one."""
+        return [
+            Table.of(name, label_of(name, info), kind, rows)
+            for name, info in type(self).model_fields.items()
+            if _is_list(info.annotation)
+            and (kind := _record_in(info.annotation))
+            and (rows := getattr(self, name))
+        ]
+
+    def figures(self) -> list[tuple[Column, Cell]]:
+        """The single values that have a label: the answer's headline figures."""
+        return [
+            (Column(name, info.title, unit_of(info)), _cell(self, [name]))
+            for name, info in type(self).model_fields.items()
+            if info.title and not _is_list(info.annotation) and not _record_in(info.annotation)
+        ]
+
+
+S = TypeVar("S", bound=StudySettings, contravariant=True)
+R = TypeVar("R", bound=StudyResult, covariant=True)
+
+
+class StudyFunction(Protocol[S, R]):
+    def __call__(self, network: Network, settings: S, progress: Progress = SILENT) -> R: ...
+
+
+def network_warnings(network: Network) -> list[str]:
+    notes = [note.text for note in network.notes if note.kind != "read"]
+    return notes + topology(network).warnings
+
+
+def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
+    """Decorate a study's top function: time it, less compiling, and add the network's warnings."""
+
+    @functools.wraps(run)
+    def timed(network: Network, settings: S, progress: Progress = SILENT) -> R:
+        with watch_compiling(lambda: progress(0.0, COMPILING)) as compiling:
+            started = time.perf_counter()
+            result = run(network, settings, progress)
+            seconds = max(time.perf_counter() - started - compiling.seconds, 0.0)
+        warnings = list(dict.fromkeys(result.warnings + network_warnings(network)))
+        return result.model_copy(update={"seconds": seconds, "warnings": warnings})
+
+    return timed

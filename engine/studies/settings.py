@@ -1,0 +1,130 @@
+"""The base of every study's settings, and the kinds of value that studies share."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from engine.errors import InputError
+from engine.inputs import InputFile, Opener
+from engine.schema import about
+from engine.wording import listed, suggestion
+
+
+def _as_list(value: object) -> object:
+    """Let one element stand for a list of one."""
+    is_one = isinstance(value, int | str) and value not in ("all", "none")
+    return [value] if is_one else value
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a bus number or name")
+    return value
+
+
+BusName = Annotated[int | str, BeforeValidator(_not_boolean)]
+BusList = Annotated[tuple[BusName, ...], BeforeValidator(_as_list)]
+BranchList = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+ContingencyList = Annotated[
+    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(_as_list)
+]
+Seed = Annotated[int, about("Seed", "The same seed gives the same answer.", ge=0)]
+Runs = Annotated[int, about("Runs", "How often a randomised method is repeated.", ge=1, le=10_000)]
+
+
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """A type and, in depth, the types that it is made of."""
+    yield annotation
+    if get_origin(annotation) is not Literal:
+        arguments = get_args(annotation)
+        for argument in arguments[:1] if get_origin(annotation) is Annotated else arguments:
+            yield from parts_of(argument)
+
+
+def choices_of(annotation: Any) -> list[str]:
+    """The fixed words that a type accepts."""
+    literals = [part for part in parts_of(annotation) if get_origin(part) is Literal]
+    return [word for literal in literals for word in get_args(literal) if isinstance(word, str)]
+
+
+def _plain(word: object) -> str:
+    return str(word).strip().casefold().replace("-", "_").replace(" ", "_")
+
+
+class StudySettings(BaseModel):
+    """Frozen settings, or a table row within them. Letter case is free in keys and choices."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_spelling(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = {info.alias or name: info for name, info in cls.model_fields.items()}
+        folded = {}
+        for typed, value in data.items():
+            key = _plain(typed)
+            if key not in known:
+                hint = suggestion(key, known) or f" The settings are {listed(known, most=40)}."
+                raise InputError(f'"{typed}" is not a setting.{hint}', str(typed))
+            if key in folded:
+                raise InputError(f'"{key}" is given twice.', key)
+            is_choice = isinstance(value, str) and _plain(value) in choices_of(
+                known[key].annotation
+            )
+            folded[key] = _plain(value) if is_choice else value
+        return folded
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any], opener: Opener = InputFile.read) -> Self:
+        """Validate what a user typed, reading the files that it names through `opener`."""
+        try:
+            return cls.model_validate(data, context={"opener": opener})
+        except ValidationError as error:
+            raise explained(error, cls) from None
+
+    def dump(self, namer: Callable[[InputFile], str] | None = None) -> dict[str, Any]:
+        """Plain data that `parse` accepts, with each file written as `namer(file)` or its name."""
+        return self.model_dump(mode="json", by_alias=True, context={"namer": namer})
+
+
+def explained(error: ValidationError, model: type[BaseModel]) -> InputError:
+    """The first fault as one sentence that names the setting."""
+    faults = error.errors()
+    if not faults[0]["loc"]:
+        return InputError(_reason(faults[0]))
+    key = str(faults[0]["loc"][0])
+    own = [fault for fault in faults if fault["loc"][:1] == (key,)]
+    # Among the arms of a union, the one that got furthest says most.
+    fault = max(own, key=lambda one: len(one["loc"]))
+    annotation = model.model_fields[key].annotation if key in model.model_fields else None
+    place = key + _path(fault, annotation)
+    if fault["type"] == "missing":
+        return InputError(f"{place} is missing.", key)
+    value = fault["input"]
+    shown = "" if isinstance(value, Mapping) else f" is {_shown(value)}, but"
+    reasons = dict.fromkeys(_reason(one) for one in own if len(one["loc"]) == len(fault["loc"]))
+    is_union = all(one["input"] == value for one in own)
+    reason = ", or ".join(reasons) if is_union else _reason(fault)
+    hint = suggestion(value, choices_of(annotation)) if isinstance(value, str) else ""
+    return InputError(f"{place}{shown or ':'} {reason.rstrip('.')}.{hint}", key)
+
+
+def _path(fault: ErrorDetails, annotation: Any) -> str:
+    models = [p for p in parts_of(annotation) if isinstance(p, type) and issubclass(p, BaseModel)]
+    names = {info.alias or name for one in models for name, info in one.model_fields.items()}
+    steps = [step for step in fault["loc"][1:] if isinstance(step, int) or step in names]
+    return "".join(f", entry {s + 1}" if isinstance(s, int) else f", {s}" for s in steps)
+
+
+def _shown(value: object) -> str:
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) < 60 else f"{text[:57]}..."
+
+
+def _reason(fault: ErrorDetails) -> str:
+    text = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return text.partition(", unable to")[0].replace("valid tuple", "list").replace("'", '"')
