@@ -1,0 +1,161 @@
+"""The last step of every reader: unique ids, checks that hold for any format, and their notes."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.errors import InputError
+from engine.formats.origin import Origin
+from engine.network.model import BusKind, Network, Note
+from engine.network.names import branch_names, unit_name
+from engine.wording import counted, listed
+
+_MAY_BE_INFINITE = {
+    *("rating_mva", "emergency_rating_mva", "vm_min_pu", "vm_max_pu"),
+    *("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
+}
+_MAY_BE_ABSENT = {"x", "y", "source_x_pu", "cost_per_mwh"}
+_LARGEST_VALUE = 1e15
+
+
+def ratings(normal: Floats, emergency: Floats, origin: Origin) -> dict[str, Floats]:
+    """The two rating columns. Zero is unlimited, or for the emergency rating the normal one."""
+    origin.require(normal >= 0, "the rating", normal, "cannot be negative")
+    origin.require(emergency >= 0, "the emergency rating", emergency, "cannot be negative")
+    normal = np.where(normal > 0, normal, np.inf)
+    return {
+        "rating_mva": normal,
+        "emergency_rating_mva": np.where(emergency > 0, emergency, normal),
+    }
+
+
+def dc_link_note(count: int) -> Note:
+    return Note(
+        "approximated",
+        f"DC links are fixed injections at their terminals ({counted(count, 'link')}), "
+        "which neither control voltage nor respond to outages.",
+    )
+
+
+def finished(network: Network, description: str) -> Network:
+    """The network checked and with unique ids. `description` names the format that was read."""
+    if not 0 < network.base_mva < _LARGEST_VALUE:
+        raise InputError(f"{network.name}: the MVA base is {network.base_mva:g}, not above zero.")
+    network = _with_unique_ids(network)
+    _check_values(network)
+    buses = network.buses
+    network = replace(network, buses=buses.changed(buses.vm_pu <= 0, vm_pu=1.0))
+    notes = (_summary(network, description), *network.notes, *_doubts(network))
+    return replace(network, notes=notes)
+
+
+def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[list[str], list[int]]:
+    """Ids unique within each group, and the rows that repeated one. A blank takes a number."""
+    keys = [(group, name.casefold()) for group, name in zip(groups, ids, strict=True)]
+    names, taken, seen, repeated = list(ids), set(keys), set(), []
+    last_number: dict[Hashable, int] = {}
+    for row, key in enumerate(keys):
+        group, name = key
+        if name and key not in seen:
+            seen.add(key)
+            continue
+        number = last_number.get(group, 0) + 1
+        while (group, str(number)) in taken:
+            number += 1
+        names[row], last_number[group] = str(number), number
+        if name:
+            repeated.append(row)
+    return names, repeated
+
+
+def _with_unique_ids(network: Network) -> Network:
+    branches, units = network.branches, network.units
+    low, high = np.sort([branches.from_bus, branches.to_bus], axis=0)
+    circuits, twin_branches = _unique((low * len(network.buses) + high).tolist(), branches.circuit)
+    ids, twin_units = _unique(units.bus.tolist(), units.id)
+    network = replace(
+        network, branches=replace(branches, circuit=circuits), units=replace(units, id=ids)
+    )
+    renamed = [branch_names(network)[row] for row in twin_branches]
+    renamed += [unit_name(network, row) for row in twin_units]
+    if not renamed:
+        return network
+    text = (
+        "Some elements repeat the buses and the id of another. All are kept, and the duplicates "
+        f"are renamed {listed(renamed)}."
+    )
+    return replace(network, notes=(*network.notes, Note("doubtful", text)))
+
+
+def _check_values(network: Network) -> None:
+    """A net under the readers' own checks, for values that only go wrong once converted."""
+    buses, branches, units = network.buses, network.branches, network.units
+    for table in (buses, branches, units):
+        for column, values in table.columns().items():
+            if values.dtype.kind in "fc":
+                good = np.abs(values) < _LARGEST_VALUE
+                good |= ~np.isnan(values) if column in _MAY_BE_INFINITE else False
+                good |= np.isnan(values) if column in _MAY_BE_ABSENT else False
+                _require(network, table, column, good)
+    _require(network, buses, "base_kv", buses.base_kv >= 0)
+    _require(network, branches, "tap", branches.tap > 0)
+    _require(network, units, "vm_setpoint_pu", (units.vm_setpoint_pu > 0) | ~_regulates(network))
+
+
+def _require(network: Network, table: Any, column: str, good: Any) -> None:
+    if good.all():
+        return
+    row = int(np.argmin(good))
+    if table is network.buses:
+        element = f"bus {table.number[row]}"
+    elif table is network.branches:
+        element = f"branch {branch_names(network)[row]}"
+    else:
+        element = unit_name(network, row)
+    value = getattr(table, column)[row]
+    raise InputError(f"{network.name}, {element}: {column} cannot be {value:g}.")
+
+
+def _regulates(network: Network) -> Any:
+    kind = network.buses.kind[network.units.bus]
+    return network.units.in_service & np.isin(kind, (BusKind.PV, BusKind.REFERENCE))
+
+
+def _summary(network: Network, description: str) -> Note:
+    buses, transformers = network.buses, int(network.branches.is_transformer.sum())
+    load_mw = buses.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
+    parts = (
+        counted(int((~buses.is_internal).sum()), "bus"),
+        counted(len(network.branches) - transformers, "line"),
+        counted(transformers, "transformer"),
+        counted(len(network.units), "generating unit"),
+        f"{load_mw:,.6g} MW of load",
+    )
+    return Note("read", f"{description}: {listed(parts)}.")
+
+
+def _named(network: Network, rows: Ints) -> str:
+    return listed((branch_names(network)[row] for row in rows), most=5)
+
+
+def _doubts(network: Network) -> Iterable[Note]:
+    branches, units = network.branches, network.units
+    no_reactance = branches.in_service & (branches.x_pu == 0)
+    if len(rows := np.flatnonzero(no_reactance & branches.is_jumper)):
+        yield Note(
+            "doubtful",
+            f"Zero resistance and reactance in {counted(len(rows), 'branch')} "
+            f"({_named(network, rows)}): each is a jumper that ties its two buses together.",
+        )
+    if len(rows := np.flatnonzero(no_reactance & ~branches.is_jumper)):
+        yield Note(
+            "doubtful",
+            f"Resistance but zero reactance in {counted(len(rows), 'branch')} "
+            f"({_named(network, rows)}).",
+        )
+    if len(rows := np.flatnonzero(_regulates(network) & (units.q_min_mvar > units.q_max_mvar))):
+        names = listed((unit_name(network, row) for row in rows), most=5)
+        yield Note("doubtful", f"The least Mvar is above the greatest for {names}.")

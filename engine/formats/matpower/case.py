@@ -1,0 +1,204 @@
+"""From the matrices of a MATPOWER case to a network."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.errors import InputError
+from engine.formats.assembly import dc_link_note, finished, ratings
+from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
+from engine.formats.matpower.tokens import Matrix
+from engine.formats.origin import BusIndex, Origin
+from engine.network.model import Branches, Buses, Network, Note, Units
+from engine.wording import listed
+
+_DC_COLUMNS = ("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT")
+_DC_LOSS_COLUMNS = slice(15, 17)
+_LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "VMIN", "RATE_A", "RATE_B", "RATE_C"}
+_KNOWN_FIELDS = {
+    *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"),
+    # These describe the case or a past solution, and have no bearing on its power flow.
+    *("areas", "gentype", "genfuel", "gen_name", "dclinecost", "order", "et", "success"),
+    *("iterations", "f"),
+}
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+class _Columns:
+    """One matrix of the case, by MATPOWER's column names."""
+
+    def __init__(self, fields: dict[str, Any], field: str, names: Iterable[str], file: str) -> None:
+        if field not in fields:
+            raise InputError(f"{file} has no {field} matrix, so it is cut short or is not a case.")
+        self._names = list(names)
+        matrix = fields[field]
+        values = matrix.values if isinstance(matrix, Matrix) else matrix
+        if not isinstance(values, np.ndarray):
+            raise InputError(f"{file}: {field} must be a matrix of numbers.")
+        self.values: Floats = values if values.size else np.zeros((0, len(self._names)))
+        if isinstance(matrix, Matrix):
+            self.origin = Origin(file, f"mpc.{field}", matrix.lines)
+        else:
+            self.origin = Origin(file, f"mpc.{field}", range(1, len(values) + 1), "row")
+        if (width := self.values.shape[1]) < len(self._names):
+            problem = f"rows have {width} values, so {listed(self._names[width:])} are missing"
+            raise self.origin.error(0, problem)
+
+    def __getitem__(self, name: str) -> Floats:
+        values = self.values[:, self._names.index(name)]
+        good = ~np.isnan(values) if name in _LIMITS else np.isfinite(values)
+        self.origin.require(good, name, values, "must be a finite number")
+        return values
+
+    def whole(self, name: str) -> Ints:
+        return self.origin.whole(name, self[name])
+
+
+def network_from(fields: dict[str, Any], file_name: str, description: str) -> Network:
+    bus = _Columns(fields, "bus", BUS_COLUMNS, file_name)
+    gen = _Columns(fields, "gen", GEN_COLUMNS, file_name)
+    branch = _Columns(fields, "branch", BRANCH_COLUMNS, file_name)
+    base_mva, notes = _base_mva(fields, file_name), list(_unused(fields))
+    index = BusIndex(bus.whole("BUS_I"), bus.origin)
+    buses = _buses(bus, _bus_names(fields, len(bus.values), notes))
+    if "dcline" in fields:
+        links = _Columns(fields, "dcline", _DC_COLUMNS, file_name)
+        buses = _with_dc_links(buses, links, index, notes)
+    units = _units(gen, index, base_mva)
+    if "gencost" in fields:
+        costs = _Columns(fields, "gencost", ("MODEL", "STARTUP", "SHUTDOWN", "NCOST"), file_name)
+        units = _with_costs(units, costs, notes)
+    branches = _branches(branch, index, buses)
+    network = Network(file_name, base_mva, buses, branches, units, notes=tuple(notes))
+    return finished(network, description)
+
+
+def _base_mva(fields: dict[str, Any], file_name: str) -> float:
+    value = fields.get("baseMVA")
+    value = value.values if isinstance(value, Matrix) else value
+    if not isinstance(value, np.ndarray) or value.size != 1:
+        raise InputError(f"{file_name} must give baseMVA, as one number.")
+    return float(value.item())
+
+
+def _unused(fields: dict[str, Any]) -> Iterable[Note]:
+    names = dict.fromkeys(name.partition(".")[0] for name in fields)
+    if unused := [name for name in names if name not in _KNOWN_FIELDS]:
+        yield Note("skipped", f"These fields of the case are not used: {listed(unused)}.")
+
+
+def _bus_names(fields: dict[str, Any], count: int, notes: list[Note]) -> list[str]:
+    names = fields.get("bus_name", [""] * count)
+    if isinstance(names, list) and len(names) == count:
+        return [name.strip() for name in names]
+    notes.append(Note("skipped", "bus_name does not hold one name for each bus, so is not used."))
+    return [""] * count
+
+
+def _buses(bus: _Columns, names: list[str]) -> Buses:
+    return Buses.of(
+        number=bus.whole("BUS_I"),
+        name=names,
+        kind=bus.origin.one_of("BUS_TYPE", bus["BUS_TYPE"], (1, 2, 3, 4)),
+        load_mw=bus["PD"],
+        load_mvar=bus["QD"],
+        shunt_mw=bus["GS"],
+        shunt_mvar=bus["BS"],
+        area=bus.whole("BUS_AREA"),
+        zone=bus.whole("ZONE"),
+        vm_pu=bus["VM"],
+        va_deg=bus["VA"],
+        base_kv=bus["BASE_KV"],
+        vm_max_pu=bus["VMAX"],
+        vm_min_pu=bus["VMIN"],
+    )
+
+
+def _units(gen: _Columns, index: BusIndex, base_mva: float) -> Units:
+    machine_mva = gen.values[:, GEN_COLUMNS["MBASE"] - 1]
+    return Units.of(
+        bus=index.rows(gen["GEN_BUS"], gen.origin, "GEN_BUS"),
+        id="",
+        p_mw=gen["PG"],
+        q_mvar=gen["QG"],
+        q_max_mvar=gen["QMAX"],
+        q_min_mvar=gen["QMIN"],
+        vm_setpoint_pu=gen["VG"],
+        base_mva=np.where(np.isfinite(machine_mva) & (machine_mva > 0), machine_mva, base_mva),
+        in_service=gen["GEN_STATUS"] > 0,
+        p_max_mw=gen["PMAX"],
+        p_min_mw=gen["PMIN"],
+    )
+
+
+def _branches(branch: _Columns, index: BusIndex, buses: Buses) -> Branches:
+    origin, tap, shift_deg = branch.origin, branch["TAP"], branch["SHIFT"]
+    start, end = index.ends(branch["F_BUS"], branch["T_BUS"], origin, ("F_BUS", "T_BUS"))
+    origin.require(tap >= 0, "TAP", tap, "cannot be negative")
+    return Branches.of(
+        from_bus=start,
+        to_bus=end,
+        circuit="",
+        r_pu=branch["BR_R"],
+        x_pu=branch["BR_X"],
+        b_pu=branch["BR_B"],
+        tap=np.where(tap == 0, 1.0, tap),
+        shift_deg=shift_deg,
+        in_service=origin.one_of("BR_STATUS", branch["BR_STATUS"], (0, 1)) == 1,
+        is_transformer=(tap != 0) | (shift_deg != 0) | (buses.base_kv[start] != buses.base_kv[end]),
+        **ratings(branch["RATE_A"], branch["RATE_B"], origin),
+    )
+
+
+def _with_dc_links(buses: Buses, links: _Columns, index: BusIndex, notes: list[Note]) -> Buses:
+    start, end = (index.rows(links[name], links.origin, name) for name in ("F_BUS", "T_BUS"))
+    is_on, sent_mw, received_mw = links["BR_STATUS"] > 0, links["PF"], links["PT"]
+    losses = links.values[:, _DC_LOSS_COLUMNS]
+    fixed_mw, share = losses.T if losses.shape[1] == 2 else (0.0, 0.0)
+    is_stated = (received_mw != 0) & (fixed_mw == 0) & (share == 0)
+    received_mw = np.where(is_stated, received_mw, sent_mw - fixed_mw - share * sent_mw)
+    if is_on.any():
+        notes.append(dc_link_note(int(is_on.sum())))
+    rows, weight = np.append(start, end), np.tile(is_on, 2)
+    return replace(
+        buses,
+        fixed_mw=index.summed(rows, weight * np.append(-sent_mw, received_mw)),
+        fixed_mvar=index.summed(rows, weight * np.append(links["QF"], links["QT"])),
+    )
+
+
+def _with_costs(units: Units, costs: _Columns, notes: list[Note]) -> Units:
+    """Rows past the number of units price reactive power."""
+    if not len(costs.values):
+        return units
+    if len(costs.values) < len(units):
+        notes.append(Note("skipped", "gencost has fewer rows than gen, so costs are not used."))
+        return units
+    model = costs.origin.one_of("MODEL", costs["MODEL"], (_PIECEWISE, _POLYNOMIAL))
+    terms = costs.whole("NCOST") * np.where(model == _PIECEWISE, 2, 1)
+    fits = (terms >= 0) & (terms <= costs.values.shape[1] - 4)
+    costs.origin.require(fits, "NCOST", costs["NCOST"], "the row does not have that many values")
+    marginal = [
+        _marginal_cost(model[row], costs.values[row, 4 : 4 + terms[row]].tolist(), p_mw)
+        for row, p_mw in enumerate(units.p_mw.tolist())
+    ]
+    return replace(units, cost_per_mwh=np.where(np.isfinite(marginal), marginal, np.nan))
+
+
+def _marginal_cost(model: int, terms: list[float], p_mw: float) -> float:
+    slope = np.nan
+    if model == _POLYNOMIAL:
+        value = slope = 0.0
+        for term in terms:  # Horner's rule, for the polynomial and its derivative together.
+            value, slope = value * p_mw + term, slope * p_mw + value
+        return slope
+    for start in range(0, len(terms) - 2, 2):
+        low_mw, low_cost, high_mw, high_cost = terms[start : start + 4]
+        if high_mw > low_mw:
+            slope = (high_cost - low_cost) / (high_mw - low_mw)
+            if p_mw <= high_mw:
+                break
+    return slope
