@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,3 +60,12 @@ def watch_compiling(announce: Callable[[], None]) -> Iterator[CompileWatch]:
         event.install_listener("numba:compile", watch),
     ):
         yield watch
+
+
+def is_compiling() -> bool:
+    """Whether another thread of this process is compiling a kernel, or loading one."""
+    lock = global_compiler_lock._lock
+    if lock.acquire(blocking=False):
+        lock.release()
+        return False
+    return True

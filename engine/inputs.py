@@ -65,7 +65,7 @@ def _open(value: object, info: core_schema.ValidationInfo) -> InputFile:
         raise ValueError("should be the path of a file")
     opener: Opener = (info.context or {}).get("opener", InputFile.read)
     try:
-        return opener(str(value))
+        return opener(value if isinstance(value, str) else str(value))
     except InputError as error:
         error.field = info.field_name
         raise

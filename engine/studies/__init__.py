@@ -10,6 +10,7 @@ from engine.errors import InputError
 from engine.wording import listed, suggestion
 
 if TYPE_CHECKING:
+    from engine.network.model import Network
     from engine.studies.result import StudyFunction, StudyResult
     from engine.studies.settings import StudySettings
 
@@ -43,3 +44,9 @@ def find_study(name: str) -> Study:
         raise InputError(f'"{name}" is not a study.{hint}', "study")
     package = importlib.import_module(f"{__name__}.{key}")
     return Study(key, package.Settings, package.Result, package.run)
+
+
+def run_study(name: str, network: Network, /, **settings: Any) -> StudyResult:
+    """Run a study with the settings that a study file would give. Paths may name files."""
+    study = find_study(name)
+    return study.run(network, study.settings.parse(settings))

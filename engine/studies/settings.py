@@ -1,7 +1,7 @@
 """The base of every study's settings, and the kinds of value that studies share."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -10,6 +10,8 @@ from engine.errors import InputError
 from engine.inputs import InputFile, Opener
 from engine.schema import about
 from engine.wording import listed, suggestion
+
+M = TypeVar("M", bound=BaseModel)
 
 
 def _as_list(value: object) -> object:
@@ -61,34 +63,54 @@ class StudySettings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _fold_spelling(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping):
-            return data
-        known = {info.alias or name: info for name, info in cls.model_fields.items()}
-        folded = {}
-        for typed, value in data.items():
-            key = _plain(typed)
-            if key not in known:
-                hint = suggestion(key, known) or f" The settings are {listed(known, most=40)}."
-                raise InputError(f'"{typed}" is not a setting.{hint}', str(typed))
-            if key in folded:
-                raise InputError(f'"{key}" is given twice.', key)
-            is_choice = isinstance(value, str) and _plain(value) in choices_of(
-                known[key].annotation
-            )
-            folded[key] = _plain(value) if is_choice else value
-        return folded
+        return _folded(cls, data) if isinstance(data, Mapping) else data
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], opener: Opener = InputFile.read) -> Self:
         """Validate what a user typed, reading the files that it names through `opener`."""
-        try:
-            return cls.model_validate(data, context={"opener": opener})
-        except ValidationError as error:
-            raise explained(error, cls) from None
+        return parsed(cls, data, opener)
 
-    def dump(self, namer: Callable[[InputFile], str] | None = None) -> dict[str, Any]:
+    def dump(
+        self, namer: Callable[[InputFile], str] | None = None, *, given_only: bool = False
+    ) -> dict[str, Any]:
         """Plain data that `parse` accepts, with each file written as `namer(file)` or its name."""
-        return self.model_dump(mode="json", by_alias=True, context={"namer": namer})
+        context = {"namer": namer}
+        return self.model_dump(
+            mode="json", by_alias=True, exclude_unset=given_only, context=context
+        )
+
+    def files(self) -> list[InputFile]:
+        found: list[InputFile] = []
+
+        def note(file: InputFile) -> str:
+            found.append(file)
+            return file.name
+
+        self.dump(note)
+        return found
+
+
+def _folded(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
+    known = {info.alias or name: info for name, info in model.model_fields.items()}
+    folded = {}
+    for typed, value in data.items():
+        key = _plain(typed)
+        if key not in known:
+            hint = suggestion(key, known) or f" The settings are {listed(known, most=40)}."
+            raise InputError(f'"{typed}" is not a setting.{hint}', str(typed))
+        if key in folded:
+            raise InputError(f'"{key}" is given twice.', key)
+        choices = {_plain(word): word for word in choices_of(known[key].annotation)}
+        folded[key] = choices.get(_plain(value), value) if isinstance(value, str) else value
+    return folded
+
+
+def parsed(model: type[M], data: Mapping[str, Any], opener: Opener = InputFile.read) -> M:
+    """Validate typed data against any model, raising an `InputError` that names the key."""
+    try:
+        return model.model_validate(_folded(model, data), context={"opener": opener})
+    except ValidationError as error:
+        raise explained(error, model) from None
 
 
 def explained(error: ValidationError, model: type[BaseModel]) -> InputError:
