@@ -22,11 +22,12 @@ class Origin:
     element: str
     lines: Sequence[int]
     line_word: str = "line"
+    setting: str | None = None  # the setting that names the file
 
     def error(self, index: int, problem: str) -> InputError:
         element = f" ({self.element})" if self.element else ""
         return InputError(
-            f"{self.place}, {self.line_word} {self.lines[index]}{element}: {problem}."
+            f"{self.place}, {self.line_word} {self.lines[index]}{element}: {problem}.", self.setting
         )
 
     def require(self, good: Any, field: str, values: Any, demand: str) -> None:

@@ -1,0 +1,63 @@
+"""What one cell of a table says: text, a number in either decimal style, or yes and no."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SYMBOLS = str.maketrans({"\u03c9": "ohm", "\u03bc": "u", "%": "percent", "\u00b0": "deg"})
+_NUMBER_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " "})
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?", re.ASCII)
+_STYLES = {
+    mark: re.compile(
+        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
+        rf"|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT})",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_YES = "yes y true t 1 x on closed in inservice sim s verdadeiro v ligado ligada fechado fechada nf"
+_NO = "no n false f 0 off open out outofservice nao falso desligado desligada aberto aberta"
+BOOLEANS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+
+
+def folded(text: str) -> str:
+    """Letters and digits alone, without case or accents: `Tensão (p.u.)` is `tensaopu`."""
+    plain = unicodedata.normalize("NFKD", text).casefold().translate(_SYMBOLS)
+    return "".join(filter(str.isalnum, plain))
+
+
+def text_of(cell: object) -> str:
+    """A cell as it was typed, less the apostrophe that keeps a CSV cell from being a formula."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = str(cell)
+    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(FORMULA_STARTS) else text
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number that the text is under each decimal mark that it fits: `1,234` fits both."""
+    text = text.translate(_NUMBER_SIGNS)
+    if _SPACED.fullmatch(text):
+        text = re.sub("[ '\u2019]", "", text)
+    return {
+        mark: float(text.replace(group, "").replace(mark, "."))
+        for mark, group in (".,", ",.")
+        if _STYLES[mark].fullmatch(text)
+    }
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The marks that a column proves to be decimal. A column of other text proves nothing."""
+    marks: set[str] = set()
+    for text in {cell.strip() for cell in cells if isinstance(cell, str)}:
+        if "." in text or "," in text:
+            fits = readings(text_of(text).rstrip("% "))
+            if not fits:
+                return set()
+            if len(fits) == 1:
+                marks.update(fits)
+    return marks
