@@ -1,0 +1,104 @@
+"""The Dash application: its callbacks and its few routes."""
+
+import threading
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import flask
+from dash import ALL, ClientsideFunction, Dash, Input, Output
+
+from dashboard.jobs import Jobs, work
+from dashboard.library import Library
+from dashboard.shell.exchange import exchange
+from dashboard.shell.layout import layout
+from dashboard.shell.screen import explained
+from engine.compiled import is_compiling
+from engine.errors import GridroomError
+from engine.inputs import InputFile
+
+_INSTALLED = Path(__file__).with_name("assets")
+ASSETS = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parent.with_name("assets")
+
+
+def build_app(library: Library, jobs: Jobs) -> Dash:
+    app = Dash(
+        __name__,
+        title="Gridroom",
+        update_title=None,
+        assets_folder=str(ASSETS),
+        background_callback_manager=jobs,
+        suppress_callback_exceptions=True,
+        prevent_initial_callbacks=True,
+        eager_loading=False,
+    )
+    app.layout = layout()
+    _add_callbacks(app, library, jobs)
+    _add_routes(app.server, library)
+    return app
+
+
+def _add_callbacks(app: Dash, library: Library, jobs: Jobs) -> None:
+    def reply(request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            answer = exchange(library, jobs, request)
+        except Exception as error:  # The tab waits for a reply, so it always gets one.
+            answer = {"messages": [("bad", explained(error))]}
+        return answer | {"number": request.get("number")}
+
+    app.callback(
+        Output("reply", "data"),
+        Input("request", "data"),
+        running=[(Output("waiting", "data"), True, False)],
+    )(reply)
+    app.callback(
+        Input("job-id", "data"),
+        background=True,
+        interval=150,
+        progress=Output("job-progress", "data"),
+        running=[(Output("job-running", "data"), True, False)],
+    )(work)
+
+    chart = {"control": "chart", "title": ALL, "click": ALL, "drag": ALL}
+    grid = {"control": "grid", "name": ALL, "click": ALL}
+    editor = {"control": "editor", "setting": ALL}
+    heard = {
+        "reply": Input("reply", "data"),
+        "waiting": Input("waiting", "data"),
+        "jobProgress": Input("job-progress", "data"),
+        "jobRunning": Input("job-running", "data"),
+        "slide": Input({"control": "slider", "action": ALL}, "value"),
+        "chartClick": Input(chart, "clickData"),
+        "chartHover": Input(chart, "hoverData"),
+        "chartDrag": Input(chart, "relayoutData"),
+        "gridClick": Input(grid, "cellClicked"),
+        "editorClick": Input(editor, "cellClicked"),
+        "editorChange": Input(editor, "cellValueChanged"),
+    }
+    for name, source in heard.items():
+        app.clientside_callback(ClientsideFunction("gridroom", name), source)
+
+
+def _add_routes(server: flask.Flask, library: Library) -> None:
+    drawing = threading.Lock()
+
+    @server.post("/upload")
+    def upload() -> tuple[dict[str, str], int]:
+        name = PureWindowsPath(flask.request.args.get("name", "")).name or "file"
+        try:
+            return {
+                "reference": library.workspace.keep_file(InputFile(name, flask.request.get_data()))
+            }, 200
+        except GridroomError as error:
+            return {"error": str(error)}, 507
+
+    @server.get("/scene/<key>")
+    def scene(key: str) -> flask.Response:
+        with drawing:
+            content = library.scene_json(key) or flask.abort(404)
+        return flask.Response(
+            content, mimetype="application/json", headers={"Cache-Control": "no-store"}
+        )
+
+    @server.get("/status")
+    def status() -> dict[str, bool]:
+        return {"compiling": is_compiling()}

@@ -1,0 +1,98 @@
+"""What the commands do: from arguments to a study, and from its result to the outputs."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dashboard.cli.terminal import print_result, progress_bar
+from dashboard.executors import executor_at
+from dashboard.reports import check_report_kind, report_bytes
+from dashboard.storage.cache import Cache
+from dashboard.storage.disk import StorageError
+from engine.errors import InputError
+from engine.inputs import InputFile
+from engine.progress import Progress
+from engine.studies import find_study
+from engine.studies.files import StudyFile, typed_value
+from engine.studies.result import StudyResult
+from engine.studies.source import Source, network_source
+
+
+def assignments(pairs: Iterable[str] | None) -> dict[str, Any]:
+    values = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f'"{pair}" should be written KEY=VALUE.')
+        values[key.strip()] = typed_value(text)
+    return values
+
+
+def flow_study(
+    paths: Sequence[Path], read: list[str] | None, settings: Mapping[str, Any]
+) -> StudyFile:
+    study = find_study("flow")
+    return StudyFile(
+        study, network_source(paths, assignments(read)), study.settings.parse(settings)
+    )
+
+
+def answer(
+    study: StudyFile,
+    *,
+    as_json: bool,
+    out: Path | None,
+    use_cache: bool,
+    cluster: str | None = None,
+) -> None:
+    if out:
+        check_report_kind(out.suffix)
+        _check_target(out, study.files())
+    with executor_at(cluster), progress_bar() as progress:
+        result = _cached(study, progress) if use_cache else study.run(progress)
+    if as_json:
+        print(json.dumps(result.to_json(), allow_nan=False))
+    else:
+        print_result(result)
+    if out:
+        save(out, report_bytes(out.suffix, study, result))
+
+
+def _cached(study: StudyFile, progress: Progress) -> StudyResult:
+    try:
+        cache = Cache()
+    except (StorageError, OSError):
+        return study.run(progress)
+    return cache.answer(study, progress)
+
+
+def convert_network(paths: Sequence[Path], read: list[str] | None, out: Path) -> None:
+    from engine.studies.import_report import import_report
+
+    from engine.formats import write_network
+
+    source: Source = network_source(paths, assignments(read))
+    _check_target(out, source.files())
+    network = source.load()
+    content = write_network(network, out.suffix)
+    for note in import_report(network):
+        print(f"{note.kind.capitalize()}: {note.text}")
+    save(out, content)
+
+
+def _check_target(out: Path, inputs: Iterable[InputFile]) -> None:
+    """Refuse before the work, not after it."""
+    if not out.parent.is_dir():
+        raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
+    if out.is_file() and InputFile.read(out) in inputs:
+        raise InputError(f"{out} is an input, and would be overwritten. Choose another name.")
+
+
+def save(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    print(f"Wrote {path}", file=sys.stderr)

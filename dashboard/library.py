@@ -1,0 +1,100 @@
+"""Turns what the workspace stores into networks, studies and results, keeping the recent ones."""
+
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import dashboard
+import engine
+from dashboard.diagram import scene
+from dashboard.storage.cache import Cache, code_version, digest, file_reference
+from dashboard.storage.disk import StorageError
+from dashboard.storage.documents import NetworkEntry, Positions, Run
+from dashboard.storage.workspace import Workspace
+from engine.network.model import Network
+from engine.studies import find_study
+from engine.studies.files import StudyFile
+from engine.studies.result import StudyResult, Table
+from engine.studies.settings import StudySettings
+from engine.studies.source import Source
+
+
+class Library:
+    def __init__(self) -> None:
+        self.workspace = Workspace()
+        self.cache = Cache()
+        # Keyed by JSON, so that equal inputs from any tab share one object and its set-up.
+        self._source = functools.lru_cache(8)(self._read_source)
+        self._network = functools.lru_cache(6)(self._read_network)
+        self._settings = functools.lru_cache(32)(self._read_settings)
+        self._result = functools.lru_cache(16)(self._read_result)
+        self._tables: tuple[StudyResult, list[Table]] | None = None
+        self._scenes: dict[str, NetworkEntry] = {}
+
+    def _read_source(self, source_json: str) -> Source:
+        return Source.parse(json.loads(source_json), self.workspace.open_file)
+
+    def _read_network(self, source_json: str) -> Network:
+        source = self._source(source_json)
+        if not source.edits:
+            return source.load()
+        return source.edited(self._network(json.dumps(json.loads(source_json) | {"edits": []})))
+
+    def _read_settings(self, study: str, settings_json: str) -> StudySettings:
+        return find_study(study).settings.parse(json.loads(settings_json), self.workspace.open_file)
+
+    def _read_result(self, study: str, run_id: str) -> StudyResult:
+        try:
+            return find_study(study).result.model_validate_json(self.workspace.result_json(run_id))
+        except ValueError:
+            raise StorageError("That run's result is damaged. Run the study again.") from None
+
+    def network(self, entry: NetworkEntry) -> Network:
+        return self._network(json.dumps(entry.source))
+
+    def settings(self, study: str, typed: Mapping[str, Any]) -> StudySettings:
+        return self._settings(study, json.dumps(typed, default=str))
+
+    def result(self, run: Run) -> StudyResult:
+        return self._result(run.study, run.id)
+
+    def tables(self, result: StudyResult) -> list[Table]:
+        """The tables of the result last asked for are kept, as every click asks again."""
+        kept = self._tables
+        if kept is None or kept[0] is not result:
+            kept = self._tables = (result, result.tables())
+        return kept[1]
+
+    def study_file(self, run: Run) -> StudyFile:
+        source = self._source(json.dumps(run.network.source))
+        settings = self.settings(run.study, run.settings)
+        return StudyFile(find_study(run.study), source, settings, self.network(run.network))
+
+    def planned_run(self, study: str, entry: NetworkEntry, typed: Mapping[str, Any]) -> Run:
+        """The run of these inputs on this engine. Equal inputs give the same id."""
+        settings = self.settings(study, typed).dump(file_reference, given_only=True)
+        run_id = digest(code_version(), study, entry.key, settings)
+        return Run(id=run_id, study=study, network=entry, settings=settings)
+
+    def keep(self, run: Run, result: StudyResult) -> Run:
+        run = run.model_copy(update={"summary": result.summary, "version": engine.__version__})
+        self.workspace.save_run(run, result.model_dump_json().encode())
+        return run
+
+    def moved(self, entry: NetworkEntry) -> dict[int, tuple[float, float]]:
+        return (self.workspace.load(Positions, entry.original_id) or Positions()).moved
+
+    def offer_scene(self, entry: NetworkEntry) -> str:
+        """The key under which `scene_json` gives this network's diagram."""
+        key = digest(code_version(), code_version(dashboard.__file__), entry.key, self.moved(entry))
+        self._scenes[key] = entry
+        return key
+
+    def scene_json(self, key: str) -> bytes | None:
+        stored: bytes | None = self.cache.get(f"scene-{key}")
+        if stored is None and (entry := self._scenes.get(key)):
+            drawn = scene(self.network(entry), self.moved(entry), self.network(entry.unedited()))
+            stored = json.dumps(drawn, separators=(",", ":")).encode()
+            self.cache.put(f"scene-{key}", stored)
+        return stored

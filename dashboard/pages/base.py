@@ -1,0 +1,155 @@
+"""What a study page is: pure functions from a `View` to what is shown, and actions.
+
+The shell draws the settings form, runs the study, marks a stale result, shows its summary,
+figures, warnings and tables, and writes its reports. A page adds what is its own.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
+
+from dashboard.diagram.overlay import Overlay
+from dashboard.ui.charts import Chart
+from dashboard.ui.controls import Component
+from dashboard.ui.grids import Grid, RowsEditor
+from engine.inputs import InputFile, Opener
+from engine.network.edits import Edit
+from engine.network.model import Network
+from engine.studies.result import StudyResult, Table
+from engine.studies.settings import StudySettings
+
+S = TypeVar("S", bound=StudySettings)
+R = TypeVar("R", bound=StudyResult)
+
+Effort: TypeAlias = Literal["click", "background", "ask"]
+Block: TypeAlias = Chart | Grid | RowsEditor | Component
+
+
+@dataclass(frozen=True)
+class Selection:
+    kind: Literal["bus", "branch", "unit"]
+    row: int
+
+
+@dataclass(frozen=True)
+class View(Generic[S, R]):
+    """All that a page may draw from."""
+
+    network: Network
+    settings: S  # the last that were valid
+    result: R | None = None  # always one of this network; while a job runs, its best so far
+    result_settings: S | None = None  # those that gave `result`; they differ once it is stale
+    selection: Selection | None = None
+    notes: Mapping[str, Any] = field(default_factory=dict)  # the page's own state, as JSON
+    typed: Mapping[str, Any] = field(default_factory=dict)  # `settings` as given, as JSON
+    open_file: Opener = InputFile.read
+
+    @property
+    def stale(self) -> bool:
+        return self.result is not None and self.result_settings != self.settings
+
+    def selected(self, kind: str) -> int | None:
+        """The selected row, if it is of this kind."""
+        return self.selection.row if self.selection and self.selection.kind == kind else None
+
+
+@dataclass(frozen=True)
+class Event:
+    """What a control sent. Both parts come from the browser, and are checked before use."""
+
+    key: Any = None
+    value: Any = None
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Edits that one click applies, as one step of a what-if variant."""
+
+    label: str
+    edits: Sequence[Edit]
+
+
+@dataclass(frozen=True)
+class Change:
+    """What an action asks for. In `settings` and `notes`, None removes a key."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict)  # as JSON, like `View.typed`
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    select: Selection | None = None
+    focus: bool = False  # zoom to the selection
+    tab: str | None = None
+    run: bool = False
+    download: InputFile | None = None
+    variant: Variant | None = None
+    message: str | None = None
+
+
+@dataclass(frozen=True)
+class Tab:
+    """A pane under the diagram, built only while it shows.
+
+    `blocks` stand side by side, under a `toolbar` of controls. Reports take every `Chart`.
+    """
+
+    name: str
+    title: str
+    blocks: Callable[[], Sequence[Block]]
+    toolbar: Callable[[], Sequence[Component]] = tuple
+    tall: bool = False  # take more of the screen from the diagram
+
+
+def table_tab(table: Table, on_click: str = "") -> Tab:
+    return Tab(table.name, table.title, lambda: [Grid(table, on_click)])
+
+
+class Page(Generic[S, R]):
+    """Override what the study needs.
+
+    A control's action `NAME` calls `on_NAME(view, event) -> Change | None`. `on_select` follows
+    each new selection, and `on_result` each new result. Any method may raise a `GridroomError`,
+    which is shown in its place.
+    """
+
+    study: ClassVar[str]
+    question: ClassVar[str]  # what the study answers, and how to begin
+    sample: ClassVar[str]  # a sample study or network that suits it
+    primary: ClassVar[tuple[str, ...]] = ()  # the settings that are not folded away
+    hidden: ClassVar[tuple[str, ...]] = ()  # those that the page edits in its own way
+    hidden_tables: ClassVar[tuple[str, ...]] = ()  # result tables that its own tabs cover
+    attachments: ClassVar[Mapping[str, str]] = {}  # a file ending, and the setting that takes it
+
+    def unsuitable(self, network: Network) -> str | None:
+        """Why the study cannot run on this network."""
+        return None
+
+    def defaults(self, network: Network) -> dict[str, Any]:
+        """Valid first settings, as JSON, beyond the model's own defaults."""
+        return {}
+
+    def relevant(self, settings: S, setting: str) -> bool:
+        """Whether the form offers this setting, given the others."""
+        return True
+
+    def effort(self, view: View[S, R]) -> Effort:
+        """How a run starts: within the click (under 0.5 s), as a job unasked, or on Run."""
+        return "ask"
+
+    def answer(self, view: View[S, R]) -> Sequence[Component]:
+        """Shown under the result's summary, or under `question` while there is no result."""
+        return []
+
+    def inspect(self, view: View[S, R]) -> Sequence[Component]:
+        """Shown for the selection, under its name and above its data. Lead with a `sentence`."""
+        return []
+
+    def overlay(self, view: View[S, R]) -> Overlay:
+        """The diagram's colours and marks. The shell marks the selection."""
+        return Overlay()
+
+    def tabs(self, view: View[S, R]) -> Sequence[Tab]:
+        """The shell adds a tab for each result table and list of rows whose name is not here."""
+        return []
+
+    def variant(self, view: View[S, R]) -> Variant | None:
+        """The edits that would put the result, or the selected part of it, into the network."""
+        return None

@@ -1,0 +1,100 @@
+"""The HTML report: one file that needs no network, and prints."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from plotly.io.json import to_json_plotly
+from plotly.offline import get_plotlyjs
+
+from dashboard.cells import cell_text, figure_text, heading
+from dashboard.diagram import scene
+from dashboard.diagram.svg import diagram_svg
+from dashboard.pages import TITLES, find_page
+from dashboard.pages.base import Page, View
+from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
+from dashboard.ui.charts import Chart
+from engine.errors import GridroomError
+from engine.studies.files import StudyFile
+from engine.studies.result import StudyResult, Table
+
+MOST_ROWS = 300
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
+_DRAW = """for (const box of document.querySelectorAll(".chart")) {
+  const { data, layout } = JSON.parse(box.dataset.figure);
+  Plotly.newPlot(box, data, layout, { staticPlot: true, showSendToCloud: false });
+}"""
+
+
+def html_report(
+    study: StudyFile, result: StudyResult, moved: Mapping[int, tuple[float, float]]
+) -> str:
+    page, network = find_page(study.study.name), study.network
+    view = View(network, study.settings, result, study.settings)
+    title = escape(f"{TITLES[study.study.name]}: {network.name}")
+    original = (
+        study.source.model_copy(update={"edits": ()}).load() if study.source.edits else network
+    )
+    charts = _charts(page, view)
+    figures = [(column.label, figure_text(column, cell)) for column, cell in result.figures()]
+    tables = [*result.tables(), settings_table(study), inputs_table(study)]
+    body = [
+        f"<h1>{title}</h1><p class=dim>Gridroom report, {datetime.now():%Y-%m-%d %H:%M}</p>",
+        f"<p class=answer>{escape(result.summary)}</p><p class=dim>{TRUST[result.trust]}</p>",
+        *(f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings),
+        f"<figure>{diagram_svg(scene(network, moved, original), page.overlay(view))}</figure>",
+        _table(plain_table("Figures", ("Figure", "Value"), list(figures))) if figures else "",
+        *map(_chart, charts),
+        *map(_table, tables),
+        f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>" if charts else "",
+    ]
+    style = Path(__file__).with_name("report.css").read_text("utf-8")
+    return (
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{style}</style>'
+        f"</head><body>{''.join(body)}</body></html>"
+    )
+
+
+def _charts(page: Page[Any, Any], view: View[Any, Any]) -> list[Chart]:
+    found: dict[str, Chart] = {}
+    for tab in page.tabs(view):
+        try:
+            blocks = tab.blocks()
+        except GridroomError:  # A tab that has nothing to show for this result.
+            continue
+        found |= {block.title: block for block in blocks if isinstance(block, Chart)}
+    return list(found.values())
+
+
+def _chart(chart: Chart) -> str:
+    figure = chart.figure()
+    figure["layout"] |= {"width": 700, "height": max(300, chart.least_height_px)}
+    for trace in figure["data"]:  # WebGL does not print.
+        trace["type"] = trace.get("type", "scatter").replace("scattergl", "scatter")
+    return (
+        f"<figure><figcaption>{escape(chart.title)}</figcaption>"
+        f'<div class=chart data-figure="{escape(to_json_plotly(figure))}"></div></figure>'
+    )
+
+
+def _cells(tag: str, texts: Iterable[str], is_number: list[bool]) -> str:
+    pairs = zip(texts, is_number, strict=True)
+    cells = (f"<{tag}{' class=n' if right else ''}>{escape(text)}</{tag}>" for text, right in pairs)
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _table(table: Table) -> str:
+    rows = table.rows if table.name in ("settings", "inputs") else table.rows[:MOST_ROWS]
+    used = [i for i in range(len(table.columns)) if any(row[i] not in (None, "") for row in rows)]
+    is_number = [not any(isinstance(row[i], str) for row in rows) for i in used]
+    head = _cells("th", (heading(table.columns[i]) for i in used), is_number)
+    body = "".join(
+        _cells("td", (cell_text(table.columns[i], row[i]) for i in used), is_number) for row in rows
+    )
+    grid = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    rest = len(table.rows) - len(rows)
+    more = f"<p class=dim>{rest:,} more rows are in the workbook.</p>" if rest else ""
+    return f"<h2>{escape(table.title)}</h2>{grid}{more}"

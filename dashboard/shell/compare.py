@@ -1,0 +1,232 @@
+"""Any two runs or variants side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dashboard.cells import figure_text, heading, shown_unit
+from dashboard.diagram.overlay import Colouring, Overlay
+from dashboard.differences import Quantity, changes_table, headline_changes, quantities
+from dashboard.pages.base import Event, Selection, Tab, table_tab
+from dashboard.reports.provenance import plain_table
+from dashboard.shell.frame import network_label, run_label
+from dashboard.shell.opening import stored_network, stored_run
+from dashboard.shell.screen import Screen, explained
+from dashboard.shell.session import Session
+from dashboard.shell.state import COMPARE, Comparison
+from dashboard.storage.documents import NetworkEntry, Run
+from dashboard.ui import charts, text
+from dashboard.ui.controls import Component, select_field
+from engine.network.model import Network
+from engine.network.names import branch_names
+from engine.studies.result import Cell, StudyResult, Table
+from engine.wording import counted
+
+QUESTION = "Choose two runs, or two variants, to see what differs."
+
+
+@dataclass(frozen=True)
+class Side:
+    run: Run
+    result: StudyResult
+
+
+def choose(session: Session, event: Event) -> None:
+    state = session.state
+    state.comparison = Comparison.model_validate(
+        state.comparison.model_dump() | {event.key: event.value}
+    )
+    if event.key == "after" and event.value:
+        entry = _run_of(session, state.comparison.after).network
+        stored = session.workspace.load(NetworkEntry, entry.id)
+        session.show_network(stored if stored and stored.key == entry.key else entry)
+
+
+def with_original(session: Session, _event: Event) -> None:
+    """This page's runs on the original and on the variant where both exist, else power flows."""
+    state, entry = session.state, session.state.network
+    sides = [f"network:{entry.original_id}", f"network:{entry.id}"]
+    if state.page != COMPARE:
+        plan = session.library.planned_run
+        runs = [plan(state.page, one, session.desk.settings) for one in (entry.unedited(), entry)]
+        if all(session.workspace.load(Run, run.id) for run in runs):
+            sides = [f"run:{run.id}" for run in runs]
+    state.page, state.comparison = COMPARE, Comparison(before=sides[0], after=sides[1])
+
+
+def _run_of(session: Session, choice: str) -> Run:
+    kind, _, name = choice.partition(":")
+    if kind == "run":
+        return stored_run(session, name)
+    current = session.state.network
+    entry = current if name == current.id else stored_network(session, name)
+    return session.library.planned_run("flow", entry, {})
+
+
+def _side(session: Session, choice: str) -> Side:
+    library, run = session.library, _run_of(session, choice)
+    if not session.workspace.load(Run, run.id):
+        run.automatic = True
+        library.keep(run, library.cache.answer(library.study_file(run)))
+    return Side(run, library.result(run))
+
+
+def compare_screen(session: Session) -> Screen:
+    chosen = session.state.comparison
+    entries = session.workspace.all(NetworkEntry)[0]
+    options = {"": "Choose\u2026"} | {
+        f"run:{run.id}": run_label(run) for run in session.workspace.runs()
+    }
+    options |= {f"network:{entry.id}": f"Power flow of {network_label(entry)}" for entry in entries}
+    menus = [
+        select_field(side.capitalize(), getattr(chosen, side), options, "compare", side)
+        for side in ("before", "after")
+    ]
+    if not (chosen.before and chosen.after):
+        return Screen(answer=[text.sentence(QUESTION), *menus])
+    try:
+        before, after = _side(session, chosen.before), _side(session, chosen.after)
+    except Exception as error:
+        return Screen(answer=[text.notice(explained(error), "bad"), *menus])
+    return _compared(session, before, after, menus)
+
+
+def _compared(session: Session, before: Side, after: Side, menus: list[Component]) -> Screen:
+    compared = quantities(before.result, after.result)
+    numbers = {one.name: one for one in compared if one.is_number}
+    quantity = numbers.get(session.state.comparison.quantity) or next(iter(numbers.values()), None)
+    table = changes_table(sorted(compared, key=lambda one: one is not quantity))
+    screen = Screen(
+        tabs=[table_tab(table), table_tab(_inputs_table(session, before.run, after.run))]
+    )
+    if quantity:
+        labels = {
+            name: f"{one.table.title}: {heading(one.column)}" for name, one in numbers.items()
+        }
+        menus.append(select_field("Show", quantity.name, labels, "compare", "quantity"))
+        screen.tabs = [
+            Tab("profiles", "Profiles", lambda: [_profiles(session.network, quantity)]),
+            *screen.tabs,
+        ]
+        if after.run.network.original_id == session.state.network.original_id:
+            screen.overlay = _overlay(session.network, quantity)
+            screen.inspected = _inspected(session.network, session.selection, compared)
+    figures = [
+        (column.label, figure_text(column, old), figure_text(column, new))
+        for column, old, new in headline_changes(before.result, after.result)
+    ]
+    screen.answer = [
+        text.sentence(_verdict(quantity, table, bool(compared))),
+        *menus,
+        text.small_table(["", "Before", "After"], figures) if figures else None,
+        text.facts([("Before", before.result.summary), ("After", after.result.summary)]),
+    ]
+    return screen
+
+
+def _verdict(quantity: Quantity | None, table: Table, comparable: bool) -> str:
+    if not comparable:
+        return "These two studies have no table in common."
+    if not table.rows:
+        return "The two results are the same."
+    moved = [change for change in quantity.changes() if change[3] is not None] if quantity else []
+    if quantity is None or not moved:
+        return f"The results differ in {counted(len(table.rows), 'value')}."
+    (name, *_), old, new, _ = moved[0]
+    column, subject = quantity.column, quantity.table.columns[0].label.lower()
+    return (
+        f"{column.label} changes most at {subject} {name}: "
+        f"from {figure_text(column, old)} to {figure_text(column, new)}."
+    )
+
+
+def _inputs_table(session: Session, before: Run, after: Run) -> Table:
+    old, new = (session.library.settings(run.study, run.settings).dump() for run in (before, after))
+    for values, run in ((old, before), (new, after)):
+        values["network"] = network_label(run.network)
+        values["changes to the network"] = "; ".join(step.label for step in run.network.steps)
+    rows: list[tuple[Cell, ...]] = [
+        (key, str(old.get(key, "")), str(new.get(key, "")))
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+    return plain_table("Inputs that differ", ("Input", "Before", "After"), rows)
+
+
+def _row_names(network: Network, subject: str) -> list[Cell]:
+    if subject == "bus":
+        return list(network.buses.number.tolist())
+    return list(branch_names(network)) if subject in ("branch", "contingency") else []
+
+
+def _scaled(quantity: Quantity, cell: Cell) -> float:
+    scale = 100 if quantity.column.unit == "ratio" else 1
+    return cell * scale if isinstance(cell, int | float) else np.nan
+
+
+def _overlay(network: Network, quantity: Quantity) -> Overlay:
+    names = _row_names(network, quantity.subject)
+    old, new = (
+        np.array([_scaled(quantity, side.get((name,))) for name in names])
+        for side in (quantity.before, quantity.after)
+    )
+    if not np.isfinite(new - old).any():
+        return Overlay()
+    reach = float(np.nanmax(np.abs(new - old))) or 1.0
+    colouring = Colouring(
+        f"Change in {quantity.column.label.lower()}",
+        new - old,
+        shown_unit(quantity.column),
+        scale="diverging",
+        low=-reach,
+        high=reach,
+    )
+    return Overlay(buses=colouring) if quantity.subject == "bus" else Overlay(branches=colouring)
+
+
+def _profiles(network: Network, quantity: Quantity) -> charts.Chart:
+    identities = list(quantity.before | quantity.after)
+    names = [charts.safe(", ".join(map(str, identity))) for identity in identities]
+    kind = "bus" if quantity.subject == "bus" else "branch"
+    rows = {name: row for row, name in enumerate(_row_names(network, quantity.subject))}
+    points = [[f"{kind}:{rows[one[0]]}" if one[0] in rows else ""] for one in identities]
+    traces = [
+        charts.line(
+            label,
+            names,
+            [_scaled(quantity, side.get(one)) for one in identities],
+            colour,
+            mode="lines+markers",
+            customdata=points,
+        )
+        for label, side, colour in (
+            ("Before", quantity.before, charts.BEFORE),
+            ("After", quantity.after, charts.AFTER),
+        )
+    ]
+    layout = {"xaxis": {"type": "category", "nticks": 30}}
+    x_title = quantity.table.columns[0].label
+    return charts.Chart(
+        f"{quantity.column.label}, before and after",
+        traces,
+        x_title,
+        heading(quantity.column),
+        layout,
+    )
+
+
+def _inspected(
+    network: Network, selection: Selection | None, compared: list[Quantity]
+) -> list[Component]:
+    if selection is None or selection.kind == "unit":
+        return []
+    identity = (_row_names(network, selection.kind)[selection.row],)
+    rows = [
+        (
+            one.column.label,
+            *(figure_text(one.column, side.get(identity)) for side in (one.before, one.after)),
+        )
+        for one in compared
+        if one.subject == selection.kind and (one.before.get(identity) or one.after.get(identity))
+    ]
+    return [text.small_table(["", "Before", "After"], rows)] if rows else []

@@ -1,0 +1,126 @@
+"""The settings form, drawn from a study's `Settings` model."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_origin
+
+from dash import html
+from pydantic.fields import FieldInfo
+
+from dashboard.pages.base import View
+from dashboard.shell.changes import setting_fields
+from dashboard.shell.session import Session
+from dashboard.storage.workspace import file_name
+from dashboard.ui import controls, typed
+from dashboard.ui.controls import Component, button
+from dashboard.ui.text import row
+from engine.schema import label_of, unit_of
+from engine.studies.settings import choices_of
+from engine.wording import counted, listed
+
+
+def is_rows(info: FieldInfo) -> bool:
+    return typed.nested_model(info) is not None and typed.is_list(info)
+
+
+def offered_settings(session: Session, view: View[Any, Any]) -> dict[str, FieldInfo]:
+    """Primary settings first. One that is at fault is always offered, so that it can be mended."""
+    page, fields = session.page, setting_fields(session.state.page)
+    wanted = [
+        name for name in fields if name not in page.hidden and page.relevant(view.settings, name)
+    ]
+    names = [name for name in page.primary if name in wanted] + wanted + list(session.desk.refused)
+    return {name: fields[name] for name in names if name in fields}
+
+
+def setting_values(session: Session, view: View[Any, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = view.settings.dump()
+    return values | session.desk.refused
+
+
+def settings_form(session: Session, view: View[Any, Any]) -> list[Component]:
+    fields, fault = offered_settings(session, view), session.state.faults.get(session.state.page)
+    errors = {fault.field: fault.text} if fault else {}
+    values, is_unfolded = setting_values(session, view), "settings" in session.state.unfolded
+    essential = {*session.page.primary, *errors}
+    shown = {name: info for name, info in fields.items() if is_unfolded or name in essential}
+    widgets = [
+        widget
+        for name, info in shown.items()
+        for widget in setting_widgets(name, info, values.get(name), errors.get(name, ""))
+    ]
+    more = len(fields.keys() - essential)
+    fold = button(
+        "Fewer settings" if is_unfolded else f"{more} more settings",
+        "fold",
+        "settings",
+        look="link",
+    )
+    reset = button(
+        "Reset", "reset_settings", look="link", confirm="Return to this study's first settings?"
+    )
+    return [
+        html.H2("Settings"),
+        html.Div(widgets, className="form"),
+        row(fold if more else None, reset),
+    ]
+
+
+def setting_widgets(
+    name: str, info: FieldInfo, value: Any, error: str = "", action: str | None = "set_setting"
+) -> list[Component]:
+    label, hint, model = label_of(name, info), info.description or "", typed.nested_model(info)
+    if typed.is_file(info) or is_rows(info):
+        return [_table_widget(name, info, value, error)]
+    if model is not None:
+        parts = value if isinstance(value, Mapping) else {}
+        return [
+            widget
+            for index, (key, part) in enumerate(model.model_fields.items())
+            for widget in setting_widgets(
+                f"{name}.{key}", part, parts.get(key), "" if index else error
+            )
+        ]
+    if typed.is_switch(info):
+        return [controls.switch_field(label, bool(value), action, name, hint=hint, error=error)]
+    words = choices_of(info.annotation)
+    if get_origin(info.annotation) is Literal or (
+        words and not typed.accepts(info, str, int, float)
+    ):
+        options = {"": "Automatic"} if typed.accepts(info, type(None)) and action else {}
+        options |= {word: _worded(word) for word in words}
+        return [
+            controls.select_field(label, value or "", options, action, name, hint=hint, error=error)
+        ]
+    example = listed([*words, "a list"], last="or") if words else "default"
+    text = value if isinstance(value, str) and error else typed.shown_value(info, value)
+    unit = unit_of(info).replace("ratio", "")
+    return [
+        controls.text_field(
+            label, text, action, name, unit=unit, placeholder=example, hint=hint, error=error
+        )
+    ]
+
+
+def _worded(word: str) -> str:
+    return (
+        word.upper() if word in ("ac", "dc", "pso", "sos") else word.replace("_", " ").capitalize()
+    )
+
+
+def _table_widget(name: str, info: FieldInfo, value: Any, error: str) -> Component:
+    parts: list[Component] = []
+    if isinstance(value, str):
+        parts.append(html.Span(file_name(value), className="file-name"))
+    if is_rows(info):
+        label = (
+            f"Edit {counted(len(value), 'row')}" if value and isinstance(value, list) else "Edit"
+        )
+        parts.append(button(label, "show_tab", name))
+    if typed.is_file(info):
+        parts.append(controls.upload("File\u2026", "set_file", name))
+        if isinstance(value, str) and not info.is_required():
+            parts.append(button("Remove", "set_file", name, look="link"))
+    children = [html.Span(label_of(name, info), className="field-label"), row(*parts)]
+    if error:
+        children.append(html.Span(error, className="field-error", role="alert"))
+    return html.Div(children, className="field", title=info.description)

@@ -1,0 +1,190 @@
+"""The frame's own parts: the top bar, the variant strip, the network tab and the dialogs."""
+
+from datetime import datetime
+
+from dash import html
+from engine.studies.import_report import import_report
+
+from dashboard.pages import TITLES
+from dashboard.pages.base import Block, Tab
+from dashboard.shell.form import setting_widgets
+from dashboard.shell.samples import sample_networks, sample_studies
+from dashboard.shell.session import Session
+from dashboard.shell.state import COMPARE, Question
+from dashboard.shell.whatif import what_if_forms
+from dashboard.storage.documents import NetworkEntry, Run
+from dashboard.storage.workspace import file_name
+from dashboard.ui import controls
+from dashboard.ui.controls import Component, button, option_list, sends
+from dashboard.ui.text import heading, hint, notice, row, small_table, stack
+from engine.formats import ReadOptions
+from engine.network.model import Network, Note
+from engine.wording import counted
+
+RUNS_AT_ONCE = 10
+_NETWORK_FORMATS = {".m": "MATPOWER", ".raw": "PSS/E RAW 33", ".xlsx": "Excel"}
+
+
+def network_label(entry: NetworkEntry) -> str:
+    return f"{file_name(entry.files[0])}: {entry.name}" if entry.variant_of else entry.name
+
+
+def network_menu(session: Session) -> list[Component]:
+    current = session.state.network
+    stored = {entry.id: entry for entry in session.workspace.all(NetworkEntry)[0]}
+    entries = (stored | {current.id: current}).values()
+    own = sorted((e for e in entries if e.variant_of or not e.sample), key=network_label)
+    chosen = current.id if current.variant_of or not current.sample else current.sample
+    groups = {
+        "Your networks and variants": _distinct({entry.id: network_label(entry) for entry in own}),
+        "Sample networks": {name: name for name in sample_networks()},
+        "Sample studies": {name: name.removesuffix(".toml") for name in sample_studies()},
+    }
+    options = [
+        html.Optgroup(option_list(items, chosen), label=title)
+        for title, items in groups.items()
+        if items
+    ]
+    # A new key redraws the menu, so that a choice that failed does not stay on show.
+    key = f"{chosen}-{len(session.messages)}-{session.state.page}"
+    menu = html.Select(options, className="select", title="Network", key=key)
+    return [html.Div(menu, **sends("pick_network", on="change"))]
+
+
+def _distinct(labels: dict[str, str]) -> dict[str, str]:
+    """Two files of one name are told apart by their ids."""
+    names = list(labels.values())
+    return {
+        key: f"{name} ({key[:4]})" if names.count(name) > 1 else name
+        for key, name in labels.items()
+    }
+
+
+def page_menu(session: Session) -> list[Component]:
+    return [
+        html.Button(
+            title,
+            type="button",
+            **sends("go_to_page", page),
+            **controls.pressed(page == session.state.page),
+        )
+        for page, title in (TITLES | {COMPARE: "Compare"}).items()
+    ]
+
+
+def variant_strip(session: Session) -> list[Component]:
+    entry = session.state.network
+    if not entry.variant_of:
+        return []
+    labels = [step.label for step in entry.steps]
+    last = f"{counted(len(labels), 'change')}. Last: {labels[-1]}" if labels else ""
+    return [
+        controls.text_field("Variant", entry.name, "rename_variant"),
+        html.Span(last, className="steps", title="\n".join(labels)),
+        button("Undo", "undo"),
+        button("Compare", "compare_with_original", hint="Compare with the original"),
+        button("Original", "pick_network", entry.variant_of, hint="The variant stays in the menu"),
+    ]
+
+
+def network_tab(session: Session) -> Tab:
+    return Tab("network", "Network", lambda: _network_blocks(session))
+
+
+def _report(network: Network) -> list[Note]:
+    return list(import_report(network))
+
+
+def _network_blocks(session: Session) -> list[Block]:
+    entry, network = session.state.network, session.network
+    notes = network.derived(_report)
+    lines = [
+        notice(f"{n.kind.capitalize()}: {n.text}", "info" if n.kind == "read" else "warning")
+        for n in notes
+    ]
+    steps = (
+        [heading("Changes"), html.Ol([html.Li(step.label) for step in entry.steps])]
+        if entry.steps
+        else []
+    )
+    exports = [
+        button(label, "export_network", suffix) for suffix, label in _NETWORK_FORMATS.items()
+    ]
+    what = "this variant" if entry.variant_of else "this network, with its variants and runs"
+    tools = stack(
+        heading("Save this network as"),
+        row(*exports),
+        heading("What if\u2026"),
+        *what_if_forms(network, None),
+        row(
+            button("Workbook template", "template", look="link"),
+            button("Reset moved buses", "move_bus", look="link")
+            if session.library.moved(entry)
+            else None,
+            button(
+                "Remove from the workspace",
+                "delete_network",
+                look="danger",
+                confirm=f"Remove {what}?",
+            ),
+        ),
+    )
+    return [stack(heading("Import report"), *lines, *steps), tools]
+
+
+def dialog(session: Session) -> list[Component]:
+    state = session.state
+    if state.question:
+        title, content = "The file leaves something unsaid", _question(state.question)
+    elif state.runs_from is not None:
+        title, content = "Runs", _runs(session, state.runs_from)
+    else:
+        return []
+    head = html.Div(
+        [html.H2(title), button("\u2715", "close_dialog", look="link", hint="Close")],
+        className="panel-head",
+    )
+    return [html.Div([head, *content], className="dialog stack", role="dialog")]
+
+
+def _question(question: Question) -> list[Component]:
+    fields = setting_widgets(
+        question.field, ReadOptions.model_fields[question.field], None, action=None
+    )
+    return [html.P(question.text), controls.form(fields, "Open", "answer_question")]
+
+
+def run_label(run: Run) -> str:
+    return run.name or f"{TITLES[run.study]} on {network_label(run.network)}, {_when(run)}"
+
+
+def _when(run: Run) -> str:
+    return f"{datetime.fromisoformat(run.created):%d %b %H:%M:%S}"
+
+
+def _runs(session: Session, first: int) -> list[Component]:
+    runs, faults = session.workspace.runs(), session.workspace.all(Run)[1]
+    rows = [
+        [
+            controls.text_field("", run.name, "name_run", run.id, placeholder="Name this run"),
+            TITLES.get(run.study, run.study),
+            network_label(run.network),
+            _when(run),
+            html.Span(run.summary, className="clamped", title=run.summary),
+            row(
+                button("Open", "open_run", run.id),
+                button("Delete", "delete_run", run.id, look="danger", confirm="Delete this run?"),
+            ),
+        ]
+        for run in runs[first : first + RUNS_AT_ONCE]
+    ]
+    later = first + RUNS_AT_ONCE
+    footer = row(
+        button("Newer", "list_runs", first - RUNS_AT_ONCE) if first else None,
+        button("Older", "list_runs", later) if later < len(runs) else None,
+        hint(f"{counted(len(runs), 'run')} kept."),
+        button("Compare two", "go_to_page", COMPARE, look="link"),
+        button("Clear the cache", "clear_cache", look="link", hint="No work is lost"),
+    )
+    table = small_table(["Name", "Study", "Network", "When", "Answer", ""], rows)
+    return [*(notice(text, "bad") for text in faults), table, footer]

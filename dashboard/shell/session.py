@@ -1,0 +1,157 @@
+"""One request's hold on a tab's state: the page, its view, and the changes that actions make."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dashboard.jobs import Jobs
+from dashboard.library import Library
+from dashboard.pages import find_page
+from dashboard.pages.base import Page, Selection, View
+from dashboard.shell.samples import sample_settings
+from dashboard.shell.state import Fault, State
+from dashboard.storage.disk import StorageError
+from dashboard.storage.documents import Desk, NetworkEntry, Run
+from dashboard.storage.workspace import Workspace
+from engine.errors import InputError
+from engine.inputs import InputFile
+from engine.network.model import Network
+from engine.studies import find_study
+from engine.studies.result import StudyResult
+
+
+@dataclass
+class Session:
+    library: Library
+    jobs: Jobs
+    state: State
+    messages: list[tuple[str, str]] = field(default_factory=list)  # tone and text
+    download: InputFile | None = None
+    focus: bool = False
+
+    @property
+    def workspace(self) -> Workspace:
+        return self.library.workspace
+
+    @property
+    def network(self) -> Network:
+        return self.library.network(self.state.network)
+
+    @property
+    def page(self) -> Page[Any, Any]:
+        return find_page(self.state.page)
+
+    @property
+    def desk(self) -> Desk:
+        return self.desk_of(self.state.page)
+
+    def desk_of(self, study: str) -> Desk:
+        if study not in self.state.desks:
+            try:
+                stored = self.workspace.load(Desk, self._desk_name(study))
+            except StorageError as error:
+                stored = None
+                self.say(str(error), "bad")
+            self.state.desks[study] = stored or Desk(settings=self.first_settings(study))
+        return self.state.desks[study]
+
+    def _desk_name(self, study: str) -> str:
+        return f"{self.state.network.original_id}-{study}"
+
+    def first_settings(self, study: str) -> dict[str, Any]:
+        entry, page = self.state.network, find_page(study)
+        return sample_settings(self.workspace, entry.sample, study) or (
+            page.defaults(self.network) | attached_settings(page, entry.attachments)
+        )
+
+    def change_desk(self, study: str, **changes: Any) -> None:
+        """The tab keeps a change even where the disk cannot."""
+        desk = self.desk_of(study).model_copy(update=changes)
+        if desk != self.state.desks[study]:
+            self.state.desks[study] = desk
+            try:
+                self.workspace.save(self._desk_name(study), desk)
+            except StorageError as error:
+                self.say(str(error), "bad")
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        """Take the changes if they are valid. Otherwise keep them as typed, beside the fault."""
+        study, refused = self.state.page, self.desk.refused | dict(changes)
+        settings = updated(self.desk.settings, refused)
+        try:
+            self.library.settings(study, settings)
+        except InputError as error:
+            self.state.faults[study] = Fault(text=str(error), field=error.field)
+            self.change_desk(study, refused=refused)
+        else:
+            self.state.faults.pop(study, None)
+            self.change_desk(study, settings=settings, refused={})
+
+    def show_network(self, entry: NetworkEntry) -> None:
+        """Read it first, so that a file that fails leaves the tab as it was."""
+        self.library.network(entry)
+        if entry.original_id != self.state.network.original_id:
+            self.state.desks, self.state.tabs, self.state.selection = {}, {}, None
+        self.state.network, self.state.faults = entry, {}
+
+    @property
+    def selection(self) -> Selection | None:
+        if self.state.selection is None:
+            return None
+        kind, row = self.state.selection
+        network = self.network
+        count = len({"bus": network.buses, "branch": network.branches, "unit": network.units}[kind])
+        return Selection(kind, row) if 0 <= row < count else None
+
+    @property
+    def run(self) -> Run | None:
+        """The page's latest run, which may be stale."""
+        run = self.workspace.load(Run, self.desk.run) if self.desk.run else None
+        return run if run and run.study == self.state.page else None
+
+    def best_so_far(self) -> StudyResult | None:
+        job = self.state.job
+        stored = self.jobs.best_json(job.id) if job else None
+        return (
+            find_study(job.run.study).result.model_validate_json(stored) if job and stored else None
+        )
+
+    def view(self) -> View[Any, Any]:
+        study, desk, job, key = self.state.page, self.desk, self.state.job, self.state.network.key
+        run, result = self.run, None
+        if (
+            job
+            and (job.run.study, job.run.network.key) == (study, key)
+            and (result := self.best_so_far())
+        ):
+            run = job.run
+        elif run and run.network.key == key:
+            result = self.library.result(run)
+        return View(
+            self.network,
+            self.library.settings(study, desk.settings),
+            result,
+            self.library.settings(study, run.settings) if run and result else None,
+            self.selection,
+            desk.notes,
+            desk.settings,
+            self.workspace.open_file,
+        )
+
+    def say(self, text: str, tone: str = "info") -> None:
+        if (tone, text) not in self.messages:
+            self.messages.append((tone, text))
+
+
+def updated(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """None removes a key."""
+    return {key: value for key, value in {**old, **changes}.items() if value is not None}
+
+
+def attached_settings(page: Page[Any, Any], references: list[str]) -> dict[str, str]:
+    return {
+        setting: reference
+        for reference in references
+        for ending, setting in page.attachments.items()
+        if reference.lower().endswith(ending)
+    }

@@ -1,0 +1,1 @@
+"""What Gridroom keeps on disk: the workspace, which is the user's, and a disposable cache."""

@@ -1,0 +1,93 @@
+"""What the workspace stores. A later release must open all of it, so keys are only ever added."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, StringConstraints
+
+from dashboard.storage.cache import digest
+
+FORMAT = 1
+Id = Annotated[str, StringConstraints(pattern=r"^[0-9a-z_]{1,64}$")]
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="microseconds")
+
+
+class Document(BaseModel):
+    format: int = FORMAT
+
+
+class Step(BaseModel):
+    """What one undo takes back."""
+
+    label: str
+    edits: list[dict[str, Any]]
+
+
+class NetworkEntry(Document):
+    """An opened network, or a variant: the same files with steps made over them."""
+
+    id: Id
+    name: str
+    files: list[str]  # as `file_reference` writes them
+    read: dict[str, Any] = {}
+    attachments: list[str] = []  # files that studies use, such as machine data
+    sample: str | None = None
+    variant_of: Id | None = None
+    steps: list[Step] = []
+
+    @property
+    def original_id(self) -> str:
+        return self.variant_of or self.id
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The network's keys, as a study file has them."""
+        edits = [edit for step in self.steps for edit in step.edits]
+        return {"network": self.files, "read": self.read, "edits": edits}
+
+    @property
+    def key(self) -> str:
+        return digest(self.source)
+
+    def unedited(self) -> "NetworkEntry":
+        return self.model_copy(update={"id": self.original_id, "variant_of": None, "steps": []})
+
+
+class Positions(Document):
+    """Where the user dragged buses to, by bus number."""
+
+    moved: dict[int, tuple[float, float]] = {}
+
+
+class Desk(Document):
+    """One study page of one network, as the user left it."""
+
+    settings: dict[str, Any] = {}  # the last that were valid
+    refused: dict[str, Any] = {}  # what was typed since, and is not valid yet
+    notes: dict[str, Any] = {}  # the page's own view state
+    run: Id | None = None
+
+
+class Run(Document):
+    """A result's label and inputs. The result itself is stored beside it."""
+
+    id: Id
+    study: Id
+    name: str = ""
+    network: NetworkEntry
+    settings: dict[str, Any]
+    summary: str = ""
+    created: str = Field(default_factory=now)
+    version: str = ""
+    automatic: bool = False  # computed by the page unasked
+    cancelled: bool = False  # the best found before Cancel
+
+
+class Place(Document):
+    """Where a new tab opens."""
+
+    network: Id
+    page: Id

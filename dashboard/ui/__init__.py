@@ -1,0 +1,1 @@
+"""Controls, grids and charts that every page builds from."""

@@ -1,0 +1,160 @@
+"""Sortable tables of results, and editable tables of settings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dash_ag_grid as dag
+from dash import html
+from pydantic import BaseModel
+
+from dashboard.cells import DECIMALS, heading
+from dashboard.ui.controls import Component
+from dashboard.ui.text import hint, notice
+from dashboard.ui.typed import is_switch, shown_value
+from engine.network.model import Network
+from engine.network.names import branch_names
+from engine.schema import label_of, unit_of
+from engine.studies.result import Cell, Column, Table
+from engine.studies.settings import choices_of
+
+MOST_ROWS = 12_000
+_OPTIONS = {
+    "theme": {"function": "gridTheme(themeQuartz)"},
+    "rowHeight": 24,
+    "headerHeight": 28,
+    "animateRows": False,
+    "tooltipShowMode": "whenTruncated",
+    "tooltipShowDelay": 300,
+}
+_SELECTABLE = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table on the page.
+
+    Clicking a row sends `on_click` with the row as `{column key: cell}`. Without `on_click` it
+    selects the bus or the branch that the row names. `chosen` is the first cell of a row to light.
+    """
+
+    table: Table
+    on_click: str = ""
+    chosen: Cell = None
+    width: float = 1.0
+
+    def component(self, network: Network) -> Component:
+        table, rows = self.table, self.table.rows[:MOST_ROWS]
+        fields = [f"c{index}" for index in range(len(table.columns))]
+        records = [dict(zip(fields, row, strict=True)) for row in rows]
+        for record, element in zip(records, _elements(table, network), strict=False):
+            record["element"] = element
+        columns = [
+            _column(name, column, [row[index] for row in rows])
+            for index, (name, column) in enumerate(zip(fields, table.columns, strict=True))
+        ]
+        context = {"chosen": self.chosen, "followsSelection": not self.on_click}
+        grid = dag.AgGrid(
+            id={"control": "grid", "name": table.name, "click": self.on_click},
+            rowData=records,
+            columnDefs=columns,
+            defaultColDef={"cellDataType": False, "flex": 1},
+            dashGridOptions=_OPTIONS | {"rowSelection": _SELECTABLE, "context": context},
+            eventListeners={"firstDataRendered": ["gridReady(params)"]},
+            style={"height": "100%"},
+        )
+        cut = len(table.rows) > MOST_ROWS
+        more = [
+            hint(f"The first {MOST_ROWS:,} of {len(table.rows):,} rows. Export holds them all.")
+        ]
+        return _framed([grid, *(more if cut else [])], self.width)
+
+
+def _framed(children: list[Component], width: float) -> Component:
+    return html.Div(children, className="grid", style={"flexGrow": width})
+
+
+def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
+    longest = max((len(cell) for cell in cells[:200] if isinstance(cell, str)), default=0)
+    characters = max(len(heading(column)) + 3, min(longest, 70), 7)
+    definition: dict[str, Any] = {
+        "field": name,
+        "headerName": heading(column),
+        "headerTooltip": heading(column),
+        "context": {"key": column.key},
+        "minWidth": min(7 * characters + 12, 230),
+        "flex": characters,
+        "hide": bool(cells) and all(cell in (None, "") for cell in cells),
+    }
+    if longest:
+        return definition | {"tooltipField": name, "filter": "agTextColumnFilter"}
+    scale = 100 if column.unit == "ratio" else 1
+    digits = DECIMALS.get(column.unit, -1) if any(isinstance(c, float) for c in cells) else "null"
+    formatter = {"function": f"cellText(params.value, {scale}, {digits})"}
+    return definition | {"type": "rightAligned", "valueFormatter": formatter}
+
+
+def _element_rows(network: Network) -> dict[Cell, str]:
+    buses = {number: f"bus:{row}" for row, number in enumerate(network.buses.number.tolist())}
+    named = {f"bus {number}": element for number, element in buses.items()}
+    branches = {name: f"branch:{row}" for row, name in enumerate(branch_names(network))}
+    return {**buses, **named, **branches}  # type: ignore[dict-item]
+
+
+def _elements(table: Table, network: Network) -> list[str | None]:
+    """The bus or branch that each row is about, as the diagram knows it."""
+    keys = ("bus", "branch", "element", "contingency", "equipment")
+    index = next((i for i, column in enumerate(table.columns) if column.key in keys), None)
+    known = network.derived(_element_rows)
+    return [] if index is None else [known.get(row[index]) for row in table.rows[:MOST_ROWS]]
+
+
+@dataclass(frozen=True)
+class RowsEditor:
+    """The editable table of a setting that is a list of rows. Typing in the last row adds one.
+
+    `rows` replaces the setting's own, for one that is at present a file.
+    """
+
+    setting: str
+    rows: Sequence[Mapping[str, Any]] | None = None
+    columns: Sequence[str] = ()  # all of them where empty
+    width: float = 1.0
+
+    def component(
+        self, model: type[BaseModel], rows: Sequence[Mapping[str, Any]], error: str
+    ) -> Component:
+        fields = {info.alias or name: info for name, info in model.model_fields.items()}
+        records = [
+            {key: shown_value(info, row.get(key)) for key, info in fields.items()} for row in rows
+        ]
+        columns = [_editable_column(key, fields[key]) for key in self.columns or fields]
+        remove = {"colId": "remove", "headerName": "", "width": 34, "minWidth": 34, "flex": 0}
+        remove |= {"editable": False, "cellClass": "remove-row", "pinned": "right"}
+        grid = dag.AgGrid(
+            id={"control": "editor", "setting": self.setting},
+            rowData=[*records, {}],
+            columnDefs=[*columns, remove],
+            defaultColDef={"editable": True, "sortable": False, "cellDataType": False, "flex": 1},
+            dashGridOptions=_OPTIONS
+            | {"singleClickEdit": True, "stopEditingWhenCellsLoseFocus": True},
+            style={"height": "100%"},
+        )
+        below = (
+            notice(error, "bad")
+            if error
+            else hint("Click a cell to edit it. The last row adds one.")
+        )
+        return _framed([grid, below], self.width)
+
+
+def _editable_column(key: str, info: Any) -> dict[str, Any]:
+    title = heading(Column(key, label_of(key, info), unit_of(info).replace("ratio", "")))
+    column = {"field": key, "headerName": title, "minWidth": max(7 * len(title) + 24, 80)}
+    column["headerTooltip"] = info.description or title
+    if "datetime" in str(info.annotation):
+        column["minWidth"] = 140
+    words = ["yes", "no"] if is_switch(info) else choices_of(info.annotation)
+    if words:
+        column |= {"cellEditor": "agSelectCellEditor", "cellEditorParams": {"values": ["", *words]}}
+    return column

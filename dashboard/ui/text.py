@@ -1,0 +1,53 @@
+"""Sentences, figures and small lists for the side panel."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from dash import html
+
+from dashboard.ui.controls import Component
+
+Tone = Literal["info", "good", "warning", "bad"]
+
+
+def sentence(text: str) -> Component:
+    """The answer, in the panel's largest type."""
+    return html.P(text[:1].upper() + text[1:], className="sentence")
+
+
+def hint(text: str) -> Component:
+    return html.P(text, className="hint")
+
+
+def heading(text: str) -> Component:
+    return html.H3(text)
+
+
+def notice(text: str, tone: Tone = "info", *more: Component) -> Component:
+    role = "alert" if tone == "bad" else None
+    return html.Div([html.Span(text), *more], className=f"notice {tone}", role=role)
+
+
+def facts(pairs: Iterable[tuple[str, str | Component]]) -> Component:
+    """Labels with their values, each value with its unit."""
+    items = [part for label, value in pairs for part in (html.Dt(label), html.Dd(value))]
+    return html.Dl(items, className="facts")
+
+
+def row(*children: Component) -> Component:
+    return html.Div([child for child in children if child is not None], className="row")
+
+
+def stack(*children: Component) -> Component:
+    return html.Div([child for child in children if child is not None], className="stack")
+
+
+def small_table(headings: Sequence[str], rows: Iterable[Sequence[str | Component]]) -> Component:
+    """For a handful of rows. A cell may hold a button."""
+    head = html.Thead(html.Tr([html.Th(text) for text in headings]))
+    body = html.Tbody([html.Tr([html.Td(cell) for cell in cells]) for cells in rows])
+    return html.Table([head, body], className="small-table")
+
+
+def folded(summary: str, *children: Component) -> Component:
+    return html.Details([html.Summary(summary), *children])

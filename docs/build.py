@@ -1,0 +1,67 @@
+"""Rewrite the settings tables of the manual from the settings models."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from dashboard.ui.typed import nested_model
+from engine.schema import label_of, unit_of
+from engine.studies import STUDY_NAMES, find_study
+from engine.studies.settings import choices_of
+
+_BOUNDS = {"gt": ">", "ge": "\u2265", "lt": "<", "le": "\u2264"}
+
+
+def _default(info: FieldInfo) -> str:
+    if info.is_required():
+        return "required"
+    value = info.get_default(call_default_factory=True)
+    rows = isinstance(value, tuple | list) and any(isinstance(row, BaseModel) for row in value)
+    if rows or isinstance(value, BaseModel):
+        return "built in"
+    return "" if value in (None, (), [], {}, "") else f"`{json.dumps(value, default=str)}`"
+
+
+def _values(info: FieldInfo) -> str:
+    words = [f'`"{word}"`' for word in choices_of(info.annotation)]
+    bounds = [
+        f"{sign} {getattr(rule, name):g}"
+        for rule in info.metadata
+        for name, sign in _BOUNDS.items()
+        if hasattr(rule, name)
+    ]
+    return ", ".join([*words, *bounds, *filter(None, [unit_of(info)])])
+
+
+def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, info in model.model_fields.items():
+        key, meaning = prefix + (info.alias or name), info.description or label_of(name, info)
+        yield f"| `{key}` | {_default(info)} | {_values(info)} | {meaning.replace('|', '/')} |"
+        if nested := nested_model(info):
+            yield from _rows(nested, f"{key}.")
+
+
+def current_pages() -> dict[Path, str]:
+    """Each study's page as it should read."""
+    pages = {}
+    for name in STUDY_NAMES:
+        path = Path(__file__).with_name("studies") / f"{name}.md"
+        rows = [
+            "| Key | Default | Values | Meaning |",
+            "|---|---|---|---|",
+            *_rows(find_study(name).settings),
+        ]
+        before, _, after = re.split(
+            r"(?s)(<!-- settings -->.*<!-- /settings -->)", path.read_text("utf-8")
+        )
+        pages[path] = "\n".join([f"{before}<!-- settings -->", *rows, f"<!-- /settings -->{after}"])
+    return pages
+
+
+if __name__ == "__main__":
+    for page, text in current_pages().items():
+        page.write_text(text, "utf-8")
