@@ -1,0 +1,1 @@
+"""The one-line diagram: where things stand (`scene`) and what a study paints on them."""

@@ -1,0 +1,75 @@
+"""The diagram's colours. Each has a form for the light theme and one for the dark."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+Colour: TypeAlias = tuple[str, str]
+Scale: TypeAlias = Literal["sequential", "heat", "diverging"]
+Tone: TypeAlias = Literal[
+    "good",
+    "warning",
+    "bad",
+    "neutral",
+    "selected",
+    "limit",
+    "contingency",
+    "out",
+    "added",
+    "candidate",
+]
+
+TONES: dict[Tone, Colour] = {
+    "good": ("#00937a", "#3cc9a7"),
+    "warning": ("#e69f00", "#f5c04a"),
+    "bad": ("#cf2f1d", "#ff6b57"),
+    "neutral": ("#97a1ad", "#78828f"),
+    "selected": ("#1c6fe0", "#66b0ff"),
+    "limit": ("#cf2f1d", "#ff6b57"),
+    "contingency": ("#8e3fc0", "#cf94f5"),
+    "out": ("#4b5563", "#c3cad3"),
+    "added": ("#00856e", "#3cc9a7"),
+    "candidate": ("#b36b00", "#f5c04a"),
+}
+NO_VALUE: Colour = ("#b9c0c9", "#5b636e")
+NO_LIMIT: Colour = ("#c77cb8", "#e3a6d6")
+
+# From the highest voltage down. The last is for the lowest level, and for an unknown one.
+LEVELS: list[Colour] = [
+    ("#c8452b", "#f58a6e"),
+    ("#2a8c6f", "#56c2a0"),
+    ("#9a5bb5", "#c79be0"),
+    ("#b98410", "#e0b54f"),
+    ("#2f9bc7", "#72c8ec"),
+    ("#8a6a4f", "#bfa086"),
+    ("#c4628f", "#eb9cc0"),
+    ("#52709b", "#8ba7cf"),
+]
+
+# Neither end of a scale may fade into the background, which rules out the usual pale ends.
+_STOPS: dict[Scale, tuple[str, str]] = {
+    "sequential": (
+        "#440154 #414487 #2a788e #22a884 #7ad151 #d8c818",
+        "#8a4fc0 #5f74d0 #2f9bb5 #2cbf94 #8adb5a #fde725",
+    ),
+    "heat": (
+        "#a3b4c8 #7f9cc4 #e3b23c #e8742a #c81e1e #7a0a2a",
+        "#55657a #6488bd #d9b44a #f58b3c #ff5545 #ff9ec0",
+    ),
+    "diverging": (
+        "#b2182b #e8825a #b4b9c0 #5ba3d0 #1c55a3",
+        "#ff6b57 #d9987a #79818c #6ba6d1 #62c4ff",
+    ),
+}
+
+
+def ramp(scale: Scale, steps: int) -> list[Colour]:
+    light, dark = (_blend(stops.split(), steps) for stops in _STOPS[scale])
+    return list(zip(light, dark, strict=True))
+
+
+def _blend(stops: list[str], steps: int) -> list[str]:
+    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
+    wanted = np.linspace(0, len(stops) - 1, steps)
+    mixed = [np.interp(wanted, np.arange(len(stops)), channel) for channel in channels]
+    return ["#" + bytes(rgb).hex() for rgb in np.rint(mixed).astype(int).T.tolist()]
