@@ -1,15 +1,15 @@
 """The last step of every reader: unique ids, checks that hold for any format, and their notes."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.formats.origin import Origin
-from engine.network.model import BusKind, Network, Note
+from engine.network.model import Buses, BusKind, Network, Note
 from engine.network.names import branch_names, unit_name
 from engine.wording import counted, listed
 
@@ -37,6 +37,32 @@ def dc_link_note(count: int) -> Note:
         "approximated",
         f"DC links are fixed injections at their terminals ({counted(count, 'link')}), "
         "which neither control voltage nor respond to outages.",
+    )
+
+
+def stored_controls_note(transformers: int, shunts: int) -> list[Note]:
+    counts = {"transformer": transformers, "switched shunt": shunts}
+    parts = [counted(count, noun) for noun, count in counts.items() if count]
+    text = f"Automatic control is not modelled for {listed(parts)}: settings stay as stored."
+    return [Note("approximated", text)] if parts else []
+
+
+def star_points(buses: Buses, ends: Sequence[Ints], in_service: Bools, **columns: Any) -> Buses:
+    """The inner buses of three-winding transformers, numbered from the next power of ten."""
+    first_number = 10 ** len(str(buses.number.max())) + 1
+    terminals = zip(*(buses.number[rows].tolist() for rows in ends), strict=True)
+    return Buses.of(
+        number=first_number + np.arange(len(in_service)),
+        name=[f"star {'/'.join(map(str, numbers))}" for numbers in terminals],
+        kind=np.where(in_service, BusKind.PQ, BusKind.ISOLATED),
+        base_kv=buses.base_kv[ends[0]],
+        area=buses.area[ends[0]],
+        zone=buses.zone[ends[0]],
+        # A star point is no place in the plant, so its voltage must never be a violation.
+        vm_min_pu=0.0,
+        vm_max_pu=2.0,
+        is_internal=True,
+        **columns,
     )
 
 
