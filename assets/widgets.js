@@ -1,17 +1,26 @@
 // What Dash components report (see dashboard/app.py), and the functions that grids call.
 (() => {
   const { send, receive, requestEnded, onReply, state } = window.gridroom;
-  const grids = new Set();
   let selected = null;
 
   // Calls `handle(id, value)` for each component whose property the user has just changed.
+  // Dash repeats old values whenever another such component appears.
+  const handled = new WeakSet();
   const heard = (handle) => () => {
     for (const { prop_id: source, value } of window.dash_clientside.callback_context.triggered) {
+      if (handled.has(value)) continue;
+      if (value instanceof Object) handled.add(value);
       if (source.startsWith("{")) handle(JSON.parse(source.slice(0, source.lastIndexOf("."))), value);
     }
   };
   const elementOf = (point) => String(point?.customdata?.[0] ?? "").match(/^(bus|branch|unit):(\d+)$/);
-  const gridOf = (id) => window.dash_ag_grid.getApi(id);
+  function gridOf(id) {
+    try {
+      return window.dash_ag_grid.getApi(id);
+    } catch {
+      return null; // Not drawn yet.
+    }
+  }
 
   // A slider also reports when it is drawn, which is no act of the user's.
   let slidAt = 0;
@@ -22,7 +31,6 @@
       else if (type !== "pointermove") slidAt = 0;
     }, true);
   }
-  const slid = {};
 
   function sendRows(id, without = -1) {
     const rows = [];
@@ -43,10 +51,17 @@
     if (lit) api.ensureNodeVisible(lit, "middle");
   }
 
+  function lightRows() {
+    for (const grid of document.querySelectorAll('.grid > [id*=\'"grid"\']')) {
+      const api = gridOf(JSON.parse(grid.id));
+      if (api && !api.isDestroyed()) lightRow(api);
+    }
+  }
+
   onReply((reply) => {
     if (selected === reply.selected) return;
     selected = reply.selected;
-    grids.forEach((api) => (api.isDestroyed() ? grids.delete(api) : lightRow(api)));
+    lightRows();
   });
 
   window.dash_clientside ??= {};
@@ -56,9 +71,7 @@
     jobProgress: (progress) => void document.dispatchEvent(new CustomEvent("job:progress", { detail: progress })),
     jobRunning: (isRunning) => void (isRunning || (state()?.job && send("refresh"))),
     slide: heard((id, value) => {
-      if (!slidAt || performance.now() - slidAt > 500 || slid[id.action]?.at(0) === value && slid[id.action][1] === selected) return;
-      slid[id.action] = [value, selected];
-      send(id.action, null, value, { latestOnly: true });
+      if (slidAt && performance.now() - slidAt < 1000) send(id.action, null, value, { latestOnly: true });
     }),
     chartClick: heard((id, click) => {
       const point = click?.points[0];
@@ -72,6 +85,7 @@
     chartDrag: heard((id, change) => {
       if (id.drag && Object.keys(change ?? {}).some((key) => key.startsWith("shapes"))) send(id.drag, null, change);
     }),
+    gridDrawn: () => void setTimeout(lightRows),
     gridClick: heard((id, cell) => {
       if (!cell) return;
       const api = gridOf(id);
@@ -81,7 +95,7 @@
       else if (row.element) send("find", row.element);
     }),
     editorClick: heard((id, cell) => cell?.colId === "remove" && sendRows(id, cell.rowIndex)),
-    editorChange: heard((id, cells) => cells && sendRows(id)),
+    editorChange: heard((id, cells) => cells?.length && sendRows(id)),
   };
 
   window.dashAgGridFunctions = {
@@ -99,10 +113,6 @@
         spacing: 4,
         wrapperBorderRadius: 4,
       }),
-    gridReady: ({ api }) => {
-      grids.add(api);
-      lightRow(api);
-    },
     // `decimals` is null for a whole number, and -1 for four significant digits.
     cellText: (value, scale, decimals) => {
       if (value === null || value === undefined) return "\u2013";

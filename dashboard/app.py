@@ -70,6 +70,7 @@ def _add_callbacks(app: Dash, library: Library, jobs: Jobs) -> None:
         "chartClick": Input(chart, "clickData"),
         "chartHover": Input(chart, "hoverData"),
         "chartDrag": Input(chart, "relayoutData"),
+        "gridDrawn": Input(grid, "virtualRowData"),
         "gridClick": Input(grid, "cellClicked"),
         "editorClick": Input(editor, "cellClicked"),
         "editorChange": Input(editor, "cellValueChanged"),

@@ -172,15 +172,8 @@ def _overlay(network: Network, quantity: Quantity) -> Overlay:
     )
     if not np.isfinite(new - old).any():
         return Overlay()
-    reach = float(np.nanmax(np.abs(new - old))) or 1.0
-    colouring = Colouring(
-        f"Change in {quantity.column.label.lower()}",
-        new - old,
-        shown_unit(quantity.column),
-        scale="diverging",
-        low=-reach,
-        high=reach,
-    )
+    title = f"Change in {quantity.column.label.lower()}"
+    colouring = Colouring(new - old, title, shown_unit(quantity.column), "diverging")
     return Overlay(buses=colouring) if quantity.subject == "bus" else Overlay(branches=colouring)
 
 

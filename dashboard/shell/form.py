@@ -50,7 +50,7 @@ def settings_form(session: Session, view: View[Any, Any]) -> list[Component]:
     ]
     more = len(fields.keys() - essential)
     fold = button(
-        "Fewer settings" if is_unfolded else f"{more} more settings",
+        "Fewer settings" if is_unfolded else f"More settings ({more})",
         "fold",
         "settings",
         look="link",

@@ -88,7 +88,7 @@ def _answer(session: Session, view: View[Any, Any]) -> list[Component]:
     elif view.stale or session.desk.refused:
         parts.insert(0, notice("Stale: the settings have changed since this answer.", "warning"))
     elif run and run.cancelled:
-        parts.insert(0, notice("Cancelled. This is the best found until then.", "warning"))
+        parts.insert(0, notice("Cancelled, so a better answer may exist.", "warning"))
     elif run and run.version != engine.__version__:
         parts.insert(0, notice(f"Computed by Gridroom {run.version}. Run repeats it."))
     return parts

@@ -60,7 +60,6 @@ class Grid:
             columnDefs=columns,
             defaultColDef={"cellDataType": False, "flex": 1},
             dashGridOptions=_OPTIONS | {"rowSelection": _SELECTABLE, "context": context},
-            eventListeners={"firstDataRendered": ["gridReady(params)"]},
             style={"height": "100%"},
         )
         cut = len(table.rows) > MOST_ROWS
@@ -83,6 +82,7 @@ def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
         "headerTooltip": heading(column),
         "context": {"key": column.key},
         "minWidth": min(7 * characters + 12, 230),
+        "maxWidth": max(12 * characters, 130),
         "flex": characters,
         "hide": bool(cells) and all(cell in (None, "") for cell in cells),
     }

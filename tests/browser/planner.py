@@ -73,7 +73,7 @@ class Planner:
     def set(self, key, value, *, job=True):
         """Type, choose or tick a setting, unfolding the form if need be."""
         if not self.field(key).count():
-            self.page.get_by_role("button", name="more settings").click()
+            self.page.get_by_role("button", name="More settings").click()
             self.wait(job=False)
         field = self.field(key)
         if isinstance(value, bool):
