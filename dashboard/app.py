@@ -76,7 +76,7 @@ def _add_callbacks(app: Dash, library: Library, jobs: Jobs) -> None:
         "editorChange": Input(editor, "cellValueChanged"),
     }
     for name, source in heard.items():
-        app.clientside_callback(ClientsideFunction("gridroom", name), source)
+        app.clientside_callback(ClientsideFunction("gridroom", name), source)  # type: ignore[no-untyped-call]
 
 
 def _add_routes(server: flask.Flask, library: Library) -> None:

@@ -95,7 +95,7 @@ class Jobs(DiskcacheManager):
                 if run is not None:
                     self._refuse_if_full()
                     ticket = {"job": job, "run": run.model_dump(), "cluster": self._cluster}
-                    arguments = (key, f"{key}-progress", [ticket], {})
+                    arguments: tuple[object, ...] = (key, f"{key}-progress", [ticket], {})
                     process = self._context.Process(target=job_fn, args=arguments, daemon=True)
                     process.start()
                     self._processes[job] = process

@@ -1,8 +1,7 @@
 """A result as CSV or as a workbook, with numbers unrounded and units in the headings."""
 
-from engine.formats.table_writing import csv_bytes, workbook_bytes
-
 from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
+from engine.formats.table_writing import Sheet, csv_bytes, workbook_bytes
 from engine.studies.files import StudyFile
 from engine.studies.result import Cell, Column, StudyResult, Table
 
@@ -32,4 +31,4 @@ def main_table_csv(result: StudyResult) -> bytes:
 
 def workbook(study: StudyFile, result: StudyResult) -> bytes:
     tables = [_answer_table(result), *result.tables(), settings_table(study), inputs_table(study)]
-    return workbook_bytes([(table.title, _headings(table), table.rows) for table in tables])
+    return workbook_bytes([Sheet(table.title, _headings(table), table.rows) for table in tables])

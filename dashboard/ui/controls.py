@@ -38,14 +38,14 @@ def button(
 
 def upload(label: str, action: str, key: object = None, *, accept: str = "") -> Component:
     """A button and drop target. The value sent is a list of references for `View.open_file`."""
-    attributes = sends(action, key, "upload") | {"data-accept": accept}
+    attributes: dict[str, Any] = sends(action, key, "upload") | {"data-accept": accept}
     return html.Button(label, className="button upload", type="button", **attributes)
 
 
 def _field(
     label: str, control: Component, name: object, action: str | None, hint: str, error: str
 ) -> Component:
-    attributes = sends(action, name, "change") | {"data-name": str(name)}
+    attributes: dict[str, Any] = sends(action, name, "change") | {"data-name": str(name)}
     children = [html.Span(label, className="field-label"), control]
     if error:
         children.append(html.Span(error, className="field-error", role="alert"))

@@ -98,7 +98,7 @@ def _element_rows(network: Network) -> dict[Cell, str]:
     buses = {number: f"bus:{row}" for row, number in enumerate(network.buses.number.tolist())}
     named = {f"bus {number}": element for number, element in buses.items()}
     branches = {name: f"branch:{row}" for row, name in enumerate(branch_names(network))}
-    return {**buses, **named, **branches}  # type: ignore[dict-item]
+    return {**buses, **named, **branches}
 
 
 def _elements(table: Table, network: Network) -> list[str | None]:
