@@ -9,8 +9,9 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.formats.origin import Origin
-from engine.network.model import Buses, BusKind, Network, Note
+from engine.network.model import Buses, BusKind, Network, Note, Units
 from engine.network.names import branch_names, unit_name
+from engine.network.topology import Topology
 from engine.wording import counted, listed
 
 _MAY_BE_INFINITE = {
@@ -19,6 +20,7 @@ _MAY_BE_INFINITE = {
 }
 _MAY_BE_ABSENT = {"x", "y", "source_x_pu", "cost_per_mwh"}
 _LARGEST_VALUE = 1e15
+SMALL_X_PU = 1e-6
 
 
 def ratings(normal: Floats, emergency: Floats, origin: Origin) -> dict[str, Floats]:
@@ -70,12 +72,57 @@ def finished(network: Network, description: str) -> Network:
     """The network checked and with unique ids. `description` names the format that was read."""
     if not 0 < network.base_mva < _LARGEST_VALUE:
         raise InputError(f"{network.name}: the MVA base is {network.base_mva:g}, not above zero.")
-    network = _with_unique_ids(network)
-    _check_values(network)
     buses = network.buses
     network = replace(network, buses=buses.changed(buses.vm_pu <= 0, vm_pu=1.0))
+    network = _without_ideal_transformers(_with_unique_ids(_with_sources(network)))
+    _check_values(network)
     notes = (_summary(network, description), *network.notes, *_doubts(network))
     return replace(network, notes=notes)
+
+
+def _noted(network: Network, note: Note, **tables: Any) -> Network:
+    return replace(network, notes=(*network.notes, note), **tables)
+
+
+def _with_sources(network: Network) -> Network:
+    """A reference bus supplies its island even where the file gives it no unit that runs.
+
+    Where its units are switched off and others in the island run, one of those takes over.
+    """
+    buses, units = network.buses, network.units
+    rows = np.flatnonzero(buses.kind == BusKind.REFERENCE)
+    rows = rows[~np.isin(rows, units.bus[units.in_service])]
+    if len(rows):
+        rows = rows[~np.isin(rows, units.bus) | ~Topology(network).energised[rows]]
+    if not len(rows):
+        return network
+    sources = Units.of(
+        bus=rows,
+        id="",
+        vm_setpoint_pu=buses.vm_pu[rows],
+        p_min_mw=-np.inf,
+        base_mva=network.base_mva,
+    )
+    text = (
+        f"No unit runs at reference bus {listed(buses.number[rows])}, so a source without limits "
+        "is assumed there."
+    )
+    return _noted(network, Note("doubtful", text), units=units.extended(sources))
+
+
+def _without_ideal_transformers(network: Network) -> Network:
+    """A jumper has one voltage at both ends, so a ratio needs some impedance to stand on."""
+    branches = network.branches
+    rows = np.flatnonzero(branches.is_jumper & ((branches.tap != 1) | (branches.shift_deg != 0)))
+    if not len(rows):
+        return network
+    text = (
+        f"A ratio but zero impedance in {counted(len(rows), 'transformer')} "
+        f"({_named(network, rows)}): each is given a reactance of {SMALL_X_PU:f} pu."
+    )
+    return _noted(
+        network, Note("approximated", text), branches=branches.changed(rows, x_pu=SMALL_X_PU)
+    )
 
 
 def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[list[str], list[int]]:
@@ -113,7 +160,7 @@ def _with_unique_ids(network: Network) -> Network:
         "Some elements repeat the buses and the id of another. All are kept, and the duplicates "
         f"are renamed {listed(renamed)}."
     )
-    return replace(network, notes=(*network.notes, Note("doubtful", text)))
+    return _noted(network, Note("doubtful", text))
 
 
 def _check_values(network: Network) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Complexes
+from engine.arrays import Bools, Complexes, Ints
 from engine.network.model import Network
 from engine.network.topology import Topology
 
+_TIE_PU = 1e-4
 _BRIDGE_RATIO = 3 * math.sqrt(2) / math.pi  # no-load DC voltage over AC line voltage
 
 
@@ -71,13 +72,26 @@ def with_injections(network: Network, injections: Sequence[Injection]) -> Networ
     network = _with_fixed(network, fixed_mva)
     if np.ptp(buses.va_deg[~buses.is_internal]) == 0:  # A flat start says nothing of the Mvar.
         return network
-    lacking_mvar = -stored_surplus_mva(network).imag
+    node = _nodes(network)
+    lacking_mvar = -np.bincount(node, stored_surplus_mva(network).imag)
     for each in injections:
         if each.mvar_range:
-            step = np.clip(each.mva.imag + lacking_mvar[each.bus], *each.mvar_range) - each.mva.imag
+            step = (
+                np.clip(each.mva.imag + lacking_mvar[node[each.bus]], *each.mvar_range)
+                - each.mva.imag
+            )
             fixed_mva[each.bus] += 1j * step
-            lacking_mvar[each.bus] -= step
+            lacking_mvar[node[each.bus]] -= step
     return _with_fixed(network, fixed_mva)
+
+
+def _is_tie(network: Network) -> Bools:
+    return np.asarray(np.hypot(network.branches.r_pu, network.branches.x_pu) <= _TIE_PU)
+
+
+def _nodes(network: Network) -> Ints:
+    """By bus, a label that buses joined by ties share."""
+    return Topology(network, branches_out=np.flatnonzero(~_is_tie(network))).island
 
 
 def _with_fixed(network: Network, mva: Complexes) -> Network:
@@ -87,7 +101,7 @@ def _with_fixed(network: Network, mva: Complexes) -> Network:
 def stored_surplus_mva(network: Network) -> Complexes:
     """By bus, what is put in less what is taken out, at the stored voltages and outputs.
 
-    A jumper's flow cannot be told from voltages, so it is left out.
+    The flow in a tie of next to no impedance cannot be told from voltages, so it is left out.
     """
     buses, branches, units = network.buses, network.branches, network.units
     vm = buses.vm_pu
@@ -99,7 +113,7 @@ def stored_surplus_mva(network: Network) -> Complexes:
         - (buses.shunt_mw - 1j * buses.shunt_mvar) * vm**2
     )
     np.add.at(surplus, units.bus, (units.p_mw + 1j * units.q_mvar) * units.in_service)
-    rows = Topology(network).closed & ~branches.is_jumper
+    rows = Topology(network).closed & ~_is_tie(network)
     start, end = branches.from_bus[rows], branches.to_bus[rows]
     inner = voltage[start] / (branches.tap * np.exp(1j * np.radians(branches.shift_deg)))[rows]
     current = (inner - voltage[end]) / (branches.r_pu + 1j * branches.x_pu)[rows]

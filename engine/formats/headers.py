@@ -38,12 +38,19 @@ def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[str, int, str]]:
     """Each folded heading that is known: its column's key, its rank and its unit."""
     bare, with_unit = {}, {}
     for column in reversed(columns):
-        for rank, name in reversed(list(enumerate(map(folded, (column.key, *column.aliases))))):
-            bare[name] = (column.key, rank, name if name in column.units else "")
+        names = (column.key, *column.aliases)
+        for rank, name in reversed(list(enumerate(map(folded, names)))):
+            bare[name] = (column.key, rank, _last_word_unit(names[rank], column))
             for unit in column.units:
                 for joint in ("", "in", "em"):
                     with_unit[name + joint + unit] = (column.key, rank, unit)
     return with_unit | bare
+
+
+def _last_word_unit(name: str, column: Column) -> str:
+    """A name such as `kW` or `load kvar` states its own unit. The A of `rate A` is none."""
+    word = folded(name.replace("_", " ").rpartition(" ")[2])
+    return word if word in column.units and (len(word) > 1 or word == name) else ""
 
 
 def headings_in(row: Sequence[Any], columns: Sequence[Column]) -> dict[str, list[Heading]]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from engine.errors import InputError
 from engine.inputs import InputFile
@@ -29,7 +30,7 @@ def decode(file: InputFile) -> str:
         raise InputError(f"{file.name} is a binary file, where text was expected.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").replace("\xa0", " ")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\xa0", " ")
 
 
 def _decoded(content: bytes) -> str:

@@ -1,0 +1,1 @@
+"""ANAREDE PWF decks, the fixed-column format of Brazilian planning studies."""

@@ -1,0 +1,111 @@
+"""From a file, a folder or an archive to the reader of its format."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.formats import limits
+from engine.formats.archive import unpack
+from engine.formats.detection import BY_ENDING, Format, format_of
+from engine.formats.matpower.case import network_from
+from engine.formats.matpower.mat import mat_fields
+from engine.formats.matpower.script import case_fields
+from engine.formats.options import ReadOptions
+from engine.formats.pwf.case import read_pwf
+from engine.formats.raw.case import read_raw
+from engine.formats.sheets.case import read_sheets
+from engine.formats.text import decode
+from engine.inputs import InputFile
+from engine.network.model import Network, Note
+from engine.wording import listed
+
+_IN_SEVERAL_FILES = ("tables", "cgmes")
+
+
+def read_network(
+    source: str | Path | InputFile,
+    options: ReadOptions | None = None,
+    companions: Sequence[InputFile] = (),
+) -> Network:
+    """The network in a file, an archive or a folder, with its import report in `notes`.
+
+    `companions` are the other tables, or the other CGMES profiles, of the same network.
+    """
+    name, given = _opened(source)
+    files = [inner for file in (*given, *companions) for inner in _unpacked(file)]
+    limits.check_unpacked_size(name, sum(len(file.content) for file, _ in files))
+    kinds = {kind for file, kind in files}
+    if len(kinds) > 1 or (len(files) > 1 and kinds.isdisjoint(_IN_SEVERAL_FILES)):
+        names = listed(file.name for file, _ in files)
+        raise InputError(f"{names} are not the parts of one network. Open one of them alone.")
+    kind, options = kinds.pop(), options or ReadOptions()
+    # Damaged values overflow on their way to the checks that refuse them.
+    with np.errstate(all="ignore"):
+        network = _read(kind, [file for file, _ in files], name, options)
+    if kind != "tables" and (unused := options.model_dump(exclude_none=True)):
+        note = Note(
+            "skipped", f"Only tables take reading options, so {listed(unused)} is not used."
+        )
+        network = replace(network, notes=(*network.notes, note))
+    return network
+
+
+def _opened(source: str | Path | InputFile) -> tuple[str, list[InputFile]]:
+    if isinstance(source, InputFile):
+        return source.name, [source]
+    path = Path(source)
+    try:
+        inside = sorted(path.iterdir()) if path.is_dir() else None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
+    if inside is None:
+        return path.name, [InputFile.read(path)]
+    parts = [one for one in inside if one.suffix.lower() in (".csv", ".tsv", ".xml")]
+    if not parts:
+        raise InputError(f"{path} is a folder with no CSV tables or CGMES files in it.")
+    return path.resolve().name, [InputFile.read(part) for part in parts if part.name[0] != "."]
+
+
+def _unpacked(file: InputFile) -> list[tuple[InputFile, Format]]:
+    """The file, or the network files in it. CGMES profiles are often zipped twice."""
+    if (kind := format_of(file)) != "archive":
+        return [(file, kind)]
+    inside, size_bytes = [], 0
+    for member in unpack(file):
+        parts = unpack(member) if member.suffix == ".zip" else [member]
+        size_bytes += sum(len(part.content) for part in parts)
+        limits.check_unpacked_size(file.name, size_bytes)
+        inside += parts
+    if len(inside) > 1:
+        known = [part for part in inside if part.suffix in BY_ENDING]
+        inside = [part for part in known if part.suffix != ".txt"] or known
+    found = [(part, format_of(part)) for part in inside]
+    if not found or any(kind == "archive" for _, kind in found):
+        raise InputError(f"{file.name} holds no network file that can be opened.")
+    return found
+
+
+def _read(kind: Format, files: list[InputFile], name: str, options: ReadOptions) -> Network:
+    file = files[0]
+    match kind:
+        case "matpower":
+            return network_from(case_fields(decode(file), file.name), file.name, "MATPOWER case")
+        case "mat":
+            return network_from(mat_fields(file), file.name, "MATPOWER case")
+        case "raw":
+            return read_raw(file)
+        case "pwf":
+            return read_pwf(file)
+        case "tables":
+            return read_sheets(files, name, options)
+        case "pandapower":
+            from engine.formats.interop.pandapower_case import read_pandapower
+
+            return read_pandapower(file)
+        case _:
+            from engine.formats.interop.powsybl_case import read_powsybl
+
+            return read_powsybl(kind, files, name)
