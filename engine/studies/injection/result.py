@@ -1,0 +1,105 @@
+"""What a headroom study answers."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from engine.schema import Record, about
+from engine.search.repeats import Spread
+from engine.studies.result import StudyResult
+
+Kind: TypeAlias = Literal["branch", "generation", "voltage", "collapse", "unlimited", "no_answer"]
+Bus = Annotated[int, about("Bus")]
+Contingency = Annotated[str | None, about("Contingency")]
+
+
+class LimitedBy(Record):
+    kind: Annotated[Kind, about("Limited by")]
+    element: Annotated[str | None, about("Element")] = None
+    contingency: Contingency = None
+
+
+class BusHeadroom(Record):
+    bus: Bus
+    name: Annotated[str, about("Name")]
+    headroom_mw: Annotated[float | None, about("Headroom", unit="MW")]
+    max_injection_mw: Annotated[float | None, about("With today's", unit="MW")]
+    limited_by: LimitedBy
+
+
+class Bottleneck(Record):
+    element: Annotated[str, about("Element")]
+    kind: Annotated[Kind, about("Limit")]
+    buses: Annotated[int, about("Buses held back")]
+    least_headroom_mw: Annotated[float, about("Their least headroom", unit="MW")]
+    contingency: Annotated[str | None, about("Commonest contingency")]
+
+
+class Limiter(Record):
+    bus: Bus
+    rank: Annotated[int, about("Rank")]
+    kind: Annotated[Kind, about("Limit")]
+    element: Annotated[str | None, about("Element")]
+    contingency: Contingency
+    allows_mw: Annotated[float, about("Allows", unit="MW")]
+    factor: Annotated[float | None, about("Share of the transfer", unit="ratio")]
+    gain_per_mw: Annotated[float | None, about("Gain for each MW of rating", unit="MW")]
+
+
+class Move(Record):
+    bus: Bus
+    generator_bus: Annotated[int, about("Generator bus")]
+    before_mw: Annotated[float, about("Before", unit="MW")]
+    after_mw: Annotated[float, about("After", unit="MW")]
+    change_mw: Annotated[float, about("Change", unit="MW")]
+
+
+class Breach(Record):
+    """A broken limit, in the state where it is worst."""
+
+    element: Annotated[str | None, about("Element")]
+    kind: Annotated[Kind, about("Limit")]
+    contingency: Annotated[str | None, about("Worst contingency")]
+    loading: Annotated[float | None, about("Loading", unit="ratio")] = None
+    vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
+    states: Annotated[int, about("States")] = 1
+
+
+class AcBreach(Record):
+    bus: Bus
+    breach: Breach
+
+
+class Skipped(Record):
+    contingency: Annotated[str, about("Contingency")]
+    reason: Annotated[str, about("Why it is not applied")]
+
+
+class SwarmRuns(Record):
+    bus: Bus
+    exact_mw: Annotated[float, about("Exact headroom", unit="MW")]
+    gap_mw: Annotated[float, about("Best run's gap", unit="MW")]
+    spread: Spread
+    mean_settled_at: Annotated[float, about("Mean settling iteration")]
+
+
+class SwarmRun(Record):
+    bus: Bus
+    run: Annotated[int, about("Run")]
+    headroom_mw: Annotated[float, about("Headroom", unit="MW")]
+    gap_mw: Annotated[float, about("Gap", unit="MW")]
+    settled_at: Annotated[int, about("Settled at iteration")]
+
+
+class Result(StudyResult):
+    study: str = "injection"
+    model: Literal["dc", "ac"]
+    total_headroom_mw: float | None = None  # of buses studied together or in merit order
+    buses: Annotated[list[BusHeadroom], about("Headroom")]
+    limiters: Annotated[list[Limiter], about("Ranked limiters")] = []
+    bottlenecks: Annotated[list[Bottleneck], about("Bottlenecks")] = []
+    dispatch: Annotated[list[Move], about("Who makes way")] = []
+    existing_overloads: Annotated[list[Breach], about("Already broken")] = []
+    skipped_contingencies: Annotated[list[Skipped], about("Not applied")] = []
+    ac_check: Annotated[list[AcBreach], about("Broken in AC")] = []
+    pso: Annotated[list[SwarmRuns], about("PSO")] = []
+    pso_runs: Annotated[list[SwarmRun], about("PSO runs")] = []
+    pso_curves: dict[int, list[float]] = {}  # by bus: the best run's fitness at each iteration

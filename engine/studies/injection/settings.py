@@ -1,0 +1,130 @@
+"""What a headroom study may be asked."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from engine.schema import about
+from engine.studies.settings import (
+    BranchList,
+    BusList,
+    ContingencyList,
+    Runs,
+    Seed,
+    StudySettings,
+)
+
+REDISPATCHING = ("optimal", "anywhere", "merit_order")
+
+
+def _all_is_empty(value: object) -> object:
+    return () if isinstance(value, str) and value.strip().casefold() == "all" else value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, int | str) else value
+
+
+def _as_table(value: object) -> object:
+    value = _all_is_empty(value)
+    return {"branches": value} if isinstance(value, str | list | tuple) else value
+
+
+Buses = Annotated[BusList, BeforeValidator(_all_is_empty)]
+
+
+class Monitored(StudySettings):
+    """A rated branch is monitored if it passes every test given here."""
+
+    min_kv: Annotated[
+        float, about("Monitor from", "Branches with an end at or above this.", unit="kV", ge=0)
+    ] = 0.0
+    areas: Annotated[
+        tuple[int, ...],
+        BeforeValidator(_as_list),
+        about("Monitored areas", "Branches with an end in one of these areas."),
+    ] = ()
+    branches: Annotated[BranchList, about("Monitor only", "These branches and no others.")] = ()
+    exclude: Annotated[BranchList, about("Not monitored", "Branches that never limit.")] = ()
+
+
+class Settings(StudySettings):
+    buses: Annotated[Buses, about("Buses", "The buses to study. Empty is every bus.")] = ()
+    together: Annotated[
+        bool, about("Together", "Maximise the sum over the buses, instead of each alone.")
+    ] = False
+    direction: Annotated[
+        Literal["inject", "withdraw"], about("Direction", "New generation, or new load.")
+    ] = "inject"
+    compensation: Annotated[
+        Literal["proportional", "slack", "ordered", "optimal", "anywhere", "merit_order"],
+        about("Compensation", "How other generation makes way."),
+    ] = "proportional"
+    compensating_buses: Annotated[
+        Buses, about("Compensating buses", "Who makes way. Empty is every other generator bus.")
+    ] = ()
+    generator_limits: Annotated[
+        Literal["zero", "file", "none"],
+        about(
+            "Generator limits",
+            "Zero: others may fall to 0 MW and rise freely. File: they keep within Pmin and Pmax. "
+            "None: only the network limits.",
+        ),
+    ] = "zero"
+    contingencies: Annotated[
+        ContingencyList,
+        about("Contingencies", "Losses to withstand, one at a time, on emergency ratings."),
+    ] = "none"
+    min_factor: Annotated[
+        float,
+        about(
+            "Factor cutoff",
+            "A branch that carries less than this share of the transfer does not limit it. "
+            "Linear programmes do not use it.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.02
+    existing_overloads: Annotated[
+        Literal["ignore", "block"],
+        about(
+            "Existing overloads",
+            "Ignore: a limit that is already broken is listed apart. "
+            "Block: it allows no transfer that worsens it.",
+        ),
+    ] = "ignore"
+    monitored: Annotated[
+        Monitored,
+        BeforeValidator(_as_table),
+        about("Monitored", "The branches that can limit: by default, every rated one."),
+    ] = Monitored()
+    model: Annotated[
+        Literal["dc", "ac"] | None,
+        about("Model", "By default DC, or AC where no branch has a rating."),
+    ] = None
+    power_factor: Annotated[
+        float,
+        about(
+            "Power factor",
+            "In AC. When positive, Mvar flow the same way as the MW: generation supplies them and "
+            "load draws them. When negative, the other way.",
+            ge=-1,
+            le=1,
+        ),
+    ] = 1.0
+    vm_min_pu: Annotated[
+        float | None,
+        about("Lowest voltage", "In AC, replaces each bus's lower limit.", unit="pu", gt=0, le=2),
+    ] = None
+    vm_max_pu: Annotated[
+        float | None,
+        about("Highest voltage", "In AC, replaces each bus's upper limit.", unit="pu", gt=0, le=2),
+    ] = None
+    method: Annotated[
+        Literal["exact", "pso"],
+        about("Method", "PSO runs the published particle swarm beside the exact answer."),
+    ] = "exact"
+    particles: Annotated[int, about("Particles", "The size of the swarm.", ge=2, le=1000)] = 20
+    iterations: Annotated[int, about("Iterations", "Of each swarm.", ge=1, le=100_000)] = 500
+    runs: Runs = 10
+    seed: Seed = 0
