@@ -1,0 +1,86 @@
+// Marks, in pixels: a glow along each marked element, and badges that keep clear of one another.
+(() => {
+  const { dom, geometry, detail } = gridroomDiagramParts;
+  const HEIGHT = 17;
+  const MOST_BADGES = 60;
+  const ruler = document.createElement("canvas").getContext("2d");
+
+  function pixels(look, { kind, row }) {
+    const line = look.model.points(kind, row);
+    return line.flatMap((x, at) => (at % 2 ? [] : look.camera.toPixel([x, line[at + 1]])));
+  }
+
+  function glow(look, mark) {
+    const line = pixels(look, mark);
+    const stroke = mark.colour[look.theme];
+    if (mark.kind === "branch") {
+      const path = { d: `M${line.join(" ")}`, stroke, "stroke-linejoin": "round" };
+      const dashes = look.isOut("branch", mark.row) || mark.tone === "contingency" ? "6 4" : null;
+      // A selected line keeps its own colour, which may be the answer.
+      const core = dom.svg("path", { ...path, "stroke-width": 2.5, "stroke-dasharray": dashes });
+      const halo = dom.svg("path", { ...path, "stroke-width": 9, "stroke-linecap": "round", opacity: mark.tone === "selected" ? 0.4 : 0.24 });
+      return ["selected", "hover"].includes(mark.tone) ? [halo] : [halo, core];
+    }
+    const [left, top, right, bottom] = geometry.boxOf(line);
+    const isRound = mark.kind === "unit" || (left === right && top === bottom);
+    const pad = Math.max(look.scale * (isRound ? 1.7 : 1.25), 6) + (mark.tone === "selected" ? 1.5 : 0);
+    const box = { x: left - pad, y: top - pad, width: right - left + 2 * pad, height: bottom - top + 2 * pad, rx: pad };
+    return [dom.svg("rect", { ...box, stroke, "stroke-width": 2, fill: stroke, "fill-opacity": 0.12 })];
+  }
+
+  // Of the places round an anchor, the one that hides the least.
+  function place(look, [x, y], width, taken, buses) {
+    const lift = Math.max(2.2 * look.scale, 9);
+    const choices = [[-width / 2, -lift - HEIGHT], [-width / 2, lift], [lift, -HEIGHT / 2], [-lift - width, -HEIGHT / 2], [0, -lift - HEIGHT], [-width, -lift - HEIGHT], [0, lift], [-width, lift]];
+    const scored = choices.map(([dx, dy]) => {
+      const left = Math.min(Math.max(x + dx, 2), look.camera.width - width - 2);
+      const top = Math.min(Math.max(y + dy, 2), look.camera.height - HEIGHT - 2);
+      const box = [left, top, left + width, top + HEIGHT];
+      const hits = (boxes) => boxes.filter((other) => other[0] < box[2] && other[2] > box[0] && other[1] < box[3] && other[3] > box[1]).length;
+      return { box, clashes: hits(taken), hidden: hits(buses) };
+    });
+    return scored.filter(({ clashes }) => !clashes).sort((a, b) => a.hidden - b.hidden)[0]?.box;
+  }
+
+  function badge(look, mark, taken, buses) {
+    const anchor = geometry.middle(pixels(look, mark));
+    const [x, y] = anchor;
+    if (x < 0 || y < 0 || x > look.camera.width || y > look.camera.height) return [];
+    ruler.font = `600 11px ${look.font}`;
+    const icon = mark.symbol ? 13 : 0;
+    const width = ruler.measureText(mark.text).width + icon + (mark.text ? 10 : 5);
+    const box = place(look, anchor, width, taken, buses);
+    if (!box) return [];
+    taken.push(box);
+    const [[left, top], colour] = [box, mark.colour[look.theme]];
+    const ink = look.theme || mark.tone === "warning" ? "#14171a" : "#fff";
+    const parts = [
+      dom.svg("path", { d: `M${x} ${y}L${left + width / 2} ${top + HEIGHT / 2}`, stroke: colour, "stroke-width": 1.2 }),
+      dom.svg("rect", { x: left, y: top, width, height: HEIGHT, rx: 4, fill: colour, stroke: look.paper }),
+      dom.svg("text", { x: left + (width + icon) / 2, y: top + 12.4, fill: ink, "font-size": 11, "font-weight": 600 }, [mark.text]),
+    ];
+    if (!icon) return parts;
+    const style = { transform: `translate(${left + 9} ${top + 2}) scale(4.1)`, stroke: ink, "stroke-width": 0.3 };
+    return [...parts, dom.svg("g", style, [detail.shape(look.model, mark.symbol, [0, 0, 0])])];
+  }
+
+  function busBoxes(look) {
+    const { model, camera } = look;
+    const rows = look.scale < detail.SYMBOLS_FROM ? [] : model.rowsIn("bus", camera.box());
+    return rows.map((row) => {
+      const [x, y] = model.buses.label[row];
+      const [left, top, right, bottom] = geometry.boxOf([...model.buses.bar[row], x - 1, y - 1, x + 1, y + 1]);
+      return [...camera.toPixel([left, top - 0.5]), ...camera.toPixel([right, bottom + 0.5])];
+    });
+  }
+
+  gridroomDiagramParts.marks = {
+    draw(look, marks) {
+      const worded = marks.filter((mark) => mark.text || mark.symbol);
+      const buses = worded.length ? busBoxes(look) : [];
+      const taken = marks.filter((mark) => mark.tone === "selected" && mark.kind !== "branch").map((mark) => geometry.boxOf(pixels(look, mark)));
+      const badges = worded.flatMap((mark) => (taken.length < MOST_BADGES ? badge(look, mark, taken, buses) : []));
+      return dom.svg("g", { fill: "none" }, [...marks.flatMap((mark) => glow(look, mark)), ...badges]);
+    },
+  };
+})();

@@ -1,0 +1,127 @@
+"""A maze router: right-angled lines that keep off bars, symbols, labels and each other's tracks."""
+
+import heapq
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import TypeAlias
+
+from engine.arrays import Ints
+
+Point: TypeAlias = tuple[int, int]
+Port: TypeAlias = tuple[int, int, int]  # x, y, and ACROSS or UPRIGHT
+
+ACROSS, UPRIGHT = 0, 1
+_MARGIN = 9
+_BEND = 4.0  # Costs are in tracks of length.
+_CROSSING = 9.0
+_OVERLAP = 60.0
+_BESIDE = 0.3
+_BLOCKED = 1e6
+_HASTE = 1.15  # Overestimating what remains finds a nearly shortest path much sooner.
+
+
+class Board:
+    """The cost of passing each point in each direction. A state is a point and a direction."""
+
+    def __init__(self, positions: Ints) -> None:
+        low, high = positions.min(axis=0) - _MARGIN, positions.max(axis=0) + _MARGIN
+        self._left, self._top = low.tolist()
+        self._width, self._height = (high - low + 1).tolist()
+        self._cost = [1.0] * (2 * self._width * self._height)
+        left, top, right, bottom = *low.tolist(), *high.tolist()
+        self.block((x, y) for x in (left, right) for y in range(top, bottom + 1))
+        self.block((x, y) for y in (top, bottom) for x in range(left, right + 1))
+
+    def _state(self, x: int, y: int, direction: int = ACROSS) -> int:
+        return 2 * ((y - self._top) * self._width + x - self._left) + direction
+
+    def _port(self, state: int) -> Port:
+        y, x = divmod(state >> 1, self._width)
+        return x + self._left, y + self._top, state & 1
+
+    def _holds(self, x: int, y: int) -> bool:
+        return 0 <= x - self._left < self._width and 0 <= y - self._top < self._height
+
+    def is_blocked(self, x: int, y: int) -> bool:
+        return not self._holds(x, y) or self._cost[self._state(x, y)] >= _BLOCKED
+
+    def is_taken(self, x: int, y: int) -> bool:
+        state = self._state(x, y)
+        return not self._holds(x, y) or max(self._cost[state : state + 2]) >= _OVERLAP
+
+    def block(self, points: Iterable[Point]) -> None:
+        for x, y in points:
+            if self._holds(x, y):
+                state = self._state(x, y)
+                self._cost[state] = self._cost[state + 1] = _BLOCKED
+
+    def discourage(self, points: Iterable[Point], direction: int, cost: float) -> None:
+        for x, y in points:
+            if self._holds(x, y):
+                self._cost[self._state(x, y, direction)] += cost
+
+    def occupy(self, corners: list[Point]) -> None:
+        for start, end in pairwise(corners):
+            direction = ACROSS if start[1] == end[1] else UPRIGHT
+            points = points_between(start, end)
+            self.discourage(points, direction, _OVERLAP)
+            self.discourage(points, 1 - direction, _CROSSING)
+            for side in (-1, 1):
+                dx, dy = side * direction, side * (1 - direction)
+                self.discourage([(x + dx, y + dy) for x, y in points], direction, _BESIDE)
+
+    def route(self, starts: Mapping[Port, float], ends: Mapping[Port, float]) -> list[Point]:
+        """The corners of a cheap path between two ports, which have costs. Empty if walled in."""
+        cost, width = self._cost, self._width
+        goals = {self._state(*port): extra for port, extra in ends.items()}
+        goals = {state: extra for state, extra in goals.items() if cost[state] < _BLOCKED}
+        if not goals:
+            return []
+        across, down = self._estimates(goals)
+        queue = [
+            (0.0, extra + cost[self._state(*port)], self._state(*port), -1)
+            for port, extra in starts.items()
+        ]
+        queue = sorted(entry for entry in queue if entry[1] < _BLOCKED)
+        before: dict[int, int] = {}
+        while queue:
+            _, spent, state, previous = heapq.heappop(queue)
+            if state < 0:
+                return self._corners(previous, before)
+            if state in before:
+                continue
+            before[state] = previous
+            if state in goals:
+                heapq.heappush(queue, (spent + goals[state], spent, -1, state))
+            stride = 2 * width if state & 1 else 2
+            for after, extra in ((state + stride, 0), (state - stride, 0), (state ^ 1, _BEND - 1)):
+                if after not in before and cost[after] < _BLOCKED:
+                    y, x = divmod(after >> 1, width)
+                    total = spent + cost[after] + extra
+                    heapq.heappush(queue, (total + across[x] + down[y], total, after, state))
+        return []
+
+    def _estimates(self, goals: Iterable[int]) -> tuple[list[float], list[float]]:
+        """What remains from each column, and from each row, to the box round the goals."""
+        rows, columns = zip(*(divmod(state >> 1, self._width) for state in goals), strict=True)
+        return _distances(columns, self._width), _distances(rows, self._height)
+
+    def _corners(self, state: int, before: Mapping[int, int]) -> list[Point]:
+        corners = [self._port(state)[:2]]
+        while (previous := before[state]) >= 0:
+            if previous == state ^ 1:
+                corners.append(self._port(state)[:2])
+            state = previous
+        return [self._port(state)[:2], *reversed(corners)]
+
+
+def _distances(targets: tuple[int, ...], count: int) -> list[float]:
+    low, high = min(targets), max(targets)
+    steps = [*range(low, 0, -1), *[0] * (high - low), *range(count - high)]
+    return [_HASTE * step for step in steps]
+
+
+def points_between(start: Point, end: Point) -> list[Point]:
+    """Every point of the box with these corners: of a straight run, as a rule."""
+    (left, right), (top, bottom) = sorted((start[0], end[0])), sorted((start[1], end[1]))
+    return [(x, y) for x in range(left, right + 1) for y in range(top, bottom + 1)]
