@@ -93,7 +93,7 @@ window.gridroom = (() => {
     const messages = document.getElementById("messages");
     [...messages.children].filter((old) => old.firstChild.textContent === text).forEach((old) => old.remove());
     messages.append(box);
-    setTimeout(() => box.remove(), tone === "bad" ? 30000 : 6000);
+    setTimeout(() => box.remove(), tone === "info" ? 6000 : 30000);
   }
 
   // Dash says nothing when a request fails, other than that it is no longer running.

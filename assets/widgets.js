@@ -118,7 +118,7 @@
       if (value === null || value === undefined) return "\u2013";
       if (typeof value === "boolean") return value ? "yes" : "no";
       if (decimals === null) return String(value);
-      const scaled = Number((value * scale).toFixed(6));
+      const scaled = Number((value * scale).toFixed(5));
       const places = decimals >= 0 ? decimals : scaled ? Math.max(0, 3 - Math.floor(Math.log10(Math.abs(scaled)))) : 0;
       return scaled.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places });
     },

@@ -24,7 +24,7 @@ def cell_text(column: Column, cell: Cell) -> str:
     value = cell * 100 if column.unit == "ratio" else cell
     if column.unit in DECIMALS:
         return f"{value:,.{DECIMALS[column.unit]}f}"
-    return figure(round(value, 6), 4)
+    return figure(round(value, 5), 4)
 
 
 def figure_text(column: Column, cell: Cell) -> str:

@@ -12,12 +12,14 @@ from dashboard.reports import check_report_kind, report_bytes
 from dashboard.storage.cache import Cache
 from dashboard.storage.disk import StorageError
 from engine.errors import InputError
+from engine.formats import export_caveats, write_network
 from engine.inputs import InputFile
 from engine.progress import Progress
 from engine.studies import find_study
 from engine.studies.files import StudyFile, typed_value
+from engine.studies.import_report import import_report
 from engine.studies.result import StudyResult
-from engine.studies.source import Source, network_source
+from engine.studies.source import network_source
 
 
 def assignments(pairs: Iterable[str] | None) -> dict[str, Any]:
@@ -69,16 +71,15 @@ def _cached(study: StudyFile, progress: Progress) -> StudyResult:
 
 
 def convert_network(paths: Sequence[Path], read: list[str] | None, out: Path) -> None:
-    from engine.studies.import_report import import_report
 
-    from engine.formats import write_network
-
-    source: Source = network_source(paths, assignments(read))
+    source = network_source(paths, assignments(read))
     _check_target(out, source.files())
     network = source.load()
     content = write_network(network, out.suffix)
     for note in import_report(network):
         print(f"{note.kind.capitalize()}: {note.text}")
+    for caveat in export_caveats(network, out.suffix):
+        print(f"Warning: {caveat}")
     save(out, content)
 
 

@@ -11,7 +11,7 @@ from dashboard.shell.session import Session
 from dashboard.shell.state import State
 from dashboard.storage.documents import Positions
 from engine.errors import InputError
-from engine.formats import template_workbook, write_network
+from engine.formats import export_caveats, template_workbook, write_network
 from engine.inputs import InputFile
 from engine.studies.files import zipped
 
@@ -76,6 +76,8 @@ def _export_network(session: Session, event: Event) -> None:
     session.download = InputFile(
         _file_stem(session) + suffix, write_network(session.network, suffix)
     )
+    for caveat in export_caveats(session.network, suffix):
+        session.say(caveat, "warning")
 
 
 def _template(session: Session, _event: Event) -> None:

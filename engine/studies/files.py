@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 from engine.errors import InputError
+from engine.formats.archive import is_zip, unpack
 from engine.formats.text import decode
 from engine.inputs import InputFile, Opener
 from engine.network.model import Network
@@ -54,8 +55,8 @@ class _Typed(str):
 def read_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> StudyFile:
     """Read a `.toml` study or a zipped one. Overrides replace its keys; `a.b` reaches into `a`."""
     file = InputFile.read(path)
-    if zipfile.is_zipfile(io.BytesIO(file.content)):
-        file, beside = study_among(unpacked([file]))
+    if is_zip(file):
+        file, beside = study_among(unpack(file))
     else:
         beside = _within(Path(path).parent)
     return parse_study(
@@ -71,8 +72,6 @@ def _within(folder: Path) -> Opener:
 
 def unpacked(files: Iterable[InputFile]) -> list[InputFile]:
     """The files, with each `.zip` replaced by what it holds."""
-    from engine.formats.archive import unpack
-
     return [one for file in files for one in (unpack(file) if file.suffix == ".zip" else [file])]
 
 
