@@ -1,9 +1,18 @@
 """Readers and writers of network files. `docs/formats.md` describes each format."""
 
-from engine.formats.detection import BY_ENDING
+from engine.formats.detection import READABLE_ENDINGS
 from engine.formats.options import MissingInformationError, ReadOptions
 from engine.formats.reading import read_network
+from engine.formats.sheets.writing import template_workbook
+from engine.formats.writing import WRITABLE_ENDINGS, export_caveats, write_network
 
-READABLE_ENDINGS = tuple(BY_ENDING)
-
-__all__ = ["READABLE_ENDINGS", "MissingInformationError", "ReadOptions", "read_network"]
+__all__ = [
+    "READABLE_ENDINGS",
+    "WRITABLE_ENDINGS",
+    "MissingInformationError",
+    "ReadOptions",
+    "export_caveats",
+    "read_network",
+    "template_workbook",
+    "write_network",
+]

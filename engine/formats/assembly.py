@@ -51,7 +51,9 @@ def stored_controls_note(transformers: int, shunts: int) -> list[Note]:
 
 def star_points(buses: Buses, ends: Sequence[Ints], in_service: Bools, **columns: Any) -> Buses:
     """The inner buses of three-winding transformers, numbered from the next power of ten."""
-    first_number = 10 ** len(str(buses.number.max())) + 1
+    first_number = (
+        max(10 ** len(str(buses.number[~buses.is_internal].max())), buses.number.max()) + 1
+    )
     terminals = zip(*(buses.number[rows].tolist() for rows in ends), strict=True)
     return Buses.of(
         number=first_number + np.arange(len(in_service)),

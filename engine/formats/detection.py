@@ -25,6 +25,7 @@ BY_ENDING: dict[str, Format] = {
     **dict.fromkeys((".uct", ".ucte"), "ucte"),
     **dict.fromkeys((".xiidm", ".iidm"), "xiidm"),
 }
+READABLE_ENDINGS = tuple(BY_ENDING)
 _SIGNS: dict[Format, str] = {
     "pandapower": r'\A\s*\{\s*"',
     "xiidm": r"\A\s*<[\s\S]*?/schema/iidm/",

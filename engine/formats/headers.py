@@ -36,15 +36,16 @@ class Heading(NamedTuple):
 @functools.cache
 def _spellings(columns: tuple[Column, ...]) -> dict[str, tuple[str, int, str]]:
     """Each folded heading that is known: its column's key, its rank and its unit."""
-    bare, with_unit = {}, {}
+    bare, with_unit, with_joint = {}, {}, {}
     for column in reversed(columns):
         names = (column.key, *column.aliases)
         for rank, name in reversed(list(enumerate(map(folded, names)))):
             bare[name] = (column.key, rank, _last_word_unit(names[rank], column))
             for unit in column.units:
-                for joint in ("", "in", "em"):
-                    with_unit[name + joint + unit] = (column.key, rank, unit)
-    return with_unit | bare
+                with_unit[name + unit] = (column.key, rank, unit)
+                for joint in ("in", "em"):
+                    with_joint[name + joint + unit] = (column.key, rank, unit)
+    return with_joint | with_unit | bare  # So "V min (pu)" is never "Vm in pu".
 
 
 def _last_word_unit(name: str, column: Column) -> str:

@@ -92,9 +92,9 @@ def _read(kind: Format, files: list[InputFile], name: str, options: ReadOptions)
     file = files[0]
     match kind:
         case "matpower":
-            return network_from(case_fields(decode(file), file.name), file.name, "MATPOWER case")
+            return network_from(case_fields(decode(file), file.name), file.name)
         case "mat":
-            return network_from(mat_fields(file), file.name, "MATPOWER case")
+            return network_from(mat_fields(file), file.name)
         case "raw":
             return read_raw(file)
         case "pwf":

@@ -70,3 +70,8 @@ def excerpt(text: object) -> str:
     """A user's text in quotes, short enough for a message."""
     words = " ".join(_CONTROL.sub("?", str(text)[:200]).split())
     return f'"{words if len(words) <= 60 else words[:57] + "..."}"'
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf")

@@ -9,17 +9,19 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.formats.assembly import dc_link_note, finished, ratings
+from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
 from engine.formats.matpower.tokens import Matrix
 from engine.formats.origin import BusIndex, Origin
 from engine.network.model import Branches, Buses, Network, Note, Units
-from engine.wording import listed
+from engine.wording import counted, listed
 
 _DC_COLUMNS = ("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT")
 _DC_LOSS_COLUMNS = slice(15, 17)
 _LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "VMIN", "RATE_A", "RATE_B", "RATE_C"}
 _KNOWN_FIELDS = {
     *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"),
+    *("gen_id", "branch_circuit", *EXTRA_COLUMNS),
     # These describe the case or a past solution, and have no bearing on its power flow.
     *("areas", "gentype", "genfuel", "gen_name", "dclinecost", "order", "et", "success"),
     *("iterations", "f"),
@@ -57,13 +59,13 @@ class _Columns:
         return self.origin.whole(name, self[name])
 
 
-def network_from(fields: dict[str, Any], file_name: str, description: str) -> Network:
+def network_from(fields: dict[str, Any], file_name: str) -> Network:
     bus = _Columns(fields, "bus", BUS_COLUMNS, file_name)
     gen = _Columns(fields, "gen", GEN_COLUMNS, file_name)
     branch = _Columns(fields, "branch", BRANCH_COLUMNS, file_name)
     base_mva, notes = _base_mva(fields, file_name), list(_unused(fields))
     index = BusIndex(bus.whole("BUS_I"), bus.origin)
-    buses = _buses(bus, _bus_names(fields, len(bus.values), notes))
+    buses = _buses(bus, _names(fields, "bus_name", len(bus.values), notes))
     if "dcline" in fields:
         links = _Columns(fields, "dcline", _DC_COLUMNS, file_name)
         buses = _with_dc_links(buses, links, index, notes)
@@ -71,9 +73,32 @@ def network_from(fields: dict[str, Any], file_name: str, description: str) -> Ne
     if "gencost" in fields:
         costs = _Columns(fields, "gencost", ("MODEL", "STARTUP", "SHUTDOWN", "NCOST"), file_name)
         units = _with_costs(units, costs, notes)
-    branches = _branches(branch, index, buses)
+    units = replace(units, id=_names(fields, "gen_id", len(units), notes))
+    circuits = _names(fields, "branch_circuit", len(branch.values), notes)
+    branches = replace(_branches(branch, index, buses), circuit=circuits)
     network = Network(file_name, base_mva, buses, branches, units, notes=tuple(notes))
-    return finished(network, description)
+    if matrices := _extra_matrices(fields, network, index):
+        network = with_extras(network, matrices)
+    return finished(network, "MATPOWER case")
+
+
+def _extra_matrices(fields: dict[str, Any], network: Network, index: BusIndex) -> dict[str, Floats]:
+    matrices = {}
+    for field, table in zip(
+        EXTRA_COLUMNS, (network.buses, network.branches, network.units), strict=True
+    ):
+        if field not in fields:
+            continue
+        columns = _Columns(fields, field, EXTRA_COLUMNS[field], network.name)
+        if len(columns.values) != len(table):
+            raise InputError(f"{network.name}: {field} must have {counted(len(table), 'row')}.")
+        matrices[field] = np.column_stack([columns[name] for name in EXTRA_COLUMNS[field]])
+        if field == "gen_remote":
+            is_remote = columns["SET_POINT"] > 0
+            numbers = np.where(is_remote, columns["REMOTE_BUS"], network.buses.number[0])
+            rows = index.rows(numbers, columns.origin, "REMOTE_BUS")
+            matrices[field][:, 0] = np.where(is_remote, rows, -1)
+    return matrices
 
 
 def _base_mva(fields: dict[str, Any], file_name: str) -> float:
@@ -90,11 +115,11 @@ def _unused(fields: dict[str, Any]) -> Iterable[Note]:
         yield Note("skipped", f"These fields of the case are not used: {listed(unused)}.")
 
 
-def _bus_names(fields: dict[str, Any], count: int, notes: list[Note]) -> list[str]:
-    names = fields.get("bus_name", [""] * count)
+def _names(fields: dict[str, Any], field: str, count: int, notes: list[Note]) -> list[str]:
+    names = fields.get(field, [""] * count)
     if isinstance(names, list) and len(names) == count:
         return [name.strip() for name in names]
-    notes.append(Note("skipped", "bus_name does not hold one name for each bus, so is not used."))
+    notes.append(Note("skipped", f"{field} does not hold one name for each row, so is not used."))
     return [""] * count
 
 

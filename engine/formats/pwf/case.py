@@ -9,6 +9,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.formats.assembly import dc_link_note, finished, ratings, stored_controls_note
 from engine.formats.converters import with_injections
+from engine.formats.open_ends import with_open_ends
 from engine.formats.origin import BusIndex
 from engine.formats.pwf.dc_links import dc_links
 from engine.formats.pwf.deck import Block, Deck
@@ -42,10 +43,13 @@ def read_pwf(file: InputFile) -> Network:
         _units(deck, dbar, buses, index),
         area_names=tuple(zip(areas.whole("area").tolist(), areas.texts("name"), strict=True)),
     )
-    network = _with_open_ends(with_shunts(network, deck, index), deck, dlin)
+    closed = np.ones((2, len(network.branches)), dtype=bool)
+    closed[:, : len(dlin)] = dlin.is_on("from-end"), dlin.is_on("to-end")
+    network = with_open_ends(with_shunts(network, deck, index), closed)
     links = list(dc_links(deck, buses, index))
     network = with_injections(network, [injection for link in links for injection in link])
     notes = (
+        *network.notes,
         *deck.notes,
         *([dc_link_note(len(links))] if links else []),
         *_controls(deck, dlin),
@@ -148,30 +152,6 @@ def _series_capacitors(deck: Deck, index: BusIndex) -> Branches:
         deck.notes.append(Note("approximated", text))
     x_pu = np.where(block.codes("bypass") == "L", 0.0, block.numbers("Xv") / 100)
     return _branches(block, index, x_pu=x_pu)
-
-
-def _with_open_ends(network: Network, deck: Deck, dlin: Block) -> Network:
-    """A line that is open at one end is out of service, but still charges from the other."""
-    buses, lines = network.buses, network.branches
-    closed = np.ones((2, len(lines)), dtype=bool)
-    closed[:, : len(dlin)] = dlin.is_on("from-end"), dlin.is_on("to-end")
-    rows = np.flatnonzero(lines.in_service & (closed[0] != closed[1]))
-    fed_at_from, square = closed[0, rows], lines.tap[rows] ** 2
-    half, z_pu = 0.5j * lines.b_pu[rows], (lines.r_pu + 1j * lines.x_pu)[rows]
-    from_pu, to_pu = lines.from_shunt_pu[rows] * square + half, lines.to_shunt_pu[rows] + half
-    near, far = np.where(fed_at_from, [from_pu, to_pu], [to_pu, from_pu])
-    seen_pu = (near + far / (1 + z_pu * far)) / np.where(fed_at_from, square, 1)
-    shunt_mva = buses.shunt_mw + 1j * buses.shunt_mvar
-    fed_bus = np.where(fed_at_from, lines.from_bus[rows], lines.to_bus[rows])
-    np.add.at(shunt_mva, fed_bus, seen_pu * network.base_mva)
-    if len(rows):
-        text = f"Open at one end, and kept as a shunt at the other: {counted(len(rows), 'line')}."
-        deck.notes.append(Note("read", text))
-    return replace(
-        network,
-        buses=replace(buses, shunt_mw=shunt_mva.real, shunt_mvar=shunt_mva.imag),
-        branches=replace(lines, in_service=lines.in_service & closed.all(axis=0)),
-    )
 
 
 def _controls(deck: Deck, dlin: Block) -> list[Note]:

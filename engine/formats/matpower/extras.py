@@ -1,0 +1,76 @@
+"""What a MATPOWER case has no place for.
+
+A written case folds it into the standard matrices, which is all that other programs see. Extra
+fields say what was folded in, so that Gridroom can take it out again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.network.model import Network
+from engine.network.topology import Topology
+
+_BUS_PARTS = {
+    "IP": "load_current_mw",
+    "IQ": "load_current_mvar",
+    "YP": "load_admittance_mw",
+    "YQ": "load_admittance_mvar",
+    "FIXED_P": "fixed_mw",
+    "FIXED_Q": "fixed_mvar",
+    "STAR": "is_internal",
+}
+EXTRA_COLUMNS = {
+    "bus_parts": tuple(_BUS_PARTS),
+    "branch_shunts": ("GF", "BF", "GT", "BT"),
+    "gen_remote": ("REMOTE_BUS", "SET_POINT"),
+}
+
+
+def extra_matrices(network: Network) -> dict[str, Floats]:
+    """Those that are not all zero. Each has a row for every row of its standard matrix."""
+    buses, branches, units = network.buses, network.branches, network.units
+    shunts, is_remote = (branches.from_shunt_pu, branches.to_shunt_pu), units.remote_bus >= 0
+    columns = {
+        "bus_parts": [getattr(buses, name) for name in _BUS_PARTS.values()],
+        "branch_shunts": [part for shunt in shunts for part in (shunt.real, shunt.imag)],
+        "gen_remote": [
+            buses.number[units.remote_bus] * is_remote,
+            units.vm_setpoint_pu * is_remote,
+        ],
+    }
+    matrices = {name: np.array(values, dtype=np.float64).T for name, values in columns.items()}
+    return {name: matrix for name, matrix in matrices.items() if matrix.any()}
+
+
+def folded_in(network: Network, sign: int = 1) -> Network:
+    """Loads and shunts that include the rest, at the stored voltages. A `sign` of -1 undoes it."""
+    buses, branches = network.buses, network.branches
+    closed, ends_mva = Topology(network).closed, np.zeros(len(buses), dtype=np.complex128)
+    np.add.at(ends_mva, branches.from_bus, branches.from_shunt_pu * closed * network.base_mva)
+    np.add.at(ends_mva, branches.to_bus, branches.to_shunt_pu * closed * network.base_mva)
+    changes = {
+        "load_mw": buses.load_current_mw * buses.vm_pu - buses.fixed_mw,
+        "load_mvar": buses.load_current_mvar * buses.vm_pu - buses.fixed_mvar,
+        "shunt_mw": ends_mva.real + buses.load_admittance_mw,
+        "shunt_mvar": ends_mva.imag - buses.load_admittance_mvar,
+    }
+    columns = {name: getattr(buses, name) + sign * change for name, change in changes.items()}
+    for values in columns.values():
+        values[np.abs(values) < 1e-12] = 0.0  # Round-off would be drawn as a load or a shunt.
+    return replace(network, buses=replace(buses, **columns))
+
+
+def with_extras(network: Network, matrices: dict[str, Floats]) -> Network:
+    """`gen_remote` must hold bus rows by now, with -1 for none."""
+    buses, branches, units = network.buses, network.branches, network.units
+    if (parts := matrices.get("bus_parts")) is not None:
+        buses = replace(buses, **dict(zip(_BUS_PARTS.values(), parts.T, strict=False)))
+    if (shunts := matrices.get("branch_shunts")) is not None:
+        from_pu, to_pu = (shunts[:, at] + 1j * shunts[:, at + 1] for at in (0, 2))
+        branches = replace(branches, from_shunt_pu=from_pu, to_shunt_pu=to_pu)
+    if (remote := matrices.get("gen_remote")) is not None:
+        rows = remote[:, 0] >= 0
+        units = units.changed(rows, remote_bus=remote[rows, 0], vm_setpoint_pu=remote[rows, 1])
+    return folded_in(replace(network, buses=buses, branches=branches, units=units), sign=-1)

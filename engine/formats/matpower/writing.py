@@ -1,0 +1,147 @@
+"""A network as a MATPOWER case."""
+
+import io
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.formats.assembly import SMALL_X_PU
+from engine.formats.matpower.extras import EXTRA_COLUMNS, extra_matrices, folded_in
+from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
+from engine.formats.text import number_text
+from engine.network.model import Network
+from engine.network.names import number_repeats
+from engine.wording import listed
+
+_HEADINGS = {
+    "bus": BUS_COLUMNS,
+    "gen": GEN_COLUMNS,
+    "branch": (*BRANCH_COLUMNS, "ANGMIN", "ANGMAX"),
+    "gencost": ("MODEL", "STARTUP", "SHUTDOWN", "NCOST", "C1", "C0"),
+    **EXTRA_COLUMNS,
+}
+_GEN_OPF_COLUMNS = 11
+_NO_LIMIT = 99999.0
+
+
+def matpower_caveats(network: Network) -> Iterator[str]:
+    buses, branches, units = network.buses, network.branches, network.units
+    seen_otherwise = {
+        "constant-current loads as constant power": [
+            buses.load_current_mw,
+            buses.load_current_mvar,
+        ],
+        "constant-admittance loads as shunts": [
+            buses.load_admittance_mw,
+            buses.load_admittance_mvar,
+        ],
+        "fixed injections as negative loads": [buses.fixed_mw, buses.fixed_mvar],
+        "branch-end shunts as bus shunts": [branches.from_shunt_pu, branches.to_shunt_pu],
+        "remotely regulating units as holding their own stored voltage": [units.remote_bus >= 0],
+        "star points as buses": [buses.is_internal],
+    }
+    if parts := [what for what, columns in seen_otherwise.items() if np.any(columns)]:
+        yield f"Other programs will see {listed(parts)}. Gridroom reads them back as they are."
+    if branches.is_jumper.any():
+        yield f"Jumpers are given a reactance of {SMALL_X_PU:f} pu, as MATPOWER needs one."
+    lost = {
+        "branch names": any(branches.name),
+        "area names": any(name for _, name in network.area_names),
+        "bus coordinates": np.isfinite(buses.x).any(),
+        "machine reactances": np.isfinite(units.source_x_pu).any(),
+        f"the frequency of {network.frequency_hz:g} Hz": network.frequency_hz != 60,
+        "costs that only some units have": len(set(np.isfinite(units.cost_per_mwh))) == 2,
+    }
+    if parts := [what for what, applies in lost.items() if applies]:
+        yield f"A MATPOWER case has no place for {listed(parts)}."
+    if np.isfinite(units.cost_per_mwh).all() and len(units):
+        yield "Costs are written as straight lines, with the slope at the present output."
+
+
+def _matrix(*columns: Any) -> Floats:
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(np.float64)
+
+
+def _fields(network: Network) -> dict[str, Any]:
+    buses, branches, units = folded_in(network).buses, network.branches, network.units
+    normal, emergency = np.nan_to_num(
+        [branches.rating_mva, branches.emergency_rating_mva], posinf=0
+    )
+    emergency[(normal > 0) & (emergency == 0)] = _NO_LIMIT
+    set_point_pu = np.where(units.remote_bus < 0, units.vm_setpoint_pu, buses.vm_pu[units.bus])
+    has_tap = branches.is_transformer | (branches.tap != 1)
+    fields = {
+        "version": "2",
+        "baseMVA": float(network.base_mva),
+        "bus": _matrix(
+            *(buses.number, buses.kind, buses.load_mw, buses.load_mvar),
+            *(buses.shunt_mw, buses.shunt_mvar, buses.area, buses.vm_pu, buses.va_deg),
+            *(buses.base_kv, buses.zone, buses.vm_max_pu, buses.vm_min_pu),
+        ),
+        "gen": _matrix(
+            *(buses.number[units.bus], units.p_mw, units.q_mvar, units.q_max_mvar),
+            *(units.q_min_mvar, set_point_pu, units.base_mva, units.in_service),
+            *(units.p_max_mw, units.p_min_mw, *[0] * _GEN_OPF_COLUMNS),
+        ),
+        "branch": _matrix(
+            *(buses.number[branches.from_bus], buses.number[branches.to_bus], branches.r_pu),
+            *(np.where(branches.is_jumper, SMALL_X_PU, branches.x_pu), branches.b_pu),
+            *(normal, emergency, emergency, branches.tap * has_tap, branches.shift_deg),
+            *(branches.in_service, -360, 360),
+        ),
+    }
+    if np.isfinite(units.cost_per_mwh).all() and len(units):
+        fields["gencost"] = _matrix(2, 0, 0, 2, units.cost_per_mwh, 0)
+    return fields | _names(network) | extra_matrices(network)
+
+
+def _names(network: Network) -> dict[str, list[str]]:
+    """The names and ids that a reader would not arrive at by itself."""
+    branches, units = network.branches, network.units
+    pairs = map(tuple, np.sort([branches.from_bus, branches.to_bus], axis=0).T.tolist())
+    candidates = {
+        "bus_name": (network.buses.name.tolist(), [""] * len(network.buses)),
+        "branch_circuit": (branches.circuit.tolist(), number_repeats(pairs)),
+        "gen_id": (units.id.tolist(), number_repeats(units.bus.tolist())),
+    }
+    return {field: names for field, (names, usual) in candidates.items() if names != usual}
+
+
+def m_bytes(network: Network) -> bytes:
+    name = re.sub(r"\W", "_", PurePosixPath(network.name).stem, flags=re.ASCII)
+    lines = [f"function mpc = {name if name[:1].isalpha() else f'case_{name}'}"]
+    for sentence in ("Written by Gridroom.", *matpower_caveats(network)):
+        lines += textwrap.wrap(sentence, 96, initial_indent="% ", subsequent_indent="% ")
+    for field, value in _fields(network).items():
+        lines += ["", *_assignment(field, value)]
+    return "\n".join([*lines, ""]).encode(errors="replace")
+
+
+def _assignment(field: str, value: Any) -> list[str]:
+    if isinstance(value, np.ndarray):
+        rows = ("\t" + "\t".join(map(number_text, row)) + ";" for row in value.tolist())
+        return ["%\t" + "\t".join(_HEADINGS[field]), f"mpc.{field} = [", *rows, "];"]
+    if isinstance(value, list):
+        return [f"mpc.{field} = {{", *(f"\t{_quoted(name)};" for name in value), "};"]
+    return [f"mpc.{field} = {_quoted(value) if isinstance(value, str) else number_text(value)};"]
+
+
+def _quoted(text: str) -> str:
+    return "'" + re.sub(r"[\x00-\x1f]", " ", text).replace("'", "''") + "'"
+
+
+def mat_bytes(network: Network) -> bytes:
+    from scipy.io import savemat
+
+    fields = {
+        field: np.array(value, dtype=object)[:, None] if isinstance(value, list) else value
+        for field, value in _fields(network).items()
+    }
+    stream = io.BytesIO()
+    savemat(stream, {"mpc": fields})
+    return stream.getvalue()
