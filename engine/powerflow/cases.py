@@ -1,0 +1,105 @@
+"""A batch of cases, each described by how it differs from the network as it stands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.network.names import Outage
+
+
+@dataclass(frozen=True, eq=False)
+class BusChanges:
+    """Values (count, k) at bus rows (k,) or (count, k). Repeats add up; row -1 is padding."""
+
+    buses: Ints
+    mva: Complexes | Floats
+
+    def __getitem__(self, cases: Any) -> Self:
+        return type(self)(_rows_of(self.buses, cases), self.mva[cases])
+
+    def spread(self, size: int) -> Complexes:
+        return spread(self.buses, np.asarray(self.mva, dtype=np.complex128), size)
+
+
+@dataclass(frozen=True, eq=False)
+class UnitChanges:
+    """Increments (count, k) at unit rows (k,) or (count, k). Repeats add up; row -1 is padding."""
+
+    units: Ints
+    change: Floats
+
+    def __getitem__(self, cases: Any) -> Self:
+        return type(self)(_rows_of(self.units, cases), self.change[cases])
+
+    def spread(self, size: int) -> Floats:
+        return spread(self.units, np.asarray(self.change, dtype=np.float64), size)
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """`count` cases. Whatever is left as None is as the network has it.
+
+    The reference of each island takes up any imbalance.
+    """
+
+    count: int
+    load_factor: Floats | None = None  # (count,), on every part of every load
+    generation_factor: Floats | None = None  # (count,), on every unit's MW
+    load_scale: BusChanges | None = None  # relative change of a bus's whole load: P + jQ
+    load_change: BusChanges | None = None  # constant power consumed, added after the factors
+    injection: BusChanges | None = None  # constant power supplied
+    shunt: BusChanges | None = None  # supplied at 1 pu, so a capacitor is +j Mvar
+    branches_out: Ints | None = None  # (count, k) rows, padded with -1
+    units_out: Ints | None = None
+    unit_mw: UnitChanges | None = None  # added after the factor
+    setpoint_pu: UnitChanges | None = None  # added to the voltage set points
+    start_pu: Complexes | None = None  # (count, buses) first guess, in place of the base case
+
+    @classmethod
+    def of_outages(cls, outages: Sequence[Outage]) -> Self:
+        return cls(
+            len(outages),
+            branches_out=padded([outage.branches for outage in outages]),
+            units_out=padded([outage.units for outage in outages]),
+        )
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, cases: slice | Ints) -> Self:
+        """The cases in a slice, or those with these numbers."""
+        count = len(range(self.count)[cases] if isinstance(cases, slice) else cases)
+        parts = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return type(self)(count, **{k: v[cases] for k, v in parts.items() if v is not None})
+
+
+def padded(rows: Sequence[Sequence[int]]) -> Ints:
+    """Lists of rows as one array, filled out with -1."""
+    width = max(map(len, rows), default=0)
+    filled = [(*own, *[-1] * (width - len(own))) for own in rows]
+    return np.array(filled, dtype=np.int64).reshape(len(rows), width)
+
+
+def marked(rows: Ints, size: int) -> Bools:
+    """Padded rows (count, k) as a mask (count, size)."""
+    mask = np.zeros((len(rows), size + 1), dtype=bool)
+    mask[np.arange(len(rows))[:, None], rows] = True
+    return mask[:, :size]
+
+
+def spread(rows: Ints, values: Any, size: int) -> Any:
+    """Values (count, k) summed into the given columns of a (count, size) array."""
+    count, rows = len(values), np.asarray(rows, dtype=np.int64)
+    if rows.shape == (size,) and np.array_equal(rows, np.arange(size)):
+        return values
+    total = np.zeros((count, size + 1), dtype=values.dtype)
+    places = np.where(rows < 0, size, rows) + (size + 1) * np.arange(count)[:, None]
+    np.add.at(total.reshape(-1), places.reshape(-1), values.reshape(-1))
+    return total[:, :size]
+
+
+def _rows_of(rows: Ints, cases: Any) -> Ints:
+    return rows if np.ndim(rows) == 1 else np.asarray(rows[cases])

@@ -1,0 +1,208 @@
+"""The AC solver that every study uses: one base case, and batches of cases that differ from it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.arrays import Complexes, Ints
+from engine.errors import NoSolutionError
+from engine.executor import run_batch
+from engine.network.model import Network
+from engine.network.names import bus_label
+from engine.powerflow.cases import Cases
+from engine.powerflow.damped import mismatch_of, solve_damped
+from engine.powerflow.equations import Equations, States, equations_of, first_states
+from engine.powerflow.grid import grid_of
+from engine.powerflow.islands import Islands, islands_of
+from engine.powerflow.solutions import Solutions
+from engine.powerflow.starts import guesses
+from engine.progress import SILENT, Progress
+from engine.wording import figure, listed
+
+S = TypeVar("S")
+R = TypeVar("R")
+
+BLOCK_VALUES = 2**18  # cases times buses in one block
+LOW_BRANCH_PU = 0.6  # a solution below this may be the unstable one, so other guesses are tried
+
+
+def solver_for(network: Network, q_limits: bool = True) -> "Solver":
+    """The network's solver, built once."""
+    return network.derived(Solver, bool(q_limits))
+
+
+class Solver:
+    """Every case starts with all plants regulating, and none is released once at a limit.
+
+    So a case has the answer that the network would have with the same changes made to it.
+    """
+
+    def __init__(self, network: Network, q_limits: bool) -> None:
+        self.network, self.q_limits, self.grid = network, q_limits, grid_of(network)
+        if not len(self.grid.plant_node):
+            raise NoSolutionError(f"{network.name} has no running unit, so nothing is energised.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return solver_for, (self.network, self.q_limits)
+
+    @cached_property
+    def base(self) -> Solutions:
+        """The network as it stands, as a batch of one. Raises `NoSolutionError`."""
+        cases = Cases(1)
+        islands = islands_of(self.grid, cases)
+        equations = equations_of(self.grid, cases, islands, self.q_limits)
+        attempts = []
+        for voltage, supply in self._base_guesses(equations):
+            attempts.append(first_states(self.grid, equations, voltage, supply))
+            solve_damped(self.grid, equations, attempts[-1], 0)
+            if self._lowest_pu(attempts[-1]) > LOW_BRANCH_PU:
+                break
+        states = max(attempts, key=self._lowest_pu)
+        if not states.solved[0]:
+            raise self._failure(equations, attempts)
+        return self._finished(cases, islands, equations, states)
+
+    def solve(self, cases: Cases, *, retry: bool = True) -> Solutions:
+        """Solve on this thread. Without `retry`, the slow damped method gets no failed case.
+
+        The base case need not have a solution.
+        """
+        islands = islands_of(self.grid, cases)
+        apart = list(self._with_jumpers_open(cases, retry))
+        wanted = np.ones(cases.count, dtype=bool)
+        for numbers, _ in apart:
+            wanted[numbers] = False
+        equations, states = self._attempt(cases, islands, np.flatnonzero(wanted), retry)
+        if not states.solved.all():
+            self._drop_failed_islands(cases, islands, states, wanted & ~states.solved, retry)
+        return replace(self._finished(cases, islands, equations, states, wanted), apart=apart)
+
+    def reduce(
+        self,
+        cases: Cases,
+        reducer: Callable[[S, Solutions], R],
+        shared: S,
+        progress: Progress = SILENT,
+        *,
+        retry: bool = True,
+        text: str = "Solving power flows",
+    ) -> list[R]:
+        """`reducer(shared, solutions)` for each block of cases, in order, through the executor.
+
+        The reducer is a module-level function. Memory does not grow with the batch.
+        """
+        size = max(32, min(BLOCK_VALUES // len(self.network.buses) // 32 * 32, 2048))
+        blocks = [cases[first : first + size] for first in range(0, cases.count, size)]
+        _ = self._start  # once, not by every thread
+        return list(run_batch(_reduced, (self, reducer, shared, retry), blocks, progress, text))
+
+    @cached_property
+    def _start(self) -> tuple[Complexes, Complexes]:
+        """The voltages and plant supplies that cases start from: the base case with no limits."""
+        try:
+            states = solver_for(self.network, q_limits=False).base.states
+        except NoSolutionError:
+            cases = Cases(1)
+            equations = equations_of(self.grid, cases, islands_of(self.grid, cases), self.q_limits)
+            *_, unloaded = guesses(self.grid, equations)
+            return unloaded[None], np.zeros((1, 1), dtype=np.complex128)
+        return np.where(self.grid.energised, states.voltage, 1.0), states.supply
+
+    def _base_guesses(self, equations: Equations) -> Iterator[tuple[Complexes, Complexes]]:
+        for voltage in guesses(self.grid, equations):
+            yield voltage, np.zeros((1, 1), dtype=np.complex128)
+
+    def _attempt(
+        self, cases: Cases, islands: Islands, wanted: Ints, retry: bool
+    ) -> tuple[Equations, States]:
+        equations = equations_of(self.grid, cases, islands, self.q_limits)
+        voltage, supply = self._start
+        if cases.start_pu is not None:
+            given = cases.start_pu[:, self.grid.first_bus]
+            voltage = np.where(np.abs(given) > 0, given, voltage)
+        states = first_states(self.grid, equations, voltage, supply)
+        for case in wanted.tolist():
+            solve_damped(self.grid, equations, states, case)
+        return equations, states
+
+    def _drop_failed_islands(
+        self, cases: Cases, islands: Islands, states: States, failed: Any, retry: bool
+    ) -> None:
+        """Solve again with the parts that are cut off dead, as they may be what failed."""
+        again = np.flatnonzero(failed & (islands.cut_off & islands.energised).any(axis=1))
+        if not len(again):
+            return
+        main = islands_of(self.grid, cases[again], keep_cut_off=False)
+        _, found = self._attempt(cases[again], main, np.arange(len(again)), retry)
+        for whole, part in zip((*islands, *states), (*main, *found), strict=True):
+            whole[again[found.solved]] = part[found.solved]
+
+    def _with_jumpers_open(self, cases: Cases, retry: bool) -> Iterator[tuple[Ints, Solutions]]:
+        """An open jumper splits a node, so such cases need a network of their own."""
+        if not len(self.grid.jumpers) or cases.branches_out is None:
+            return
+        opened = np.where(np.isin(cases.branches_out, self.grid.jumpers), cases.branches_out, -1)
+        affected = np.flatnonzero((opened >= 0).any(axis=1))
+        if not len(affected):
+            return
+        sets, group = np.unique(np.sort(opened[affected]), axis=0, return_inverse=True)
+        for index, rows in enumerate(sets):
+            # As an ordinary branch that the case takes out, it leaves the islands as they were.
+            branches = self.network.branches.changed(rows[rows >= 0], x_pu=1e-4)
+            solver = Solver(replace(self.network, branches=branches), self.q_limits)
+            voltage = self.grid.by_bus(self._start[0])[:, solver.grid.first_bus]
+            solver.__dict__["_start"] = voltage, np.zeros((1, 1), dtype=np.complex128)
+            numbers = affected[group.ravel() == index]
+            yield numbers, solver.solve(cases[numbers], retry=retry)
+
+    def _finished(
+        self,
+        cases: Cases,
+        islands: Islands,
+        equations: Equations,
+        states: States,
+        wanted: Any = True,
+    ) -> Solutions:
+        failed = np.flatnonzero(wanted & ~states.solved).tolist()
+        mismatches = {case: self._worst_buses(equations, states, case) for case in failed}
+        if not islands.energised.all():
+            np.multiply(states.voltage, islands.energised, out=states.voltage)
+        states.voltage[failed] = states.supply[failed] = complex(np.nan, np.nan)
+        return Solutions(self.grid, cases, islands, states, mismatches)
+
+    def _lowest_pu(self, states: States) -> float:
+        lowest = np.abs(states.voltage[0, self.grid.energised]).min()
+        return float(lowest) if states.solved[0] else -1.0
+
+    def _worst_buses(
+        self, equations: Equations, states: States, case: int
+    ) -> list[tuple[int, float]]:
+        mismatch_mva = mismatch_of(self.grid, equations, states, case) * self.network.base_mva
+        worst = np.argsort(-mismatch_mva, kind="stable")[:5]
+        worst = worst[mismatch_mva[worst] >= 0.01 * mismatch_mva[worst[0]]]
+        rows = self.grid.first_bus[worst].tolist()
+        return list(zip(rows, mismatch_mva[worst].tolist(), strict=True))
+
+    def _failure(self, equations: Equations, attempts: list[States]) -> NoSolutionError:
+        worst = min(
+            (self._worst_buses(equations, one, 0) for one in attempts), key=lambda w: w[0][1]
+        )
+        limited = any((one.mode != equations.mode).any() for one in attempts)
+        hint = " It converges until units are held to their reactive limits." if limited else ""
+        return NoSolutionError(
+            f"The power flow of {self.network.name} does not converge. "
+            f"{describe_mismatches(self.network, worst)}{hint}"
+        )
+
+
+def describe_mismatches(network: Network, worst: list[tuple[int, float]]) -> str:
+    places = listed(f"{figure(mva)} MVA at {bus_label(network, row)}" for row, mva in worst)
+    return f"The largest mismatch is {places}."
+
+
+def _reduced(job: tuple[Solver, Callable[[S, Solutions], R], S, bool], cases: Cases) -> R:
+    solver, reducer, shared, retry = job
+    return reducer(shared, solver.solve(cases, retry=retry))
