@@ -59,9 +59,13 @@ gridroomDiagramParts.Model = class {
     return [kind === "bus" ? row : this.units.bus[row]];
   }
 
-  neighbours(bus) {
+  branchesAt(bus) {
     const { from, to } = this.branches;
-    return from.flatMap((start, row) => (start === bus ? [to[row]] : to[row] === bus ? [start] : []));
+    return [...from.keys()].filter((row) => from[row] === bus || to[row] === bus);
+  }
+
+  neighbours(bus) {
+    return this.branchesAt(bus).flatMap((row) => this.busesOf("branch", row));
   }
 
   title(kind, row) {

@@ -4,6 +4,7 @@
   const SYMBOLS_FROM = 2.2; // pixels a track
   const NUMBERS_FROM = 3;
   const NAMES_FROM = 9;
+  const MOST_URGENT = 400;
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
   function paths(rows, lines, styleOf) {
@@ -23,16 +24,18 @@
 
   const lineWidth = ({ scale, overlay }) => clamp(scale * (overlay.branches ? 0.42 : 0.26), 0.8, overlay.branches ? 3 : 2) / scale;
 
-  function lines(look, rows) {
-    const width = lineWidth(look);
-    return paths(rows, look.model.branches.route, (row) => {
+  function lines(look, { bus: buses, branch: rows }) {
+    const [{ model, overlay }, width] = [look, lineWidth(look)];
+    const ends = new Set(buses);
+    return paths(rows, model.branches.route, (row) => {
       const out = look.isOut("branch", row);
+      const passesBy = model.is_tangled && !model.busesOf("branch", row).some((bus) => ends.has(bus));
       return {
         stroke: look.colour("branch", row),
         "stroke-width": out ? Math.min(width, 1.3 / look.scale) : width,
         "stroke-dasharray": out ? `${4 / look.scale} ${3 / look.scale}` : null,
         // Lines step back while the buses carry the answer.
-        opacity: look.overlay.buses && !look.overlay.branches ? 0.7 : out ? 0.7 : null,
+        opacity: passesBy ? 0.2 : out || (overlay.buses && !overlay.branches) ? 0.7 : null,
       };
     });
   }
@@ -101,7 +104,8 @@
       const [x, y] = look.camera.toPixel(point);
       return dom.svg("text", { x: x.toFixed(1), y: (y + drop).toFixed(1), ...attributes }, [content]);
     };
-    const named = { "font-size": 10.5, fill: look.faint, stroke: look.paper, "stroke-width": 3, "paint-order": "stroke" };
+    const halo = { stroke: look.paper, "stroke-width": 2.5, "stroke-linejoin": "round", "paint-order": "stroke" };
+    const named = { "font-size": 10.5, fill: look.faint, ...halo };
     const drawn = rows.filter((row) => !model.internal.has(row)).flatMap((row) => {
       const point = model.buses.label[row];
       const number = text(point, size * 0.36, model.buses.number[row]);
@@ -111,14 +115,26 @@
       const short = name.length > most ? `${name.slice(0, most - 1)}\u2026` : name;
       return [number, text(point, point[1] < model.buses.at[row][1] ? -8 : 16, short, named)];
     });
-    return dom.svg("g", { "font-size": size, fill: look.ink }, drawn);
+    return dom.svg("g", { "font-size": size, fill: look.ink, ...(model.is_tangled && halo) }, drawn);
   }
 
   gridroomDiagramParts.detail = {
     SYMBOLS_FROM,
     shape,
+
+    // The worst lines and buses, drawn boldly over the hairlines of the overview.
+    drawUrgent(look, inView) {
+      const drawn = [["branch", look.model.branches.route, 2.5], ["bus", look.model.buses.at, 6]].flatMap(([kind, places, width]) => {
+        const { index, urgent = [] } = look.colouring(kind);
+        const rows = inView[kind].filter((row) => urgent.includes(index[row])).sort((a, b) => index[a] - index[b]).slice(-MOST_URGENT);
+        const shapes = kind === "bus" ? Object.fromEntries(rows.map((row) => [row, [...places[row], ...places[row]]])) : places;
+        return paths(rows, shapes, (row) => ({ stroke: look.colour(kind, row), "stroke-width": width / look.scale }));
+      });
+      return [dom.svg("g", { transform: look.camera.transform(), fill: "none", "stroke-linecap": "round" }, drawn)];
+    },
+
     draw(look, inView) {
-      const parts = lines(look, inView.branch);
+      const parts = lines(look, inView);
       if (look.scale >= SYMBOLS_FROM) parts.push(symbols(look, inView));
       parts.push(...bars(look, inView.bus));
       const network = dom.svg("g", { transform: look.camera.transform(), fill: "none", "stroke-linejoin": "round" }, parts);

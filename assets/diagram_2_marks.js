@@ -23,9 +23,9 @@
     }
     const [left, top, right, bottom] = geometry.boxOf(line);
     const isRound = mark.kind === "unit" || (left === right && top === bottom);
-    const pad = Math.max(look.scale * (isRound ? 1.7 : 1.25), 6) + (mark.tone === "selected" ? 1.5 : 0);
+    const pad = Math.max(look.scale * (isRound ? 1.45 : 0.85), isRound ? 6 : 4.5) + (mark.tone === "selected" ? 0.8 : 0);
     const box = { x: left - pad, y: top - pad, width: right - left + 2 * pad, height: bottom - top + 2 * pad, rx: pad };
-    return [dom.svg("rect", { ...box, stroke, "stroke-width": 2, fill: stroke, "fill-opacity": 0.12 })];
+    return [dom.svg("rect", { ...box, stroke, "stroke-width": mark.tone === "selected" ? 2 : 1.5, fill: stroke, "fill-opacity": 0.12 })];
   }
 
   // Of the places round an anchor, the one that hides the least.
@@ -74,13 +74,20 @@
     });
   }
 
+  // Among crossing lines, show which belong to the selected bus.
+  function ownLines(look, { kind, row, tone, colour }) {
+    if (!look.model.is_tangled || kind !== "bus" || tone !== "selected") return [];
+    const d = look.model.branchesAt(row).map((branch) => `M${pixels(look, { kind: "branch", row: branch }).join(" ")}`).join("");
+    return [dom.svg("path", { d, stroke: colour[look.theme], "stroke-width": 5, "stroke-linejoin": "round", opacity: 0.25 })];
+  }
+
   gridroomDiagramParts.marks = {
     draw(look, marks) {
       const worded = marks.filter((mark) => mark.text || mark.symbol);
       const buses = worded.length ? busBoxes(look) : [];
       const taken = marks.filter((mark) => mark.tone === "selected" && mark.kind !== "branch").map((mark) => geometry.boxOf(pixels(look, mark)));
       const badges = worded.flatMap((mark) => (taken.length < MOST_BADGES ? badge(look, mark, taken, buses) : []));
-      return dom.svg("g", { fill: "none" }, [...marks.flatMap((mark) => glow(look, mark)), ...badges]);
+      return dom.svg("g", { fill: "none" }, [...marks.flatMap((mark) => [...ownLines(look, mark), ...glow(look, mark)]), ...badges]);
     },
   };
 })();

@@ -47,15 +47,14 @@
       this.model = new Model(scene);
       this.hovered = null;
       this.#resized();
-      if (isNew && this.model.count("bus") > MOST_AT_FIRST) this.focus(this.selected ?? this.#busiest());
+      if (isNew && this.model.count("bus") > MOST_AT_FIRST) this.focus(this.selected ?? this.#highestVoltage());
       else if (isNew) this.fit();
       return isNew;
     }
 
-    #busiest() {
-      const degree = new Uint32Array(this.model.count("bus"));
-      for (const bus of [...this.model.branches.from, ...this.model.branches.to]) degree[bus]++;
-      return { kind: "bus", row: degree.reduce((best, count, row) => (count > degree[best] ? row : best), 0) };
+    #highestVoltage() {
+      const { kv } = this.model.buses;
+      return { kind: "bus", row: kv.reduce((best, level, row) => (level > kv[best] ? row : best), 0) };
     }
 
     paint(overlay) {
@@ -125,7 +124,7 @@
       const isOverview = inView.bus.length > MOST_IN_SVG && this.overview.available;
       this.overview.canvas.hidden = !isOverview;
       if (isOverview) this.overview.draw(look);
-      this.layers.network.replaceChildren(...(isOverview ? [] : detail.draw(look, inView)));
+      this.layers.network.replaceChildren(...(isOverview ? detail.drawUrgent(look, inView) : detail.draw(look, inView)));
     }
 
     #moved(isFitted = false) {

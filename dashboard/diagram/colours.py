@@ -34,7 +34,7 @@ TONES: dict[Tone, Colour] = {
 NO_VALUE: Colour = ("#b9c0c9", "#5b636e")
 NO_LIMIT: Colour = ("#c77cb8", "#e3a6d6")
 
-# From the highest voltage down. The last is for the lowest level, and for an unknown one.
+# From the highest voltage down. The last, a quiet one, goes to the commonest level.
 LEVELS: list[Colour] = [
     ("#c8452b", "#f58a6e"),
     ("#2a8c6f", "#56c2a0"),

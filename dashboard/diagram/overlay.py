@@ -48,7 +48,7 @@ class Colouring:
     def to_json(self) -> dict[str, Any]:
         """`index` points into `palette`, whose first `steps` colours are a continuous scale.
 
-        `keys` names the other colours that the legend shows.
+        `keys` names the other colours. `urgent` lists those that must stand out in a crowd.
         """
         values = np.asarray(self.values, dtype=np.float64)
         content = self._named(values) if self.tones else self._continuous(values)
@@ -68,6 +68,7 @@ class Colouring:
             "steps": 0,
             "palette": [TONES[tone] for tone in self.tones.values()],
             "keys": list(self.tones),
+            "urgent": [code for code, tone in enumerate(self.tones.values()) if tone == "bad"],
             "index": np.nan_to_num(values).astype(np.int64),
         }
 
@@ -88,6 +89,7 @@ class Colouring:
             "steps": _STEPS,
             "palette": ramp(self.scale, _STEPS),
             "keys": [],
+            "urgent": list(range(2 * _STEPS // 3, _STEPS)) if self.scale == "heat" else [],
             "ticks": ticks if high > low else ticks[:1],
             "index": np.rint(share * (_STEPS - 1)).astype(np.int64),
             "values": _rounded(values),

@@ -1,139 +1,106 @@
-"""Bars joined by routed lines. A bar grows sideways where that saves a line its bends."""
-
-from itertools import pairwise
+"""A small mesh as bars joined by right-angled lines, which keep off all bars and symbols."""
 
 import numpy as np
 
 from dashboard.diagram.drawing import LOAD, SHUNT, UNIT, Drawing, flat, has_symbol
+from dashboard.diagram.layout import layout
 from dashboard.diagram.layout.graph import label_width
-from dashboard.diagram.router import ACROSS, UPRIGHT, Board, Point, Port, points_between
+from dashboard.diagram.router import Point, points_between
+from dashboard.diagram.sheet import Line, Sheet
 from dashboard.diagram.straight import draw_straight
 from engine.arrays import Floats, Ints
 from engine.network.model import Network
 
 _LABEL = 3
 _CORNERS = [(-1, -1), (1, -1), (-1, 1), (1, 1)]
-_LONGEST_REACH = 12
-_GROWTH_COST = 1.25  # a track
+_UNTANGLING_STEPS = 250_000  # of the router's search; each takes a few microseconds
+_ROUTING_STEPS = 1_000_000
 
 
-def draw_routed(network: Network, positions: Ints, settled: int) -> Drawing:
-    """Branches from row `settled` on are routed last, so that adding one moves no other."""
-    branches = network.branches
+def draw_routed(network: Network, positions: Ints, original: Network) -> Drawing:
+    """Branches that `original` lacks are routed last, so that adding one moves no other."""
+    branches, settled = network.branches, len(original.branches)
     drawing = draw_straight(network, positions)  # What cannot be routed stays straight.
-    sheet = _Sheet(network, positions, drawing, settled)
+    sheet = _furnished_sheet(network, positions, original, drawing)
     span = np.abs(positions[branches.from_bus] - positions[branches.to_bus]).sum(axis=1)
-    is_new = np.arange(len(branches)) >= settled
-    for row in np.lexsort((span, ~branches.is_transformer, is_new)).tolist():
-        if corners := sheet.join(int(branches.from_bus[row]), int(branches.to_bus[row])):
-            drawing.routes[row] = flat(corners)
-            if branches.is_transformer[row]:
-                drawing.windings[row] = sheet.wind(corners)
-            sheet.board.occupy(corners)
-    drawing.bars[:, [0, 2]] = sheet.ends
+    order = np.lexsort((span, ~branches.is_transformer)).tolist()
+    lines = _routed(sheet, network, [row for row in order if row < settled])
+    _untangle(sheet, network, lines)
+    lines |= _routed(sheet, network, list(range(settled, len(branches))))
+    for row, line in lines.items():
+        drawing.routes[row] = flat(line.corners)
+        drawing.windings[row] = line.winding or 0
+    drawing.bars[:, [0, 2]] = [sheet.ends(bus) for bus in range(len(positions))]
     return drawing
 
 
-class _Sheet:
-    """The board, and the bars on it as they grow."""
-
-    def __init__(self, network: Network, positions: Ints, drawing: Drawing, settled: int) -> None:
-        self.board = Board(positions)
-        self._centres: list[list[int]] = positions.tolist()
-        self._is_star = network.buses.is_internal
-        traffic, degree = _traffic(network, positions, settled)
-        reach = np.where(self._is_star, 0, np.where(degree > 5, 4, 3))
-        self.ends: list[list[int]] = (positions[:, :1] + np.outer(reach, [-1, 1])).tolist()
-        shown, widths = has_symbol(network), label_width(network).tolist()
-        for bus in range(len(positions)):
-            self._claim_bar(bus)
-            if not self._is_star[bus]:
-                things = [
-                    thing
-                    for thing in (UNIT, _LABEL, SHUNT, LOAD)
-                    if thing == _LABEL or shown[bus, thing]
-                ]
-                for thing, corner in _corners_for(things, traffic[bus].tolist()):
-                    self._furnish(drawing, bus, thing, corner, widths[bus])
-
-    def _claim_bar(self, bus: int) -> None:
-        (left, right), y = self.ends[bus], self._centres[bus][1]
-        gap = 0 if self._is_star[bus] else 1
-        self.board.block(points_between((left - gap, y), (right + gap, y)))
-        # A line that runs close along a bar, or on from its end, reads as part of it.
-        close = points_between((left - 3 * gap, y - gap), (right + 3 * gap, y + gap))
-        self.board.discourage(close, ACROSS, 3.0)
-        self.board.discourage(points_between((left, y - 2), (right, y + 2)), ACROSS, 0.3)
-
-    def _furnish(self, drawing: Drawing, bus: int, thing: int, corner: Point, width: int) -> None:
-        """Stand a symbol or the label at a corner of the bar, and keep lines off it."""
-        outward, side = corner
-        x, y = self.ends[bus][outward > 0], self._centres[bus][1]
-        if thing == _LABEL:
-            inner = x - outward * (width > 1)
-            outer, depth = inner + outward * (width - 1), 2
-            drawing.labels[bus] = (inner + outer) / 2, y + 1.55 * side
-        else:
-            inner, outer = (x - 1, x + 1) if thing == UNIT else (x, x)
-            depth = 2 if thing == LOAD else 3
-            drawing.symbols[bus, thing] = x, y, 90 - 90 * side
-        self.board.block(points_between((inner, y + side), (outer, y + side * depth)))
-
-    def _ports(self, bus: int) -> dict[Port, float]:
-        (left, right), (centre, y) = self.ends[bus], self._centres[bus]
-        if self._is_star[bus]:
-            beside = [(centre - 1, y, ACROSS), (centre + 1, y, ACROSS)]
-            return dict.fromkeys([*beside, (centre, y - 1, UPRIGHT), (centre, y + 1, UPRIGHT)], 0.0)
-        costs = {x: 0.05 * abs(x - centre) for x in range(left, right + 1)}
-        for end, way in ((left, -1), (right, 1)):
-            x = end + way
-            while abs(x - centre) <= _LONGEST_REACH and self._can_grow(x, y, way):
-                costs[x] = _GROWTH_COST * abs(x - end)
-                x += way
-        return {(x, y + side, UPRIGHT): cost for x, cost in costs.items() for side in (-1, 1)}
-
-    def _can_grow(self, x: int, y: int, way: int) -> bool:
-        is_clear = not any(self.board.is_blocked(x + way * ahead, y) for ahead in (2, 3))
-        return is_clear and not self.board.is_taken(x + way, y)
-
-    def join(self, start: int, end: int) -> list[Point]:
-        corners = self.board.route(self._ports(start), self._ports(end)) if start != end else []
-        if not corners:
-            return []
-        ends = self._land(start, corners[0]), self._land(end, corners[-1])
-        return _without_straight_joints([ends[0], *corners, ends[1]])
-
-    def _land(self, bus: int, port: Point) -> Point:
-        """The point of the bar next to a port, to which the bar grows if need be."""
-        (left, right), (centre, y) = self.ends[bus], self._centres[bus]
-        if self._is_star[bus]:
-            return centre, y
-        if not left <= port[0] <= right:
-            self.ends[bus] = [min(left, port[0]), max(right, port[0])]
-            self._claim_bar(bus)
-        return port[0], y
-
-    def wind(self, corners: list[Point]) -> tuple[int, int, int]:
-        """Put a transformer's symbol on the clearest stretch of its line."""
-        spots = []
-        for start, end in pairwise(corners):
-            points = points_between(start, end)
-            for step, (x, y) in enumerate(points):
-                clear = -sum(self.board.is_taken(*near) for near in _around(x, y))
-                room = min(step, len(points) - 1 - step)
-                spots.append((clear, min(room, 2), room, x, y, 90 * (start[1] == end[1])))
-        x, y, turn = max(spot for spot in spots if spot[2] or len(spots) < 3)[3:]
-        self.board.block(_around(x, y))
-        return x, y, turn
+def _routed(sheet: Sheet, network: Network, rows: list[int]) -> dict[int, Line]:
+    branches, lines, most = network.branches, {}, sheet.board.steps + _ROUTING_STEPS
+    for row in rows:
+        ends = int(branches.from_bus[row]), int(branches.to_bus[row])
+        if sheet.board.steps < most and (line := sheet.find(*ends, branches.is_transformer[row])):
+            sheet.lay(line)
+            lines[row] = line
+    return lines
 
 
-def _around(x: int, y: int) -> list[Point]:
-    return points_between((x - 1, y - 1), (x + 1, y + 1))
+def _untangle(sheet: Sheet, network: Network, lines: dict[int, Line]) -> None:
+    """Lift each line with the earlier ones that it meets, and let it go first if that is better."""
+    most, rows = sheet.board.steps + _UNTANGLING_STEPS, list(lines)
+    for count, row in enumerate(rows):
+        met = [other for other in rows[:count] if lines[other].points & lines[row].points]
+        if not met or sheet.board.steps > most:
+            continue
+        old = {one: lines[one] for one in (row, *met)}
+        for line in old.values():
+            sheet.lay(line, -1)
+        new = _routed(sheet, network, list(old))
+        if len(new) == len(old) and _clutter(lines | new, new) < _clutter(lines, old):
+            lines.update(new)
+            continue
+        for sign, some in ((-1, new), (1, old)):
+            for line in some.values():
+                sheet.lay(line, sign)
 
 
-def _traffic(network: Network, positions: Ints, settled: int) -> tuple[Floats, Ints]:
+def _clutter(lines: dict[int, Line], chosen: dict[int, Line]) -> float:
+    """The length, bends and crossings of some lines, in tracks of length."""
+    total = 0.0
+    for row, line in chosen.items():
+        others = (one for other, one in lines.items() if other not in chosen or other < row)
+        shared = sum(len(line.points & one.points) ** 2 for one in others)
+        total += len(line.points) + 4 * len(line.corners) + 14 * shared
+    return total
+
+
+def _furnished_sheet(
+    network: Network, positions: Ints, original: Network, drawing: Drawing
+) -> Sheet:
+    """Stand each bus's symbols and label at the corners of its bar, and keep lines off them."""
+    traffic, degree = _traffic(original, positions)
+    reach = np.clip(degree // 2 + 1, 3, (layout(original).column_width - 3) // 2)
+    sheet = Sheet(positions, np.where(network.buses.is_internal, 0, reach))
+    shown = np.column_stack([has_symbol(network), np.ones(len(positions), dtype=bool)])
+    widths = label_width(network).tolist()
+    for bus in np.flatnonzero(~network.buses.is_internal).tolist():
+        things = [thing for thing in (UNIT, LOAD, SHUNT, _LABEL) if shown[bus, thing]]
+        for thing, (outward, side) in _corners_for(things, traffic[bus].tolist()):
+            x, y = sheet.ends(bus)[outward > 0], int(positions[bus, 1])
+            if thing == _LABEL:
+                inner = x - outward * (widths[bus] > 1)
+                outer = inner + outward * (widths[bus] - 1)
+                drawing.labels[bus] = (inner + outer) / 2, y + 1.7 * side
+            else:
+                inner, outer = (x - 1, x + 1) if thing == UNIT else (x, x)
+                drawing.symbols[bus, thing] = x, y, 90 - 90 * side
+            depth = 2 if thing in (LOAD, _LABEL) else 3
+            sheet.board.block(points_between((inner, y + side), (outer, y + side * depth)))
+    return sheet
+
+
+def _traffic(network: Network, positions: Ints) -> tuple[Floats, Ints]:
     """How many lines head for each corner of each bus, and each bus's number of lines."""
-    start, end = network.branches.from_bus[:settled], network.branches.to_bus[:settled]
+    start, end = network.branches.from_bus, network.branches.to_bus
     near, far = np.concatenate([start, end]), np.concatenate([end, start])
     heading = np.sign(positions[far] - positions[near])[:, None]
     traffic = np.zeros((len(positions), 4))
@@ -146,17 +113,8 @@ def _corners_for(things: list[int], traffic: list[float]) -> list[tuple[int, Poi
     free = dict(zip(_CORNERS, traffic, strict=True))
     chosen = []
     for thing in things:
-        liked = -1 if thing in (UNIT, _LABEL) else 1
-        bias = 0.2 if thing in (UNIT, _LABEL) else 1.2
+        liked, bias = (-1, 0.3) if thing in (UNIT, _LABEL) else (1, 1.2)
         corner = min(free, key=lambda corner: free[corner] + bias * (corner[1] != liked))
         chosen.append((thing, corner))
         del free[corner]
     return chosen
-
-
-def _without_straight_joints(points: list[Point]) -> list[Point]:
-    kept = points[:1]
-    for point, after in pairwise(points[1:]):
-        if kept[-1][0] != after[0] and kept[-1][1] != after[1]:
-            kept.append(point)
-    return [*kept, points[-1]]

@@ -13,21 +13,25 @@ Port: TypeAlias = tuple[int, int, int]  # x, y, and ACROSS or UPRIGHT
 ACROSS, UPRIGHT = 0, 1
 _MARGIN = 9
 _BEND = 4.0  # Costs are in tracks of length.
-_CROSSING = 9.0
+_CROSSING = 12.0
 _OVERLAP = 60.0
-_BESIDE = 0.3
-_BLOCKED = 1e6
-_HASTE = 1.15  # Overestimating what remains finds a nearly shortest path much sooner.
+_BESIDE = 0.25
+_BLOCKED = 2.0**20
+_PATIENCE = 250_000  # steps
 
 
 class Board:
-    """The cost of passing each point in each direction. A state is a point and a direction."""
+    """The cost of passing each point in each direction. A state is a point and a direction.
+
+    Costs add up exactly, being binary fractions, so a sign of -1 undoes a change.
+    """
 
     def __init__(self, positions: Ints) -> None:
         low, high = positions.min(axis=0) - _MARGIN, positions.max(axis=0) + _MARGIN
         self._left, self._top = low.tolist()
         self._width, self._height = (high - low + 1).tolist()
         self._cost = [1.0] * (2 * self._width * self._height)
+        self.steps = 0  # of searching so far: a measure of time that is the same on every machine
         left, top, right, bottom = *low.tolist(), *high.tolist()
         self.block((x, y) for x in (left, right) for y in range(top, bottom + 1))
         self.block((x, y) for y in (top, bottom) for x in range(left, right + 1))
@@ -49,26 +53,27 @@ class Board:
         state = self._state(x, y)
         return not self._holds(x, y) or max(self._cost[state : state + 2]) >= _OVERLAP
 
-    def block(self, points: Iterable[Point]) -> None:
+    def block(self, points: Iterable[Point], sign: int = 1) -> None:
         for x, y in points:
             if self._holds(x, y):
                 state = self._state(x, y)
-                self._cost[state] = self._cost[state + 1] = _BLOCKED
+                self._cost[state] += sign * _BLOCKED
+                self._cost[state + 1] += sign * _BLOCKED
 
     def discourage(self, points: Iterable[Point], direction: int, cost: float) -> None:
         for x, y in points:
             if self._holds(x, y):
                 self._cost[self._state(x, y, direction)] += cost
 
-    def occupy(self, corners: list[Point]) -> None:
+    def occupy(self, corners: list[Point], sign: int = 1) -> None:
         for start, end in pairwise(corners):
             direction = ACROSS if start[1] == end[1] else UPRIGHT
             points = points_between(start, end)
-            self.discourage(points, direction, _OVERLAP)
-            self.discourage(points, 1 - direction, _CROSSING)
+            self.discourage(points, direction, sign * _OVERLAP)
+            self.discourage(points, 1 - direction, sign * _CROSSING)
             for side in (-1, 1):
                 dx, dy = side * direction, side * (1 - direction)
-                self.discourage([(x + dx, y + dy) for x, y in points], direction, _BESIDE)
+                self.discourage([(x + dx, y + dy) for x, y in points], direction, sign * _BESIDE)
 
     def route(self, starts: Mapping[Port, float], ends: Mapping[Port, float]) -> list[Point]:
         """The corners of a cheap path between two ports, which have costs. Empty if walled in."""
@@ -91,6 +96,7 @@ class Board:
             if state in before:
                 continue
             before[state] = previous
+            self.steps += 1
             if state in goals:
                 heapq.heappush(queue, (spent + goals[state], spent, -1, state))
             stride = 2 * width if state & 1 else 2
@@ -104,7 +110,9 @@ class Board:
     def _estimates(self, goals: Iterable[int]) -> tuple[list[float], list[float]]:
         """What remains from each column, and from each row, to the box round the goals."""
         rows, columns = zip(*(divmod(state >> 1, self._width) for state in goals), strict=True)
-        return _distances(columns, self._width), _distances(rows, self._height)
+        # Overestimating finds a fair path much sooner, and a dense network needs ever more of that.
+        haste = 1.15 + (self.steps / _PATIENCE) ** 2
+        return _distances(columns, self._width, haste), _distances(rows, self._height, haste)
 
     def _corners(self, state: int, before: Mapping[int, int]) -> list[Point]:
         corners = [self._port(state)[:2]]
@@ -115,10 +123,10 @@ class Board:
         return [self._port(state)[:2], *reversed(corners)]
 
 
-def _distances(targets: tuple[int, ...], count: int) -> list[float]:
+def _distances(targets: tuple[int, ...], count: int, haste: float) -> list[float]:
     low, high = min(targets), max(targets)
     steps = [*range(low, 0, -1), *[0] * (high - low), *range(count - high)]
-    return [_HASTE * step for step in steps]
+    return [haste * step for step in steps]
 
 
 def points_between(start: Point, end: Point) -> list[Point]:

@@ -37,12 +37,13 @@ def scene(
     if placed.parent is not None:
         drawing = draw_feeder(network, positions, placed.parent)
     elif len(positions) <= MOST_UNTANGLED and np.ptp(positions, axis=0).prod() < _LARGEST_BOARD:
-        drawing = draw_routed(network, positions, len(original.branches))
+        drawing = draw_routed(network, positions, original)
     else:
         drawing = draw_straight(network, positions)
     return {
         "name": network.name,
         "layout": hashlib.sha256(placed.positions.tobytes()).hexdigest()[:16],
+        "is_tangled": placed.parent is None and len(positions) > MOST_UNTANGLED,
         "box": _box(drawing),
         "shapes": SHAPES,
         "unit_centre": UNIT_CENTRE,
@@ -86,25 +87,29 @@ def _box(drawing: Drawing) -> list[float]:
 
 
 def _levels(network: Network) -> dict[str, Any]:
-    """The voltage levels as a colouring of the buses. The rarest share a colour if need be."""
+    """The voltage levels as a colouring of the buses. If there are many, the closest share one."""
     base_kv, real = network.buses.base_kv, ~network.buses.is_internal
-    values, counts = np.unique(base_kv[real], return_counts=True)
-    commonest = np.argsort(-counts, kind="stable")[: len(LEVELS)]
-    named = sorted(values[commonest].tolist(), reverse=True)
-    palette = LEVELS[:-1][: len(named) - 1]
-    palette.insert(named.index(values[commonest[0]]), LEVELS[-1])
-    keys = [f"{kv:g} kV" if kv else "kV not given" for kv in named]
-    index = np.full(len(base_kv), len(named))
-    for level, kv in enumerate(named):
-        index[base_kv == kv] = level
-    others = ["Other"] * (len(values) > len(named))
+    values = np.unique(base_kv[real])[::-1]
+    widest_gaps = np.argsort(np.diff(np.sqrt(np.abs(values))), kind="stable")[: len(LEVELS) - 1]
+    bands = np.split(values, np.sort(widest_gaps) + 1)
+    index = np.searchsorted([-band[-1] for band in bands], -base_kv)
+    palette = LEVELS[: len(bands)]
+    commonest = np.bincount(index[real]).argmax()
+    palette[-1] = palette[commonest] if len(bands) == len(LEVELS) else palette[-1]
+    palette[commonest] = LEVELS[-1]
     return {
         "title": "",
         "steps": 0,
         "palette": [*palette, NO_VALUE],
-        "keys": keys + others,
-        "index": index.tolist(),
+        "keys": [_band_name(band[-1], band[0]) for band in bands],
+        "index": np.where(real, index, len(bands)).tolist(),
     }
+
+
+def _band_name(low_kv: float, high_kv: float) -> str:
+    if low_kv < high_kv:
+        return f"{low_kv:g}\u2013{high_kv:g} kV"
+    return f"{high_kv:g} kV" if high_kv else "kV not given"
 
 
 def _buses(network: Network, positions: Ints, drawing: Drawing) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from engine.arrays import Ints
 from engine.formats import read_network
 from engine.samples import SAMPLES
 
-_EFFORT = 6
+_EFFORT = 4
 
 
 def meshed_samples() -> dict[str, tuple[int, Ints]]:

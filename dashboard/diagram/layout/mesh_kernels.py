@@ -7,7 +7,8 @@ from engine.compiled import kernel
 
 CROSSING = 4.0  # Costs are in cells of line length.
 THROUGH_BUS = 2.0
-SAME_ROW = 0.9  # Such a line needs two bends.
+SAME_ROW = 1.2  # Such a line needs two bends.
+CROWDING = 0.5
 _ROUNDS = 20
 
 
@@ -77,6 +78,8 @@ def anneal(
         before = _length_cost(cells, starts, neighbours, bus, other)
         _put(cells, bus, x, y, other, old_x, old_y)
         change = _length_cost(cells, starts, neighbours, bus, other) - before
+        if untangle:
+            change += _crowding_change(holder, starts, bus, x, y, other, old_x, old_y)
         if untangle and change < allowed + 2 * CROSSING:
             change += tangle_cost(cells, starts, neighbours, pairs, bus, other)
             _put(cells, bus, old_x, old_y, other, x, y)
@@ -106,6 +109,28 @@ def _length_cost(cells: Ints, starts: Ints, neighbours: Ints, bus: int, other: i
                 b = neighbours[link]
                 dx, dy = abs(cells[a, 0] - cells[b, 0]), abs(cells[a, 1] - cells[b, 1])
                 cost += 0.8 * dx + dy + 0.06 * (dx * dx + dy * dy) + SAME_ROW * (dy == 0)
+    return cost
+
+
+@kernel()
+def _crowding_change(
+    holder: Ints, starts: Ints, bus: int, x: int, y: int, other: int, old_x: int, old_y: int
+) -> float:
+    before = _crowding(holder, starts, x, y) + _crowding(holder, starts, old_x, old_y)
+    holder[x, y], holder[old_x, old_y] = bus, other
+    after = _crowding(holder, starts, x, y) + _crowding(holder, starts, old_x, old_y)
+    holder[x, y], holder[old_x, old_y] = other, bus
+    return after - before
+
+
+@kernel()
+def _crowding(holder: Ints, starts: Ints, x: int, y: int) -> float:
+    """Two busy buses side by side leave their bars no room to grow, nor lines room to pass."""
+    cost, a = 0.0, holder[x, y]
+    for beside in (x - 1, x + 1):
+        b = holder[beside, y] if 0 <= beside < len(holder) else -1
+        if a >= 0 and b >= 0:
+            cost += CROWDING * max(starts[a + 1] - starts[a] + starts[b + 1] - starts[b] - 5, 0)
     return cost
 
 
