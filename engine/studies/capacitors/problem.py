@@ -1,0 +1,203 @@
+"""The placement problem that every method solves, and the judging of plans by power flow."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from engine.arrays import Floats, Ints
+from engine.errors import InputError, NoSolutionError
+from engine.executor import run_batch
+from engine.network.edits import ScaleLoad
+from engine.network.model import Network
+from engine.network.names import find_buses
+from engine.network.topology import topology
+from engine.powerflow.cases import BusChanges, Cases
+from engine.powerflow.solutions import Solutions
+from engine.powerflow.solver import solver_for
+from engine.studies.capacitors.equipment import Equipment, Plans
+from engine.studies.capacitors.limits import Limits
+from engine.studies.capacitors.settings import Level, Settings
+
+BLOCK_BUS_FLOWS = 150_000
+STANDARD_KVAR = (1, 2.5, 5, 10, 25, 50, 100, 150, 200, 300, 600, 1200, 2400, 4800, 10_000, 25_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Plans are ranked by (violation, yearly cost). One with no power flow ranks last."""
+
+    network: Network
+    names: tuple[str, ...]
+    levels: tuple[Network, ...]  # the network at each load level
+    loss_prices: Floats  # of one kW for a year, at each level
+    heaviest: int
+    sites: Ints  # bus rows
+    equipment: Equipment
+    limits: Limits
+    rows: int  # of a plan
+    admittance: bool
+    enforce: bool
+
+    @classmethod
+    def of(cls, network: Network, settings: Settings) -> "Problem":
+        levels = settings.load_levels()
+        prices = np.array([level.hours * level.energy_price for level in levels])
+        heaviest = int(np.argmax([level.factor for level in levels]))
+        prices[heaviest] += settings.peak_loss_cost_per_kw
+        return cls(
+            network,
+            tuple(level.name for level in levels),
+            tuple(_solvable(network, level) for level in levels),
+            prices,
+            heaviest,
+            _sites(network, settings),
+            _equipment(network, settings),
+            Limits.of(network, settings.vm_min_pu, settings.vm_max_pu),
+            rows=len(levels) if settings.switched else 1,
+            admittance=settings.bank_model == "admittance",
+            enforce=settings.voltage_limits == "enforce",
+        )
+
+    @property
+    def empty(self) -> Plans:
+        return np.zeros((self.rows, len(self.sites)), dtype=np.int16)
+
+    @property
+    def bare(self) -> list[Solutions]:
+        return self.states(self.empty)
+
+    @cached_property
+    def base_cost(self) -> float:
+        return self.rank(self.empty)[1]
+
+    @property
+    def bus_flows_a_plan(self) -> int:
+        return len(self.levels) * len(self.network.buses)
+
+    @property
+    def block(self) -> int:
+        """How many plans are solved at once."""
+        return max(BLOCK_BUS_FLOWS // len(self.network.buses), 32)
+
+    @cached_property
+    def bus_graph(self) -> sparse.csr_array:
+        branches, live = self.network.branches, topology(self.network).live
+        ends, size = (branches.from_bus[live], branches.to_bus[live]), len(self.network.buses)
+        graph = sparse.csr_array((np.ones(live.sum()), ends), shape=(size, size))
+        return sparse.csr_array(graph + graph.T)
+
+    def solve(self, level: int, kvar: Floats) -> Solutions:
+        """One level, for each row of kvar by site."""
+        used = np.flatnonzero(kvar.any(axis=0))
+        banks = BusChanges(self.sites[used], 1e-3j * kvar[:, used])
+        count = len(kvar)
+        cases = Cases(count, shunt=banks) if self.admittance else Cases(count, injection=banks)
+        return solver_for(self.levels[level]).solve(cases)
+
+    def kvar_at(self, level: int, plans: Plans) -> Floats:
+        return self.equipment.kvar[plans[..., level % self.rows, :]]
+
+    def states(self, plan: Plans) -> list[Solutions]:
+        return [self.solve(k, self.kvar_at(k, plan[None])) for k in range(len(self.levels))]
+
+    def loss_cost(self, level: int, states: Solutions) -> Floats:
+        return np.asarray(1000 * self.loss_prices[level] * states.loss_mw)
+
+    def judge_level(self, level: int, steps: Plans) -> Floats:
+        """(violation, cost of losses) for each row of steps by site."""
+        states = self.solve(level, self.equipment.kvar[steps])
+        ranks = np.zeros((len(steps), 2))
+        ranks[:, 0] = self.limits.violation(states) if self.enforce else 0.0
+        ranks[:, 1] = self.loss_cost(level, states)
+        ranks[~states.solved] = np.inf
+        return ranks
+
+    def judge(self, plans: Plans) -> Floats:
+        """(violation, cost) for each plan."""
+        blocks = [plans[k : k + self.block] for k in range(0, len(plans), self.block)]
+        return np.vstack([np.zeros((0, 2)), *run_batch(_judge_block, self, blocks)])
+
+    def rank(self, plan: Plans) -> tuple[float, float]:
+        violation, cost = self.judge(plan[None])[0]
+        return float(violation), float(cost)
+
+    def best_of(self, plans: Plans) -> Plans:
+        """The first, unless another is better by more than the power flow's rounding."""
+        ranks = self.judge(plans)
+        ranks[0, 1] *= 1 - 1e-10
+        best: Plans = plans[ranked(ranks)[0]]
+        return best
+
+
+def ranked(ranks: Floats) -> Ints:
+    return np.lexsort((ranks[:, 1], ranks[:, 0]))
+
+
+def _judge_block(problem: Problem, plans: Plans) -> Floats:
+    ranks = np.zeros((len(plans), 2))
+    for level in range(len(problem.levels)):
+        ranks += problem.judge_level(level, plans[:, level % problem.rows])
+    ranks[:, 1] += problem.equipment.cost(plans)
+    ranks[~problem.equipment.allows(plans)] = np.inf
+    return ranks
+
+
+def _scaled(network: Network, factor: float, generation_factor: float) -> Network:
+    units = replace(network.units, p_mw=network.units.p_mw * generation_factor)
+    return replace(ScaleLoad(factor=factor).applied(network), units=units)
+
+
+def _solvable(network: Network, level: Level) -> Network:
+    scaled = network.derived(_scaled, level.factor, level.generation_factor)
+    try:
+        solver_for(scaled).base  # noqa: B018
+    except NoSolutionError:
+        raise NoSolutionError(
+            f'Load level "{level.name}" (factor {level.factor:g}) has no power-flow solution '
+            f"on {network.name} before any bank is added. Change its factor."
+        ) from None
+    return scaled
+
+
+def can_take_banks(network: Network) -> Ints:
+    layout = topology(network)
+    return np.flatnonzero(layout.energised & ~layout.is_reference & ~network.buses.is_internal)
+
+
+def _sites(network: Network, settings: Settings) -> Ints:
+    sites = can_take_banks(network)
+    if settings.candidates != "all":
+        sites = np.intersect1d(sites, find_buses(network, settings.candidates, "candidates"))
+    if not len(sites):
+        which = f"bus of {network.name}" if settings.candidates == "all" else "candidate"
+        raise InputError(
+            f"No {which} can take a bank: each is a source or is de-energised.", "candidates"
+        )
+    return sites
+
+
+def suitable_kvar(network: Network) -> float:
+    """The standard size nearest to a tenth of the reactive load, or to 1/40 of the real load."""
+    load_kva = 1000 * network.buses.nominal_load_mva[topology(network).energised].sum()
+    wanted_kvar = max(load_kva.imag / 10, load_kva.real / 40, 1.0)
+    if topology(network).is_radial:  # A substation's feeders each take their own banks.
+        tree = topology(network).tree
+        wanted_kvar /= np.sqrt(max(np.isin(tree.parent, topology(network).reference).sum(), 1))
+    return float(min(STANDARD_KVAR, key=lambda kvar: abs(np.log(kvar / wanted_kvar))))
+
+
+def _equipment(network: Network, settings: Settings) -> Equipment:
+    kvar = settings.bank_kvar or suitable_kvar(network)
+    sizes = [(size.kvar, size.price) for size in settings.sizes()]
+    bank_kvar, bank_price = np.array(sorted(sizes) or [(kvar, kvar * settings.cost_per_kvar)]).T
+    return Equipment(
+        bank_kvar,
+        bank_price,
+        settings.max_banks_per_bus,
+        settings.cost_per_site,
+        settings.cost_per_switched_bank,
+        np.inf if settings.budget is None else settings.budget,
+        np.inf if settings.max_sites is None else settings.max_sites,
+    )

@@ -1,0 +1,198 @@
+"""The settings of a capacitor study."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+
+from pydantic import model_validator
+
+from engine.errors import InputError
+from engine.formats.tables import Column, Table, read_table
+from engine.inputs import InputFile
+from engine.schema import about
+from engine.studies.settings import BusList, Runs, Seed, StudySettings
+from engine.wording import listed
+
+Row = TypeVar("Row", bound=StudySettings)
+
+Method = Literal["best", "exhaustive", "branch_loss", "loss_sensitivity", "ant_colony"]
+METHODS: tuple[Method, ...] = get_args(Method)
+MAX_LEVELS, MAX_SIZES = 48, 30
+
+
+class Level(StudySettings):
+    name: Annotated[str, about("Level", coerce_numbers_to_str=True)] = ""
+    factor: Annotated[float, about("Load factor", "Scales every load.", ge=0, le=1e6)]
+    hours: Annotated[float, about("Hours a year", ge=0, le=1e6)]
+    energy_price: Annotated[float, about("Energy price", unit="$/kWh", ge=0, le=1e6)] = 0.06
+    generation_factor: Annotated[
+        float, about("Generation factor", "Scales every unit's MW.", ge=0, le=1e6)
+    ] = 1.0
+
+
+class Size(StudySettings):
+    kvar: Annotated[float, about("Size", unit="kvar", ge=0.01, le=1e7)]
+    price: Annotated[float, about("Price of one bank", unit="$/yr", ge=0, le=1e12)]
+
+
+USUAL_LEVELS = (
+    Level(name="heavy", factor=1.0, hours=1000),
+    Level(name="medium", factor=0.7, hours=6760),
+    Level(name="light", factor=0.4, hours=1000),
+)
+
+
+def _price(label: str, help_text: str, unit: str = "$/yr") -> Any:
+    return about(label, help_text, unit=unit, ge=0, le=1e12)
+
+
+class Settings(StudySettings):
+    levels: Annotated[
+        tuple[Level, ...] | InputFile,
+        about(
+            "Load levels",
+            "Rows, or a table file, of name, factor, hours, energy_price and generation_factor.",
+        ),
+    ] = USUAL_LEVELS
+    bank_kvar: Annotated[
+        float | None,
+        about("Bank size", "By default, one that suits the load.", unit="kvar", ge=0.01, le=1e7),
+    ] = None
+    max_banks_per_bus: Annotated[int, about("Most banks on a bus", ge=1, le=50)] = 3
+    cost_per_kvar: Annotated[float, _price("Cost per kvar", "Of the banks installed.")] = 4.0
+    cost_per_site: Annotated[float, _price("Cost per site", "Of each bus with banks.")] = 0.0
+    peak_loss_cost_per_kw: Annotated[
+        float, _price("Cost per kW of peak loss", "Charged on the loss at the heaviest level.")
+    ] = 0.0
+    catalogue: Annotated[
+        tuple[Size, ...] | InputFile,
+        about(
+            "Catalogue",
+            "Rows, or a table file, of kvar and price. It replaces bank_kvar and cost_per_kvar. "
+            "The banks on one bus are all of one size.",
+        ),
+    ] = ()
+    switched: Annotated[
+        bool, about("Switched banks", "Each level may use its own number of a bus's banks.")
+    ] = False
+    cost_per_switched_bank: Annotated[
+        float, _price("Cost per switched bank", "Extra, for each bank that is off at some level.")
+    ] = 0.0
+    bank_model: Annotated[
+        Literal["constant", "admittance"],
+        about("Bank model", "A constant kvar, or one that follows the square of the voltage."),
+    ] = "constant"
+    candidates: Annotated[
+        Literal["all"] | BusList, about("Candidate buses", "Where banks may go.")
+    ] = "all"
+    budget: Annotated[float | None, _price("Budget", "For banks, sites and switching.")] = None
+    max_sites: Annotated[int | None, about("Most sites", "Buses with banks.", ge=0)] = None
+    voltage_limits: Annotated[
+        Literal["enforce", "report"],
+        about("Limits", "Enforce ranks plans by their violation of voltages and ratings first."),
+    ] = "enforce"
+    vm_min_pu: Annotated[
+        float | None, about("Lowest voltage", "By default, each bus's own.", unit="pu", ge=0, le=2)
+    ] = None
+    vm_max_pu: Annotated[
+        float | None, about("Highest voltage", "By default, each bus's own.", unit="pu", gt=0, le=2)
+    ] = None
+    method: Annotated[Method, about("Method")] = "best"
+    prove: Annotated[
+        bool, about("Prove", 'Find a lower bound on the cost. Needs the "proof" extra.')
+    ] = False
+    time_limit_s: Annotated[float, about("Time for the proof", unit="s", gt=0, le=1e6)] = 60.0
+    compare: Annotated[
+        bool, about("Compare methods", "Run the others too, the randomised ones at least 5 times.")
+    ] = False
+    start_from: Annotated[
+        Literal["both", "branch_loss", "loss_sensitivity", "random"],
+        about("First ants", "From 100 runs of either heuristic or of both, or at random."),
+    ] = "both"
+    ants: Annotated[int, about("Ants", "The size of a colony.", ge=4, le=20_000)] = 500
+    runs: Runs = 1
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        levels = self.load_levels()
+        if not 0 < len(levels) <= MAX_LEVELS:
+            raise InputError(
+                f"levels has {len(levels) or 'no'} rows. Give from 1 to {MAX_LEVELS} load levels, "
+                "each with a factor, its hours and an energy price.",
+                "levels",
+            )
+        for name, count in Counter(level.name for level in levels).items():
+            if count > 1:
+                raise InputError(f'levels has {count} rows named "{name}".', "levels")
+        if len(self.sizes()) > MAX_SIZES:
+            raise InputError(f"catalogue has more than {MAX_SIZES} sizes.", "catalogue")
+        if not self.candidates:
+            raise InputError('candidates is empty. List buses, or write "all".', "candidates")
+        return self
+
+    def load_levels(self) -> list[Level]:
+        """The levels, read from their file if need be, and each with a name."""
+        levels = _read_levels(self.levels) if isinstance(self.levels, InputFile) else self.levels
+        return [
+            level.model_copy(update={"name": level.name.strip() or f"level {place}"})
+            for place, level in enumerate(levels, start=1)
+        ]
+
+    def sizes(self) -> Sequence[Size]:
+        catalogue = self.catalogue
+        return _read_sizes(catalogue) if isinstance(catalogue, InputFile) else catalogue
+
+
+_PER_KWH = ("kwh", "perkwh", "usdkwh", "eurkwh", "rkwh")
+_PER_MWH = tuple(unit.replace("kwh", "mwh") for unit in _PER_KWH)
+_LEVEL_COLUMNS = (
+    Column("name", ("level", "load level")),
+    Column("factor", ("load factor", "load"), required=True, units=("pu", "percent")),
+    Column("hours", ("hours a year", "duration"), required=True, units=("h", "hours")),
+    Column("energy_price", ("price",), required=True, units=_PER_KWH + _PER_MWH),
+    Column("generation_factor", ("generation",), units=("pu", "percent")),
+)
+_SIZE_COLUMNS = (
+    Column("kvar", ("size", "bank kvar", "mvar"), required=True, units=("kvar", "mvar")),
+    Column("price", ("price of one bank", "cost"), required=True, units=("yr", "year", "usd")),
+)
+_IN_OUR_UNITS = {"percent": 0.01, "mvar": 1000.0} | dict.fromkeys(_PER_MWH, 0.001)
+
+
+def _numbers(table: Table, key: str, default: float | None = None) -> list[float]:
+    scale = _IN_OUR_UNITS.get(table.unit(key), 1.0)
+    return list((table.numbers(key, default and default / scale) * scale).tolist())
+
+
+def _rows(table: Table, kind: type[Row], columns: Mapping[str, Sequence[object]]) -> list[Row]:
+    rows = []
+    for index, cells in enumerate(zip(*columns.values(), strict=True)):
+        try:
+            rows.append(kind.parse(dict(zip(columns, cells, strict=True))))
+        except InputError as error:
+            raise table.error(index, str(error).rstrip(".")) from None
+    return rows
+
+
+def _read_levels(file: InputFile) -> list[Level]:
+    table = read_table(file, _LEVEL_COLUMNS, "levels", "levels")
+    columns = {key: _numbers(table, key) for key in ("factor", "hours", "energy_price")}
+    optional = {"generation_factor": _numbers(table, "generation_factor", 1.0)}
+    return _rows(table, Level, {"name": table.texts("name"), **columns, **optional})
+
+
+def _read_sizes(file: InputFile) -> list[Size]:
+    table = read_table(file, _SIZE_COLUMNS, "catalogue", "catalogue")
+    if not len(table):
+        raise InputError(f"{file.name} lists no sizes.", "catalogue")
+    return _rows(table, Size, {key: _numbers(table, key) for key in ("kvar", "price")})
+
+
+def unread_columns(settings: Settings) -> list[str]:
+    """A warning for a levels file with other columns: an optional one may be misspelt."""
+    file = settings.levels
+    if not isinstance(file, InputFile):
+        return []
+    unused = read_table(file, _LEVEL_COLUMNS, "levels", "levels").unused
+    return [f"These columns of {file.name} were not used: {listed(unused)}."] if unused else []
