@@ -110,7 +110,8 @@ def spread(points: Floats, shape: Ints) -> Ints:
         rank -= (np.cumsum(count) - count)[box]
         room = length // 2 * breadth, (length - length // 2) * breadth
         # Leaving slack in large boxes keeps a crowded region from becoming a solid block.
-        fill = np.maximum(count[box] / (length * breadth), 0.4)
+        area = length * breadth
+        fill = np.maximum(count[box] / area, np.where(area > 16, 0.4, 1))
         most = [np.minimum(np.ceil(fill * cells), cells) for cells in room]
         wanted = np.bincount(box, along < middle)[box]
         first = rank < np.clip(wanted, count[box] - most[1], most[0])
