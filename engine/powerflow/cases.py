@@ -66,6 +66,14 @@ class Cases:
             units_out=padded([outage.units for outage in outages]),
         )
 
+    @property
+    def has_outage(self) -> Bools:
+        found = np.zeros(self.count, dtype=bool)
+        for rows in (self.branches_out, self.units_out):
+            if rows is not None:
+                found |= (rows >= 0).any(axis=1)
+        return found
+
     def __len__(self) -> int:
         return self.count
 

@@ -11,11 +11,18 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from engine.arrays import Complexes, Floats
-from engine.powerflow.equations import LIMIT_SLACK_PU, Equations, Mode, Modes, States, row_of
+from engine.powerflow.equations import (
+    LIMIT_SLACK_PU,
+    LONGEST_STEP,
+    Equations,
+    Mode,
+    Modes,
+    States,
+    row_of,
+)
 from engine.powerflow.grid import Grid
 
 MOST_ITERATIONS = 40
-LONGEST_STEP = 0.5  # in the logarithm of a voltage magnitude
 SHORTEST_FRACTION = 1 / 64
 
 
@@ -131,12 +138,17 @@ def solve_damped(grid: Grid, equations: Equations, states: States, case: int) ->
         supply.imag[above], supply.imag[below] = q_max[above], q_min[below]
 
 
-def mismatch_of(grid: Grid, equations: Equations, states: States, case: int) -> Floats:
-    """The size of each node's mismatch in a case's present state."""
-    system = System(grid, equations, case, states.mode[case])
-    with np.errstate(all="ignore"):
-        left = system.mismatch(Point(states.voltage[case], states.supply[case].imag))
-        return np.asarray(np.nan_to_num(np.abs(left)))
+def worst_mismatches(
+    grid: Grid, equations: Equations, case: int, state: States
+) -> list[tuple[int, float]]:
+    """The bus rows and MVA of the few largest mismatches. `state` is one row of the states."""
+    left = System(grid, equations, case, state.mode).mismatch(
+        Point(state.voltage, state.supply.imag)
+    )
+    mismatch_mva = np.abs(left) * grid.network.base_mva
+    worst = np.argsort(-mismatch_mva, kind="stable")[:5]
+    worst = worst[mismatch_mva[worst] >= 0.01 * mismatch_mva[worst[0]]]
+    return list(zip(grid.first_bus[worst].tolist(), mismatch_mva[worst].tolist(), strict=True))
 
 
 def _newton(system: System, point: Point) -> tuple[Point, bool]:

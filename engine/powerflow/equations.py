@@ -15,13 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.network.model import Network
 from engine.powerflow.cases import Cases
 from engine.powerflow.demand import demand_of, scheduled_mw
-from engine.powerflow.grid import Grid
-from engine.powerflow.islands import Islands
+from engine.powerflow.grid import Grid, grid_of
+from engine.powerflow.islands import Islands, base_islands
 
 Modes: TypeAlias = NDArray[np.int8]
 LIMIT_SLACK_PU = 1e-7  # a plant may pass its limit by this much, which is solver noise
+LONGEST_STEP = 0.5  # in the logarithm of a voltage magnitude
 
 
 class Mode(IntEnum):
@@ -66,26 +68,45 @@ def row_of(values: Any, case: Any) -> Any:
 
 
 def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> Equations:
-    network, units = grid.network, grid.network.units
-    to_pu = 1 / network.base_mva
+    network, to_pu = grid.network, 1 / grid.network.base_mva
     absent = np.empty((0, grid.size), dtype=np.complex128)
     power, current, admittance = (
         absent if part is None else grid.by_node(part) * to_pu for part in demand_of(network, cases)
     )
-    regulating = islands.running & grid.unit_regulates
-    output = scheduled_mw(network, cases) + 1j * units.q_mvar * ~grid.unit_regulates
+    output = scheduled_mw(network, cases) + 1j * network.units.q_mvar * ~grid.unit_regulates
     scheduled = grid.by_plant(output * islands.running) * to_pu
     if len(scheduled) > len(power):
         power = np.repeat(power, len(scheduled), axis=0)
     power[:, grid.plant_node] -= scheduled
+    if islands is network.derived(base_islands) and cases.setpoint_pu is None:
+        controls = network.derived(_base_controls, q_limits)
+    else:
+        controls = _controls(grid, cases, islands, q_limits)
+    parts = (
+        power,
+        current,
+        admittance,
+        islands.energised,
+        *controls,
+        _distinct_branches(grid, cases),
+    )
+    return Equations._make(map(np.ascontiguousarray, parts))
+
+
+def _base_controls(network: Network, q_limits: bool) -> tuple[Modes, Floats, Floats, Floats]:
+    return _controls(grid_of(network), Cases(1), network.derived(base_islands), q_limits)
+
+
+def _controls(
+    grid: Grid, cases: Cases, islands: Islands, q_limits: bool
+) -> tuple[Modes, Floats, Floats, Floats]:
+    units, regulating = grid.network.units, islands.running & grid.unit_regulates
     q_min, q_max = (
-        grid.by_plant(np.where(regulating, limit if q_limits else unlimited, 0)) * to_pu
-        for limit, unlimited in ((units.q_min_mvar, -np.inf), (units.q_max_mvar, np.inf))
+        grid.by_plant(np.where(regulating, limit if q_limits else none, 0)) / grid.network.base_mva
+        for limit, none in ((units.q_min_mvar, -np.inf), (units.q_max_mvar, np.inf))
     )
     mode = _modes(grid, islands, grid.by_plant(regulating, np.logical_or), q_min >= q_max)
-    setpoint = _setpoints(grid, cases, islands.running, mode)
-    parts = (power, current, admittance, islands.energised, mode, setpoint, q_min, q_max)
-    return Equations._make([*map(np.ascontiguousarray, parts), _distinct_branches(grid, cases)])
+    return mode, _setpoints(grid, cases, islands.running, mode), q_min, q_max
 
 
 def _modes(grid: Grid, islands: Islands, regulates: Bools, has_no_range: Bools) -> Modes:

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from engine.arrays import Complexes, Ints
+from engine.arrays import Complexes, Floats, Ints
 from engine.powerflow.cases import Cases, spread
 from engine.powerflow.demand import demand_of
+from engine.powerflow.flow_kernels import sum_flows
 from engine.powerflow.grid import Grid
 
 
@@ -22,6 +23,14 @@ def end_powers(grid: Grid, voltage: Complexes, out: Ints | None) -> tuple[Comple
         from_mva[case, out[case, place]] *= 0  # which leaves a diverged case NaN
         to_mva[case, out[case, place]] *= 0
     return from_mva, to_mva
+
+
+def flows_and_losses(grid: Grid, voltage: Complexes, out: Ints) -> tuple[Floats, Floats]:
+    """Each branch's larger MVA and each case's MW loss, from voltages by node. Not for jumpers."""
+    flow, loss = np.empty((len(voltage), len(grid.start))), np.empty(len(voltage))
+    sum_flows(grid.start, grid.end, grid.branch_admittances, voltage, out, flow, loss)
+    flow *= grid.network.base_mva
+    return flow, loss * grid.network.base_mva
 
 
 def jumper_powers(

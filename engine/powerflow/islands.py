@@ -23,17 +23,17 @@ class Islands(NamedTuple):
 
 def islands_of(grid: Grid, cases: Cases, *, keep_cut_off: bool = True) -> Islands:
     """Without `keep_cut_off`, a part that is cut off is dead even if it has generation."""
-    base = grid.network.derived(_base_islands)
+    base = grid.network.derived(base_islands)
     none_out = np.empty((cases.count, 0), dtype=np.int64)
     branches_out = none_out if cases.branches_out is None else cases.branches_out
     units_out = none_out if cases.units_out is None else cases.units_out
     if not branches_out.size and not units_out.size:
         return base
-    running = base.running & ~marked(units_out, base.running.shape[1])
     may_split = _may_split(grid, branches_out)
     loses_unit = (units_out >= 0).any(axis=1)
     if not (may_split | loses_unit).any():
         return base
+    running = base.running & ~marked(units_out, base.running.shape[1])
     found = Islands._make([*(np.repeat(part, cases.count, axis=0) for part in base[:-1]), running])
     out = np.ascontiguousarray(branches_out, dtype=np.int64).copy()
     live = grid.topology.live
@@ -67,7 +67,7 @@ def _without_cut_off(grid: Grid, found: Islands) -> Islands:
     )
 
 
-def _base_islands(network: Network) -> Islands:
+def base_islands(network: Network) -> Islands:
     grid = grid_of(network)
     island = grid.topology.island[grid.first_bus]
     least = np.unique(island, return_index=True)[1]

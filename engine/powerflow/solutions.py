@@ -12,9 +12,10 @@ import numpy as np
 from engine.arrays import Bools, Complexes, Floats, Ints
 from engine.network.model import BusKind
 from engine.powerflow.cases import Cases, marked
+from engine.powerflow.damped import worst_mismatches
 from engine.powerflow.demand import loads_of, scheduled_mw
-from engine.powerflow.equations import Mode, States
-from engine.powerflow.flows import end_powers, jumper_powers
+from engine.powerflow.equations import Equations, Mode, States
+from engine.powerflow.flows import end_powers, flows_and_losses, jumper_powers
 from engine.powerflow.grid import Grid
 from engine.powerflow.islands import Islands
 from engine.powerflow.sharing import unit_outputs
@@ -55,9 +56,23 @@ class Solutions:
     grid: Grid
     cases: Cases
     islands: Islands
+    equations: Equations
     states: States
-    mismatches: dict[int, list[tuple[int, float]]]  # by diverged case
+    unsolved: States  # the rows of `states` that diverged, as they were left
+    is_base: bool = False
     apart: list[tuple[Ints, "Solutions"]] = field(default_factory=list)  # with a jumper open
+
+    @classmethod
+    def of(
+        cls, grid: Grid, cases: Cases, islands: Islands, equations: Equations, states: States
+    ) -> "Solutions":
+        """Take over the states, and blank what is not a solution."""
+        failed = np.flatnonzero(~states.solved)
+        unsolved = States._make(part[failed] for part in states)
+        if not islands.energised.all():
+            np.copyto(states.voltage, 0, where=~islands.energised)
+        states.voltage[failed] = states.supply[failed] = complex(np.nan, np.nan)
+        return cls(grid, cases, islands, equations, states, unsolved)
 
     def __len__(self) -> int:
         return self.cases.count
@@ -78,7 +93,11 @@ class Solutions:
         for cases, solutions in self.apart:
             if case in cases:
                 return solutions.worst_mismatches(cases.tolist().index(case))
-        return self.mismatches.get(case, [])
+        if self.solved[case]:
+            return []
+        row = int((~self.states.solved[:case]).sum())
+        state = States._make(part[row] for part in self.unsolved)
+        return worst_mismatches(self.grid, self.equations, case, state)
 
     @_quantity
     def voltage_pu(self) -> Complexes:
@@ -133,9 +152,17 @@ class Solutions:
         return self._end_mva[1]
 
     @cached_property
+    def _flows_and_losses(self) -> tuple[Floats, Floats]:
+        # The base case waits for no compiler.
+        if not self.is_base and not len(self.grid.jumpers):
+            return flows_and_losses(self.grid, self.states.voltage, self.equations.branches_out)
+        sent, back = self.from_mva, self.to_mva
+        return np.maximum(np.abs(sent), np.abs(back)), (sent.real + back.real).sum(axis=1)
+
+    @property
     def flow_mva(self) -> Floats:
         """The larger MVA of each branch's two ends."""
-        return np.maximum(np.abs(self.from_mva), np.abs(self.to_mva))
+        return self._flows_and_losses[0]
 
     @cached_property
     def loading(self) -> Floats:
@@ -149,8 +176,7 @@ class Solutions:
     @cached_property
     def loss_mw(self) -> Floats:
         """The loss in all branches."""
-        loss_mw = (self.from_mva.real + self.to_mva.real).sum(axis=1)
-        return np.where(self.solved, loss_mw, np.nan)
+        return np.where(self.solved, self._flows_and_losses[1], np.nan)
 
     @_quantity
     def load_mva(self) -> Complexes:

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Complexes, Ints
+from engine.arrays import Bools, Complexes, Ints
 from engine.errors import NoSolutionError
 from engine.executor import run_batch
 from engine.network.model import Network
 from engine.network.names import bus_label
+from engine.powerflow.batched import newton, sweep
 from engine.powerflow.cases import Cases
-from engine.powerflow.damped import mismatch_of, solve_damped
+from engine.powerflow.damped import solve_damped
 from engine.powerflow.equations import Equations, States, equations_of, first_states
 from engine.powerflow.grid import grid_of
 from engine.powerflow.islands import Islands, islands_of
@@ -27,6 +28,7 @@ R = TypeVar("R")
 
 BLOCK_VALUES = 2**18  # cases times buses in one block
 LOW_BRANCH_PU = 0.6  # a solution below this may be the unstable one, so other guesses are tried
+NO_SUPPLY = np.zeros((1, 1), dtype=np.complex128)
 
 
 def solver_for(network: Network, q_limits: bool = True) -> "Solver":
@@ -55,15 +57,16 @@ class Solver:
         islands = islands_of(self.grid, cases)
         equations = equations_of(self.grid, cases, islands, self.q_limits)
         attempts = []
-        for voltage, supply in self._base_guesses(equations):
-            attempts.append(first_states(self.grid, equations, voltage, supply))
+        for voltage in guesses(self.grid, equations):
+            attempts.append(first_states(self.grid, equations, voltage, NO_SUPPLY))
             solve_damped(self.grid, equations, attempts[-1], 0)
             if self._lowest_pu(attempts[-1]) > LOW_BRANCH_PU:
                 break
-        states = max(attempts, key=self._lowest_pu)
-        if not states.solved[0]:
-            raise self._failure(equations, attempts)
-        return self._finished(cases, islands, equations, states)
+        attempts.sort(key=self._lowest_pu, reverse=True)
+        found = [Solutions.of(self.grid, cases, islands, equations, one) for one in attempts]
+        if not found[0].solved[0]:
+            raise _failure(found)
+        return replace(found[0], is_base=True)
 
     def solve(self, cases: Cases, *, retry: bool = True) -> Solutions:
         """Solve on this thread. Without `retry`, the slow damped method gets no failed case.
@@ -75,10 +78,12 @@ class Solver:
         wanted = np.ones(cases.count, dtype=bool)
         for numbers, _ in apart:
             wanted[numbers] = False
-        equations, states = self._attempt(cases, islands, np.flatnonzero(wanted), retry)
+        equations, states = self._attempt(cases, islands, wanted, retry)
         if not states.solved.all():
             self._drop_failed_islands(cases, islands, states, wanted & ~states.solved, retry)
-        return replace(self._finished(cases, islands, equations, states, wanted), apart=apart)
+        solutions = Solutions.of(self.grid, cases, islands, equations, states)
+        solutions.apart.extend(apart)
+        return solutions
 
     def reduce(
         self,
@@ -108,15 +113,11 @@ class Solver:
             cases = Cases(1)
             equations = equations_of(self.grid, cases, islands_of(self.grid, cases), self.q_limits)
             *_, unloaded = guesses(self.grid, equations)
-            return unloaded[None], np.zeros((1, 1), dtype=np.complex128)
+            return unloaded[None], NO_SUPPLY
         return np.where(self.grid.energised, states.voltage, 1.0), states.supply
 
-    def _base_guesses(self, equations: Equations) -> Iterator[tuple[Complexes, Complexes]]:
-        for voltage in guesses(self.grid, equations):
-            yield voltage, np.zeros((1, 1), dtype=np.complex128)
-
     def _attempt(
-        self, cases: Cases, islands: Islands, wanted: Ints, retry: bool
+        self, cases: Cases, islands: Islands, wanted: Bools, retry: bool
     ) -> tuple[Equations, States]:
         equations = equations_of(self.grid, cases, islands, self.q_limits)
         voltage, supply = self._start
@@ -124,19 +125,21 @@ class Solver:
             given = cases.start_pu[:, self.grid.first_bus]
             voltage = np.where(np.abs(given) > 0, given, voltage)
         states = first_states(self.grid, equations, voltage, supply)
-        for case in wanted.tolist():
+        sweep(self.grid, equations, states, wanted & ~cases.has_outage)
+        newton(self.grid, equations, states, wanted & ~states.solved)
+        for case in np.flatnonzero(wanted & ~states.solved).tolist() if retry else ():
             solve_damped(self.grid, equations, states, case)
         return equations, states
 
     def _drop_failed_islands(
-        self, cases: Cases, islands: Islands, states: States, failed: Any, retry: bool
+        self, cases: Cases, islands: Islands, states: States, failed: Bools, retry: bool
     ) -> None:
         """Solve again with the parts that are cut off dead, as they may be what failed."""
         again = np.flatnonzero(failed & (islands.cut_off & islands.energised).any(axis=1))
         if not len(again):
             return
         main = islands_of(self.grid, cases[again], keep_cut_off=False)
-        _, found = self._attempt(cases[again], main, np.arange(len(again)), retry)
+        _, found = self._attempt(cases[again], main, failed[again], retry)
         for whole, part in zip((*islands, *states), (*main, *found), strict=True):
             whole[again[found.solved]] = part[found.solved]
 
@@ -154,48 +157,24 @@ class Solver:
             branches = self.network.branches.changed(rows[rows >= 0], x_pu=1e-4)
             solver = Solver(replace(self.network, branches=branches), self.q_limits)
             voltage = self.grid.by_bus(self._start[0])[:, solver.grid.first_bus]
-            solver.__dict__["_start"] = voltage, np.zeros((1, 1), dtype=np.complex128)
+            solver.__dict__["_start"] = voltage, NO_SUPPLY
             numbers = affected[group.ravel() == index]
             yield numbers, solver.solve(cases[numbers], retry=retry)
-
-    def _finished(
-        self,
-        cases: Cases,
-        islands: Islands,
-        equations: Equations,
-        states: States,
-        wanted: Any = True,
-    ) -> Solutions:
-        failed = np.flatnonzero(wanted & ~states.solved).tolist()
-        mismatches = {case: self._worst_buses(equations, states, case) for case in failed}
-        if not islands.energised.all():
-            np.multiply(states.voltage, islands.energised, out=states.voltage)
-        states.voltage[failed] = states.supply[failed] = complex(np.nan, np.nan)
-        return Solutions(self.grid, cases, islands, states, mismatches)
 
     def _lowest_pu(self, states: States) -> float:
         lowest = np.abs(states.voltage[0, self.grid.energised]).min()
         return float(lowest) if states.solved[0] else -1.0
 
-    def _worst_buses(
-        self, equations: Equations, states: States, case: int
-    ) -> list[tuple[int, float]]:
-        mismatch_mva = mismatch_of(self.grid, equations, states, case) * self.network.base_mva
-        worst = np.argsort(-mismatch_mva, kind="stable")[:5]
-        worst = worst[mismatch_mva[worst] >= 0.01 * mismatch_mva[worst[0]]]
-        rows = self.grid.first_bus[worst].tolist()
-        return list(zip(rows, mismatch_mva[worst].tolist(), strict=True))
 
-    def _failure(self, equations: Equations, attempts: list[States]) -> NoSolutionError:
-        worst = min(
-            (self._worst_buses(equations, one, 0) for one in attempts), key=lambda w: w[0][1]
-        )
-        limited = any((one.mode != equations.mode).any() for one in attempts)
-        hint = " It converges until units are held to their reactive limits." if limited else ""
-        return NoSolutionError(
-            f"The power flow of {self.network.name} does not converge. "
-            f"{describe_mismatches(self.network, worst)}{hint}"
-        )
+def _failure(attempts: list[Solutions]) -> NoSolutionError:
+    nearest = min(attempts, key=lambda one: one.worst_mismatches(0)[0][1])
+    network = nearest.grid.network
+    met_limits = any((one.states.mode != one.equations.mode).any() for one in attempts)
+    when = " once units are held to their reactive limits" if met_limits else ""
+    return NoSolutionError(
+        f"The power flow of {network.name} does not converge{when}. "
+        f"{describe_mismatches(network, nearest.worst_mismatches(0))}"
+    )
 
 
 def describe_mismatches(network: Network, worst: list[tuple[int, float]]) -> str:

@@ -1,0 +1,106 @@
+"""The order of elimination and the fill of the Jacobian, worked out once for every case.
+
+The Jacobian is held as 2x2 blocks on the pattern of Y, one block row a node. An outage or a
+reactive limit changes its values and never its pattern. A node's place in the order is its rank.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from engine.arrays import Complexes, Floats, Ints
+from engine.network.model import Network
+from engine.powerflow.grid import Grid, grid_of
+
+Index: TypeAlias = NDArray[np.uint32]  # unsigned, which spares kernels the test for wrap-around
+
+
+class Fill(NamedTuple):
+    """Blocks are stored as all the pivots, then those below them, then those to their right."""
+
+    starts: Index  # by rank, into `later`
+    later: Index  # the higher ranks that each pivot meets
+    updated: Index  # the block that each (below, right) pair of a pivot changes, in order
+    created: Index  # the blocks that start as zero
+
+
+class Pattern(NamedTuple):
+    node: Index  # by rank
+    y_starts: Index  # Y by rank, in compressed rows
+    y_column: Index
+    y_value: Complexes
+    y_block: Index
+    branch_ends: Index  # (branches, 2) ranks
+    branch_value: Complexes  # (branches, 4): ff, ft, tf, tt
+    branch_block: Index  # (branches, 4)
+    plant_rank: Index
+    remote_plant: Index
+    remote_target: Index  # a rank
+    remote_block: Index
+    remote_share: Floats
+
+
+def pattern_of(network: Network) -> tuple[Pattern, Fill]:
+    grid = grid_of(network)
+    rank, below = _ordered(grid)
+    blocks = _Blocks(below)
+    node = np.argsort(rank)
+    y_bus = grid.admittance[node][:, node].sorted_indices()
+    y_block = blocks.at(np.repeat(np.arange(grid.size), np.diff(y_bus.indptr)), y_bus.indices)
+    ends = rank[np.c_[grid.start, grid.end]] * grid.topology.live[:, None]
+    remote = np.flatnonzero(grid.plant_is_remote)
+    plant, target = rank[grid.plant_node], rank[grid.plant_target[remote]]
+    pattern = Pattern(
+        *_indices(node, y_bus.indptr, y_bus.indices),
+        y_bus.data,
+        *_indices(y_block, ends),
+        np.column_stack(grid.branch_admittances),
+        *_indices(blocks.at(ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]]), plant, remote, target),
+        *_indices(blocks.at(plant[remote], target)),
+        grid.plant_share[remote],
+    )
+    created = np.setdiff1d(np.arange(grid.size + 2 * below.nnz), y_block)
+    return pattern, Fill(*_indices(below.indptr, below.indices, blocks.updated(), created))
+
+
+def _indices(*arrays: Any) -> list[Any]:
+    return [np.ascontiguousarray(array, dtype=np.uint32) for array in arrays]
+
+
+def _ordered(grid: Grid) -> tuple[Ints, sparse.csc_array]:
+    """Each node's minimum-degree rank, and the pattern below the diagonal once it is filled.
+
+    SuperLU finds both by factorising the graph's Laplacian, in which no entry cancels.
+    """
+    live = grid.topology.live
+    ends = np.r_[grid.start[live], grid.plant_node], np.r_[grid.end[live], grid.plant_target]
+    links = sparse.csc_array((np.ones(len(ends[0])), ends), shape=(grid.size, grid.size))
+    links = links + links.T
+    laplacian = (sparse.diags_array(links.sum(axis=0) + 1e-9) - links).tocsc()
+    options = {"SymmetricMode": True}
+    factors = splu(laplacian, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
+    below = sparse.csc_array(sparse.tril(factors.L, -1, format="csc"))
+    return factors.perm_c.astype(np.int64), below.sorted_indices()
+
+
+class _Blocks:
+    """Where each block of the filled matrix is stored."""
+
+    def __init__(self, below: sparse.csc_array) -> None:
+        self._below, self._size = below, below.shape[0]
+        self._pivot = np.repeat(np.arange(self._size), np.diff(below.indptr))
+        self._keys = self._pivot * self._size + below.indices
+
+    def at(self, row: Ints, column: Ints) -> Ints:
+        low, high = np.minimum(row, column).astype(np.int64), np.maximum(row, column)
+        place = self._size + np.searchsorted(self._keys, low * self._size + high)
+        return np.where(row == column, row, place + len(self._keys) * (row < column))
+
+    def updated(self) -> Ints:
+        starts, later = self._below.indptr, self._below.indices
+        width = np.diff(starts)[self._pivot]
+        offset = np.repeat(starts[self._pivot] - (np.cumsum(width) - width), width)
+        return self.at(np.repeat(later, width), later[offset + np.arange(width.sum())])
