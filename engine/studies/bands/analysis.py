@@ -1,0 +1,66 @@
+"""One attempt to prove a band, and what stands in its place when that fails."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.network.model import Network
+from engine.progress import SILENT, Progress
+from engine.studies.bands.band import Band
+from engine.studies.bands.enclosure import Enclosure, Outputs
+from engine.studies.bands.equations import Equations
+from engine.studies.bands.point import operating_point
+from engine.studies.bands.proof import Inclusion, Prover
+from engine.studies.bands.scenarios import Scenarios
+from engine.studies.bands.terms import RightSide
+
+KEPT_BUSES = 300  # the set-up of a larger network is too much memory to keep
+
+
+@dataclass(frozen=True)
+class Proof:
+    inclusion: Inclusion
+    enclosure: Enclosure | None  # None where the inclusion failed
+
+
+def _outputs(network: Network, q_limits: bool, progress: Progress = SILENT) -> Outputs:
+    return Outputs(Prover(Equations(operating_point(network, q_limits)), progress))
+
+
+class Analysis:
+    def __init__(self, scenarios: Scenarios, progress: Progress = SILENT) -> None:
+        network, q_limits = scenarios.network, scenarios.q_limits
+        self.scenarios = scenarios
+        if len(network.buses) <= KEPT_BUSES:
+            self.outputs = network.derived(_outputs, q_limits)
+        else:
+            self.outputs = _outputs(network, q_limits, progress)
+        self.prover, self.point = self.outputs.prover, self.outputs.equations.point
+
+    @cached_property
+    def side(self) -> RightSide:
+        return RightSide(self.outputs.equations, self.scenarios.inputs)
+
+    def prove(self, also: tuple[float, ...] = (), progress: Progress = SILENT) -> Proof:
+        """`also` are other multiples of the uncertainty, for which the inclusion is tried too."""
+        inclusion = self.prover.include(self.side, np.array([1.0, *also]), progress.part(0, 0.6))
+        if not inclusion.proved[0]:
+            return Proof(inclusion, None)
+        radii = inclusion.image.magnitude[:, 0]
+        return Proof(inclusion, self.outputs.enclose(self.side, radii, progress.part(0.6, 1)))
+
+    def estimate(self, progress: Progress = SILENT) -> Enclosure:
+        return self.outputs.estimate(self.side, progress)
+
+    def band(self, enclosure: Enclosure) -> Band:
+        return Band.enclosed_by(enclosure, self.point)
+
+    def provable_percent(self, progress: Progress = SILENT) -> float:
+        """Rounded down to three figures, so that it can be typed in and proved."""
+        percent = self.prover.largest_multiple(self.side, progress) * self.scenarios.inputs.percent
+        if percent == 0:
+            return 0.0
+        decimals = 2 - math.floor(math.log10(percent))
+        return float(math.floor(percent * 10**decimals) / 10**decimals)

@@ -1,0 +1,49 @@
+"""Which loads and units make one bus's band as wide as it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.network.model import Network
+from engine.studies.bands.corners import effects
+from engine.studies.bands.equations import Equations
+from engine.studies.bands.point import operating_point
+from engine.studies.bands.settings import UncertainSettings
+from engine.studies.bands.uncertainty import Kind, uncertain_inputs
+
+
+@dataclass(frozen=True)
+class Driver:
+    bus: int  # its row
+    is_unit: bool
+    radius_pu: float  # its first-order part of the band's radius
+    share: float
+    lowers: bool  # whether the voltage falls as it rises
+
+
+def _equations(network: Network, q_limits: bool) -> Equations:
+    return Equations(operating_point(network, q_limits))
+
+
+def drivers(network: Network, settings: UncertainSettings, bus: int, most: int = 5) -> list[Driver]:
+    """Largest first. One sparse solve, so it suits a network of any size."""
+    equations = network.derived(_equations, settings.q_limits)
+    point, inputs = equations.point, uncertain_inputs(network, settings)
+    node = point.node[bus]
+    if node < 0 or not equations.has_a[node]:
+        return []
+    gains = equations.factors.solve(np.eye(1, 2 * equations.nodes, node)[0], trans="T")
+    change_pu = effects(point, inputs, gains) * point.vm_pu[node]
+    sources, source = np.unique(2 * inputs.bus + (inputs.kind == Kind.UNIT), return_inverse=True)
+    radius_pu, net_pu = np.bincount(source, np.abs(change_pu)), np.bincount(source, change_pu)
+    return [
+        Driver(
+            bus=int(sources[k] // 2),
+            is_unit=bool(sources[k] % 2),
+            radius_pu=float(radius_pu[k]),
+            share=float(radius_pu[k] / radius_pu.sum()),
+            lowers=bool(net_pu[k] < 0),
+        )
+        for k in np.argsort(-radius_pu)[:most]
+        if radius_pu[k] > 1e-12
+    ]

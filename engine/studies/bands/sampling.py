@@ -1,0 +1,140 @@
+"""Monte Carlo, in blocks. Memory does not grow with the number of samples.
+
+Percentiles and histograms come from fine bins, which the first block places.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from engine.arrays import Floats, Ints
+from engine.errors import NoSolutionError
+from engine.executor import run_batch
+from engine.progress import SILENT, Progress
+from engine.studies.bands.band import TOLERANCE, Band
+from engine.studies.bands.result import Histogram
+from engine.studies.bands.scenarios import Scenarios
+from engine.studies.bands.settings import Settings
+
+BINS = 512
+SHOWN_BINS = 24
+DEVIATIONS = 3  # from the middle of an input's range to its end, in normal draws
+
+
+@dataclass(frozen=True)
+class Bins:
+    """A row of equal bins for each bus's voltage, and a last row for the loss."""
+
+    start: Floats
+    step: Floats
+
+    @classmethod
+    def around(cls, values: Floats) -> "Bins":
+        """Three times the values' range: later samples seldom pass it, and then join an end bin."""
+        low, high = (values.min(axis=0), values.max(axis=0)) if len(values) else (0.0, 1.0)
+        span = np.broadcast_to(np.maximum(high - low, 1e-12), values.shape[1])
+        return cls(low - span, 3 * span / BINS)
+
+    def of(self, values: Floats) -> NDArray[np.int16]:
+        return np.asarray(np.clip((values - self.start) / self.step, 0, BINS - 1), dtype=np.int16)
+
+
+@dataclass(frozen=True)
+class _Job:
+    scenarios: Scenarios
+    limits: tuple[Floats, Floats]
+    settings: Settings
+    bins: Bins | None = None
+
+
+@dataclass(frozen=True)
+class _Block:
+    band: Band
+    bins: Bins
+    binned: NDArray[np.int16]
+    broken: tuple[Ints, Ints, Ints]  # how often each bus is too low, too high; each branch too full
+    violating: int
+
+
+class Tally:
+    """What the samples so far add up to."""
+
+    def __init__(self, first: _Block) -> None:
+        self.band, self.bins = first.band, first.bins
+        self.counts = np.zeros((len(self.bins.start), BINS), dtype=np.int64)
+        self.too_low, self.too_high, self.overloaded = map(np.zeros_like, first.broken)
+        self.solved = self.violating = 0
+        self.add(first)
+
+    def add(self, block: _Block) -> None:
+        self.band = self.band.hull(block.band)
+        places = block.binned + BINS * np.arange(len(self.counts))
+        self.counts += np.bincount(places.ravel(), minlength=self.counts.size).reshape(-1, BINS)
+        self.too_low += block.broken[0]
+        self.too_high += block.broken[1]
+        self.overloaded += block.broken[2]
+        self.solved += len(block.binned)
+        self.violating += block.violating
+
+    def percentile(self, percent: float) -> Floats:
+        """Of each bus's voltage, then of the loss."""
+        below, wanted = self.counts.cumsum(axis=1), percent / 100 * self.solved
+        rows, bins = np.arange(len(below)), (below < wanted).sum(axis=1)
+        place = bins + 1 - (below[rows, bins] - wanted) / self.counts[rows, bins]
+        low, high = np.column_stack([self.band.vm_pu, self.band.loss_mw])
+        return np.asarray(np.clip(self.bins.start + place * self.bins.step, low, high))
+
+    def histogram(self, row: int) -> Histogram:
+        used = np.flatnonzero(self.counts[row])
+        counts, step = self.counts[row, used[0] : used[-1] + 1], self.bins.step[row]
+        merged = -(-len(counts) // SHOWN_BINS)
+        return Histogram(
+            start=self.bins.start[row] + used[0] * step,
+            step=merged * step,
+            counts=np.add.reduceat(counts, np.arange(0, len(counts), merged)).tolist(),
+        )
+
+
+def draw(rng: np.random.Generator, shape: tuple[int, int], distribution: str) -> Floats:
+    """Levels between -1 and 1."""
+    if distribution == "uniform":
+        return rng.uniform(-1, 1, shape)
+    tail = special.ndtr(-DEVIATIONS)
+    return np.asarray(special.ndtri(rng.uniform(tail, 1 - tail, shape)) / DEVIATIONS)
+
+
+def sample(
+    scenarios: Scenarios,
+    limits: tuple[Floats, Floats],
+    settings: Settings,
+    progress: Progress = SILENT,
+) -> Tally:
+    job, total = _Job(scenarios, limits, settings), settings.samples * settings.runs
+    tally = Tally(_sample_block(job, 0))
+    rest = range(scenarios.block, total, scenarios.block)
+    for block in run_batch(
+        _sample_block, replace(job, bins=tally.bins), rest, progress, "Sampling"
+    ):
+        tally.add(block)
+    if not tally.solved:
+        raise NoSolutionError("No sample has a power flow solution. Reduce the uncertainty.")
+    return tally
+
+
+def _sample_block(job: _Job, first: int) -> _Block:
+    scenarios, settings = job.scenarios, job.settings
+    count = min(scenarios.block, settings.samples * settings.runs - first)
+    rng = np.random.default_rng([settings.seed, first])
+    solutions = scenarios.solve(draw(rng, (count, len(scenarios.inputs)), settings.distribution))
+    solved, point = solutions.solved, scenarios.point
+    vm_pu = np.abs(solutions.voltage_pu[solved])
+    values = np.column_stack([vm_pu, solutions.loss_mw[solved]])
+    bins = job.bins or Bins.around(values)
+    low = (vm_pu < job.limits[0] - TOLERANCE) & (point.node >= 0)
+    high = vm_pu > job.limits[1] + TOLERANCE
+    full = solutions.loading[solved] > 1 + TOLERANCE
+    violating = int((low.any(axis=1) | high.any(axis=1) | full.any(axis=1)).sum())
+    broken = low.sum(axis=0), high.sum(axis=0), full.sum(axis=0)
+    return _Block(Band.reached_by(solutions, point), bins, bins.of(values), broken, violating)

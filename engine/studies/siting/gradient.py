@@ -1,0 +1,127 @@
+"""The default method: sequential quadratic programming on sizes, within a search over sites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.executor import run_batch
+from engine.progress import SILENT, Progress
+from engine.studies.siting.model import Model
+from engine.studies.siting.problem import PROBE, Plan, Problem
+from engine.studies.siting.sites import promising_sets
+
+MAX_STEPS = 20
+FULL_STEPS = 8  # after these the steps are halved, which ends any cycle
+MAX_PASSES = 5
+FINALISTS = 8
+SETTLED = 1e-4  # of the typical size
+SPECK = 1e-4
+
+
+@dataclass(frozen=True)
+class Sized:
+    plan: Plan
+    cost: float
+
+
+def model_at(
+    problem: Problem, sites: Ints, mw: Floats, progress: Progress = SILENT
+) -> tuple[Model | None, float]:
+    """The local model and the cost, from one more power flow for each site.
+
+    The loss is the sum of R |I|^2, which gives its curvature from the currents' slopes alone.
+    """
+    built, count = np.flatnonzero(mw), len(sites)
+    buses = np.column_stack([np.tile(sites[built], (count + 1, 1)), np.append(sites, sites[0])])
+    probes = np.append(np.full(count, PROBE * problem.typical_mw), 0.0)
+    sizes = np.column_stack([np.tile(mw[built], (count + 1, 1)), probes])
+    scores = problem.score(buses, sizes, progress, currents=True)
+    cost = float(problem.cost(scores)[-1])
+    if not scores.solved.all():
+        return None, cost
+    network, x, excess = problem.network, mw / problem.typical_mw, problem.excess(scores)
+    weights = np.sqrt(2 * np.abs(network.branches.r_pu) * network.base_mva / problem.base_loss_mw)
+    currents = (scores.current_pu[:-1] - scores.current_pu[-1]) * (weights / PROBE)
+    hessian = currents.real @ currents.real.T + currents.imag @ currents.imag.T
+    rise = (scores.loss_mw[:-1] - scores.loss_mw[-1]) / problem.base_loss_mw
+    gradient = rise / PROBE - PROBE / 2 * hessian.diagonal()
+    slopes = (excess[:-1] - excess[-1]) / PROBE
+    total = problem.cap_mw / problem.typical_mw
+    return Model(hessian, gradient - hessian @ x, excess[-1] - x @ slopes, slopes, total), cost
+
+
+def least_of(problem: Problem, model: Model) -> Floats:
+    """The MW at each of the model's sites that minimise it."""
+    every = np.arange(len(model.gradient))[None, :]
+    sizes = model.best_sizes(every, rounds=12, per_round=max(every.size // 4, 3))[0][0]
+    mw = np.where(sizes > SPECK * min(model.total, 1), sizes, 0.0) * problem.typical_mw
+    return within_cap(problem, mw)
+
+
+def within_cap(problem: Problem, mw: Floats) -> Floats:
+    """Each row scaled down, if need be, so that its total stays within the cap when rounded."""
+    total_mw = np.maximum(mw.sum(axis=-1, keepdims=True), 1e-300)
+    return np.asarray(mw * np.minimum(problem.cap_mw * (1 - 1e-12), total_mw) / total_mw)
+
+
+def best_sizes(problem: Problem, start: Plan, progress: Progress = SILENT) -> Sized:
+    sites, mw, last = start.buses, start.mw, np.zeros(len(start.mw))
+    best = Sized(Plan.empty(), np.inf)
+    for step in range(MAX_STEPS):
+        progress(1 - 0.7**step, "Sizing the units")
+        model, cost = model_at(
+            problem, sites, mw, progress.part(1 - 0.7**step, 1 - 0.7 ** (step + 1))
+        )
+        if cost < best.cost:
+            best = Sized(Plan(sites, mw), cost)
+        if model is None:
+            mw = (mw + last) / 2
+            continue
+        move = least_of(problem, model) - mw
+        if step and np.abs(move).max() < SETTLED * problem.typical_mw:
+            return min(best, _scored(problem, Plan(sites, mw + move)), key=lambda one: one.cost)
+        last, mw = mw, mw + move * (1.0 if step < FULL_STEPS else 0.5)
+    return best
+
+
+def _scored(problem: Problem, plan: Plan) -> Sized:
+    return Sized(plan, float(problem.cost(problem.score(plan.buses, plan.mw[None, :]))[0]))
+
+
+def best_plan(problem: Problem, start: Plan, progress: Progress = SILENT) -> Plan:
+    """Rank sets of sites on the model, size the leaders on real power flows, and model again."""
+    candidates, best = problem.candidates, _scored(problem, start)
+    if problem.most_sites == len(candidates):
+        found = best_sizes(problem, Plan(candidates, _spread(problem, start)), progress)
+        return min(best, found, key=lambda one: one.cost).plan.without_specks(0)
+    tried: set[bytes] = set()
+    for done in range(MAX_PASSES):
+        part = progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1))
+        starts = _leaders(problem, best.plan, part.part(0, 0.7), afresh=done < 2)
+        starts = [plan for plan in starts if plan.buses.tobytes() not in tried]
+        tried.update(plan.buses.tobytes() for plan in starts)
+        sized = run_batch(best_sizes, problem, starts, part.part(0.7, 1), "Sizing the units")
+        before, best = best, min([best, *sized], key=lambda one: one.cost)
+        if best.cost >= before.cost - 1e-9:
+            break
+    return best.plan.without_specks(0)
+
+
+def _spread(problem: Problem, plan: Plan) -> Floats:
+    """The plan's MW by candidate."""
+    by_bus = np.bincount(plan.buses, plan.mw, len(problem.network.buses))
+    return by_bus[problem.candidates].astype(np.float64)
+
+
+def _leaders(problem: Problem, around: Plan, progress: Progress, *, afresh: bool) -> list[Plan]:
+    mw = _spread(problem, around)
+    model, _ = model_at(problem, problem.candidates, mw, progress.part(0, 0.5))
+    if model is None:
+        return []
+    known = np.flatnonzero(mw)[: 0 if afresh else None]
+    ranked = promising_sets(model, problem.most_sites, known, progress.part(0.5, 1))
+    return [
+        Plan(problem.candidates[sites], within_cap(problem, sizes * problem.typical_mw))
+        for sites, sizes in zip(ranked.sets[:FINALISTS], ranked.sizes, strict=False)
+    ]

@@ -1,0 +1,132 @@
+"""The plan as a result, with what limits it and how far it can be trusted."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.network.names import branch_names, bus_label
+from engine.search.repeats import settled_at, spread
+from engine.studies.bands.band import TOLERANCE
+from engine.studies.bands.crossings import crossing_warnings
+from engine.studies.bands.proof import MAX_BRANCHES, MAX_BUSES, fits
+from engine.studies.bands.report import outward
+from engine.studies.bands.rows import bus_columns, records
+from engine.studies.siting.heuristics import Trial
+from engine.studies.siting.problem import Problem
+from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
+from engine.studies.siting.search import Found
+from engine.studies.siting.verdict import Verdict
+from engine.wording import counted, listed, power
+
+MOST_CURVES = 10
+CURVE_TOLERANCE = 1e-4  # of the final loss
+
+
+def report(problem: Problem, before: Verdict, found: Found) -> Result:
+    after, buses = found.verdict, problem.network.buses
+    rows, mw = after.plan.buses, after.plan.mw
+    columns = [buses.number[rows], buses.name[rows], mw, mw * problem.mvar_per_mw]
+    sites = sorted(records(Site, [column.tolist() for column in columns]), key=lambda s: s.bus)
+    earlier = before.band.vm_pu[0], before.point.by_bus(before.point.vm_pu), before.band.vm_pu[1]
+    bands = bus_columns(after.point, after.band, after.band, problem.limits)
+    scored = "proved" if after.guaranteed else "estimate"
+    return Result(
+        summary=f"{_plan_in_words(sites, before, after)} {_limits_in_words(problem, after)}",
+        trust=scored if problem.settings.sizes else "best found",
+        warnings=_warnings(problem, before, after),
+        sites=sites,
+        total_mw=float(mw.sum()),
+        loss_mw=after.loss_mw,
+        loss_low_mw=after.band.loss_mw[0],
+        loss_high_mw=after.band.loss_mw[1],
+        within_voltage_limits=after.within_limits,
+        guaranteed=after.guaranteed,
+        outcomes=[_outcome("Before", before), _outcome("After", after)],
+        buses=records(BusChange, bands + [column.tolist() for column in earlier]),
+        crossings=after.crossings,
+        **_runs(found.trials),
+    )
+
+
+def _outcome(case: str, verdict: Verdict) -> Outcome:
+    shown = (verdict.point.node >= 0) & ~verdict.point.network.buses.is_internal
+    return Outcome(
+        case=case,
+        loss_low_mw=verdict.band.loss_mw[0],
+        loss_mw=verdict.loss_mw,
+        loss_high_mw=verdict.band.loss_mw[1],
+        vm_low_pu=verdict.band.vm_pu[0, shown].min(),
+        vm_high_pu=verdict.band.vm_pu[1, shown].max(),
+        buses_outside=int((verdict.excess_pu > TOLERANCE).any(axis=0).sum()),
+        guaranteed=verdict.guaranteed,
+    )
+
+
+def _runs(trials: list[Trial]) -> dict[str, Any]:
+    if not trials:
+        return {}
+    runs = [
+        Run(
+            run=number,
+            loss_mw=trial.curve_mw[-1],
+            excess_pu=trial.excess_pu,
+            settled_at=settled_at(trial.curve_mw, CURVE_TOLERANCE * abs(trial.curve_mw[-1])),
+        )
+        for number, trial in enumerate(trials, start=1)
+    ]
+    curves = [trial.curve_mw for trial in sorted(trials, key=lambda one: one.cost)[:MOST_CURVES]]
+    return {"runs": runs, "spread": spread([run.loss_mw for run in runs]), "curves": curves}
+
+
+def _plan_in_words(sites: list[Site], before: Verdict, after: Verdict) -> str:
+    low, high = (power(mw) for mw in after.band.loss_mw)
+    loss = power(after.loss_mw) + (f" ({low} to {high})" if low != high else "")
+    if not sites:
+        return f"With no new unit the loss stays at {loss}."
+    units = listed(f"{power(site.mw)} at bus {site.bus}" for site in sites)
+    if len(sites) > 4:
+        units = f"{power(after.plan.mw.sum())} over {counted(len(sites), 'bus')}"
+    verb = "falls" if after.loss_mw < before.loss_mw else "rises"
+    return f"With {units}, the loss {verb} from {power(before.loss_mw)} to {loss}."
+
+
+def _limits_in_words(problem: Problem, after: Verdict) -> str:
+    if after.within_limits:
+        if not after.guaranteed:
+            return "The estimated voltage band is within limits, but that is not proved."
+        if after.crossings and problem.settings.q_limits:
+            return "The voltage band is within limits while no unit changes its reactive limit."
+        return "The whole voltage band is proved to be within limits."
+    side, bus = map(int, np.unravel_index(after.excess_pu.argmax(), after.excess_pu.shape))
+    reach = outward(after.band.vm_pu[0, bus], after.band.vm_pu[1, bus])[side]
+    breach = (
+        f"{bus_label(problem.network, bus)} can {('fall', 'rise')[side]} to {reach} pu, "
+        f"{('below', 'above')[side]} its limit of {problem.limits[side][bus]:g} pu"
+    )
+    if problem.settings.sizes:
+        return f"This plan is outside the voltage limits: {breach}."
+    return f"No plan was found that meets the voltage limits. This one is the nearest: {breach}."
+
+
+def _warnings(problem: Problem, before: Verdict, after: Verdict) -> list[str]:
+    network, settings = problem.network, problem.settings
+    warnings = list(problem.scenarios.inputs.warnings)
+    if not after.within_limits:
+        warnings.append(_limits_in_words(problem, after))
+    if not fits(network):
+        warnings.append(
+            f"The band proof takes at most {MAX_BUSES:,} buses and {MAX_BRANCHES:,} branches. "
+            "These bands are the range of two corners, and real cases can pass them."
+        )
+    elif not after.guaranteed:
+        warnings.append("The proof fails at this uncertainty, so the bands are an estimate.")
+    if after.plan.mw.sum() > problem.cap_mw * (1 + 1e-9):
+        total, cap = power(after.plan.mw.sum()), power(problem.cap_mw)
+        warnings.append(f"The sizes total {total}, above the {cap} that max_penetration allows.")
+    if settings.max_sites and len(after.plan.mw) > settings.max_sites:
+        warnings.append(f"The plan has more sites than max_sites, {settings.max_sites}.")
+    worse = np.flatnonzero(after.band.loading[1] > np.maximum(before.band.loading[1] + 1e-4, 1))
+    if len(worse):
+        names = listed(branch_names(network)[row] for row in worse)
+        warnings.append(f"Ratings do not limit the search, and this plan may overload {names}.")
+    return warnings + crossing_warnings(after.crossings, settings.q_limits)

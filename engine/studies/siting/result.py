@@ -1,0 +1,60 @@
+"""What the siting study answers."""
+
+from typing import Annotated
+
+from engine.schema import Record, about
+from engine.search.repeats import Spread
+from engine.studies.bands.result import BusBand, Crossing
+from engine.studies.result import StudyResult
+
+
+class Site(Record):
+    bus: Annotated[int, about("Bus")]
+    name: Annotated[str, about("Name")]
+    mw: Annotated[float, about("Size", unit="MW")]
+    mvar: Annotated[float, about("Supplies", unit="Mvar")]
+
+
+class Outcome(Record):
+    case: Annotated[str, about("Case")]
+    loss_low_mw: Annotated[float, about("Loss low", unit="MW")]
+    loss_mw: Annotated[float, about("Loss", unit="MW")]
+    loss_high_mw: Annotated[float, about("Loss high", unit="MW")]
+    vm_low_pu: Annotated[float, about("Lowest voltage", unit="pu")]
+    vm_high_pu: Annotated[float, about("Highest voltage", unit="pu")]
+    buses_outside: Annotated[int, about("Buses outside limits")]
+    guaranteed: Annotated[bool, about("Guaranteed")]
+
+
+class BusChange(BusBand):
+    """The band with the new units, and without."""
+
+    before_low_pu: Annotated[float, about("Before, low", unit="pu")]
+    before_pu: Annotated[float, about("Before", unit="pu")]
+    before_high_pu: Annotated[float, about("Before, high", unit="pu")]
+
+
+class Run(Record):
+    """One run of SOS or PSO. Its losses are the ranked ones, as the search estimated them."""
+
+    run: Annotated[int, about("Run")]
+    loss_mw: Annotated[float, about("Ranked loss", unit="MW")]
+    excess_pu: Annotated[float, about("Outside limits by", unit="pu")]
+    settled_at: Annotated[int, about("Settled at iteration")]
+
+
+class Result(StudyResult):
+    study: str = "siting"
+    sites: Annotated[list[Site], about("Sites")]
+    total_mw: Annotated[float, about("New generation", unit="MW")]
+    loss_low_mw: Annotated[float, about("Loss, low", unit="MW")]
+    loss_mw: Annotated[float, about("Loss", unit="MW")]
+    loss_high_mw: Annotated[float, about("Loss, high", unit="MW")]
+    within_voltage_limits: Annotated[bool, about("Within voltage limits")]
+    guaranteed: Annotated[bool, about("Bands guaranteed")]
+    outcomes: Annotated[list[Outcome], about("Before and after")]
+    buses: Annotated[list[BusChange], about("Buses")]
+    crossings: Annotated[list[Crossing], about("Reactive limits")] = []
+    runs: Annotated[list[Run], about("Runs")] = []
+    spread: Spread | None = None  # of the runs' ranked losses, in MW
+    curves: list[list[float]] = []  # the ranked loss by iteration, for the best runs, best first
