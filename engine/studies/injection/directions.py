@@ -62,6 +62,11 @@ class Directions:
             return np.asarray(self._turns[1].sum(axis=1))
         return np.asarray(self._reach_mw.min(axis=1, initial=np.inf))
 
+    def leg_end_mw(self, one: int, mw: float) -> float:
+        """Where the leg that holds `mw` ends. No later leg makes up for a limit passed on it."""
+        ends_mw = self._turns[1][one].cumsum() if self.is_ordered else self.most_mw[[one]]
+        return float(ends_mw[ends_mw > mw].min(initial=self.most_mw[one]))
+
     def exhausted(self, one: int) -> Limit:
         """The generation's limit, naming the bus that runs out if the others have more to give."""
         most_mw = float(self.most_mw[one])

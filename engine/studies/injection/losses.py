@@ -42,11 +42,17 @@ def loss_of(model: DcModel, outage: Outage) -> Loss:
     buses = np.unique(at[list(outage.units)])
     per_mw = model.ptdf_columns(left.reference[left.island[buses]]) - model.ptdf_columns(buses)
     per_mw += lodf @ per_mw[lost]
-    output_mw, is_lost = unit_outputs(network), model.topology.running & ~left.running
-    weights = (np.abs(output_mw) + 1e-12) * model.topology.running
-    share = np.bincount(at, weights * is_lost)[buses] / np.bincount(at, weights)[buses]
-    flow_mw += per_mw @ np.bincount(at, output_mw * is_lost)[buses]
-    return Loss(lost, lodf, buses, per_mw * share, flow_mw)
+    lost_units = [*outage.units]
+    flow_mw += per_mw @ np.bincount(at[lost_units], unit_outputs(network)[lost_units])[buses]
+    return Loss(lost, lodf, buses, per_mw * lost_share(network, outage.units)[buses], flow_mw)
+
+
+def lost_share(network: Network, units: tuple[int, ...]) -> Floats:
+    """By bus: these units' part in any move of its generation, which follows their output."""
+    at, size, rows = network.units.bus, len(network.buses), list(units)
+    weights = (np.abs(unit_outputs(network)) + 1e-12) * dc_model(network).topology.running
+    whole = np.bincount(at, weights, size).clip(1e-300)
+    return np.asarray(np.bincount(at[rows], weights[rows], size) / whole)
 
 
 class Losses:

@@ -40,8 +40,10 @@ class _Stage:
 class _Problem:
     """`groups` are maximised in turn, each held at what it reached."""
 
-    def __init__(self, scope: Scope, groups: list[Ints], reach_mw: float) -> None:
-        self._scope, self._reach_mw, studied = scope, reach_mw, np.concatenate(groups)
+    def __init__(self, scope: Scope, groups: list[Ints], exact_mw: float) -> None:
+        self._scope, studied = scope, np.concatenate(groups)
+        # Where no rating bounds a bus, the box must still be finite and hold the optimum.
+        self._reach_mw = 2 * max(exact_mw, float(np.abs(scope.model.demand_mw).sum()))
         island, self.sign = scope.model.topology.island, scope.sign
         involved = scope.generation.compensates & (island == island[studied[0]])
         involved[studied] = True
@@ -49,6 +51,7 @@ class _Problem:
         self.directions = None
         if scope.settings.compensation not in REDISPATCHING:
             self.directions = Directions(scope, studied, as_group=True)
+            self._reach_mw = min(self._reach_mw, self.directions.leg_end_mw(0, exact_mw))
         self.stages = [
             self._stage(group, np.concatenate(groups[: turn + 1]))
             for turn, group in enumerate(groups)
@@ -123,7 +126,9 @@ class _Problem:
         flows = self.values(stage, changes) @ self._rows
         over_mw = np.abs(flows - flows.clip(self._low, self._high)).sum(axis=1)
         outside_mw = np.abs(changes - changes.clip(stage.low, stage.high)).sum(axis=1)
-        return np.asarray(over_mw + outside_mw + np.abs(changes.sum(axis=1)))
+        if self.directions:
+            outside_mw += (self.sign * changes @ stage.is_target - self._reach_mw).clip(0)
+        return np.asarray(over_mw + outside_mw)
 
 
 @dataclass(frozen=True)
@@ -216,8 +221,10 @@ def swarm_beside(scope: Scope, exact: list[Answer], progress: Progress) -> Swarm
     problems = _problems(scope, np.array([a.bus for a in exact if np.isfinite(a.headroom_mw)]))
     for done, groups in enumerate(problems):
         exact_mw = [sum(by_bus[bus].headroom_mw for bus in group) for group in groups]
-        reach_mw = 2 * max(*exact_mw, float(np.abs(scope.model.demand_mw).sum()))
-        shared = _Problem(scope, groups, reach_mw), Swarm(settings.particles, settings.iterations)
+        shared = (
+            _Problem(scope, groups, max(exact_mw)),
+            Swarm(settings.particles, settings.iterations),
+        )
         part = progress.part(done / len(problems), (done + 1) / len(problems))
         runs = repeat(_run, shared, runs=settings.runs, seed=settings.seed, progress=part)
         best = max(runs, key=lambda run: run.gains_mw)

@@ -20,8 +20,16 @@ from engine.studies.injection.screen import OVERLOAD_MW
 
 NO_LIMIT_MW = 1e7  # The ceiling that keeps the programme bounded before its rows are known.
 _SLACK_MW = 1e-6
-_ROWS_AT_ONCE = 40
-_ROWS_KEPT = 60
+_ROWS_AT_ONCE = 20
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "small_matrix_value": 1e-12,
+    "dual_feasibility_tolerance": 1e-9,
+    # Every row is in MW already, and rows change too often to repay exact edge weights.
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -55,9 +63,8 @@ class Programme:
         self._scope, self.columns, self._net = scope, columns, columns.new + columns.moved
         self._every = np.arange(self._net.shape[0], dtype=np.int32)
         self._highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
+        for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
-        self._highs.setOptionValue("small_matrix_value", 1e-12)
         self._highs.addVars(len(self._every), *np.zeros((2, len(self._every))))
         self._rows: list[tuple[int, int] | None] = []  # (line, state) of a rating
         island = scope.model.topology.island
@@ -78,13 +85,10 @@ class Programme:
         self._add_rows(sparse.csr_array(weights[None]), low, high, [(-1, BASE)])
 
     def release(self) -> None:
-        """Drop what is held and, once there are many, the ratings that do not bind."""
+        """Drop what is held, and the ratings that do not bind."""
         is_loose = [status.name == "kBasic" for status in self._highs.getBasis().row_status]
-        is_full = len(self._rows) > _ROWS_KEPT
         dropped = [
-            row
-            for row, key in enumerate(self._rows)
-            if key and (key[0] < 0 or (is_full and is_loose[row]))
+            row for row, key in enumerate(self._rows) if key and (key[0] < 0 or is_loose[row])
         ]
         self._highs.deleteRows(len(dropped), np.array(dropped, dtype=np.int32))
         for row in reversed(dropped):

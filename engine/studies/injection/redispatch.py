@@ -1,7 +1,6 @@
 """Headroom by linear programming: free redispatch, merit order, and groups of buses."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,11 @@ from scipy import sparse
 from engine.arrays import Floats, Ints
 from engine.errors import InputError, NoSolutionError
 from engine.progress import SILENT, Progress
-from engine.studies.injection.answers import NO_ANSWER, UNLIMITED, Answer, Limit, Point, ranked
+from engine.studies.injection.answers import NO_ANSWER, UNLIMITED, Answer, Limit, Point
 from engine.studies.injection.directions import Directions
 from engine.studies.injection.programme import NO_LIMIT_MW, Columns, Programme, on_buses
 from engine.studies.injection.scope import Scope
+from engine.studies.injection.settings import REDISPATCHING
 
 
 class _Redispatch:
@@ -52,6 +52,8 @@ class _Redispatch:
 
     def _best(self, studied: Ints, *, hold: bool) -> list[Limit]:
         weights = self._gain(studied)
+        # A small price on moves stops the search from wandering. It ends at or near an optimum.
+        self._optimum(weights - 1e-3)
         values = self._optimum(weights)
         mw = float(weights @ values)
         if mw > NO_LIMIT_MW / 2:
@@ -78,7 +80,8 @@ class _Redispatch:
     def together(self) -> list[Answer]:
         self._open(self._buses)
         limits = self._best(self._buses, hold=True)
-        return _shared(self._scope, self._buses, limits, self._fewest_moves)
+        point = None if limits == [UNLIMITED] else self._fewest_moves()
+        return group_answers(self._scope, self._buses, limits, point)
 
     def in_turn(self, progress: Progress) -> list[Answer]:
         """Once one bus has no limit it cannot be held at it, so the later ones have no answer."""
@@ -94,15 +97,26 @@ class _Redispatch:
         return [replace(answer, point=point) for answer in answers]
 
 
-def _shared(
-    scope: Scope, buses: Ints, limits: list[Limit], find_point: Callable[[], Point]
+def group_members(scope: Scope) -> Ints:
+    """The group's energised buses, or none if nothing can compensate for them."""
+    joined = scope.model.topology
+    buses = scope.buses[joined.energised[scope.buses]]
+    if len(np.unique(joined.island[buses])) > 1:
+        raise InputError("Buses that are studied together must lie in one island.", "buses")
+    return (
+        buses if len(buses) and Directions(scope, buses, as_group=True).has_answer[0] else buses[:0]
+    )
+
+
+def group_answers(
+    scope: Scope, members: Ints, limits: list[Limit], point: Point | None
 ) -> list[Answer]:
-    """Each member's part of a group's optimum."""
-    if limits == [UNLIMITED]:
-        return [ranked(bus, limits) for bus in buses.tolist()]
-    point = find_point()
-    parts_mw = scope.sign * (point.new_mw + point.moved_mw)
-    return [Answer(bus, float(parts_mw[bus]), limits, point) for bus in buses.tolist()]
+    """Each member's part of a group's optimum. With no point there is no limit."""
+    parts_mw = np.full(len(scope.network.buses), np.inf)
+    if point:
+        parts_mw = scope.sign * (point.new_mw + point.moved_mw) + 0.0
+    answers = [Answer(bus, float(parts_mw[bus]), limits, point) for bus in members.tolist()]
+    return _completed(scope.buses, answers)
 
 
 def _group_along(scope: Scope, buses: Ints) -> list[Answer]:
@@ -128,8 +142,8 @@ def _group_along(scope: Scope, buses: Ints) -> list[Answer]:
             break
         low[column], limits = values[column], []
     if values[:count].sum() > NO_LIMIT_MW / 2:
-        limits = [UNLIMITED]
-    return _shared(scope, buses, limits or [directions.exhausted(0)], lambda: columns.point(values))
+        return group_answers(scope, buses, [UNLIMITED], None)
+    return group_answers(scope, buses, limits or [directions.exhausted(0)], columns.point(values))
 
 
 def redispatched_alone(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
@@ -143,15 +157,11 @@ def redispatched_jointly(scope: Scope, progress: Progress = SILENT) -> list[Answ
     if scope.settings.compensation == "merit_order":
         able = buses[Directions(scope, buses).has_answer]
         return _completed(buses, _Redispatch(scope, able).in_turn(progress) if len(able) else [])
-    joined = scope.model.topology
-    able = buses[joined.energised[buses]]
-    if len(np.unique(joined.island[able])) > 1:
-        raise InputError("Buses that are studied together must lie in one island.", "buses")
-    if not len(able) or not Directions(scope, able, as_group=True).has_answer[0]:
+    if not len(members := group_members(scope)):
         return _completed(buses, [])
-    if scope.settings.compensation in ("optimal", "anywhere"):
-        return _completed(buses, _Redispatch(scope, able).together())
-    return _completed(buses, _group_along(scope, able))
+    if scope.settings.compensation in REDISPATCHING:
+        return _Redispatch(scope, members).together()
+    return _group_along(scope, members)
 
 
 def _completed(buses: Ints, answers: list[Answer]) -> list[Answer]:

@@ -23,6 +23,8 @@ class Scope:
         self.is_ac = uses_ac(network, settings)
         self.is_joint = settings.together or settings.compensation == "merit_order"
         self.is_programme = settings.together or settings.compensation in REDISPATCHING
+        self.is_checked_in_ac = self.is_ac and settings.compensation in REDISPATCHING
+        self.searches_ac = self.is_ac and not self.is_checked_in_ac
         self.buses: Ints = np.flatnonzero(~network.buses.is_internal)
         if settings.buses:
             self.buses = np.array(find_buses(network, settings.buses, "buses"))
@@ -44,10 +46,15 @@ class Scope:
             raise InputError("power_factor cannot be 0: no MW would flow.", "power_factor")
         if (settings.vm_min_pu or 0) >= (settings.vm_max_pu or np.inf):
             raise InputError("vm_min_pu must be below vm_max_pu.", "vm_min_pu")
-        if settings.method == "pso" and self.is_ac and not self.is_programme:
+        if settings.method == "pso" and self.searches_ac:
             raise InputError(
                 'PSO searches the DC model. Set model = "dc", or use "exact".', "method"
             )
+
+    @property
+    def mva_per_mw(self) -> complex:
+        factor = self.settings.power_factor
+        return complex(1, np.sqrt(1 - factor**2) / factor)
 
     @cached_property
     def present_mw(self) -> Floats:
@@ -80,6 +87,11 @@ def _monitored(network: Network, chosen: Monitored) -> Ints:
     ends = np.array([branches.from_bus, branches.to_bus])
     keep = np.isfinite(np.minimum(branches.rating_mva, branches.emergency_rating_mva))
     keep &= dc_model(network).topology.live & (buses.base_kv[ends].max(axis=0) >= chosen.min_kv)
+    if chosen.min_kv and not keep.any():
+        highest = f"The highest voltage in the file is {buses.base_kv.max():g} kV."
+        raise InputError(
+            f"There is no rated branch at or above {chosen.min_kv:g} kV. {highest}", "monitored"
+        )
     if unknown := set(chosen.areas) - set(buses.area.tolist()):
         known = listed(np.unique(buses.area), most=20)
         raise InputError(f"There is no area {min(unknown)}. The areas are {known}.", "monitored")

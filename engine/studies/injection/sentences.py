@@ -162,3 +162,10 @@ def scope_warnings(scope: Scope) -> list[str]:
     if not scope.is_ac and (settings.power_factor != 1 or settings.vm_min_pu or settings.vm_max_pu):
         sentences.append('The power factor and voltage limits apply only with model = "ac".')
     return sentences
+
+
+def ac_verdict(failing: list[int], checked: int) -> str:
+    if not failing:
+        return "This is a DC redispatch, and it breaks no further limit in AC." if checked else ""
+    where = "" if checked == 1 else f" for bus {listed(failing)}"
+    return f"This is a DC redispatch, and in AC it breaks limits{where}."

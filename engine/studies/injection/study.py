@@ -10,18 +10,22 @@ from engine.executor import run_batch
 from engine.network.model import Network
 from engine.progress import SILENT, Progress
 from engine.studies.injection import records, sentences
+from engine.studies.injection.ac import ac_alone, ac_together
+from engine.studies.injection.ac_check import broken_at, broken_today
+from engine.studies.injection.ac_states import States
 from engine.studies.injection.answers import Answer
 from engine.studies.injection.fixed import along_directions
 from engine.studies.injection.particles import check_swarm_size, swarm_beside
 from engine.studies.injection.redispatch import redispatched_alone, redispatched_jointly
-from engine.studies.injection.result import Result
+from engine.studies.injection.result import AcBreach, Result
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.settings import Settings
 from engine.studies.result import study
 
 DETAILED_BUSES = 20  # Up to here a result ranks each bus's limiters and says who makes way.
-MAX_SCAN = 2e9  # studied buses x branches
-MAX_PROGRAMMES = 3e7  # likewise, for linear programmes
+# Limits on studied buses x branches, and in AC on that x states.
+MAX_FIXED, MAX_PROGRAMMES, MAX_AC = 2e9, 3e7, 2e9
+MAX_AC_STATES = 3e7  # states x branches, all of which are kept
 _ENTRIES_IN_A_BLOCK = 300_000
 
 
@@ -29,34 +33,68 @@ _ENTRIES_IN_A_BLOCK = 300_000
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
     scope = Scope(network, settings)
     _check_size(scope)
-    if settings.method == "exact":
-        return _result(scope, headrooms(scope, progress))
-    swarms = swarm_beside(scope, headrooms(scope, progress.part(0, 0.1)), progress.part(0.1, 1))
-    found = {"pso": swarms.summaries, "pso_runs": swarms.runs, "pso_curves": swarms.curves}
-    return _result(scope, swarms.answers).model_copy(update=found | {"trust": "best found"})
+    is_pso = settings.method == "pso"
+    searched = 0.6 if scope.is_checked_in_ac else 1.0
+    answers = headrooms(scope, progress.part(0, 0.1 if is_pso else searched))
+    swarms = swarm_beside(scope, answers, progress.part(0.1, searched)) if is_pso else None
+    result = _result(scope, swarms.answers if swarms else answers)
+    if swarms:
+        found = {"pso": swarms.summaries, "pso_runs": swarms.runs, "pso_curves": swarms.curves}
+        result = result.model_copy(update=found | {"trust": "best found"})
+    if scope.is_checked_in_ac:
+        result = _checked(
+            scope, result, swarms.answers if swarms else answers, progress.part(0.6, 1)
+        )
+    return result
 
 
 def headrooms(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
-    """The exact answer at each of the scope's buses."""
-    scope.limits.prepare(progress.part(0, 0.4))
-    rest = progress.part(0.4, 1) if scope.limits.screen else progress
+    """The answer at each of the scope's buses, by the exact method."""
+    split = 0.3 if scope.losses.outages else 0.0
+    first, rest = progress.part(0, split), progress.part(split, 1)
+    if scope.searches_ac:
+        scope.network.derived(States, scope.losses).today(first)
+    else:
+        scope.limits.prepare(first)
     if scope.is_joint:
-        return redispatched_jointly(scope, rest)
-    size = int(np.clip(_ENTRIES_IN_A_BLOCK // max(len(scope.network.branches), 1), 8, 128))
-    blocks = [scope.buses[first : first + size] for first in range(0, len(scope.buses), size)]
+        return (ac_together if scope.searches_ac else redispatched_jointly)(scope, rest)
+    if scope.searches_ac and len(scope.buses) == 1:
+        return ac_alone(scope, scope.buses, True, rest)
+    size = _block_size(scope)
+    blocks = [scope.buses[start : start + size] for start in range(0, len(scope.buses), size)]
     found = run_batch(_block, scope, blocks, rest, "Finding each bus's headroom")
     return [answer for block in found for answer in block]
 
 
+def _block_size(scope: Scope) -> int:
+    if scope.is_programme:
+        return 16
+    entries = len(scope.network.branches) * (1 + scope.is_ac * len(scope.losses.outages))
+    return int(np.clip(_ENTRIES_IN_A_BLOCK // max(entries, 1), 8, 256))
+
+
 def _block(scope: Scope, buses: Ints) -> list[Answer]:
-    method = redispatched_alone if scope.is_programme else along_directions
-    return method(scope, buses, len(scope.buses) <= DETAILED_BUSES)
+    detailed = len(scope.buses) <= DETAILED_BUSES or scope.is_checked_in_ac
+    if scope.is_programme:
+        return redispatched_alone(scope, buses, detailed)
+    return (
+        ac_alone(scope, buses, detailed)
+        if scope.is_ac
+        else along_directions(scope, buses, detailed)
+    )
 
 
 def _check_size(scope: Scope) -> None:
-    most = (MAX_PROGRAMMES if scope.is_programme else MAX_SCAN) // max(
-        len(scope.network.branches), 1
-    )
+    branches, states = max(len(scope.network.branches), 1), 1 + len(scope.losses.outages)
+    if scope.is_ac and states * branches > MAX_AC_STATES:
+        raise TooLargeError(
+            f"In AC a network of this size takes up to {MAX_AC_STATES // branches:,.0f} "
+            f'contingencies, not {states - 1:,}. List fewer, or set model = "dc".',
+            "contingencies",
+        )
+    most = (MAX_PROGRAMMES if scope.is_programme else MAX_FIXED) // branches
+    if scope.is_ac:
+        most = min(most, MAX_AC // (branches * (states + 4)))
     if len(scope.buses) > most:
         raise TooLargeError(
             f"On a network of this size these settings can study {most:,.0f} buses at a time, "
@@ -69,14 +107,15 @@ def _check_size(scope: Scope) -> None:
 
 def _result(scope: Scope, answers: list[Answer]) -> Result:
     buses = [records.headroom_record(scope, answer) for answer in answers]
-    bottlenecks, broken = records.bottleneck_records(buses), records.overload_records(scope)
+    bottlenecks = records.bottleneck_records(buses)
+    broken = broken_today(scope) if scope.searches_ac else records.overload_records(scope)
     detailed = answers if len(answers) <= DETAILED_BUSES else []
     answered = [answer for answer in answers if not math.isnan(answer.headroom_mw)]
     total_mw = sum(answer.headroom_mw for answer in answered) if answered else math.nan
     return Result(
         summary=sentences.summary(scope, answers, bottlenecks),
-        trust="exact",
-        model="ac" if scope.is_ac else "dc",
+        trust="exact" if not scope.searches_ac else "best found" if scope.is_joint else "verified",
+        model="ac" if scope.searches_ac else "dc",
         warnings=sentences.answer_warnings(scope, answers)
         + sentences.broken_warnings(scope, broken)
         + sentences.scope_warnings(scope),
@@ -97,3 +136,26 @@ def _result(scope: Scope, answers: list[Answer]) -> Result:
         existing_overloads=broken,
         skipped_contingencies=scope.losses.skipped,
     )
+
+
+def _checked(scope: Scope, result: Result, answers: list[Answer], progress: Progress) -> Result:
+    """Add what each redispatched point breaks in AC."""
+    answers = [answer for answer in answers if answer.point][: 1 if scope.is_joint else None]
+    scope.network.derived(States, scope.losses).today()
+    found = run_batch(_breaches, scope, answers, progress, "Checking in AC")
+    rows = [row for breaches in found for row in breaches]
+    said = sentences.ac_verdict(list(dict.fromkeys(row.bus for row in rows)), len(answers))
+    warnings = [said, *result.warnings] if rows else result.warnings
+    return result.model_copy(
+        update={
+            "ac_check": rows,
+            "summary": f"{result.summary} {said}".strip(),
+            "warnings": warnings,
+        }
+    )
+
+
+def _breaches(scope: Scope, answer: Answer) -> list[AcBreach]:
+    number = scope.network.buses.number[answer.bus]
+    found = broken_at(scope, answer.point) if answer.point else []
+    return [AcBreach(bus=number, breach=breach) for breach in found[:DETAILED_BUSES]]

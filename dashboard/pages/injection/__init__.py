@@ -1,0 +1,5 @@
+"""The Headroom page."""
+
+from dashboard.pages.injection.page import InjectionPage
+
+PAGE = InjectionPage()

@@ -1,0 +1,86 @@
+"""What the Headroom page paints on the diagram."""
+
+import numpy as np
+
+from dashboard.diagram.overlay import Colouring, Mark, Overlay
+from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, quiet_focus
+from dashboard.pages.injection.panels import held_back
+from engine.arrays import Floats, Ints
+from engine.network.model import Network
+from engine.network.names import branch_names
+from engine.studies.injection import Result
+from engine.wording import power
+
+_MOST_MARKS = 300
+
+
+def overlay(view: HeadroomView) -> Overlay:
+    buses = _headroom(view, view.result) if view.result else None
+    if focus := quiet_focus(view):
+        loading = _loading(focus)
+        return Overlay(buses, loading, focus.after.flow_mw if loading else None, _marks(focus))
+    if (branch := view.selected("branch")) is not None:
+        held = held_back(fresh_result(view), branch_names(view.network)[branch])[:_MOST_MARKS]
+        rows = rows_of(view.network, [one.bus for one in held])
+        return Overlay(buses, marks=[Mark("bus", row, "limit") for row in rows.tolist()])
+    return Overlay(buses)
+
+
+def rows_of(network: Network, numbers: list[int]) -> Ints:
+    order = np.argsort(network.buses.number)
+    return order[np.searchsorted(network.buses.number, numbers, sorter=order)]
+
+
+def headroom_by_row(network: Network, result: Result) -> Floats:
+    values = np.full(len(network.buses), np.nan)
+    missing = {"unlimited": np.inf, "no_answer": np.nan}
+    values[rows_of(network, [one.bus for one in result.buses])] = [
+        missing[one.limited_by.kind] if one.headroom_mw is None else one.headroom_mw
+        for one in result.buses
+    ]
+    return values
+
+
+def _headroom(view: HeadroomView, result: Result) -> Colouring:
+    """The scale stops at the 95th percentile, or a few strong buses would wash out the rest."""
+    values = headroom_by_row(view.network, result)
+    finite, settings = values[np.isfinite(values)], view.result_settings or view.settings
+    top = float(np.quantile(finite, 0.95 if len(finite) > 20 else 1.0)) if len(finite) else 0.0
+    return Colouring(
+        values,
+        "Headroom" if settings.direction == "inject" else "Room for load",
+        "MW",
+        range=(0.0, top) if top > 0 else None,
+        missing="Not studied" if settings.buses else "No answer",
+    )
+
+
+def _loading(focus: Focus) -> Colouring | None:
+    if np.isnan(focus.after.loading).all():
+        return None
+    lost = focus.detail.scope.losses.name(focus.detail.state)
+    title = f"Loading without {lost}" if lost else "Loading"
+    return Colouring(100 * focus.after.loading, title, "%", "heat", (0, 100), missing="No rating")
+
+
+def _marks(focus: Focus) -> list[Mark]:
+    detail, limit, loading = focus.detail, focus.detail.answer.limits[0], focus.after.loading
+    over = np.flatnonzero((loading > 1 + 1e-6) & (loading > focus.before.loading + 1e-6))
+    is_limit = over == (limit.row if limit.kind == "branch" else -1)
+    marks = [
+        Mark("branch", row, "bad", f"{loading[row]:.0%}") for row in over[~is_limit][:20].tolist()
+    ]
+    marks += [Mark("branch", row, "contingency", "Trips") for row in detail.lost_branches]
+    if limit.kind == "branch":
+        text = f"Limit {loading[limit.row]:.0%}" if focus.after.is_solved else "Limit"
+        marks.append(Mark("branch", limit.row, "limit", text))
+    elif limit.kind == "voltage" and focus.after.vm_pu is not None and focus.after.is_solved:
+        marks.append(
+            Mark("bus", limit.row, "limit", f"Limit {focus.after.vm_pu[limit.row]:.3f} pu")
+        )
+    elif limit.row >= 0:
+        marks.append(Mark("bus", limit.row, "limit", "Limit"))
+    own_mw = detail.scope.sign * detail.point(focus.mw).new_mw[detail.answer.bus]
+    if own_mw > 0 and not (limit.kind != "branch" and limit.row == detail.answer.bus):
+        marks.append(Mark("bus", detail.answer.bus, "added", f"+{power(own_mw)}"))
+    return marks

@@ -1,0 +1,133 @@
+"""The charts under the diagram."""
+
+from typing import Any
+
+import numpy as np
+
+from dashboard.pages.injection.colours import headroom_by_row
+from dashboard.pages.injection.focus import Focus
+from dashboard.ui.charts import (
+    AFTER,
+    BEFORE,
+    BLUE,
+    LIMIT,
+    ORANGE,
+    Chart,
+    bars,
+    bus_points,
+    line,
+    safe,
+)
+from engine.network.model import Network
+from engine.network.names import branch_names
+from engine.studies.injection import Result
+from engine.studies.injection.ac_states import AcLimits
+from engine.wording import power
+
+_BARS = 12
+_CATEGORIES = {"xaxis": {"type": "category"}}
+
+
+def _level(y: float) -> dict[str, Any]:
+    across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
+    return across | {"line": {"color": LIMIT, "width": 1, "dash": "dash"}}
+
+
+def ranking_chart(network: Network, result: Result) -> Chart:
+    values = headroom_by_row(network, result)
+    rows = np.flatnonzero(np.isfinite(values))
+    rows = rows[np.argsort(-values[rows], kind="stable")]
+    # A few hundred points draw the same curve as all of them.
+    ranks = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), 300)).astype(np.int64))
+    rows = rows[ranks]
+    hover = {
+        "customdata": bus_points(network, rows),
+        "hovertemplate": "%{customdata[1]}: %{y:,.4~r} MW<extra></extra>",
+    }
+    if len(rows) <= 40:
+        trace = bars("Headroom", network.buses.number[rows], values[rows], BLUE, **hover)
+        return Chart("Headroom by bus", [trace], "Bus", "MW", _CATEGORIES, width=0.55)
+    trace = line("Headroom", ranks + 1, values[rows], BLUE, fill="tozeroy", **hover)
+    return Chart("Buses from most to least headroom", [trace], "Rank", "MW", width=0.55)
+
+
+def loading_chart(focus: Focus) -> Chart:
+    """The limiters, and the branches that end fullest among those that the transfer loads."""
+    detail, before, after = focus.detail, focus.before.loading, focus.after.loading
+    lines, network = detail.scope.lines, detail.scope.network
+    score = np.nan_to_num(after[lines], nan=-9) + 10 * (after[lines] > before[lines] + 0.005)
+    score[lines == detail.answer.limits[0].row] += 100 * (detail.answer.limits[0].kind == "branch")
+    rows = lines[np.argsort(-score, kind="stable")[:_BARS]]
+    names = [safe(branch_names(network)[row]) for row in rows]
+    own = {
+        "customdata": [[f"branch:{row}"] for row in rows],
+        "hovertemplate": "%{x}: %{y:.1f}%<extra></extra>",
+    }
+    traces = [
+        bars("Before", names, 100 * before[rows], BEFORE, **own),
+        bars(f"With {power(focus.mw)}", names, 100 * after[rows], AFTER, **own),
+    ]
+    lost = detail.scope.losses.name(detail.state)
+    title = f"Loading without {lost}, on emergency ratings" if lost else "Loading"
+    return Chart(
+        title, traces, "", "Loading (%)", _CATEGORIES | {"shapes": [_level(100)]}, width=1.4
+    )
+
+
+def dispatch_chart(focus: Focus) -> Chart:
+    moves = focus.detail.moves(focus.mw)
+    buses = [str(move.generator_bus) for move in moves[:_BARS]]
+    traces = [
+        bars("Before", buses, [move.before_mw for move in moves[:_BARS]], BEFORE),
+        bars("After", buses, [move.after_mw for move in moves[:_BARS]], AFTER),
+    ]
+    title = (
+        f"Generation: the {_BARS} largest of {len(moves):,} moves"
+        if len(moves) > _BARS
+        else "Generation"
+    )
+    return Chart(title, traces, "Bus", "MW", _CATEGORIES)
+
+
+def voltage_chart(focus: Focus) -> Chart:
+    network, limits = focus.detail.scope.network, AcLimits(focus.detail.scope)
+    rows = limits.buses[np.argsort(network.buses.number[limits.buses])]
+    numbers, traces = network.buses.number[rows], []
+    hover = {
+        "customdata": bus_points(network, rows),
+        "hovertemplate": "%{customdata[1]}: %{y:.4f} pu<extra></extra>",
+    }
+    mode = "lines+markers" if len(rows) <= 150 else "markers"
+    for name, snapshot, colour in (
+        ("Before", focus.before, BEFORE),
+        (f"With {power(focus.mw)}", focus.after, AFTER),
+    ):
+        if snapshot.vm_pu is not None and snapshot.is_solved:
+            traces.append(line(name, numbers, snapshot.vm_pu[rows], colour, mode=mode, **hover))
+    dashed = {"line": {"dash": "dash", "width": 1, "shape": "hvh"}, "hoverinfo": "skip"}
+    traces.append(line("Limits", numbers, limits.vm_max_pu[rows], LIMIT, **dashed))
+    traces.append(
+        line("Limits", numbers, limits.vm_min_pu[rows], LIMIT, showlegend=False, **dashed)
+    )
+    return Chart("Voltage profile", traces, "Bus", "Voltage (pu)", width=1.8)
+
+
+def swarm_charts(result: Result, selected: int | None) -> list[Chart]:
+    """For the selected bus, or else the first."""
+    runs = next((one for one in result.pso if one.bus == selected), result.pso[0])
+    curve, exact = result.pso_curves[runs.bus], {"shapes": [_level(runs.exact_mw)]}
+    own = [run for run in result.pso_runs if run.bus == runs.bus]
+    fitness = line("Fitness", np.arange(len(curve)), curve, BLUE)
+    found = line(
+        "Found", [run.run for run in own], [run.headroom_mw for run in own], ORANGE, mode="markers"
+    )
+    return [
+        Chart(
+            f"Bus {runs.bus}: the best run (exact answer dashed)",
+            [fitness],
+            "Iteration",
+            "Fitness (MW)",
+            exact,
+        ),
+        Chart(f"Bus {runs.bus}: each run's answer", [found], "Run", "Headroom (MW)", exact),
+    ]

@@ -1,0 +1,45 @@
+from engine.studies import run_study
+from engine.wording import power
+from tests.support import load
+
+OVERLAY = "gridroomDiagram.view.look().overlay"
+
+
+def marks(planner):
+    return {mark["tone"]: mark for mark in planner.page.evaluate(OVERLAY)["marks"]}
+
+
+def test_click_a_bus_try_more_and_set_its_limiter_aside(planner):
+    planner.pick("injection_ieee118.toml")
+    expected = run_study("injection", load("ieee118.m"), buses=[49], contingencies="all")
+    planner.click_bus(49)
+    assert expected.summary in planner.text("selection")
+    assert {"limit", "contingency"} <= marks(planner).keys()
+
+    track = planner.page.locator("[data-slider=try] .mantine-Slider-track").bounding_box()
+    planner.page.mouse.click(track["x"] + 0.9 * track["width"], track["y"] + track["height"] / 2)
+    planner.page.get_by_text("past the limit").wait_for()
+    assert marks(planner)["limit"]["text"] != "Limit 100%"
+
+    planner.press("Ignore")
+    assert f"can take {power(expected.limiters[1].allows_mw)} more" in planner.text("selection")
+    planner.press("Monitor again")
+    planner.press(expected.limiters[0].element)
+    assert "holds back" in planner.text("selection")
+
+
+def test_check_in_ac_and_apply_the_answer(planner):
+    planner.pick("injection_four_bus.toml")
+    planner.click_bus(3)
+    planner.press("Check in AC")
+    in_ac = run_study("injection", load("four_bus.m"), buses=[3], model="ac")
+    assert f"AC answer: {in_ac.summary}" in planner.text("selection")
+    planner.press("Apply as a variant")
+    assert "Bus 3 can take no more" in planner.text("selection")
+
+
+def test_a_feeder_bus_shows_its_hosting_capacity_and_voltage_profile(planner):
+    planner.pick("feeder33.m")
+    planner.click_bus(18)
+    assert "can take 2.09 MW more" in planner.text("selection")
+    assert "Voltage profile" in planner.text("pane")
