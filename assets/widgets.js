@@ -113,6 +113,7 @@
         spacing: 4,
         wrapperBorderRadius: 4,
       }),
+    fileName: (reference) => reference?.replace(/^[0-9a-f]{64}\//, ""),
     // `decimals` is null for a whole number, and -1 for four significant digits.
     cellText: (value, scale, decimals) => {
       if (value === null || value === undefined) return "\u2013";

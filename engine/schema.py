@@ -1,6 +1,8 @@
 """How a setting or a result column states its label, unit and help text, once."""
 
-from typing import Any
+import math
+from collections.abc import Iterable
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
@@ -28,3 +30,14 @@ class Record(BaseModel):
     """A frozen part of a result. "No limit" and "no value" are None, never NaN or infinity."""
 
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def rows(cls, *columns: Iterable[Any]) -> list[Self]:
+        """Records from one column for each field, in the fields' order."""
+        names = list(cls.model_fields)
+        return [cls(**dict(zip(names, row, strict=True))) for row in zip(*columns, strict=True)]
+
+
+def optional(values: Any) -> list[float | None]:
+    """An array as a record holds it: None in place of NaN and infinity."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]

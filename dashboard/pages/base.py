@@ -122,6 +122,10 @@ class Page(Generic[S, R]):
         """Why the study cannot run on this network."""
         return None
 
+    def setting_for(self, file: InputFile) -> str | None:
+        """The setting that takes this file, if it is one of the study's own and no network."""
+        return None
+
     def defaults(self, network: Network) -> dict[str, Any]:
         """Valid first settings, as JSON, beyond the model's own defaults."""
         return {}

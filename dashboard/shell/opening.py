@@ -111,6 +111,8 @@ def _open(session: Session, references: list[str], read: dict[str, Any]) -> None
     if _holds_study(inside := unpacked(files)):
         open_study(session, parse_study(*study_among(inside)))
         return
+    if len(files) == 1 and _given_to_a_page(session, files[0], references[0]):
+        return
     attachments = [file for file in inside if file.suffix in ATTACHMENTS]
     networks = [file for file in inside if file not in attachments] if attachments else files
     try:
@@ -123,6 +125,15 @@ def _open(session: Session, references: list[str], read: dict[str, Any]) -> None
     session.state.question = None
     if attachments:
         _attach(session, attachments)
+
+
+def _given_to_a_page(session: Session, file: InputFile, reference: str) -> bool:
+    for study in TITLES:
+        if setting := find_page(study).setting_for(file):
+            session.state.page = study
+            session.change_settings({setting: reference})
+            return True
+    return False
 
 
 def _attach(session: Session, files: list[InputFile]) -> None:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from dashboard.cells import DECIMALS, heading
 from dashboard.ui.controls import Component
 from dashboard.ui.text import hint, notice
-from dashboard.ui.typed import is_switch, shown_value
+from dashboard.ui.typed import is_file, is_switch, shown_value
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.schema import label_of, unit_of
@@ -154,6 +154,8 @@ def _editable_column(key: str, info: Any) -> dict[str, Any]:
     column["headerTooltip"] = info.description or title
     if "datetime" in str(info.annotation):
         column["minWidth"] = 140
+    if is_file(info):
+        column["valueFormatter"] = {"function": "fileName(params.value)"}
     words = ["yes", "no"] if is_switch(info) else choices_of(info.annotation)
     if words:
         column |= {"cellEditor": "agSelectCellEditor", "cellEditorParams": {"values": ["", *words]}}

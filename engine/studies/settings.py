@@ -32,6 +32,9 @@ BranchList = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 ContingencyList = Annotated[
     Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(_as_list)
 ]
+ReactiveLimits = Annotated[
+    bool, about("Reactive limits", "A unit at its Mvar limit stops holding its voltage.")
+]
 Seed = Annotated[int, about("Seed", "The same seed gives the same answer.", ge=0)]
 Runs = Annotated[int, about("Runs", "How often a randomised method is repeated.", ge=1, le=10_000)]
 

@@ -1,0 +1,40 @@
+"""What a contingency analysis reports."""
+
+from typing import Annotated, Literal
+
+from engine.schema import Record, about
+from engine.studies.result import StudyResult
+from engine.studies.violations import Change, Violation
+
+MOST_LISTED = 20  # violations of one contingency
+
+
+class State(Record):
+    """A diverged state has no figures, and one with no rated branch no loading."""
+
+    contingency: Annotated[str, about("Contingency")]
+    status: Annotated[Literal["solved", "islanded", "diverged"], about("Status")]
+    severity: Annotated[float | None, about("Severity")]
+    new: Annotated[int, about("New")]
+    worsened: Annotated[int, about("Worsened")]
+    already_there: Annotated[int, about("Old")]
+    max_loading: Annotated[float | None, about("Fullest", unit="ratio")]
+    fullest_branch: Annotated[str | None, about("On")]
+    min_vm_pu: Annotated[float | None, about("Lowest", unit="pu")]
+    lowest_bus: Annotated[int | None, about("At bus")]
+    load_cut_off_mw: Annotated[float, about("Load cut off", unit="MW")]
+    generation_cut_off_mw: Annotated[float, about("Generation cut off", unit="MW")]
+    mismatch_buses: Annotated[list[int], about("Mismatch at buses")]
+
+
+class Consequence(Record):
+    contingency: Annotated[str, about("Contingency")]
+    change: Annotated[Change, about("Change")]
+    violation: Violation
+
+
+class Result(StudyResult):
+    study: str = "contingencies"
+    states: Annotated[list[State], about("Contingencies")]
+    violations: Annotated[list[Consequence], about("New and worsened violations")]
+    base_violations: Annotated[list[Violation], about("Already there")]

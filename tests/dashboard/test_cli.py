@@ -1,0 +1,121 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+from python_calamine import CalamineWorkbook
+
+from dashboard.cli import main
+from engine.inputs import InputFile
+from tests.support import ROOT, SAMPLES
+
+STUDY = SAMPLES / "studies" / "injection_four_bus.toml"
+HOSTILE = '=HYPERLINK("x")<script>alert(1)</script>'
+
+
+@pytest.fixture
+def gridroom(monkeypatch, capsys):
+    def gridroom(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridroom", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return gridroom
+
+
+@pytest.fixture
+def named_network(tmp_path):
+    names = "; ".join(f"'{name}'" for name in (HOSTILE, "b", "c", "d"))
+    path = tmp_path / "named.m"
+    path.write_text(f"{(SAMPLES / 'four_bus.m').read_text()}\nmpc.bus_name = {{{names}}};\n")
+    return path
+
+
+def test_help_imports_neither_dash_nor_numba():
+    command = [sys.executable, "-X", "importtime", "-m", "dashboard", "--help"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "serve" in done.stdout
+    assert "typer" in imported
+    assert not imported & {"dash", "numba", "numpy"}
+
+
+def test_json_is_one_object_with_the_contracted_keys(gridroom):
+    status, out, _ = gridroom(
+        "run", STUDY, "--json", "--set", "generator_limits=none", "--set", "buses=[2]"
+    )
+    answer = json.loads(out)
+    assert (status, answer["study"], answer["warnings"]) == (0, "injection", [])
+    assert answer["seconds"] >= 0
+    assert answer["buses"][0]["headroom_mw"] == pytest.approx(6.70, abs=0.005)
+    assert answer["buses"][0]["limited_by"]["element"] == "2-4:1"
+
+
+def test_tables_are_readable(gridroom):
+    status, out, _ = gridroom("flow", SAMPLES / "feeder33.m")
+    assert status == 0
+    assert "0.9131" in out
+    assert "(pu)" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.toml"], "There is no file absent.toml"),
+        (["run", STUDY, "--set", "buses=[99]"], "no bus 99"),
+        (["run", STUDY, "--set", "buses"], "KEY=VALUE"),
+        (["run", STUDY, "--set", "compensaton=slack"], 'Did you mean "compensation"'),
+        (["run", STUDY, "--out", "report.pdf"], ".json, .csv, .xlsx or .html"),
+        (["run", STUDY, "--out", "absent/report.csv"], "no folder absent"),
+        (["run", SAMPLES / "four_bus.m"], "not a study file"),
+        (["flow", ROOT / "LICENSE"], "LICENSE"),
+        (
+            ["convert", SAMPLES / "four_bus.m", "--out", SAMPLES / "four_bus.m"],
+            "would be overwritten",
+        ),
+    ],
+)
+def test_bad_input_exits_2_with_a_sentence(gridroom, arguments, message):
+    status, out, error = gridroom(*arguments)
+    assert (status, out) == (2, "")
+    assert message in error
+
+
+def test_no_solution_exits_3(gridroom, tmp_path):
+    path = tmp_path / "heavy.m"
+    path.write_text((SAMPLES / "three_bus.m").read_text().replace("1.84", "1840"))
+    status, out, error = gridroom("flow", path, "--json")
+    assert (status, out) == (3, "")
+    assert "bus" in error
+
+
+def test_spreadsheets_hold_names_as_text_and_numbers_unrounded(gridroom, named_network, tmp_path):
+    for ending in ("json", "csv", "xlsx"):
+        assert gridroom("flow", named_network, "--out", tmp_path / f"out.{ending}")[0] == 0
+    angle = json.loads((tmp_path / "out.json").read_text())["buses"][1]["va_deg"]
+    table = list(csv.reader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines()))
+    assert table[1][1] == f"'{HOSTILE}"
+    assert repr(angle) in table[2]
+    book = CalamineWorkbook.from_path(tmp_path / "out.xlsx")
+    buses = book.get_sheet_by_index(1).to_python()
+    assert buses[1][1] == HOSTILE
+    assert any("(pu)" in heading for heading in buses[0])
+    assert {"Answer", "Settings", "Inputs"} <= set(book.sheet_names)
+
+
+def test_the_report_names_its_inputs_and_keeps_names_as_text(gridroom, named_network, tmp_path):
+    assert gridroom("flow", named_network, "--out", tmp_path / "out.html")[0] == 0
+    report = (tmp_path / "out.html").read_text("utf-8")
+    assert InputFile.read(named_network).sha256 in report
+    assert "<svg" in report
+    assert "&lt;script&gt;alert(1)" in report
+    assert "<script>alert(1)" not in report
+
+
+@pytest.mark.parametrize("ending", [".m", ".raw", ".xlsx"])
+def test_a_converted_network_solves_the_same(gridroom, tmp_path, ending):
+    assert gridroom("convert", SAMPLES / "feeder33.m", "--out", tmp_path / f"copy{ending}")[0] == 0
+    answer = json.loads(gridroom("flow", tmp_path / f"copy{ending}", "--json")[1])
+    assert answer["loss_mw"] == pytest.approx(0.202677, abs=1e-6)
