@@ -1,0 +1,67 @@
+"""Outage scheduling: the start hours that keep the grid secure, with the most margin."""
+
+from engine.network.model import Network
+from engine.progress import Progress
+from engine.studies.outages import report
+from engine.studies.outages.evolution import check_genetic
+from engine.studies.outages.feasibility import lawful_starts
+from engine.studies.outages.methods import breed, search_and_prove, what_to_defer
+from engine.studies.outages.problem import Deadline, problem_of
+from engine.studies.outages.reasons import conflicting, conflicts_of, why_moved
+from engine.studies.outages.result import Result
+from engine.studies.outages.scenarios import Plan
+from engine.studies.outages.scores import score_of
+from engine.studies.outages.search import Search
+from engine.studies.outages.settings import Settings
+from engine.studies.result import study
+
+__all__ = ["Result", "Settings", "run"]
+
+
+@study
+def run(network: Network, settings: Settings, progress: Progress) -> Result:
+    problem, deadline = problem_of(network, settings), Deadline(settings.search_seconds)
+    problem.check_size()
+    if settings.method == "genetic":
+        check_genetic(problem)
+    first = lawful_starts(problem)
+
+    problem.hourly(problem.jobs.requested, progress.part(0, 0.1))
+    requested = score_of(problem, problem.jobs.requested)
+
+    def announce(plan: Plan) -> None:
+        fraction = 0.1 + 0.6 * deadline.used
+        progress(
+            fraction, "Searching for a better plan", report.result_of(problem, requested, plan)
+        )
+
+    search = Search(problem, problem.plan(first, progress.part(0.1, 0.1)), announce)
+    announce(search.best)
+    if settings.method == "genetic":
+        fields = breed(search, progress.part(0.1, 0.7))
+    else:
+        fields = search_and_prove(search, deadline, progress.part(0.1, 0.7))
+    if search.best.insecure:
+        fields |= what_to_defer(search, deadline, progress.part(0.7, 0.8))
+    if settings.method == "best":
+        search.trace_trade_off(deadline, progress.part(0.8, 0.9))
+
+    plan, reasons = search.best, []
+    for job in range(len(problem.jobs)):
+        progress(0.9 + 0.05 * job / len(problem.jobs), "Finding why each request moved")
+        reasons.append(why_moved(problem, plan, job))
+    conflicts, is_whole = conflicts_of(problem, search.estimates.pairs, progress.part(0.95, 1))
+    return report.result_of(
+        problem,
+        requested,
+        plan,
+        reasons,
+        **fields,
+        conflicts=conflicts,
+        every_pair_tried=is_whole,
+        conflicting=conflicting(problem, plan),
+        branches=report.branch_margins(problem, plan),
+        trade_off=report.trade_off(problem, search.plans, plan),
+        existing_violations=report.existing_violations(problem),
+        dropped_contingencies=report.dropped_contingencies(problem),
+    )

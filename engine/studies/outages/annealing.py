@@ -1,0 +1,121 @@
+"""Searches of a model of the scenarios. They solve no power flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.studies.outages.anneal_kernels import (
+    SHORT_HOUR,
+    Goal,
+    Model,
+    Moves,
+    anneal,
+    estimated_steps,
+)
+from engine.studies.outages.feasibility import linked
+from engine.studies.outages.rules import Jobs, Tie
+from engine.studies.outages.scenarios import NO_WORK, Plan
+from engine.studies.outages.settings import Objective
+
+ANY_MARGIN = -(2**40)
+STEPS_A_JOB = 4000
+MOST_STEPS = 150_000
+INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
+
+
+def moves_of(jobs: Jobs) -> Moves:
+    group = linked(jobs, jobs.ties[jobs.ties[:, 0] == Tie.TOGETHER])
+    allowed, partner = jobs.allowed.copy(), np.arange(len(jobs))
+    for label in np.flatnonzero(np.bincount(group) > 1):
+        members = np.flatnonzero(group == label)
+        allowed[members], partner[members] = allowed[members].all(axis=0), np.roll(members, 1)
+    owner = np.append(jobs.ties[:, 1], jobs.ties[:, 2])
+    order = np.argsort(owner, kind="stable")
+    return Moves(
+        np.ascontiguousarray(jobs.duration),
+        allowed,
+        np.argsort(~allowed, axis=1, kind="stable"),
+        allowed.sum(axis=1),
+        partner,
+        np.tile(jobs.ties, (2, 1))[order],
+        np.searchsorted(owner[order], np.arange(len(jobs) + 1)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Annealer:
+    """Each search puts the fewest insecure hours first, and returns no worse than it was given."""
+
+    jobs: Jobs
+    moves: Moves
+    model: Model
+    rng: np.random.Generator
+
+    def scored(self, starts: Ints) -> Plan:
+        model, out = self.model, self.jobs.out(starts)
+        keys = model.level_key[model.level] ^ np.bitwise_xor.reduce(out * model.job_key, -1)
+        return Plan.of(
+            starts, estimated_steps(model, model.level, keys, out), self.jobs.shift(starts)
+        )
+
+    def best(self, objective: Objective, starts: Ints) -> Ints:
+        if objective == "least_shift":
+            return self.least_shift(starts)
+        if objective == "mean_margin":
+            return self.greatest_mean(starts, 0.1 / (1 + self.jobs.shift_cost.max(axis=1).sum()))
+        plan = self._greatest_minimum(self.scored(starts))
+        return self.least_shift(plan.starts, plan.least)
+
+    def least_shift(self, starts: Ints, floor: int = ANY_MARGIN) -> Ints:
+        """With no hour's minimum margin under the floor, if it can."""
+        # No single move may gain more than an hour under the floor costs.
+        unit = 0.5 / max(self.jobs.shift_cost.max(), 1e-9)
+        last_heat = min(unit * max(float(np.median(self.jobs.priority)), 1e-3) / 4, 0.03)
+        return self.cheapest(starts, self.jobs.shift_cost * unit, floor, last_heat)
+
+    def cheapest(
+        self, starts: Ints, cost: Floats, floor: int = ANY_MARGIN, last_heat: float = 0.03
+    ) -> Ints:
+        return self._annealed(starts, Goal(floor, cost, self._weights(0.0)), last_heat)
+
+    def greatest_mean(self, starts: Ints, steps_per_shift: float, repeats: int = 4) -> Ints:
+        """An hour of weighted shift is worth this many steps of the summed hourly means."""
+        weight = 0.2 / self._mean_effect()
+        goal = Goal(
+            ANY_MARGIN, self.jobs.shift_cost * steps_per_shift * weight, self._weights(weight)
+        )
+        for _ in range(repeats):
+            starts = self._annealed(starts, goal, 2e-3)
+        return starts
+
+    def _mean_effect(self) -> float:
+        """What one job typically takes from an hour's mean margin, in steps."""
+        model, alone = self.model, np.eye(len(self.jobs), dtype=bool)
+        level = np.full(len(alone), np.argmin(model.idle[:, 2]))
+        steps = estimated_steps(model, level, model.level_key[level] ^ model.job_key, alone)
+        effects = np.abs(steps[steps[:, 0] == 0, 2] - model.idle[level[0], 2])
+        return max(float(np.mean(effects)), 1.0) if len(effects) else 1000.0
+
+    def _greatest_minimum(self, plan: Plan) -> Plan:
+        """Bisect on the margins that occur, trying for each to lift every hour to it."""
+        margins = np.union1d(self.model.steps[:, 1], self.model.core_steps[:, :, 1])
+        margins, no_cost = margins[margins < NO_WORK], np.zeros_like(self.jobs.shift_cost)
+        place = 0  # The next step up is tried first: most plans that come here are the best.
+        while len(margins := margins[margins > plan.least]):
+            floor = int(margins[len(margins) // 2 if place else 0])
+            found = self.scored(self.cheapest(plan.starts, no_cost, floor))
+            plan, place = min(plan, found, key=lambda one: one.rank("min_margin")), place + 1
+            if plan.least < floor:
+                margins = margins[margins < floor]
+        return plan
+
+    def _weights(self, mean: float) -> Floats:
+        broken_rule = 2 * INSECURE_HOUR * self.jobs.duration.mean()
+        return np.array([broken_rule, INSECURE_HOUR, 0.5 / SHORT_HOUR, -mean, 1.0])
+
+    def _annealed(self, starts: Ints, goal: Goal, last_heat: float) -> Ints:
+        steps = min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MOST_STEPS)
+        heats = np.geomspace(0.4 * self.jobs.duration.mean(), last_heat, steps)
+        seed = int(self.rng.integers(2**31))
+        return anneal(self.model, self.moves, goal, np.array(starts, dtype=np.int64), heats, seed)

@@ -1,0 +1,75 @@
+"""Jobs and contingencies as a batch for the AC solver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.arrays import Bools, Ints
+from engine.network.topology import topology
+from engine.powerflow.cases import Cases, marked, padded
+from engine.powerflow.solutions import Solutions
+from engine.powerflow.solver import solver_for
+from engine.studies.outages.levels import Level
+from engine.studies.outages.limits import Limit, States
+
+
+def solve_flows(level: Level, out: Bools, states: Ints) -> Solutions:
+    """Each row of jobs out in each of these states, the states varying fastest."""
+    lost = [level.states[state] for state in states]
+    factor = np.full(len(out) * len(states), level.factor)
+    cases = Cases(
+        len(factor),
+        load_factor=factor,
+        generation_factor=factor,
+        branches_out=_rows_out(out, [j.branches for j in level.jobs], [s.branches for s in lost]),
+        units_out=_rows_out(out, [j.units for j in level.jobs], [s.units for s in lost]),
+    )
+    return solver_for(level.network).solve(cases)
+
+
+def _rows_out(
+    out: Bools, by_job: Sequence[Sequence[int]], by_state: Sequence[Sequence[int]]
+) -> Ints | None:
+    """Padded with -1. Equipment that is taken twice is listed once."""
+    jobs, lost = padded(by_job), padded(by_state)
+    taken = np.where(out[:, :, None], jobs, -1).reshape(len(out), jobs.size)
+    taken = _packed(taken)
+    rows = np.hstack([np.repeat(taken, len(lost), axis=0), np.tile(lost, (len(out), 1))])
+    rows = _packed(rows)
+    return rows if rows.size else None
+
+
+def _packed(rows: Ints) -> Ints:
+    rows = -np.sort(-rows, axis=1)
+    rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
+    return np.ascontiguousarray(-np.sort(-rows, axis=1)[:, : (rows >= 0).sum(axis=1).max()])
+
+
+def states_of(solutions: Solutions, is_contingency: Bools) -> States:
+    network = solutions.grid.network
+    branches = network.branches
+    failure = np.select(
+        [cut_off_buses(solutions).any(axis=1), ~solutions.solved], [Limit.CUT_OFF, Limit.UNSOLVED]
+    )
+    ratings = np.stack([branches.rating_mva, branches.emergency_rating_mva])
+    loading = solutions.flow_mva / np.where(np.isinf(ratings), np.nan, ratings)[1 * is_contingency]
+    vm_pu = np.where(network.buses.is_internal, np.nan, solutions.vm_pu)
+    loading[failure > 0] = vm_pu[failure > 0] = np.nan
+    return States(network, failure, loading, vm_pu)
+
+
+def cut_off_buses(solutions: Solutions) -> Bools:
+    """By case and bus: parted from the grid, with load or a running unit. An empty bus may be."""
+    network, units_out = solutions.grid.network, solutions.cases.units_out
+    buses, units, cut_off = network.buses, network.units, solutions.cut_off
+    found = cut_off & ((buses.nominal_load_mva != 0) | (buses.fixed_mw != 0))
+    stranded = cut_off[:, units.bus] & topology(network).running
+    if units_out is not None:
+        stranded &= ~marked(units_out, len(units))
+    case, unit = np.nonzero(stranded)
+    found[case, units.bus[unit]] = True
+    return np.asarray(found)
+
+
+def solve_states(level: Level, out: Bools, states: Ints) -> States:
+    return states_of(solve_flows(level, out, states), np.tile(states > 0, len(out)))

@@ -1,0 +1,130 @@
+"""The two ways to a plan, and what each can claim for it."""
+
+import itertools
+import math
+from typing import Any
+
+from engine.progress import Progress
+from engine.search.repeats import spread
+from engine.studies.outages.evolution import genetic_runs
+from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.proof import Proof, Prover
+from engine.studies.outages.result import GeneticRun
+from engine.studies.outages.scenarios import MARGIN_STEP, MEAN_STEP
+from engine.studies.outages.scores import schedule_of, score_of
+from engine.studies.outages.search import Search
+from engine.studies.outages.tabulation import tabulate
+from engine.wording import figure, listed
+
+Fields = dict[str, Any]  # of the result
+
+SURVEY_SHARE = 0.4  # of the search's time
+SEARCH_SHARE = 0.65  # of what is then left; the rest goes to deferrals and the trade-off
+
+
+def search_and_prove(search: Search, deadline: Deadline, progress: Progress) -> Fields:
+    problem, settings = search.problem, search.problem.settings
+    choices = tabulate(problem, progress.part(0, 0.3))
+    if choices is None:
+        search.estimates.survey(SURVEY_SHARE * deadline.left, progress.part(0, 0.3))
+    else:  # With nothing left to solve, the answer need not depend on the machine's speed.
+        deadline.seconds = math.inf
+    search.optimise(
+        settings.objective, Deadline(SEARCH_SHARE * deadline.left), progress.part(0.3, 0.8)
+    )
+    if choices is None or not settings.proof_seconds:
+        return _claims(problem, search, _evident(search), choices is not None)
+    progress(0.8, "Proving the plan the best")
+    proof = Prover(problem, choices, search.best, search.improved).prove()
+    return _claims(problem, search, proof, is_tabulated=True)
+
+
+def _evident(search: Search) -> Proof:
+    """What needs no table: no plan has fewer insecure hours than none, or less shift."""
+    is_secure = search.best.insecure == 0
+    is_best = is_secure and search.problem.settings.objective == "least_shift"
+    return Proof(is_secure, is_best, is_best and search.best.shift == 0)
+
+
+def _claims(problem: Problem, search: Search, proof: Proof, is_tabulated: bool) -> Fields:
+    bound = proof.margin_bound
+    if bound is not None and problem.settings.objective == "mean_margin":
+        bound = (bound + 0.5 * problem.jobs.hours) * MEAN_STEP / problem.jobs.hours
+    elif bound is not None:
+        bound = (bound + 1) * MARGIN_STEP
+    score = score_of(problem, search.best.starts)
+    bound = None if score.min_margin is None else bound
+    return {
+        "proved_optimal": proof.shift,
+        "proof": _proof_text(problem, proof, is_tabulated, bound, score.mean_margin),
+        "margin_bound": bound,
+        "no_secure_plan_exists": proof.insecure and search.best.insecure > 0,
+    }
+
+
+def _proof_text(
+    problem: Problem, proof: Proof, is_tabulated: bool, bound: float | None, mean: float | None
+) -> str:
+    objective = problem.settings.objective
+    margin = {
+        "min_margin": f"a minimum margin higher by {100 * MARGIN_STEP:g} points",
+        "mean_margin": f"a mean margin higher by {100 * MEAN_STEP:g} points",
+    }.get(objective)
+    claims = [
+        *(["fewer insecure hours"] if proof.insecure else []),
+        *([margin] if proof.margin and margin else []),
+        *(["the same score with less shift"] if proof.shift else []),
+    ]
+    proved = f"Proved: no plan has {listed(claims, last='or')}. " if claims else ""
+    if proof.shift:
+        return proved.strip()
+    if not problem.settings.proof_seconds:
+        return f"{proved}No proof was asked for."
+    if not is_tabulated:
+        return (
+            f"{proved}Every hour of the plan is verified by AC power flow, but there are too many "
+            "scenarios to prove it the best."
+        )
+    gap = ""
+    if not proof.margin and bound is not None and mean is not None:
+        points = figure(100 * (bound - mean), 2)
+        gap = f" No plan's mean margin is over {100 * bound:.3f}%: a gap of {points} points."
+    return f"{proved}The rest of the proof did not end within proof_seconds.{gap}"
+
+
+def breed(search: Search, progress: Progress) -> Fields:
+    """The plan is the fittest of a run, and of several runs the one that ranks best."""
+    problem, objective = search.problem, search.problem.settings.objective
+    first = search.best.starts
+    if problem.settings.runs > 1:  # The runs then share one table.
+        tabulate(problem, progress.part(0, 0.3))
+    runs = genetic_runs(
+        problem, first, lambda starts: search.keep(problem.plan(starts)), progress.part(0.3, 1)
+    )
+    plans = [problem.plan(run.starts) for run in runs]
+    chosen = min(range(len(runs)), key=lambda index: plans[index].rank(objective))
+    search.best, search.plans = plans[chosen], [*search.plans, *plans]
+    scores = [score_of(problem, plan.starts) for plan in plans]
+    margins = [getattr(score, objective) for score in scores]
+    return {
+        "proof": "The genetic algorithm proves nothing. Its plan is verified by AC power flow.",
+        "convergence": runs[chosen].fitness,
+        "runs": [
+            GeneticRun(run=number, fitness=run.fitness[-1], **dict(score))
+            for number, (run, score) in enumerate(zip(runs, scores, strict=True), 1)
+        ],
+        "spread": None
+        if len(runs) == 1 or None in margins
+        else spread(margins, maximise=True, decimals=4),
+    }
+
+
+def what_to_defer(search: Search, deadline: Deadline, progress: Progress) -> Fields:
+    problem, best = search.problem, search.best
+    reduced = search.deferrals(Deadline(0.8 * deadline.left), progress)
+    if problem.settings.method == "genetic":  # Its plan stands, though the search may beat it.
+        search.best = best
+    return {
+        "defer": list(itertools.compress(problem.jobs.ids, reduced.starts == problem.jobs.hours)),
+        "after_deferral": schedule_of(problem, reduced.starts) if search.best.insecure else [],
+    }

@@ -1,0 +1,102 @@
+"""A study's inputs, checked and put in terms of hours, jobs and scenarios."""
+
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Bools, Ints
+from engine.errors import InputError, TooLargeError
+from engine.network.model import Network
+from engine.progress import SILENT, Progress
+from engine.studies.outages.levels import Level, level_warnings, levels_of
+from engine.studies.outages.limits import Outcomes
+from engine.studies.outages.request_lists import RequestList, read_requests
+from engine.studies.outages.rules import Jobs, jobs_of, timing_warnings
+from engine.studies.outages.scenarios import Plan, Scenarios, steps_of
+from engine.studies.outages.settings import Settings
+from engine.studies.outages.states import StateSolver
+from engine.studies.outages.timeline import Timeline, timeline_of, window_of
+
+MOST_STARTS = 500_000  # jobs times hours
+MOST_PLAN_SECONDS = 600
+
+
+@dataclass
+class Deadline:
+    seconds: float
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def left(self) -> float:
+        return max(self.seconds - (time.monotonic() - self.started), 0.0)
+
+    @property
+    def used(self) -> float:
+        """The fraction that has passed."""
+        return min((time.monotonic() - self.started) / max(self.seconds, 1e-9), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Making one solves no power flow."""
+
+    network: Network
+    settings: Settings
+    given: RequestList
+    timeline: Timeline
+    jobs: Jobs
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        return levels_of(self.network, self.timeline.loads, self.given, self.settings)
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        solver = StateSolver(self.levels, self.settings.skip_existing_overloads)
+        return Scenarios(solver, len(self.jobs))
+
+    @property
+    def warnings(self) -> list[str]:
+        timing = timing_warnings(self.given.requests, self.jobs, self.timeline.window)
+        levels = level_warnings(self.network, self.levels, self.jobs.ids)
+        return [*self.given.warnings, *timing, *levels]
+
+    def hourly(self, starts: Ints, progress: Progress = SILENT) -> Outcomes:
+        return self.scenarios.outcomes(self.timeline.level, self.jobs.out(starts), progress)
+
+    def outcome(self, level: int, out: Bools) -> Outcomes:
+        return self.scenarios.outcomes(np.array([level]), out[None]).reshape(())
+
+    def plan(self, starts: Ints, progress: Progress = SILENT) -> Plan:
+        """The plan's score by AC power flow."""
+        return Plan.of(starts, steps_of(self.hourly(starts, progress)), self.jobs.shift(starts))
+
+    def seconds_for(self, level: Ints, out: Bools) -> float:
+        """About how long the unsolved ones among these scenarios take."""
+        keys = self.scenarios.keys_of(level, out)[~self.scenarios.is_known(level, out)]
+        return len(np.unique(keys)) * self.scenarios.solver.seconds_a_scenario
+
+    def check_size(self) -> None:
+        seconds = self.seconds_for(self.timeline.level, self.jobs.out(self.jobs.requested))
+        if seconds > MOST_PLAN_SECONDS:
+            raise TooLargeError(
+                f"Scoring one plan would take about {seconds / 60:,.0f} minutes, past the limit of "
+                f"{MOST_PLAN_SECONDS // 60}. List fewer contingencies, load levels or requests.",
+                "contingencies",
+            )
+
+
+def problem_of(network: Network, settings: Settings) -> Problem:
+    given = read_requests(settings)
+    if not given.requests:
+        raise InputError("There are no outage requests. Add one, or give a list.", "requests")
+    window = window_of(settings, given.requests)
+    if len(given.requests) * window.hours > MOST_STARTS:
+        raise TooLargeError(
+            f"{len(given.requests):,} requests over {window.hours:,} hours are past the limit of "
+            f"{MOST_STARTS:,} possible starts. Split the window.",
+            "window_hours",
+        )
+    return Problem(network, settings, given, timeline_of(settings, window), jobs_of(given, window))

@@ -1,0 +1,149 @@
+"""Why a request was moved, and which requests conflict."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from engine.arrays import Bools, Ints
+from engine.progress import Progress
+from engine.studies.outages.estimates import anchor_levels, culprits
+from engine.studies.outages.limits import Outcomes
+from engine.studies.outages.problem import Problem
+from engine.studies.outages.result import Conflict
+from engine.studies.outages.scenarios import MARGIN_STEP, MEAN_STEP, Plan
+from engine.studies.outages.scores import ids_of, limit_text, margin_of, percent
+from engine.wording import figure, listed
+
+NOTICEABLE_STRESS = 0.01
+ALL_PAIRS_SECONDS = 4.0
+
+
+def why_moved(problem: Problem, plan: Plan, job: int) -> str:
+    """What is wrong with its requested time: among the requests, or else within the plan."""
+    jobs = problem.jobs
+    if plan.starts[job] == jobs.requested[job]:
+        return ""
+    if problem.given.requests[job].pinned:
+        return "It is pinned to this time."
+    put_back = plan.starts.copy()
+    put_back[job] = jobs.requested[job]
+    for starts in (jobs.requested, put_back):
+        setting = (
+            "As requested" if starts is jobs.requested else "At its requested time in this plan"
+        )
+        if broken := jobs.broken(starts, job):
+            return f"{setting}, it would break a rule: {broken[0]}."
+        if (hour := _insecure_hour(problem, starts, job)) is not None:
+            return f"{setting}, {_trouble(problem, starts, hour, job)}."
+    return _cost_in_margin(problem, plan, problem.plan(put_back), job)
+
+
+def _insecure_hour(problem: Problem, starts: Ints, job: int) -> int | None:
+    """The worst hour that the job makes insecure, or makes worse."""
+    hourly, out = problem.hourly(starts), problem.jobs.out(starts)
+    hours = np.flatnonzero(hourly["insecure"] & out[:, job])
+    out[:, job] = False
+    without = problem.scenarios.outcomes(problem.timeline.level[hours], out[hours])
+    relief = hourly["stress"][hours] - without["stress"]
+    blamed = np.flatnonzero(~without["insecure"] | (relief > NOTICEABLE_STRESS))
+    return int(hours[blamed[np.argmax(relief[blamed])]]) if len(blamed) else None
+
+
+def _trouble(problem: Problem, starts: Ints, hour: int, job: int) -> str:
+    """`on Mon 01 Mar at 18:00, with R2 also out, line 1-3 carries 149% of its rating`."""
+    level, outcome = problem.timeline.level[hour], problem.hourly(starts)[hour]
+    out = problem.jobs.out(starts)[hour]
+    others = _causes(problem, level, out)
+    others[job] = False
+    company = f" with {listed(ids_of(problem, others), most=4)} also out," if others.any() else ""
+    when = f"on {problem.timeline.window.time(hour):%a %d %b at %H:%M},"
+    return f"{when}{company} {limit_text(problem.levels[level], outcome)}"
+
+
+def _causes(problem: Problem, level: int, out: Bools) -> Bools:
+    """The jobs without which a scenario's worst fault would be gone, or its least margin eased."""
+    fault, worst = ["insecure", "limit", "element"], problem.outcome(level, out)
+
+    def is_alike(outcome: Outcomes) -> bool:
+        is_as_tight = outcome["min_margin"] < worst["min_margin"] + NOTICEABLE_STRESS
+        return bool(outcome[fault] == worst[fault] and (worst["insecure"] or is_as_tight))
+
+    return culprits(problem, level, out, is_alike)
+
+
+def _cost_in_margin(problem: Problem, plan: Plan, put_back: Plan, job: int) -> str:
+    if put_back.insecure > plan.insecure:
+        return "Here it leaves fewer hours insecure than at its requested time."
+    if problem.settings.objective == "mean_margin" and put_back.total < plan.total:
+        loss = 100 * MEAN_STEP * (plan.total - put_back.total) / problem.jobs.hours
+        return f"At its requested time, the mean margin would be {figure(loss, 2)} points lower."
+    if put_back.least < plan.least:
+        hourly = problem.hourly(put_back.starts)
+        hour = int(np.argmin(np.where(hourly["has_work"], hourly["min_margin"], np.inf)))
+        margin, loss = percent(hourly["min_margin"][hour]), plan.least - put_back.least
+        fall = f"to {margin}" if loss > 10 else f"by {100 * MARGIN_STEP * loss:.2f} points"
+        trouble = _trouble(problem, put_back.starts, hour, job)
+        return f"At its requested time, the minimum margin would fall {fall}: {trouble}."
+    return "It gains nothing here: its requested time would serve as well."
+
+
+def conflicting(problem: Problem, plan: Plan) -> list[str]:
+    """The requests that cause a plan's insecure hours."""
+    level, out = problem.timeline.level, problem.jobs.out(plan.starts)
+    hours = np.flatnonzero(problem.hourly(plan.starts)["insecure"])
+    blamed = np.zeros(len(problem.jobs), dtype=bool)
+    for hour in hours[np.argsort(out[hours].sum(axis=1), kind="stable")]:
+        rest = out[hour] & ~blamed
+        # Take out each cause in turn: one fault can hide another.
+        if not (out[hour] & blamed).any():
+            blamed |= _causes(problem, level[hour], rest)
+        while (rest := rest & ~blamed).any() and problem.outcome(level[hour], rest)["insecure"]:
+            blamed |= _causes(problem, level[hour], rest)
+    return ids_of(problem, blamed)
+
+
+def conflicts_of(
+    problem: Problem, suspects: Iterable[tuple[int, ...]], progress: Progress
+) -> tuple[list[Conflict], bool]:
+    """The conflicts, and whether every pair was tried. Otherwise the suspects were."""
+    count, levels = len(problem.jobs), anchor_levels(problem.timeline.loads)
+    alone = np.eye(count, dtype=bool)
+    pairs = np.array(list(itertools.combinations(range(count), 2)), dtype=np.int64).reshape(-1, 2)
+    is_whole = count <= 100 and _is_affordable(problem, levels, alone[pairs].any(axis=1))
+    if not is_whole:
+        pairs = np.array(list(suspects), dtype=np.int64).reshape(-1, 2)
+    sets = np.concatenate([alone, alone[pairs].any(axis=1)])
+    outcomes = _known(problem, levels, sets, solve=is_whole, progress=progress)
+    insecure = outcomes["insecure"].copy()
+    insecure[count:] &= ~insecure[pairs].any(axis=1)
+    found = [
+        _conflict(problem, sets[row], levels[insecure[row]], outcomes[row][insecure[row]])
+        for row in np.flatnonzero(insecure.any(axis=1))
+    ]
+    return sorted(found, key=lambda one: (len(one.requests), one.min_margin or 0)), is_whole
+
+
+def _is_affordable(problem: Problem, levels: Ints, sets: Bools) -> bool:
+    sets = np.concatenate([np.eye(len(problem.jobs), dtype=bool), sets])
+    return problem.seconds_for(levels, sets[:, None]) <= ALL_PAIRS_SECONDS
+
+
+def _known(
+    problem: Problem, levels: Ints, sets: Bools, *, solve: bool, progress: Progress
+) -> Outcomes:
+    """By set and level. What is not solved reads as secure."""
+    rows, columns = np.nonzero(problem.scenarios.is_known(levels, sets[:, None]) | solve)
+    outcomes = np.zeros((len(sets), len(levels)), dtype=problem.scenarios.known.dtype)
+    outcomes[rows, columns] = problem.scenarios.outcomes(levels[columns], sets[rows], progress)
+    return outcomes
+
+
+def _conflict(problem: Problem, out: Bools, levels: Ints, outcomes: Outcomes) -> Conflict:
+    worst = np.argmax(outcomes["stress"])
+    return Conflict(
+        requests=ids_of(problem, out),
+        levels=[problem.levels[level].name for level in levels],
+        min_margin=margin_of(outcomes[worst]),
+        cause=limit_text(problem.levels[levels[worst]], outcomes[worst]),
+    )

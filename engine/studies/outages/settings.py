@@ -1,0 +1,203 @@
+"""What a planner states: the requests, the load levels, the window and the method."""
+
+import re
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+from engine.formats.cells import text_of
+from engine.formats.dates import date_readings
+from engine.inputs import InputFile
+from engine.schema import about
+from engine.studies.settings import ContingencyList, Runs, Seed, StudySettings
+
+MOST_HOURS = 8784
+USUAL_WORKING_HOURS = "8-18"
+PRIORITY_WORDS = {"low": 1.0, "medium": 2.0, "high": 3.0}
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAY_GROUPS = {"weekday": "mon-fri", "weekend": "sat-sun"}
+_HOUR = r"(\d{1,2})(?:[:h.]00|h)?"
+
+
+def _moment(value: object) -> object:
+    if not isinstance(value, str | date):
+        raise ValueError("should be a time such as 2027-03-01 14:00")
+    fits = sorted(set(date_readings(value).values()))
+    if len(fits) == 2:
+        raise ValueError(f"could be {fits[0]:%d %B} or {fits[1]:%d %B}. Write {fits[0]:%Y-%m-%d}")
+    if not fits:
+        raise ValueError("should be a time such as 2027-03-01 14:00")
+    return fits[0].replace(tzinfo=None)
+
+
+def _text(value: object) -> object:
+    return text_of(value) if type(value) in (int, float) else value
+
+
+def _joined(value: object) -> object:
+    """A list stands for its items written in one cell."""
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else _text(value)
+
+
+def _equipment(value: object) -> object:
+    return " + ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _priority(value: object) -> object:
+    return PRIORITY_WORDS.get(value.strip().casefold(), value) if isinstance(value, str) else value
+
+
+def _span(value: object) -> object:
+    """Yes stands for the usual working hours, and no for any."""
+    if isinstance(value, list | tuple):
+        value = "-".join(map(str, value))
+    text = str(value).strip().casefold()
+    if text in ("", "-", "no", "n", "false", "0"):
+        return ""
+    if text in ("yes", "y", "true", "1", "x"):
+        return USUAL_WORKING_HOURS
+    span = re.fullmatch(rf"{_HOUR}\s*(?:[-\u2013]|to)\s*{_HOUR}", text)
+    if not span or max(int(span[1]), int(span[2])) > 24 or int(span[1]) == int(span[2]):
+        raise ValueError('should be whole hours of the day such as "8-17", or yes or no')
+    return f"{int(span[1])}-{int(span[2])}"
+
+
+def weekdays_of(text: str) -> list[int]:
+    """The days of `mon-fri`, `sat, sun` or `weekend`, with Monday as 0."""
+    days: list[int] = []
+    for part in re.findall(r"[^\s,;]+", re.sub(r"\s*[-\u2013]\s*", "-", text.casefold())):
+        first, _, last = _DAY_GROUPS.get(part.removesuffix("s"), part).partition("-")
+        start, end = _weekday(first), _weekday(last or first)
+        days += [(start + step) % 7 for step in range((end - start) % 7 + 1)]
+    return days
+
+
+def _weekday(word: str) -> int:
+    fits = [day for day, name in enumerate(_DAYS) if name.startswith(word)]
+    if len(fits) != 1:
+        raise ValueError('should name days, such as "mon-fri" or "sat, sun"')
+    return fits[0]
+
+
+def _checked_days(text: str) -> str:
+    weekdays_of(text)
+    return text
+
+
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+Name = Annotated[str, BeforeValidator(_text)]
+Ids = Annotated[str, BeforeValidator(_joined)]
+Objective = Literal["min_margin", "mean_margin", "least_shift"]
+
+
+class Request(StudySettings):
+    id: Annotated[Name, about("Id", "A name for the request. R1, R2, ... where blank.")] = ""
+    equipment: Annotated[
+        str,
+        BeforeValidator(_equipment),
+        about("Equipment", 'Branches and units, such as "2-4" or "2-4 + gen 5".', min_length=1),
+    ]
+    start: Annotated[Moment, about("Start", "The start that the owner asks for.")]
+    hours: Annotated[
+        float | None, about("Hours", "How long it lasts. Give this or the end.", gt=0, le=1e6)
+    ] = None
+    end: Annotated[Moment | None, about("End", "When the equipment is back.")] = None
+    urgent: Annotated[bool, about("Urgent", "Urgent work is never moved.")] = False
+    priority: Annotated[
+        float,
+        BeforeValidator(_priority),
+        about("Priority", "The cost of each hour's shift. Higher moves less.", ge=0, le=1e6),
+    ] = 1.0
+    pinned: Annotated[Moment | None, about("Pinned", "A start that the plan must keep.")] = None
+    earliest: Annotated[Moment | None, about("Earliest", "The earliest start.")] = None
+    latest: Annotated[Moment | None, about("Latest", "The latest end.")] = None
+    working_hours: Annotated[
+        str,
+        BeforeValidator(_span),
+        about("Working hours", 'Hours of the day for the work, such as "8-17". Yes is 8-18.'),
+    ] = ""
+    crew: Annotated[Name, about("Crew", "A crew does one job at a time.")] = ""
+    not_with: Annotated[Ids, about("Not with", "Requests that it must not overlap.")] = ""
+    with_: Annotated[Ids, about("With", "Requests that start with it.", alias="with")] = ""
+    after: Annotated[Ids, about("After", "Requests that end before it starts.")] = ""
+
+
+class Level(StudySettings):
+    name: Annotated[Name, about("Name")] = ""
+    from_hour: Annotated[int, about("From hour", "Its first hour of the day.", ge=0, le=24)] = 0
+    to_hour: Annotated[int, about("To hour", "Where it ends, past midnight too.", ge=0, le=24)] = 24
+    factor: Annotated[float, about("Factor", "Multiplies load and generation.", gt=0, le=10)] = 1.0
+    weekdays: Annotated[
+        Ids,
+        AfterValidator(_checked_days),
+        about("Weekdays", 'Such as "mon-fri". On those days it replaces the levels of every day.'),
+    ] = ""
+    network: Annotated[InputFile | None, about("Network", "Its own network file.")] = None
+
+
+class Settings(StudySettings):
+    requests: Annotated[
+        InputFile | tuple[Request, ...],
+        about("Requests", "A CSV or Excel list of outage requests, or its rows."),
+    ] = ()
+    start: Annotated[
+        Moment | None,
+        about("Window start", "Local time. By default, midnight before the first request."),
+    ] = None
+    window_hours: Annotated[
+        int | None,
+        about(
+            "Window",
+            "Every outage ends inside it. By default it runs to the end of the day after the "
+            "last request.",
+            unit="h",
+            ge=1,
+            le=MOST_HOURS,
+        ),
+    ] = None
+    objective: Annotated[
+        Objective, about("Objective", "What decides among plans with the fewest insecure hours.")
+    ] = "min_margin"
+    contingencies: Annotated[
+        ContingencyList, about("Contingencies", "What may trip while the work goes on.")
+    ] = "none"
+    levels: Annotated[
+        tuple[Level, ...],
+        about("Load levels", "The load by hour of the day. Without any, the network's own."),
+    ] = ()
+    profile: Annotated[
+        InputFile | tuple[Annotated[float, about("Factor", gt=0, le=10)], ...] | None,
+        about("Load profile", "In place of levels: a table or list of a factor for each hour."),
+    ] = None
+    day_first: Annotated[
+        bool | None,
+        about("Day first", "Whether 01/03/2027 is in March, where a file does not show it."),
+    ] = None
+    skip_existing_overloads: Annotated[
+        bool,
+        about(
+            "Skip existing overloads",
+            "Leave out of the minimum margin an overload that is there with nothing out, unless "
+            "the outages worsen it.",
+        ),
+    ] = False
+    method: Annotated[
+        Literal["best", "genetic"],
+        about("Method", "A search and then a proof, or the published genetic algorithm."),
+    ] = "best"
+    search_seconds: Annotated[
+        float,
+        about("Search time", "When the search stops with the best plan so far.", unit="s", gt=0),
+    ] = 80.0
+    proof_seconds: Annotated[
+        float, about("Proof time", "How long a proof may take. 0 skips it.", unit="s", ge=0)
+    ] = 30.0
+    population: Annotated[
+        int, about("Population", "Individuals of the genetic algorithm.", ge=4, le=10_000)
+    ] = 100
+    generations: Annotated[
+        int, about("Generations", "Generations of the genetic algorithm.", ge=1, le=10_000)
+    ] = 50
+    runs: Runs = 1
+    seed: Seed = 0
