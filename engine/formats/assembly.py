@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints, Texts
 from engine.errors import InputError
 from engine.formats.origin import Origin
 from engine.network.model import Buses, BusKind, Network, Note, Units
@@ -127,7 +127,7 @@ def _without_ideal_transformers(network: Network) -> Network:
     )
 
 
-def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[list[str], list[int]]:
+def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[Texts, list[int]]:
     """Ids unique within each group, and the rows that repeated one. A blank takes a number."""
     keys = [(group, name.casefold()) for group, name in zip(groups, ids, strict=True)]
     names, taken, seen, repeated = list(ids), set(keys), set(), []
@@ -143,7 +143,7 @@ def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[list[str], 
         names[row], last_number[group] = str(number), number
         if name:
             repeated.append(row)
-    return names, repeated
+    return np.array(names, dtype=object), repeated
 
 
 def _with_unique_ids(network: Network) -> Network:
@@ -232,5 +232,5 @@ def _doubts(network: Network) -> Iterable[Note]:
             f"({_named(network, rows)}).",
         )
     if len(rows := np.flatnonzero(_regulates(network) & (units.q_min_mvar > units.q_max_mvar))):
-        names = listed((unit_name(network, row) for row in rows), most=5)
+        names = listed((unit_name(network, row) for row in rows.tolist()), most=5)
         yield Note("doubtful", f"The least Mvar is above the greatest for {names}.")

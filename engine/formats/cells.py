@@ -30,11 +30,14 @@ def folded(text: str) -> str:
 
 
 def text_of(cell: object) -> str:
-    """A cell as it was typed, less the apostrophe that keeps a CSV cell from being a formula."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell)
-    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a CSV cell from being taken for a formula."""
     return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 

@@ -36,8 +36,14 @@ class Bridge:
     r_ohm: float
     x_ohm: float
     least_angle_deg: float
+    has_capacitor: bool
 
-    def ac_mva(self, dc_kv: float, current_ka: float) -> complex:
+    def injection(self, bus: int, dc_kv: float, current_ka: float) -> Injection:
+        """A series capacitor lowers the Mvar by an amount that only the stored solution shows."""
+        mva = self._ac_mva(dc_kv, current_ka)
+        return Injection(bus, mva, (1.25 * mva.imag, 0.0) if self.has_capacitor else None)
+
+    def _ac_mva(self, dc_kv: float, current_ka: float) -> complex:
         """The power into the AC bus. A rectifier's current is positive, an inverter's negative."""
         if current_ka == 0:
             return 0j

@@ -30,7 +30,7 @@ _SIGNS: dict[Format, str] = {
     "pandapower": r'\A\s*\{\s*"',
     "xiidm": r"\A\s*<[\s\S]*?/schema/iidm/",
     "cgmes": r"\A\s*<[\s\S]*?rdf:RDF",
-    "raw": r"\A(?:\s*+@!.*\n)*+\s*+[01] *+[, \t]\s*+\d+\.?\d*[ \t]*(?:,?[ \t]*(?:[23]\d\b|/)|,?$)",
+    "raw": r"\A(?:\s*+@!.*\n)*+\s*+[01][ \t,]++\d++\.?\d*+[ \t,]*+(?:[23]\d\b|/|$)",
     "ucte": r"^##N\s*$",
     "pwf": r"(?i)^(?:DBAR|TITU|DCTE|DOPC)\b[^,;\n]*$",
     "matpower": r"^[ \t]*(?:function\b.*=|\w+\.(?:bus|baseMVA|version)[ \t]*=)",
@@ -83,7 +83,7 @@ def format_of(file: InputFile) -> Format:
     if by_ending in ("matpower", "raw", "pwf", "tables", "ucte"):
         return by_ending
     if file.suffix not in _ADVICE and re.search(
-        r"(?i)\b(?:from|de)\b.{1,40}\b(?:to|para)\b.*[,;\t]", head
+        r"(?i)\b(?:from|de)\b.{1,40}\b(?:to|para)\b.{0,40}[,;\t]", head
     ):
         return "tables"
     raise _refusal(file, f"{file.name} is not a network file of a known kind. {_KNOWN}")

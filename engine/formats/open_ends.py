@@ -25,7 +25,7 @@ def with_open_ends(network: Network, closed: Bools) -> Network:
     shunt_mva = buses.shunt_mw + 1j * buses.shunt_mvar
     fed_bus = np.where(fed_at_from, lines.from_bus[rows], lines.to_bus[rows])
     np.add.at(shunt_mva, fed_bus, seen_pu * network.base_mva)
-    count = np.count_nonzero(seen_pu)
+    count = int(np.count_nonzero(seen_pu))
     text = (
         f"Open at one end, with the charging as a shunt at the other: {counted(count, 'branch')}."
     )

@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.formats.cells import BOOLEANS, decimal_marks, folded, readings, text_of
+from engine.formats.cells import BOOLEANS, decimal_marks, folded, readings, text_of, unguarded
 from engine.formats.dates import clock_hours, date_readings, zone_of
 from engine.formats.grids import Grid, read_grids
 from engine.formats.headers import Column, Heading, best_header, headings_in
@@ -150,6 +150,8 @@ class Table:
             return [""] * len(self)
         position = self._headings[key].position
         cells = [row[position] if position < len(row) else "" for row in self._rows]
+        if self._grid.separator:
+            return [unguarded(text_of(cell)) for cell in cells]
         return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
 
     def texts(self, key: str) -> list[str]:

@@ -1,16 +1,28 @@
 """What a planner should know of a file once it is open: what was read, and what looks wrong."""
 
 from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
 from engine.arrays import Bools
+from engine.errors import NoSolutionError
 from engine.network.model import BusKind, Network, Note
-from engine.network.names import branch_names
+from engine.network.names import branch_names, bus_label
 from engine.network.topology import topology
+from engine.studies.flow.study import Settings, solver_of
 from engine.wording import counted, listed
 
 _ORDER = ("read", "approximated", "skipped", "doubtful")
+_REPRODUCED_PU = 0.002  # A PWF deck stores three decimals, in its set points too.
+_WAYS = (
+    (Settings(), "with reactive limits"),
+    (Settings(q_limits=False), "without reactive limits"),
+    (
+        Settings(q_limits=False, hold_stored_voltages=True),
+        "but only with generator buses held at those voltages instead of their set points",
+    ),
+)
 
 
 def import_report(network: Network) -> list[Note]:
@@ -21,8 +33,37 @@ def import_report(network: Network) -> list[Note]:
         *_ratings(network),
         *_units(network),
     )
-    notes = [*network.notes, *(Note("doubtful", text) for text in doubts)]
+    notes = [*network.notes, *(Note("doubtful", text) for text in doubts), *_solution(network)]
     return sorted(notes, key=lambda note: _ORDER.index(note.kind))
+
+
+def _solution(network: Network) -> Iterator[Note]:
+    """The file does not say how its voltages were solved, so each way is tried."""
+    buses = network.buses
+    rows = np.flatnonzero(topology(network).energised & ~buses.is_internal)
+    if not len(rows) or not np.ptp(buses.va_deg[rows]):  # A flat start is no solution.
+        return
+    gaps = []
+    for settings, way in _WAYS:
+        try:
+            gaps.append(np.abs(solver_of(network, settings).base.vm_pu[0] - buses.vm_pu)[rows])
+        except NoSolutionError:
+            continue
+        if (gap_pu := max(gaps[-1].max(), 1e-5)) <= _REPRODUCED_PU:
+            kind: Final = "doubtful" if settings.hold_stored_voltages else "read"
+            yield Note(kind, f"The stored voltages are reproduced, within {gap_pu:.5f} pu, {way}.")
+            return
+    if not gaps:
+        yield Note("doubtful", "The file holds voltages, but its power flow finds no solution.")
+        return
+    nearest = min(gaps, key=lambda gap: float(gap.max()))
+    count, worst = int((nearest > _REPRODUCED_PU).sum()), rows[nearest.argmax()]
+    yield Note(
+        "doubtful",
+        f"The stored voltages are not reproduced: {counted(count, 'bus')} off by over "
+        f"{_REPRODUCED_PU} pu, and {bus_label(network, worst)} by {nearest.max():.4f} pu. "
+        "They may be stale, or rest on controls that are not modelled.",
+    )
 
 
 def _islands(network: Network) -> Iterator[str]:

@@ -14,8 +14,9 @@ from engine.errors import GridroomError, InputError, MissingExtraError
 
 
 @contextmanager
-def library(name: str, file_name: str, format_name: str) -> Iterator[Any]:
+def library(name: str, file_name: str, format_name: str, hint: str = "") -> Iterator[Any]:
     """The library, silenced. It has no one error for a bad file, so any is taken for that."""
+    disabled = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -28,9 +29,9 @@ def library(name: str, file_name: str, format_name: str) -> Iterator[Any]:
         raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".")
-        raise InputError(f"{file_name} cannot be read as {format_name}. {cause}.") from None
+        raise InputError(f"{file_name} cannot be read as {format_name}. {cause}.{hint}") from None
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(disabled)
 
 
 def column(table: Any, name: str, default: Any = np.nan) -> Floats:
@@ -38,7 +39,7 @@ def column(table: Any, name: str, default: Any = np.nan) -> Floats:
     if name not in table:
         return np.broadcast_to(np.asarray(default, dtype=np.float64), len(table)).copy()
     values = table[name].to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.where(np.isnan(values), default, values)
+    return np.asarray(np.where(np.isnan(values), default, values))
 
 
 def names(table: Any) -> list[str]:

@@ -96,9 +96,8 @@ class _Case:
         loads, links, others = self._net.load, self._net.dcline, self._ppc["bus"][self._ppc_rows]
 
         def total(table: str, values: Floats, field: str = "bus") -> Floats:
-            return np.bincount(
-                self._rows(table, field), values * _is_on(self._net[table]), len(buses)
-            )
+            weights = values * _is_on(self._net[table])
+            return np.bincount(self._rows(table, field), weights, len(buses)).astype(np.float64)
 
         columns = {"shunt_mw": others[:, 4], "shunt_mvar": others[:, 5]}
         for part, unit, other in (("p", "mw", others[:, 2]), ("q", "mvar", others[:, 3])):
@@ -259,6 +258,7 @@ class _Case:
 def _passive_case(pandapower: Any, net: Any) -> Any:
     """A copy with every bus and branch in service and no switches, so that none is merged away."""
     from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     passive = pandapower.pandapowerNet(dict(net))
     for table in (*_READ_HERE, *_NOT_MODELLED, "ext_grid", "controller"):
@@ -268,6 +268,8 @@ def _passive_case(pandapower: Any, net: Any) -> Any:
         passive[table] = net[table].assign(in_service=True)
     pandapower.create_ext_grid(passive, net.bus.index[0])
     to_ppc(passive, init="flat", check_connectivity=False, calculate_voltage_angles=True, mode="pf")
+    # to_ppc sets the options, but what it returns lacks the conductances and the idle buses.
+    passive._ppc = _pd2ppc(passive)[0]
     return passive
 
 

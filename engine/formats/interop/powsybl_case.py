@@ -22,13 +22,14 @@ from engine.network.model import Buses, BusKind, Network, Note, Units
 from engine.wording import counted, listed
 
 _FREQUENCY_HZ = 50.0  # These formats state none, and are European.
+_BOUNDARY_HINT = " Zip all its profiles together, the boundary set included."
 _NO_LIMIT = 1e9
 _ENDINGS = {"cgmes": "xml", "ucte": "uct", "xiidm": "xiidm"}
 
 
 def read_powsybl(kind: str, files: Sequence[InputFile], name: str) -> Network:
     label, content = kind.upper(), _zipped(kind, files)
-    with library("pypowsybl", name, label) as pypowsybl:
+    with library("pypowsybl", name, label, _BOUNDARY_HINT if kind == "cgmes" else "") as pypowsybl:
         case = pypowsybl.network.load_from_binary_buffer(io.BytesIO(content))
         grid = Grid(case, name)
         if not len(grid.buses):
@@ -71,7 +72,7 @@ def _with_injections(grid: Grid) -> Buses:
     buses = grid.buses
 
     def total(table: Any, values: Floats) -> Floats:
-        return np.bincount(grid.rows(table), values * _is_on(table), len(buses))
+        return np.bincount(grid.rows(table), values * _is_on(table), len(buses)).astype(np.float64)
 
     loads, shunts, boundary = grid.table("loads"), grid.table("shunt_compensators"), grid.boundary
     fixed_mw, fixed_mvar = np.zeros((2, len(buses)))
@@ -151,7 +152,7 @@ def _with_units(buses: Buses, grid: Grid, case: Any) -> tuple[Buses, Units]:
         q_max_mvar=np.where(holds, _limit(table, "max_q_at_target_p", 1), q_mvar),
         vm_setpoint_pu=np.where(holds, target_pu, bus_pu[rows]),
         remote_bus=np.where(holds, remote, bus_remote[rows]),
-        base_mva=np.where(size_mva > 0, size_mva, BASE_MVA),
+        base_mva=np.where((size_mva > 0) & (size_mva < _NO_LIMIT), size_mva, BASE_MVA),
         in_service=_is_on(table),
     )
     is_slack = runs & table.bus_id.isin(case.get_extensions("slackTerminal").bus_id).to_numpy()

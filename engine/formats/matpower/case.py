@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, Texts
 from engine.errors import InputError
 from engine.formats.assembly import dc_link_note, finished, ratings
 from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
@@ -115,15 +115,15 @@ def _unused(fields: dict[str, Any]) -> Iterable[Note]:
         yield Note("skipped", f"These fields of the case are not used: {listed(unused)}.")
 
 
-def _names(fields: dict[str, Any], field: str, count: int, notes: list[Note]) -> list[str]:
+def _names(fields: dict[str, Any], field: str, count: int, notes: list[Note]) -> Texts:
     names = fields.get(field, [""] * count)
     if isinstance(names, list) and len(names) == count:
-        return [name.strip() for name in names]
+        return np.array([name.strip() for name in names], dtype=object)
     notes.append(Note("skipped", f"{field} does not hold one name for each row, so is not used."))
-    return [""] * count
+    return np.full(count, "", dtype=object)
 
 
-def _buses(bus: _Columns, names: list[str]) -> Buses:
+def _buses(bus: _Columns, names: Texts) -> Buses:
     return Buses.of(
         number=bus.whole("BUS_I"),
         name=names,

@@ -66,7 +66,9 @@ class Evaluator:
         if self.token.kind == "finish":
             return self.error("the file ends in the middle of a statement, so it is cut short")
         word = "the end of the line" if self.token.kind == "\n" else excerpt(self.token.value)
-        return self.error(f"{'a matrix' if self.token.kind == 'matrix' else word} is not expected")
+        return self.error(
+            f"{'a matrix' if self.token.kind == 'matrix' else word} is not understood"
+        )
 
     def expression(self, above: int = 0, in_row: bool = False) -> Any:
         value = self._operand(in_row)
@@ -106,7 +108,7 @@ class Evaluator:
     def _operand(self, in_row: bool) -> Any:
         token = self.take("number", "name", "text", "names", "matrix", "(", "[", "+", "-")
         if token.kind in "+-":
-            value = self.numbers(self.expression(_SIGN_STRENGTH, in_row))
+            value: Any = self.numbers(self.expression(_SIGN_STRENGTH, in_row))
             return -value if token.kind == "-" else value
         if token.kind == "name":
             value = self._named(token, in_row)
@@ -166,7 +168,8 @@ class Evaluator:
         return values.astype(np.int64) - 1
 
     def _matrix(self, first_line: int) -> Matrix:
-        rows, lines = [], []
+        rows: list[Floats] = []
+        lines: list[int] = []
         while not self.skip("]"):
             if self.token.kind == "finish":
                 raise self.error(

@@ -37,7 +37,7 @@ _BLOCK_OPENERS = ("if", "for", "while", "switch", "try")
 
 def case_fields(text: str, file_name: str) -> dict[str, Any]:
     """The fields of the case's struct or, in a version 1 case, its loose variables."""
-    script = _Script(tokens(text, file_name), file_name)
+    script = _Script(text, file_name)
     try:
         struct = script.read_header()
         script.read_statements()
@@ -49,6 +49,10 @@ def case_fields(text: str, file_name: str) -> dict[str, Any]:
 
 
 class _Script(Evaluator):
+    def __init__(self, text: str, file_name: str) -> None:
+        super().__init__(tokens(text, file_name), file_name)
+        self._structs: set[str] = set()
+
     def read_header(self) -> str:
         """The name of the struct that the function returns."""
         while self.skip(*_SEPARATORS):
@@ -125,9 +129,11 @@ class _Script(Evaluator):
         target = self.take("name")
         name = target.value
         if self.skip("="):
-            if any(known.startswith(f"{name}.") for known in self.variables):
+            if name in self._structs:
                 raise self.error(f"a statement that replaces {name} as a whole is not understood")
             self.variables[name] = self.expression()
+            if "." in name:
+                self._structs.add(name.partition(".")[0])
         elif name in self.variables and self.token.kind == "(":
             self._assign_cells(name)
         else:

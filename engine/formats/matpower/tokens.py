@@ -10,7 +10,6 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.formats.limits import check_bus_count, check_cell_count
-from engine.formats.text import excerpt
 
 _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _TOKEN = re.compile(
@@ -23,9 +22,11 @@ _TOKEN = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _BLOCK = re.compile(r"\[((?:[-+.\d\s,;eE]++|[Ii]nf|NaN|nan|%[^\n]*+)*+)\]", re.ASCII)
+# In a block that is not plain as a whole, most rows still are.
+_ROW = re.compile(r"([ \t]*+\d[-+.\d \t,eE]*+)(?=[;\n%])", re.ASCII)
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%([{}])[ \t]*$", re.MULTILINE)
 _CELL = re.compile(rf"({_STRING})|%[^\n]*")
-_WORD = re.compile(r"\S{1,80}|.", re.DOTALL)
+_WORD = re.compile(r"[\w.]+|.", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Matrix:
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, text, names, matrix, finish, or the symbol itself
+    kind: str  # number, name, text, names, matrix, unknown, finish, or the symbol itself
     value: Any
     line: int
     follows_blank: bool
@@ -45,9 +46,9 @@ class Token(NamedTuple):
 
 def tokens(text: str, file_name: str) -> Iterator[Token]:
     text = _without_block_comments(text)
-    position, line, blank = 0, 1, False
+    position, line, blank, open_brackets, starts_row = 0, 1, False, 0, False
     while position < len(text):
-        match = _BLOCK.match(text, position)
+        match = (_ROW if starts_row else _BLOCK).match(text, position)
         if match and (matrix := _plain_matrix(match[1], line, file_name)):
             yield Token("matrix", matrix, line, blank)
         elif match := _TOKEN.match(text, position):
@@ -56,9 +57,12 @@ def tokens(text: str, file_name: str) -> Iterator[Token]:
         elif text[position] == "{":
             raise InputError(f"{file_name}, line {line}: the list of names here is never closed.")
         else:
-            word = excerpt(_WORD.findall(text[position : position + 80])[0])
-            raise InputError(f"{file_name}, line {line}: {word} is not understood.")
-        blank = match.lastgroup == "blank"
+            match = _WORD.match(text, position)
+            assert match  # It takes any character.
+            yield Token("unknown", match[0], line, blank)
+        blank, symbol = match.lastgroup == "blank", match.lastgroup == "symbol" and match[0]
+        open_brackets += (symbol == "[") - (symbol == "]")
+        starts_row = open_brackets > 0 and symbol == "\n"
         line += text.count("\n", position, match.end())
         position = match.end()
     yield Token("finish", "the end of the file", line, True)

@@ -31,7 +31,7 @@ _NO_LIMIT = 99999.0
 
 def matpower_caveats(network: Network) -> Iterator[str]:
     buses, branches, units = network.buses, network.branches, network.units
-    seen_otherwise = {
+    seen_otherwise: dict[str, list[Any]] = {
         "constant-current loads as constant power": [
             buses.load_current_mw,
             buses.load_current_mvar,

@@ -36,9 +36,7 @@ def dc_links(deck: Deck, buses: Buses, index: BusIndex) -> Iterator[list[Injecti
     order = np.abs(controls.numbers("Vsp"))[control]
     sign = np.where(converters.codes("type") == "R", 1.0, -1.0)
     bridges, bus = _bridges(converters, controls, control), converters.buses("CA", index)
-    # A series capacitor lowers the Mvar drawn by an amount that only the stored solution shows.
-    has_capacitor = converters.numbers("CCC") > 0
-    for link in np.flatnonzero(links.is_on()):
+    for link in np.flatnonzero(links.is_on()).tolist():
         ends = np.flatnonzero(node_link[node] == link)
         if len(ends) != 2 or sign[ends].sum():
             raise links.origin.error(link, "the link needs one rectifier and one inverter")
@@ -49,13 +47,8 @@ def dc_links(deck: Deck, buses: Buses, index: BusIndex) -> Iterator[list[Injecti
             if sets_current[leader]
             else link_current_ka(order[leader], node_kv[holder], to_end_ohm[leader])
         )
-        injections = []
-        for end in ends:
-            dc_kv = node_kv[holder] + to_end_ohm[end] * current_ka
-            mva = bridges[end].ac_mva(dc_kv, sign[end] * current_ka)
-            injections.append(
-                Injection(bus[end], mva, (mva.imag, 0) if has_capacitor[end] else None)
-            )
+        dc_kv = {end: node_kv[holder] + to_end_ohm[end] * current_ka for end in ends}
+        injections = [bridges[e].injection(bus[e], dc_kv[e], sign[e] * current_ka) for e in ends]
         if not np.isfinite([each.mva for each in injections]).all():
             raise links.origin.error(link, "no operating point fits these settings")
         if (buses.kind[bus[ends]] != BusKind.ISOLATED).all():
@@ -69,8 +62,6 @@ def _bridges(converters: Block, controls: Block, control: Ints) -> list[Bridge]:
         converters.numbers("bridges", 1),
         converters.numbers("Xc") / 100 * base_ohm,
         controls.numbers("Dsp")[control],
+        converters.numbers("CCC") > 0,
     )
-    return [
-        Bridge(count, ac_kv=0.0, r_ohm=0.0, x_ohm=x_ohm, least_angle_deg=angle_deg)
-        for count, x_ohm, angle_deg in zip(*columns, strict=True)
-    ]
+    return [Bridge(count, 0.0, 0.0, *rest) for count, *rest in zip(*columns, strict=True)]

@@ -1,6 +1,7 @@
 """Loads: those of DBAR, their voltage dependence in DCAR, and the single loads of DCAI."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def with_loads(buses: Buses, deck: Deck, dbar: Block, index: BusIndex) -> Buses:
     percents = np.hstack([_bus_percents(deck.block("DCAR"), buses), _percents(single)])
     stated_pu = np.append(dbar.numbers("Vf", 1.0), single.numbers("Vf", 1.0))
     stated_pu[stated_pu <= 0] = 1.0
-    columns = {}
+    columns: dict[str, Any] = {}
     for unit, bus_field, field, (current, admittance) in (
         ("mw", "Pl", "P", percents[:2] / 100),
         ("mvar", "Ql", "Q", percents[2:] / 100),

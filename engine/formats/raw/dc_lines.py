@@ -44,6 +44,7 @@ def _bridges(converters: Records, rows: Ints, buses: Buses) -> list[Bridge]:
         converters.numbers("RC"),
         converters.numbers("XC"),
         converters.numbers("ANMN"),
+        converters.numbers("XCAP") > 0,
     )
     return [Bridge(*values) for values in zip(*columns, strict=True)]
 
@@ -53,7 +54,7 @@ def _commutated(
 ) -> list[Injection]:
     rows = converters.buses("IB", index)
     return [
-        Injection(row, bridge.ac_mva(kv, ka))
+        bridge.injection(row, kv, ka)
         for row, bridge, kv, ka in zip(
             rows, _bridges(converters, rows, buses), dc_kv, current_ka, strict=True
         )
@@ -109,7 +110,7 @@ def _multi_terminal(
 ) -> list[Injection]:
     """A DC load flow, in which VCONV and VCONVN hold the voltage of their poles."""
     count, node_count = (abs(head.whole(name)[0]) for name in ("NCONV", "NDCBS"))
-    converters = deck.records("converter", lines[:count])
+    converters = deck.records("multi-terminal converter", lines[:count])
     nodes = deck.records("DC bus", lines[count : count + node_count])
     ac_bus, order = converters.whole("IB", None), converters.numbers("SETVL")
     at_node = ac_bus[:, None] == nodes.whole("IB")

@@ -27,6 +27,7 @@ class Deck:
         self._next: Line | None = next(self._lines, None)
         self._last_number = 1
         self.header = self.records("header", [self._take("header")], FIRST_VERSION)
+        self.header.code("IC", (0, 1), default=0)
         self.base_mva = float(self.header.positive("SBASE", 100.0)[0])
         has_system_block = self._skip_system_block()
         self.version = self._stated_version() or self._inferred_version(text, has_system_block)

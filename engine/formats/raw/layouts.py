@@ -5,6 +5,7 @@ FIRST_VERSION, LAST_VERSION = 29, 35
 _RATES_3 = "RATE1 RATE2 RATE3"
 _RATES_12 = " ".join(f"RATE{number}" for number in range(1, 13))
 _MACHINE = "MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
+_BRIDGE = "IB NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP"
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 
 # By kind of record, the fields from each version on.
@@ -44,7 +45,8 @@ _FIELDS = {
     },
     "area": {29: "I ISW PDES PTOL ARNAME"},
     "two-terminal DC line": {29: "NAME MDC RDC SETVL VSCHD VCMOD RCOMP"},
-    "converter": {29: "IB NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP SETVL"},
+    "converter": {29: f"{_BRIDGE} IC IF IT ID XCAP", 35: f"{_BRIDGE} IC ND IF IT ID XCAP"},
+    "multi-terminal converter": {29: f"{_BRIDGE} SETVL"},
     "VSC DC line": {29: "NAME MDC RDC"},
     "VSC converter": {29: "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ"},
     "multi-terminal DC line": {29: "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN"},

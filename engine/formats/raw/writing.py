@@ -199,13 +199,14 @@ class RawWriter:
         status = [
             _STATUS_BY_WINDINGS_IN[tuple(row)] for row in branches.in_service[legs].T.tolist()
         ]
+        second, third = self._number[branches.from_bus[legs[1:]]]
         pairs = [
             part
             for pair in z_pu + z_pu[[1, 2, 0]]
             for part in (pair.real, pair.imag, self._network.base_mva)
         ]
         parts = (
-            self._heads(legs[0], *self._number[branches.from_bus[legs[1:]]], status),
+            self._heads(legs[0], second, third, status),
             _lines(*pairs, buses.vm_pu[star], buses.va_deg[star]),
             *map(self._windings, legs),
         )
@@ -240,8 +241,10 @@ def _with_short_ids(network: Network) -> Network:
     if any(len(circuit) > _ID_LENGTH for circuit in branches.circuit):
         pairs = np.sort([branches.from_bus, branches.to_bus], axis=0).T.tolist()
         network = replace(
-            network, branches=replace(branches, circuit=number_repeats(map(tuple, pairs)))
+            network, branches=replace(branches, circuit=np.array(number_repeats(map(tuple, pairs))))
         )
     if any(len(unit_id) > _ID_LENGTH for unit_id in units.id):
-        network = replace(network, units=replace(units, id=number_repeats(units.bus.tolist())))
+        network = replace(
+            network, units=replace(units, id=np.array(number_repeats(units.bus.tolist())))
+        )
     return network

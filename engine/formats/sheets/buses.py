@@ -71,7 +71,7 @@ class BusLabels:
         self._keys = keys
         names = [_key(name) for table in book.buses for name in table.texts("name")]
         repeats = Counter(names)
-        self._rows = {
+        self._rows: dict[int | str, int] = {
             name: row
             for row, name in enumerate(names)
             if isinstance(name, str) and repeats[name] == 1
@@ -95,7 +95,9 @@ class BusLabels:
     def rows(self, table: Table, key: str) -> Ints:
         """-1 for a blank cell, where the column allows one."""
         labels = table.texts(key)
-        rows = np.array([self._rows.get(_key(label), -1) if label else -1 for label in labels], int)
+        rows = np.array(
+            [self._rows.get(_key(label), -1) if label else -1 for label in labels], np.int64
+        )
         is_blank = np.array([not label for label in labels], dtype=bool)
         table.origin.require(
             (rows >= 0) | is_blank, table.heading(key), labels, "there is no such bus"
@@ -181,7 +183,7 @@ def _kinds(table: Table) -> list[int]:
     keys = [_key(text) for text in texts]
     counts = Counter(keys)
     is_plain = not counts[0] and 0 < counts[3] <= max(counts[1] + counts[2], 1)
-    known: dict[int | str, int] = {"": BusKind.PQ, **_KINDS}
+    known: dict[Any, int] = {"": BusKind.PQ, **_KINDS}
     known |= {int(kind): kind for kind in BusKind} if is_plain else {}
     kinds = [known.get(key if isinstance(key, int) else folded(key), 0) for key in keys]
     demand = "must be PQ, PV, reference or isolated (or 1 to 4, where 3 is the reference)"

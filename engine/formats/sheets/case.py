@@ -51,6 +51,9 @@ def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> 
     tap, shift_deg = table.numbers("tap", 0.0), table.numbers("shift", 0.0)
     origin.require((tap >= 0) & (tap < 5), table.heading("tap"), tap, "must be a ratio in per unit")
     is_transformer = ~np.isin(tap, (0, 1)) | (shift_deg != 0) | (kv[0] != kv[1])
+    normal_mva, emergency_mva = (
+        scales.rating_mva(table, key, kv[0]) for key in ("rating", "emergency rating")
+    )
     shunts = {
         f"{side}_shunt_pu": scales.susceptance_pu(table, f"{side} shunt g", kv)
         + 1j * scales.susceptance_pu(table, f"{side} shunt b", kv)
@@ -71,9 +74,7 @@ def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> 
         if table.has("transformer")
         else is_transformer,
         **shunts,
-        **ratings(
-            *(scales.rating_mva(table, k, kv[0]) for k in ("rating", "emergency rating")), origin
-        ),
+        **ratings(normal_mva, emergency_mva, origin),
     )
 
 
