@@ -2,7 +2,9 @@
 (() => {
   const { dom, geometry, detail } = gridroomDiagramParts;
   const HEIGHT = 17;
+  const EDGE = 8;
   const MOST_BADGES = 60;
+  const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.6, -1], [-0.6, -1], [0.6, 1], [-0.6, 1]];
   const ruler = document.createElement("canvas").getContext("2d");
 
   function pixels(look, { kind, row }) {
@@ -28,40 +30,49 @@
     return [dom.svg("rect", { ...box, stroke, "stroke-width": mark.tone === "selected" ? 2 : 1.5, fill: stroke, "fill-opacity": 0.12 })];
   }
 
-  // Of the places round an anchor, the one that hides the least.
-  function place(look, [x, y], width, taken, buses) {
-    const lift = Math.max(2.2 * look.scale, 9);
-    const choices = [[-width / 2, -lift - HEIGHT], [-width / 2, lift], [lift, -HEIGHT / 2], [-lift - width, -HEIGHT / 2], [0, -lift - HEIGHT], [-width, -lift - HEIGHT], [0, lift], [-width, lift]];
-    const scored = choices.map(([dx, dy]) => {
-      const left = Math.min(Math.max(x + dx, 2), look.camera.width - width - 2);
-      const top = Math.min(Math.max(y + dy, 2), look.camera.height - HEIGHT - 2);
+  // Of the places round an anchor, the one that is near and hides the least.
+  function place(look, [x, y], width, { badges, marked, buses }) {
+    const near = Math.max(1.6 * look.scale, 8);
+    const scored = [near, near + 14, near + 32].flatMap((gap) => SIDES.map(([across, down]) => {
+      const left = Math.min(Math.max(x + across * (gap + width / 2) - width / 2, EDGE), look.camera.width - width - EDGE);
+      const top = Math.min(Math.max(y + down * (gap + HEIGHT / 2) - HEIGHT / 2, EDGE), look.camera.height - HEIGHT - EDGE);
       const box = [left, top, left + width, top + HEIGHT];
       const hits = (boxes) => boxes.filter((other) => other[0] < box[2] && other[2] > box[0] && other[1] < box[3] && other[3] > box[1]).length;
-      return { box, clashes: hits(taken), hidden: hits(buses) };
-    });
-    return scored.filter(({ clashes }) => !clashes).sort((a, b) => a.hidden - b.hidden)[0]?.box;
+      return { box, cost: hits(badges) ? Infinity : 10 * hits(marked) + hits(buses) + gap / 16 };
+    }));
+    return scored.filter(({ cost }) => cost < Infinity).sort((a, b) => a.cost - b.cost)[0]?.box;
   }
 
-  function badge(look, mark, taken, buses) {
+  // The cause of an answer keeps its badge when out of view, at the edge and pointing to it.
+  function hasBadge(look, mark) {
+    const [x, y] = geometry.middle(pixels(look, mark));
+    const isInView = x >= 0 && y >= 0 && x <= look.camera.width && y <= look.camera.height;
+    return (mark.text || mark.symbol) && (isInView || ["limit", "contingency"].includes(mark.tone));
+  }
+
+  function badge(look, mark, obstacles) {
     const anchor = geometry.middle(pixels(look, mark));
     const [x, y] = anchor;
-    if (x < 0 || y < 0 || x > look.camera.width || y > look.camera.height) return [];
     ruler.font = `600 11px ${look.font}`;
     const icon = mark.symbol ? 13 : 0;
     const width = ruler.measureText(mark.text).width + icon + (mark.text ? 10 : 5);
-    const box = place(look, anchor, width, taken, buses);
+    const box = place(look, anchor, width, obstacles);
     if (!box) return [];
-    taken.push(box);
+    obstacles.badges.push(box);
     const [[left, top], colour] = [box, mark.colour[look.theme]];
     const ink = look.theme || mark.tone === "warning" ? "#14171a" : "#fff";
     const parts = [
-      dom.svg("path", { d: `M${x} ${y}L${left + width / 2} ${top + HEIGHT / 2}`, stroke: colour, "stroke-width": 1.2 }),
+      dom.svg("path", { d: `M${x} ${y}L${left + width / 2} ${top + HEIGHT / 2}`, stroke: colour, "stroke-width": 1 }),
       dom.svg("rect", { x: left, y: top, width, height: HEIGHT, rx: 4, fill: colour, stroke: look.paper }),
       dom.svg("text", { x: left + (width + icon) / 2, y: top + 12.4, fill: ink, "font-size": 11, "font-weight": 600 }, [mark.text]),
     ];
     if (!icon) return parts;
     const style = { transform: `translate(${left + 9} ${top + 2}) scale(4.1)`, stroke: ink, "stroke-width": 0.3 };
     return [...parts, dom.svg("g", style, [detail.shape(look.model, mark.symbol, [0, 0, 0])])];
+  }
+
+  function markBoxes(look, mark) {
+    return geometry.runs(pixels(look, mark)).map((run) => geometry.boxOf(run).map((edge, at) => edge + (at < 2 ? -5 : 5)));
   }
 
   function busBoxes(look) {
@@ -83,10 +94,9 @@
 
   gridroomDiagramParts.marks = {
     draw(look, marks) {
-      const worded = marks.filter((mark) => mark.text || mark.symbol);
-      const buses = worded.length ? busBoxes(look) : [];
-      const taken = marks.filter((mark) => mark.tone === "selected" && mark.kind !== "branch").map((mark) => geometry.boxOf(pixels(look, mark)));
-      const badges = worded.flatMap((mark) => (taken.length < MOST_BADGES ? badge(look, mark, taken, buses) : []));
+      const worded = marks.filter((mark) => hasBadge(look, mark)).slice(0, MOST_BADGES);
+      const obstacles = worded.length && { badges: [], marked: marks.slice(-10 * MOST_BADGES).flatMap((mark) => markBoxes(look, mark)), buses: busBoxes(look) };
+      const badges = worded.flatMap((mark) => badge(look, mark, obstacles));
       return dom.svg("g", { fill: "none" }, [...marks.flatMap((mark) => [...ownLines(look, mark), ...glow(look, mark)]), ...badges]);
     },
   };

@@ -19,7 +19,10 @@
     const swatch = (index, at, y, width) => parts.push(dom.svg("rect", { x: at, y, width, height: 8, fill: palette[index][look.theme] }));
     if (colouring.title) x += write(colouring.title + (unit ? ` (${unit})` : ""), 0, 19, { "font-weight": 600 }) + 8;
     for (let step = 0; step < steps; step++) swatch(ticks.length > 1 ? step : 0, x + (step * RAMP) / steps, 5, RAMP / steps + 0.6);
-    ticks?.forEach((tick, at) => write(tick, x + (at * RAMP) / 2, 25, { "text-anchor": ["start", "middle", "end"][at], "font-size": 10 }));
+    const isCramped = ticks?.some((tick) => tick.length > 6);
+    ticks?.forEach((tick, at) => {
+      if (at !== 1 || !isCramped) write(tick, x + (at * RAMP) / 2, 25, { "text-anchor": ["start", "middle", "end"][at], "font-size": 10 });
+    });
     if (steps) x += RAMP + 10;
     for (let first = 0; first < keys.length; first += 2) {
       const widths = keys.slice(first, first + 2).map((key, line) => {

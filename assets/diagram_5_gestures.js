@@ -59,6 +59,7 @@ gridroomDiagramParts.listen = (view, { select, move, isMoving }) => {
   });
 
   on("pointerup", (event) => {
+    point(null);
     if (drag && !drag.began) select(next(drag.element));
     else if (drag && drag.bus !== null) move(drag.bus, droppedAt(pixelOf(event)));
   });

@@ -31,7 +31,7 @@ TONES: dict[Tone, Colour] = {
     "added": ("#00856e", "#3cc9a7"),
     "candidate": ("#b36b00", "#f5c04a"),
 }
-NO_VALUE: Colour = ("#b9c0c9", "#5b636e")
+NO_VALUE: Colour = ("#cdc0ab", "#6f6555")  # warm, unlike the cool end of the heat scale
 NO_LIMIT: Colour = ("#c77cb8", "#e3a6d6")
 
 # From the highest voltage down. The last, a quiet one, goes to the commonest level.
@@ -53,8 +53,8 @@ _STOPS: dict[Scale, tuple[str, str]] = {
         "#8a4fc0 #5f74d0 #2f9bb5 #2cbf94 #8adb5a #fde725",
     ),
     "heat": (
-        "#a3b4c8 #7f9cc4 #e3b23c #e8742a #c81e1e #7a0a2a",
-        "#55657a #6488bd #d9b44a #f58b3c #ff5545 #ff9ec0",
+        "#b4c4d9 #9fb4d0 #8aa3c2 #7391b8 #e0b040 #e8742a #b5121b",
+        "#4f607a #587091 #6482ab #7495c2 #d9b44a #f58b3c #ff4d4d",
     ),
     "diverging": (
         "#b2182b #e8825a #b4b9c0 #5ba3d0 #1c55a3",

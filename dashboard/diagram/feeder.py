@@ -24,7 +24,7 @@ def draw_feeder(network: Network, positions: Ints, parent: Ints) -> Drawing:
     symbols = np.zeros((len(positions), 3, 3))
     symbols[..., :2], symbols[..., 2] = positions[:, None], _TURNS
     symbols[parent < 0, UNIT, 2] = 90
-    labels = positions + np.column_stack([0.6 + label_width(network) / 2, [-1.5] * len(parent)])
+    labels = positions + np.column_stack([0.7 + label_width(network) / 2, [-1.7] * len(parent)])
     bars = _bars(positions, parent)
     fed = parent >= 0
     for row, corners in elbows.items():

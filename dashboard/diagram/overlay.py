@@ -89,7 +89,7 @@ class Colouring:
             "steps": _STEPS,
             "palette": ramp(self.scale, _STEPS),
             "keys": [],
-            "urgent": list(range(2 * _STEPS // 3, _STEPS)) if self.scale == "heat" else [],
+            "urgent": list(range(3 * _STEPS // 4, _STEPS)) if self.scale == "heat" else [],
             "ticks": ticks if high > low else ticks[:1],
             "index": np.rint(share * (_STEPS - 1)).astype(np.int64),
             "values": _rounded(values),

@@ -27,12 +27,12 @@ class Board:
     """
 
     def __init__(self, positions: Ints) -> None:
-        low, high = positions.min(axis=0) - _MARGIN, positions.max(axis=0) + _MARGIN
-        self._left, self._top = low.tolist()
-        self._width, self._height = (high - low + 1).tolist()
+        left, top = map(int, positions.min(axis=0) - _MARGIN)
+        right, bottom = map(int, positions.max(axis=0) + _MARGIN)
+        self._left, self._top = left, top
+        self._width, self._height = right - left + 1, bottom - top + 1
         self._cost = [1.0] * (2 * self._width * self._height)
         self.steps = 0  # of searching so far: a measure of time that is the same on every machine
-        left, top, right, bottom = *low.tolist(), *high.tolist()
         self.block((x, y) for x in (left, right) for y in range(top, bottom + 1))
         self.block((x, y) for y in (top, bottom) for x in range(left, right + 1))
 

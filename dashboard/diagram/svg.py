@@ -23,7 +23,7 @@ def diagram_svg(scene: Json, overlay: Overlay) -> str:
     paint = overlay.to_json()
     left, top, right, bottom = scene["box"]
     scale = min(_WIDTH / (right - left), _WIDTH / (bottom - top), _LARGEST_SCALE)
-    height = round((bottom - top) * scale) + 16
+    height = round((bottom - top) * scale) + 28
     shift = f"{(_WIDTH - (left + right) * scale) / 2:.1f} {16 - top * scale:.1f}"
     legends = [paint["buses"], paint["branches"]]
     legends = [one for one in legends if one] + [scene["levels"]] * (not all(legends))
@@ -60,6 +60,7 @@ class _Picture:
         for mark in paint["marks"]:
             if mark["tone"] == "out" and mark["kind"] != "bus":
                 self._out[mark["kind"]].add(mark["row"])
+        self._badges: list[tuple[float, float, float]] = []
         self._units = {place[0]: place[1:] for place in scene["symbols"]["unit"]}
 
     def parts(self) -> Iterator[str]:
@@ -151,14 +152,33 @@ class _Picture:
         icon = 14 * bool(mark["symbol"])
         width = 6.4 * len(mark["text"]) + 8 + icon
         symbol = self._shape(mark["symbol"], (0, 0, 0), "#fff") if icon else ""
+        drop, colour = self._free_drop(mark, x, y, width), mark["colour"][0]
+        if drop is None:
+            return ""
         return (
-            f'<g transform="translate({x:g} {y:g}) scale({self._pixel:.4f})">'
-            f'<rect x="{-width / 2:g}" y="-23" width="{width:g}" height="16" rx="4" '
-            f'fill="{mark["colour"][0]}"/>'
-            f'<g transform="translate({9 - width / 2:g} -22) scale(4.2)">{symbol}</g>'
-            f'<text x="{icon / 2:g}" y="-11" font-size="11" fill="#fff">{escape(mark["text"])}'
+            f'<g transform="translate({x:g} {y:g}) scale({self._pixel:.4f}) translate(0 {drop})">'
+            f'<path d="M0 0V{-drop}" stroke="{colour}"/>'
+            f'<rect x="{-width / 2:g}" y="-8" width="{width:g}" height="16" rx="4" '
+            f'fill="{colour}"/>'
+            f'<g transform="translate({9 - width / 2:g} -6.5) scale(4.2)">{symbol}</g>'
+            f'<text x="{icon / 2:g}" y="4" font-size="11" fill="#fff">{escape(mark["text"])}'
             "</text></g>"
         )
+
+    def _free_drop(self, mark: Json, x: float, y: float, width: float) -> int | None:
+        """Pixels below its element for a badge: clear of other badges and of the bus's number."""
+        side = (
+            1 if mark["kind"] == "bus" and self._scene["buses"]["label"][mark["row"]][1] < y else -1
+        )
+        x, y = x / self._pixel, y / self._pixel
+        for drop in (18 * side, 36 * side, -36 * side):
+            if all(
+                abs(x - at) > (width + wide) / 2 or abs(y + drop - level) > 16
+                for at, level, wide in self._badges
+            ):
+                self._badges.append((x, y + drop, width))
+                return drop
+        return None
 
 
 def _beyond(x: float, y: float, turn: float, distance: float) -> tuple[float, float]:
@@ -184,7 +204,7 @@ def _legend(colouring: Json, y: int) -> Iterator[str]:
     title = (colouring["title"] or "Voltage level") + unit
     colours = [light for light, _ in colouring["palette"]]
     ends = colouring["ticks"] if steps else []
-    entries = [([], title)]
+    entries: list[tuple[list[str], str]] = [([], title)]
     entries += [([], ends[0]), (colours[:steps], ends[-1])] if steps else []
     entries += [
         ([one] * 3, key) for one, key in zip(colours[steps:], colouring["keys"], strict=False)

@@ -111,6 +111,17 @@ def test_a_large_network_has_an_overview_filters_and_detail(diagram, has_webgl):
     assert diagram.read("heard") == [{"kind": "bus", "row": hidden}] * 2
 
 
+def test_the_cause_of_an_answer_keeps_its_badge_when_out_of_view(diagram):
+    network = load("ieee118.m")
+    near, far = find_bus(network, 1), find_bus(network, 110)
+    marks = [Mark("bus", far, "limit", "Limit"), Mark("bus", far, "added", "Added")]
+    diagram.show(scene(network), Overlay(marks=marks))
+    assert diagram.read("view.layers.marks.textContent") == "LimitAdded"
+    diagram.page.evaluate("row => gridroomDiagram.focus('bus', row)", near)
+    assert far not in diagram.read("view.inView().bus")
+    assert diagram.read("view.layers.marks.textContent") == "Limit"
+
+
 def test_paint_for_another_network_is_not_shown(diagram):
     diagram.show(scene(triangle()), Overlay(Colouring(np.arange(9), "Headroom")))
     assert diagram.read("view.legend.textContent") == "138 kV"

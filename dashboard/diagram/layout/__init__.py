@@ -48,7 +48,7 @@ def _mesh_layout(network: Network, pairs: Ints, pitch: Ints) -> Layout:
         pitch[1] = np.clip(pitch[0] * columns / rows / ASPECT, pitch[1], pitch[1] + 3)
         return Layout(cells * pitch + jitter)
     across, down = _roomy_pitch(cells, pitch, len(network.branches))
-    return Layout(cells * [across, down], column_width=across)
+    return Layout(cells * np.array([across, down]), column_width=across)
 
 
 def _roomy_pitch(cells: Ints, pitch: Ints, lines: int) -> tuple[int, int]:
