@@ -123,7 +123,7 @@ class Page(Generic[S, R]):
         return None
 
     def setting_for(self, file: InputFile) -> str | None:
-        """The setting that takes this file, if it is one of the study's own and no network."""
+        """The setting that takes this table, if it is one of the study's own and no network."""
         return None
 
     def defaults(self, network: Network) -> dict[str, Any]:

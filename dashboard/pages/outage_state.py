@@ -23,7 +23,7 @@ from engine.studies.result import Column, Table
 from engine.studies.violations import CHANGES, Breaches, Limits, Violation
 from engine.wording import counted, figure, listed, power
 
-MOST_MARKS = 12
+MOST_MARKS = 4
 MOST_BARS = 14
 
 
@@ -168,8 +168,9 @@ def _verdict(case: Case, outage: Outage) -> str:
     harms += [f"worsens {counted(worsened, 'old violation')}"] if worsened else []
     if after.cut_off.any():
         buses = counted(int((after.cut_off[0] & ~network.buses.is_internal).sum()), "bus")
-        load, generation = power(after.load_cut_off_mw[0]), power(after.generation_cut_off_mw[0])
-        harms.append(f"cuts off {buses}, with {load} of load and {generation} of generation")
+        lost = {"load": after.load_cut_off_mw[0], "generation": after.generation_cut_off_mw[0]}
+        held = listed(f"{power(mw)} of {what}" for what, mw in lost.items() if mw)
+        harms.append(f"cuts off {buses} ({held or 'no load or generation'})")
     said = f"Losing {outage.name} {listed(harms) or 'breaks no new limit'}."
     loading = np.nan_to_num(case.loading(after))
     if not loading.any():
@@ -194,7 +195,8 @@ def _readings(case: Case, state: Solutions, selection: Selection) -> dict[str, s
         "Emergency loading" if case.outage else "Loading": "no rating"
         if np.isnan(loading)
         else f"{loading:.1%}",
-        f"From bus {sender}": f"{power(start.real)}, {figure(start.imag)} Mvar",
+        f"P from bus {sender}": power(start.real),
+        f"Q from bus {sender}": f"{figure(start.imag)} Mvar",
         "Loss": power((start + state.to_mva[0, row]).real),
     }
 
@@ -217,13 +219,20 @@ def _outage_marks(outage: Outage) -> list[Mark]:
     return branches + [Mark("unit", row, "out", "out") for row in outage.units]
 
 
-def _overlay(case: Case, marks: list[Mark]) -> Overlay:
-    state, worst = case.after, case.breaches[:MOST_MARKS]
-    for limit, value, change in zip(worst.limit.tolist(), worst.value, worst.change, strict=True):
-        kind, row = case.limits.element(limit)
-        badge = f"{value:.0%}" if kind == "branch" else f"{value:.3f} pu"
-        if kind == "branch" or (case.outage and change < 2) or len(marks) < 3:
+def _violation_marks(case: Case) -> list[Mark]:
+    """The worst few of each kind; the colours show the rest."""
+    breaches, marks = case.breaches, []
+    is_branch = breaches.limit < len(case.network.branches)
+    for worst in (breaches[is_branch][:MOST_MARKS], breaches[~is_branch][:MOST_MARKS]):
+        for limit, value, change in zip(worst.limit, worst.value, worst.change, strict=True):
+            kind, row = case.limits.element(int(limit))
+            badge = f"{value:.0%}" if kind == "branch" else f"{value:.3f} pu"
             marks.append(Mark(kind, row, "warning" if change == 2 else "bad", badge))
+    return marks
+
+
+def _overlay(case: Case, marks: list[Mark]) -> Overlay:
+    state = case.after
     loading = 100 * case.loading(state)
     loadings = Colouring(
         loading,
@@ -239,7 +248,7 @@ def _overlay(case: Case, marks: list[Mark]) -> Overlay:
         ),
         branches=loadings if np.isfinite(loading).any() else None,
         flow_mw=state.from_mva[0].real,
-        marks=marks,
+        marks=marks + _violation_marks(case),
     )
 
 

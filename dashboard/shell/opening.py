@@ -21,6 +21,7 @@ from engine.studies.files import StudyFile, parse_study, read_study, study_among
 from engine.studies.source import network_source
 
 ATTACHMENTS = (".dyr",)
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def kept_network(
@@ -128,7 +129,7 @@ def _open(session: Session, references: list[str], read: dict[str, Any]) -> None
 
 
 def _given_to_a_page(session: Session, file: InputFile, reference: str) -> bool:
-    for study in TITLES:
+    for study in TITLES if file.suffix in TABLES else ():
         if setting := find_page(study).setting_for(file):
             session.state.page = study
             session.change_settings({setting: reference})

@@ -17,7 +17,7 @@ def visit(browser, address, *, size=(1366, 768), theme="light"):
     with browser.new_context(viewport=viewport, color_scheme=theme) as context:
         planner = Planner(context.new_page(), address)
         yield planner
-        assert planner.faults == []
+        assert planner.faults == [], planner.faults
 
 
 class Planner:
