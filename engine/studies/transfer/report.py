@@ -1,0 +1,205 @@
+"""A transfer study's findings as its result."""
+
+from dataclasses import dataclass
+
+from engine.arrays import Ints
+from engine.network.names import branch_names
+from engine.progress import Progress
+from engine.studies.stability.assessment import assess, fault_warnings, machines_at
+from engine.studies.stability.operating import OperatingPoint, base_point
+from engine.studies.transfer.dynamics import Dynamics
+from engine.studies.transfer.opf import Optimum, broken_contingencies
+from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.region import steady_breach
+from engine.studies.transfer.result import (
+    Iteration,
+    PlantRow,
+    RegionPoint,
+    Result,
+    TieRow,
+    TransferFault,
+)
+from engine.studies.transfer.settings import Settings
+from engine.studies.transfer.trials import Loop, Trial
+from engine.wording import counted, listed, power
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    problem: Problem
+    settings: Settings
+    static: Optimum
+    base_warnings: list[str]
+
+    def unchecked(self) -> Result:
+        advice = (
+            "Stability was not checked, as there are no machine data: the real limit may be lower."
+        )
+        return self._result(None, f"{self._static_sentence()} {advice}", [advice])
+
+    def so_far(self, loop: Loop) -> Result:
+        best = loop.best
+        found = f"{power(best.transfer_mw)} is secure" if best else "no secure point yet"
+        summary = (
+            f"{self._static_sentence()} After {counted(len(loop.trials), 'iteration')}, {found}."
+        )
+        result = self._result(best and best.optimum, summary, loop.dynamics.warnings)
+        update = {"stability_checked": True, "settled": False, "iterations": _iterations(loop)}
+        return result.model_copy(update=update)
+
+    def final(self, loop: Loop, secure: Trial | None, settled: bool, progress: Progress) -> Result:
+        dynamics = loop.dynamics
+        point = secure.point if secure else base_point(self.problem.network)
+        rows = self._faults(dynamics, point, progress)
+        fault, worst = min(zip(dynamics.faults, rows, strict=True), key=lambda p: p[1].margin_mw)
+        is_static = secure is not None and secure.optimum is self.static
+        alarms = _base_alarm(dynamics, rows)
+        if secure is None:
+            answer = (
+                f"No dispatch was found that is stable for every fault. {self._static_sentence()}"
+            )
+        elif is_static:
+            answer = (
+                f"{self._static_sentence()} It is stable there for {counted(len(rows), 'fault')}."
+            )
+        else:
+            answer = (
+                f"{power(secure.transfer_mw)} can safely flow {self.problem.interface.label}, "
+                f"against a static limit of {power(self.static.transfer_mw)}. Beyond that, "
+                f"{machines_at(worst.critical_machines)} lose step after {fault.label}."
+            )
+        unsettled = [_unsettled(loop, self.settings)] * (secure is not None and not settled)
+        warnings = alarms + unsettled + dynamics.warnings + fault_warnings(dynamics.faults, rows)
+        result = self._result(
+            secure and secure.optimum, " ".join([*alarms, answer, *unsettled]), warnings
+        )
+        return result.model_copy(
+            update={
+                "trust": "estimate"
+                if dynamics.is_assumed
+                else "verified"
+                if secure
+                else "best found",
+                "stability_checked": True,
+                "settled": settled,
+                "limiting_fault": None if is_static else worst.fault,
+                "faults": rows,
+                "iterations": _iterations(loop),
+            }
+        )
+
+    def _faults(
+        self, dynamics: Dynamics, point: OperatingPoint, progress: Progress
+    ) -> list[TransferFault]:
+        faults, static = dynamics.faults, OperatingPoint.of(self.static.network, self.static.flow)
+        rows = assess(dynamics.machines, point, faults, progress)
+        at_base = dynamics.stable_at(base_point(self.problem.network), faults)
+        return [
+            TransferFault(**dict(row), stable_at_base=base, stable_at_static=most)
+            for row, base, most in zip(
+                rows, at_base, dynamics.stable_at(static, faults), strict=True
+            )
+        ]
+
+    def _static_sentence(self) -> str:
+        limits = [limit.limit for limit in self.static.limits]
+        cause = f", set most by {limits[0]}" if limits else ", where the voltages collapse"
+        return (
+            f"The static limit {self.problem.interface.label} is "
+            f"{power(self.static.transfer_mw)}{cause}."
+        )
+
+    def _result(self, secure: Optimum | None, summary: str, warnings: list[str]) -> Result:
+        problem, settings = self.problem, self.settings
+        committed_mw = problem.base_mw if settings.committed_mw is None else settings.committed_mw
+        held_mw = settings.reliability_margin_mw + committed_mw
+        return Result(
+            summary=summary,
+            trust="best found",
+            warnings=warnings + self.base_warnings + problem.warnings,
+            base_mw=problem.base_mw,
+            ttc_mw=self.static.transfer_mw,
+            secure_mw=secure.transfer_mw if secure else None,
+            atc_mw=secure.transfer_mw - held_mw if secure else None,
+            dispatch=self._plants(secure or self.static),
+            ties=self._ties(secure),
+            static_limits=self.static.limits,
+        )
+
+    def _plants(self, chosen: Optimum) -> list[PlantRow]:
+        problem, buses = self.problem, self.problem.network.buses
+        base, static = problem.dispatch_of(problem.base), self.static.dispatch
+        return [
+            PlantRow(
+                bus=buses.number[bus],
+                name=buses.name[bus],
+                p_mw=chosen.dispatch.p_mw[plant],
+                vm_pu=chosen.dispatch.vm_pu[plant],
+                base_mw=base.p_mw[plant],
+                base_vm_pu=base.vm_pu[plant],
+                static_mw=static.p_mw[plant],
+                static_vm_pu=static.vm_pu[plant],
+            )
+            for plant, bus in enumerate(problem.plants.bus.tolist())
+        ]
+
+    def _ties(self, secure: Optimum | None) -> list[TieRow]:
+        network, interface = self.problem.network, self.problem.interface
+        flows = (self.problem.base, self.static.flow, (secure or self.static).flow)
+        base, static, chosen = (interface.tie_mw(one.from_mva[0], one.to_mva[0]) for one in flows)
+        return [
+            TieRow(
+                tie=name,
+                branch=branch_names(network)[interface.branches[tie]],
+                base_mw=base[tie],
+                static_mw=static[tie],
+                secure_mw=chosen[tie] if secure else None,
+            )
+            for tie, name in enumerate(interface.names(network))
+        ]
+
+
+def base_warnings(problem: Problem) -> list[str]:
+    """The optimum keeps within limits that the base case may not, so it can be the lower."""
+    warnings = []
+    if breach := steady_breach(problem, problem.base):
+        warnings.append(f"The base case is itself past a limit: {breach[1]}.")
+    if broken := broken_contingencies(problem, problem.network):
+        names = listed((outage.name for outage in broken), last="or")
+        warnings.append(f"The base case breaks a limit after losing {names}.")
+    return warnings
+
+
+def with_region(result: Result, groups: Ints, region: list[RegionPoint]) -> Result:
+    rows = zip(result.dispatch, groups.tolist(), strict=True)
+    dispatch = [row.model_copy(update={"group": group or None}) for row, group in rows]
+    return result.model_copy(update={"dispatch": dispatch, "region": region})
+
+
+def _base_alarm(dynamics: Dynamics, rows: list[TransferFault]) -> list[str]:
+    pairs = zip(dynamics.faults, rows, strict=True)
+    labels = [fault.label for fault, row in pairs if not row.stable_at_base]
+    return [f"The base case is already unstable, for {listed(labels, most=2)}."] * bool(labels)
+
+
+def _unsettled(loop: Loop, settings: Settings) -> str:
+    cause = f"in {counted(settings.max_iterations, 'iteration')}" if loop.turns_left <= 0 else ""
+    return (
+        f"The search did not settle {cause or 'under this rule'}: this is the best stable point "
+        "that it met, and a higher one may exist."
+    )
+
+
+def _iterations(loop: Loop) -> list[Iteration]:
+    return [
+        Iteration(
+            iteration=number,
+            step=trial.step,
+            transfer_mw=trial.transfer_mw,
+            secure=trial.is_secure,
+            worst_margin_mw=trial.worst.margin.mw,
+            worst_fault=trial.worst.fault.name,
+            unstable_faults=sum(not verdict.margin.stable for verdict in trial.verdicts),
+        )
+        for number, trial in enumerate(loop.trials, 1)
+    ]

@@ -1,0 +1,48 @@
+"""The search for the greatest transfer that every fault leaves in step."""
+
+from engine.executor import run_batch
+from engine.studies.stability.clearing import THOROUGH, critical_clearing_s
+from engine.studies.stability.faults import Fault
+from engine.studies.stability.machines import Machines
+from engine.studies.stability.operating import OperatingPoint
+from engine.studies.stability.simulation import Simulator
+from engine.studies.transfer.caps import most_critical, proportional, redispatch_by_caps
+from engine.studies.transfer.cuts import redispatch_by_cuts, restored
+from engine.studies.transfer.model import Restriction
+from engine.studies.transfer.opf import Optimum
+from engine.studies.transfer.trials import Loop, Trial
+
+_RULES = {"most_critical": most_critical, "proportional": proportional}
+_ROUGH_CAPS = 100.0  # the caps only give the cuts somewhere to start
+_RESTORING_TURNS = 10
+
+
+def search(loop: Loop, maximum: Optimum, redispatch: str) -> bool:
+    """Fill the loop's record. Returns whether the search settled."""
+    static = loop.judge("Static maximum", maximum)
+    if static.is_secure:
+        return True
+    base = loop.attempt("Base", Restriction(stay=True), static)
+    if redispatch in _RULES:
+        return redispatch_by_caps(loop, static, _RULES[redispatch])
+    redispatch_by_caps(loop, static, proportional, _ROUGH_CAPS)
+    start = loop.best or restored(loop, base or static, _RESTORING_TURNS)
+    return start is not None and redispatch_by_cuts(loop, start, static.transfer_mw)
+
+
+def most_reliable(loop: Loop) -> Trial | None:
+    """The best point at which a thorough scan finds no shorter clearing time unstable either."""
+    for trial in reversed(loop.records):
+        if all(
+            run_batch(
+                _holds_throughout, (loop.dynamics.machines, trial.point), loop.dynamics.faults
+            )
+        ):
+            return trial
+    return loop.best
+
+
+def _holds_throughout(shared: tuple[Machines, OperatingPoint], fault: Fault) -> bool:
+    up_to_s = fault.clearing_s + THOROUGH.window_s
+    critical_s = critical_clearing_s(Simulator(*shared, fault), THOROUGH, up_to_s)
+    return critical_s is None or critical_s > fault.clearing_s
