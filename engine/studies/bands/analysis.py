@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.network.model import Network
 from engine.progress import SILENT, Progress
+from engine.studies.bands.balls import Ball
 from engine.studies.bands.band import Band
 from engine.studies.bands.enclosure import Enclosure, Outputs
 from engine.studies.bands.equations import Equations
@@ -15,6 +16,7 @@ from engine.studies.bands.point import operating_point
 from engine.studies.bands.proof import Inclusion, Prover
 from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.terms import RightSide
+from engine.studies.bands.voltages import voltage_bands
 
 KEPT_BUSES = 300  # the set-up of a larger network is too much memory to keep
 
@@ -22,6 +24,7 @@ KEPT_BUSES = 300  # the set-up of a larger network is too much memory to keep
 @dataclass(frozen=True)
 class Proof:
     inclusion: Inclusion
+    vm_pu: Ball  # by node, with a column for each multiple that was proved
     enclosure: Enclosure | None  # None where the inclusion failed
 
 
@@ -46,10 +49,12 @@ class Analysis:
     def prove(self, also: tuple[float, ...] = (), progress: Progress = SILENT) -> Proof:
         """`also` are other multiples of the uncertainty, for which the inclusion is tried too."""
         inclusion = self.prover.include(self.side, np.array([1.0, *also]), progress.part(0, 0.6))
+        vm_pu = voltage_bands(self.prover, self.side, inclusion)
         if not inclusion.proved[0]:
-            return Proof(inclusion, None)
+            return Proof(inclusion, vm_pu, None)
         radii = inclusion.image.magnitude[:, 0]
-        return Proof(inclusion, self.outputs.enclose(self.side, radii, progress.part(0.6, 1)))
+        enclosure = self.outputs.enclose(self.side, radii, vm_pu[:, 0], progress.part(0.6, 1))
+        return Proof(inclusion, vm_pu, enclosure)
 
     def estimate(self, progress: Progress = SILENT) -> Enclosure:
         return self.outputs.estimate(self.side, progress)

@@ -61,18 +61,21 @@ class Outputs:
     def estimate(self, side: RightSide, progress: Progress = SILENT) -> Enclosure:
         """The first-order part alone, which is no enclosure."""
         x, flow, loss = self._first_order(side, side.first_order(), progress)
-        ratio = 1.0 + x[: self.equations.nodes] * self.equations.has_a
-        return self._in_units(x, ratio, self._flow + flow, self._loss.solved.total() + loss)
+        vm_pu = (
+            1.0 + x[: self.equations.nodes] * self.equations.has_a
+        ) * self.equations.point.vm_pu
+        return self._in_units(x, vm_pu, self._flow + flow, self._loss.solved.total() + loss)
 
-    def enclose(self, side: RightSide, tracked: Floats, progress: Progress = SILENT) -> Enclosure:
+    def enclose(
+        self, side: RightSide, tracked: Floats, vm_pu: Ball, progress: Progress = SILENT
+    ) -> Enclosure:
         """`tracked` is one column of radii, within which the solutions are proved to lie."""
         radii = self.prover.radii(tracked[:, None])
         terms = side.within(radii, np.ones(1))
         x, flow, loss = self._first_order(side, terms, progress)
-        ratio = (x[: self.equations.nodes] * self.equations.has_a).exp()
         flow = self._flow + flow + self._flow_remainder(flow, radii, terms)
         loss = loss + (self._loss.solved + self._loss.remainder(radii)).total()
-        return self._in_units(x, ratio, flow, loss)
+        return self._in_units(x, vm_pu, flow, loss)
 
     def _first_order(
         self, side: RightSide, terms: Terms, progress: Progress
@@ -98,11 +101,11 @@ class Outputs:
         mixed = Ball.around_zero(up(curved + exp_rise(twice_a) * change))
         return self._flow * Ball.between(0.0, exp_tail(twice_a)) + mixed
 
-    def _in_units(self, x: Ball, ratio: Ball, flow: Ball, loss: Ball) -> Enclosure:
+    def _in_units(self, x: Ball, vm_pu: Ball, flow: Ball, loss: Ball) -> Enclosure:
         equations, point = self.equations, self.equations.point
         base_mva, count = point.network.base_mva, len(self.ends)
         return Enclosure(
-            vm_pu=ratio * point.vm_pu,
+            vm_pu=vm_pu,
             va_deg=x[equations.nodes :] * equations.has_t * DEGREES_PER_RADIAN + point.va_deg,
             ends=self.ends,
             p_mw=flow[:count] * base_mva,

@@ -55,6 +55,11 @@ class OperatingPoint:
         return np.where(self.node >= 0, by_node[..., self.node], 0.0)
 
     @property
+    def shown(self) -> Ints:
+        """The energised buses that the file itself has."""
+        return np.flatnonzero((self.node >= 0) & ~self.network.buses.is_internal)
+
+    @property
     def is_passive(self) -> bool:
         """Whether no branch can have a negative loss."""
         lines = self.network.branches

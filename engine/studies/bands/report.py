@@ -46,7 +46,7 @@ class Report:
             guaranteed=True,
             certified=self.settings.certify,
             crossings=crossings,
-            growth=rows.growth_rows(self.point, proof.inclusion, self.inputs.percent),
+            growth=rows.growth_rows(proof, self.inputs.percent),
         )
 
     def unproved(
@@ -66,7 +66,7 @@ class Report:
             corners,
             [warning],
             provable_percent=provable,
-            growth=rows.growth_rows(self.point, proof.inclusion, self.inputs.percent),
+            growth=rows.growth_rows(proof, self.inputs.percent),
         )
 
     def linear(self, estimate: Enclosure, corners: Corners) -> Result:
@@ -79,7 +79,7 @@ class Report:
 
     def sampled(self, tally: Tally) -> Result:
         total = self.settings.samples * self.settings.runs
-        unsolved, shown = total - tally.solved, np.flatnonzero(self.point.node >= 0)
+        unsolved, shown = total - tally.solved, self.point.shown
         numbers, names = self.network.buses.number[shown].tolist(), branch_names(self.network)
         levels = np.array([tally.percentile(percent) for percent in PERCENTILES])
         chances = np.array([tally.too_low, tally.too_high]) / tally.solved
@@ -92,7 +92,7 @@ class Report:
             None,
             [f"{failures}. The ranges and chances leave them out."] if unsolved else [],
             method="monte_carlo",
-            chances=rows.records(BusChances, columns),
+            chances=BusChances.rows(*columns),
             overloads=[
                 Overload(branch=names[row], chance=tally.overloaded[row] / tally.solved)
                 for row in np.flatnonzero(tally.overloaded)
@@ -125,7 +125,7 @@ class Report:
         )
 
     def _extent(self, band: Band) -> str:
-        shown = np.flatnonzero((self.point.node >= 0) & ~self.network.buses.is_internal)
+        shown = self.point.shown
         lowest = int(shown[band.vm_pu[0, shown].argmin()])
         low, high = outward(band.vm_pu[0, lowest], band.vm_pu[1, lowest])
         return (

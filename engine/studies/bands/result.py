@@ -1,7 +1,9 @@
 """What the bands study answers."""
 
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Sequence
+from typing import Annotated, Literal, TypeAlias, TypeVar
 
+from engine.network.model import Network
 from engine.schema import Record, about
 from engine.studies.result import StudyResult
 
@@ -27,6 +29,15 @@ class BusCorners(BusBand):
     reached_low_pu: Annotated[float | None, about("Reached low", unit="pu")] = None
     reached_high_pu: Annotated[float | None, about("Reached high", unit="pu")] = None
     low_corner: Annotated[str, about("Low corner")] = ""
+
+
+B = TypeVar("B", bound=BusBand)
+
+
+def by_row(network: Network, buses: Sequence[B]) -> list[B | None]:
+    """The record of each of the network's buses. An internal bus has none."""
+    known = {bus.bus: bus for bus in buses}
+    return [known.get(number) for number in network.buses.number.tolist()]
 
 
 class BranchBand(Record):

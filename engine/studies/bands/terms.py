@@ -50,6 +50,11 @@ class RightSide:
             self._d.append(up(by_equation, len(rows) + 32)[:, None])
         self._k0, self._k1 = equations.k0.parts()[:, None], equations.k1.parts()[:, None]
 
+    @property
+    def constant_power(self) -> Floats:
+        """Bounds |d0|, by equation."""
+        return self._d[0][:, 0]
+
     def first_order(self) -> Terms:
         """The inputs alone, as the linear estimate has them."""
         return Terms(

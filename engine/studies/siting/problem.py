@@ -21,7 +21,7 @@ from engine.progress import SILENT, Progress
 from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.uncertainty import percents_of, uncertain_inputs, voltage_limits
 from engine.studies.siting.model import PENALTY
-from engine.studies.siting.ranking import ranked_loss
+from engine.studies.siting.ranking import RankBy, ranked_loss
 from engine.studies.siting.settings import Settings
 
 MARGIN_PU = 2e-6  # kept from each limit, so that a plan which ends on one is inside it
@@ -55,6 +55,7 @@ class Scores:
 @dataclass(frozen=True)
 class Problem:
     settings: Settings
+    scored_by: RankBy  # the ranking of the fast score
     scenarios: Scenarios
     candidates: Ints
     limits: tuple[Floats, Floats]
@@ -116,7 +117,7 @@ def _score(problem: Problem, block: tuple[Ints, Floats, bool]) -> Scores:
     solved = solutions.solved.reshape(len(ways), count).all(axis=0)
     vm_pu = np.abs(solutions.voltage_pu).reshape(len(ways), count, -1)
     loss_mw = np.where(solved, solutions.loss_mw.reshape(len(ways), count), 0.0)
-    ranked = ranked_loss(problem.settings.rank_by, loss_mw[0], loss_mw.min(0), loss_mw.max(0))
+    ranked = ranked_loss(problem.scored_by, loss_mw[0], loss_mw.min(0), loss_mw.max(0))
     excess = np.stack([problem.limits[0] - vm_pu.min(0), vm_pu.max(0) - problem.limits[1]], axis=1)
     current = np.zeros((count, 0), dtype=np.complex128)
     if currents:
@@ -160,6 +161,7 @@ def pose(network: Network, settings: Settings) -> Problem:
     typical_mw = max(load_mw.max(), load_mw.sum() / 20, 1e-6)
     problem = Problem(
         settings=settings,
+        scored_by=settings.rank_by,
         scenarios=scenarios,
         candidates=candidates,
         limits=voltage_limits(network, settings),

@@ -10,7 +10,7 @@ from engine.studies.bands.band import TOLERANCE
 from engine.studies.bands.crossings import crossing_warnings
 from engine.studies.bands.proof import MAX_BRANCHES, MAX_BUSES, fits
 from engine.studies.bands.report import outward
-from engine.studies.bands.rows import bus_columns, records
+from engine.studies.bands.rows import bus_columns, without_internal
 from engine.studies.siting.heuristics import Trial
 from engine.studies.siting.problem import Problem
 from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
@@ -26,7 +26,7 @@ def report(problem: Problem, before: Verdict, found: Found) -> Result:
     after, buses = found.verdict, problem.network.buses
     rows, mw = after.plan.buses, after.plan.mw
     columns = [buses.number[rows], buses.name[rows], mw, mw * problem.mvar_per_mw]
-    sites = sorted(records(Site, [column.tolist() for column in columns]), key=lambda s: s.bus)
+    sites = sorted(Site.rows(*(column.tolist() for column in columns)), key=lambda s: s.bus)
     earlier = before.band.vm_pu[0], before.point.by_bus(before.point.vm_pu), before.band.vm_pu[1]
     bands = bus_columns(after.point, after.band, after.band, problem.limits)
     scored = "proved" if after.guaranteed else "estimate"
@@ -42,14 +42,16 @@ def report(problem: Problem, before: Verdict, found: Found) -> Result:
         within_voltage_limits=after.within_limits,
         guaranteed=after.guaranteed,
         outcomes=[_outcome("Before", before), _outcome("After", after)],
-        buses=records(BusChange, bands + [column.tolist() for column in earlier]),
+        buses=without_internal(
+            problem.network, BusChange.rows(*bands, *(column.tolist() for column in earlier))
+        ),
         crossings=after.crossings,
         **_runs(found.trials),
     )
 
 
 def _outcome(case: str, verdict: Verdict) -> Outcome:
-    shown = (verdict.point.node >= 0) & ~verdict.point.network.buses.is_internal
+    shown = verdict.point.shown
     return Outcome(
         case=case,
         loss_low_mw=verdict.band.loss_mw[0],

@@ -26,11 +26,17 @@ class Found:
 
 def by_gradient(problem: Problem, before: Verdict, progress: Progress) -> Found:
     problem = calibrated(problem, before)
-    plan = best_plan(problem, Plan.empty(), progress.part(0, 0.6))
-    best = _settled(problem, plan, before, progress.part(0.6, 0.8))
-    if problem.settings.rank_by != "nominal":
-        best = _polished(problem, best, progress.part(0.8, 1))
-    return Found(best, [])
+    if problem.scored_by == "nominal":
+        return Found(_searched(problem, before, progress), [])
+    # Where the loss is least the band is at its narrowest, so that plan can win any ranking.
+    best = _searched(replace(problem, scored_by="nominal"), before, progress.part(0, 0.4))
+    best = _searched(problem, best, progress.part(0.4, 0.8))
+    return Found(_polished(problem, best, progress.part(0.8, 1)), [])
+
+
+def _searched(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
+    plan = best_plan(problem, Plan.empty(), progress.part(0, 0.7))
+    return _settled(problem, plan, best, progress.part(0.7, 1))
 
 
 def _settled(problem: Problem, plan: Plan, best: Verdict, progress: Progress) -> Verdict:

@@ -1,0 +1,123 @@
+"""What the side panel says of the whole answer, of a bus and of a branch."""
+
+from dashboard.pages.bands import figures
+from dashboard.ui.controls import Component, button, form, text_field
+from dashboard.ui.text import facts, heading, hint, sentence, small_table
+from engine.network.model import Network
+from engine.network.names import bus_label
+from engine.studies.bands import Result, Settings
+from engine.studies.bands.drivers import drivers
+from engine.studies.bands.report import outward
+from engine.studies.bands.result import BranchBand, by_row
+from engine.studies.bands.uncertainty import override_rows, voltage_limits
+from engine.wording import power
+
+_CLAIMS = {
+    "guaranteed": "is proved to stay",
+    "linear": "is estimated, not guaranteed, to stay",
+    "monte_carlo": "was, in the samples,",
+}
+
+
+def _span(low: float, high: float, unit: str, decimals: int = 5) -> str:
+    return f"{' to '.join(outward(low, high, decimals))} {unit}"
+
+
+def loss_facts(result: Result) -> list[Component]:
+    pairs = []
+    if result.loss_reached_mw:
+        pairs.append(("Loss at the corners", " to ".join(map(power, result.loss_reached_mw))))
+    if result.loss_percentiles_mw:
+        pairs.append(
+            ("Loss, 5th to 95th", " to ".join(map(power, result.loss_percentiles_mw[::2])))
+        )
+    if result.chance_of_violation is not None:
+        pairs.append(("Chance of any violation", f"{result.chance_of_violation:.1%}"))
+    return [facts(pairs)] if pairs else []
+
+
+def bus_band(network: Network, settings: Settings, result: Result, row: int) -> list[Component]:
+    bus = by_row(network, result.buses)[row]
+    if bus is None:
+        return []
+    if bus.status == "de-energised":
+        return [sentence("This bus is de-energised.")]
+    low, high = outward(bus.vm_low_pu, bus.vm_high_pu, 5)
+    claim = f"{bus.status}: its voltage {_CLAIMS[result.method]} between {low} and {high} pu."
+    limits = [f"{limit[row]:g}" for limit in voltage_limits(network, settings)]
+    pairs = [("Solved", f"{bus.vm_pu:.5f} pu"), ("Limits", f"{' to '.join(limits)} pu")]
+    if bus.reached_low_pu is not None and bus.low_corner:
+        pairs.append(("Corners reach", f"{bus.reached_low_pu:.5f} to {bus.reached_high_pu:.5f} pu"))
+        pairs.append(("Low corner", bus.low_corner))
+    pairs += _beside(network, settings, result, bus.bus)
+    pairs.append(("Angle", _span(bus.va_low_deg, bus.va_high_deg, "deg", 3)))
+    return [sentence(claim), facts(pairs), *_drivers(network, settings, row)]
+
+
+def _beside(
+    network: Network, settings: Settings, result: Result, number: int
+) -> list[tuple[str, str]]:
+    pairs = []
+    if estimate := figures.linear(network, settings, result):
+        bus = next(one for one in estimate.buses if one.bus == number)
+        pairs.append(("Linear estimate", f"{bus.vm_low_pu:.5f} to {bus.vm_high_pu:.5f} pu"))
+    if samples := figures.sampled(network, settings, result):
+        bus = next(one for one in samples.buses if one.bus == number)
+        chances = next(one for one in samples.chances if one.bus == number)
+        pairs.append(("Monte Carlo", f"{bus.vm_low_pu:.5f} to {bus.vm_high_pu:.5f} pu"))
+        chance = chances.chance_low + chances.chance_high
+        pairs.append(("Outside limits", f"{chance:.1%} of {samples.samples:,} samples"))
+    return pairs
+
+
+def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
+    cells = [
+        [
+            button(
+                f"{'Units' if one.is_unit else 'Load'} at {bus_label(network, one.bus)}",
+                "show",
+                one.bus,
+                look="link",
+            ),
+            "lower" if one.lowers else "higher",
+            f"{one.share:.0%}",
+        ]
+        for one in drivers(network, settings, row)
+    ]
+    if not cells:
+        return [hint("No uncertain load or unit moves this voltage.")]
+    return [heading("What drives it"), small_table(["More of", "Makes it", "Share"], cells)]
+
+
+def own_uncertainty(network: Network, settings: Settings, row: int) -> list[Component]:
+    own = override_rows(network, settings)[0].get(row)
+    present = {
+        "load_percent": ("Load", bool(network.buses.nominal_load_mva[row])),
+        "generation_percent": ("Generation", row in network.units.bus),
+    }
+    fields = [
+        text_field(
+            label,
+            getattr(own, key, None),
+            key=f"own_{key}",
+            unit="%",
+            placeholder=f"{getattr(settings, key):g}",
+            hint="Leave it empty for the study's percentage.",
+        )
+        for key, (label, is_there) in present.items()
+        if is_there
+    ]
+    return [heading("Its own uncertainty"), form(fields, "Set", "override", row)] if fields else []
+
+
+def branch_band(result: Result, branch: BranchBand) -> list[Component]:
+    p_low, p_high = branch.p_low_mw, branch.p_high_mw
+    q_low, q_high = branch.q_low_mvar, branch.q_high_mvar
+    if p_low is None or p_high is None or q_low is None or q_high is None:
+        return [sentence("A branch without impedance has no band. Monte Carlo gives its range.")]
+    low, high = outward(p_low, p_high, 3)
+    pairs = [("Reactive flow", _span(q_low, q_high, "Mvar", 3))]
+    if branch.loading_high is not None:
+        pairs.append(("Loading", f"{branch.loading:.1%}, and up to {branch.loading_high:.1%}"))
+    claim = f"Its flow at the from end {_CLAIMS[result.method]} between {low} and {high} MW."
+    return [sentence(claim), facts(pairs)]
