@@ -10,7 +10,7 @@ from engine.errors import NoSolutionError
 from engine.network.model import BusKind, Network, Note
 from engine.network.names import branch_names, bus_label
 from engine.network.topology import topology
-from engine.studies.flow.study import Settings, solver_of
+from engine.studies.flow import Settings, solver_of
 from engine.wording import counted, listed
 
 _ORDER = ("read", "approximated", "skipped", "doubtful")
