@@ -18,13 +18,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.errors import NoSolutionError
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.network.topology import topology
+from engine.powerflow.dc_kernels import Triangle, solve_lu
 from engine.wording import listed
 
+KERNEL_FROM_SIZE = 1000
 JUMPER_BELOW_PU = 1e-6
 ZERO_REACTANCE_PU = 1e-10  # Not quite zero, so that jumpers in a loop share its flow.
 
@@ -64,6 +66,24 @@ class DcModel:
         signs = np.repeat([1.0, -1.0], count) * self._free[buses] * self.topology.live[rows]
         return sparse.csr_array((signs, (rows, buses)), shape=(count, len(self._free)))
 
+    def _solve(self, known: Floats) -> Floats:
+        """Small jobs go to SuperLU, so that they never wait for a kernel to compile."""
+        if len(known) < KERNEL_FROM_SIZE or known.ndim == 1 or known.shape[1] < 8:
+            return np.asarray(self._factors.solve(known))
+        return solve_lu(*self._triangles, np.ascontiguousarray(known))
+
+    @cached_property
+    def _triangles(self) -> tuple[Triangle, Triangle, Floats, tuple[Ints, Ints]]:
+        factors = self._factors
+        lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
+        orders = factors.perm_r.copy(), factors.perm_c.copy()
+        return (
+            (lower.indptr, lower.indices, lower.data),
+            (upper.indptr, upper.indices, upper.data),
+            factors.U.diagonal(),
+            orders,
+        )
+
     @cached_property
     def demand_mw(self) -> Floats:
         """By bus: load and shunt conductance at 1 pu, less fixed injections."""
@@ -97,7 +117,7 @@ class DcModel:
     def circulating_mw(self) -> Floats:
         """The flows that the phase shifters cause on their own."""
         shift = np.deg2rad(self.network.branches.shift_deg) * self.network.base_mva
-        moved = self.reader @ self._factors.solve(self.reader.T @ shift)
+        moved = self.reader @ self._solve(self.reader.T @ shift)
         return np.asarray(moved - self._susceptance * shift)
 
     def flows(self, injection_mw: Floats) -> Floats:
@@ -108,14 +128,14 @@ class DcModel:
         """PTDF times injections: (..., branches) from (..., buses), with one or two axes."""
         known = np.zeros((*injection_mw.shape[:-1], self.matrix.shape[0]))
         known[..., : len(self._free)] = injection_mw * self._free
-        return np.asarray(self.reader @ self._factors.solve(known.T)).T
+        return np.asarray(self.reader @ self._solve(known.T)).T
 
     def ptdf_columns(self, buses: ArrayLike) -> Floats:
         """(branches, k): the flows of 1 MW sent from each of these buses to its reference."""
         rows = np.asarray(buses, dtype=np.int64)
-        known = np.zeros((self.matrix.shape[0], len(rows)), order="F")
+        known = np.zeros((self.matrix.shape[0], len(rows)))
         known[rows, np.arange(len(rows))] = self._free[rows]
-        return np.asarray(self.reader @ self._factors.solve(known))
+        return np.asarray(self.reader @ self._solve(known))
 
     def ptdf_rows(self, branches: ArrayLike) -> Floats:
         """(k, buses): the flow on each of these branches for 1 MW from each bus."""
@@ -129,8 +149,13 @@ class DcModel:
         return columns
 
     def _shifted(self, branches: ArrayLike) -> Floats:
-        known = self.reader[np.asarray(branches, dtype=np.int64)].toarray()
-        return np.asarray(self._factors.solve(known.T))
+        """K^-1 F' for these rows of F, gathered by hand because scipy's indexing is slower."""
+        rows, reader = np.asarray(branches, dtype=np.int64), self.reader
+        known = np.zeros((reader.shape[1], len(rows)))
+        for entry in (reader.indptr[rows], reader.indptr[rows] + 1):  # A row has two at most.
+            has = np.flatnonzero(entry < reader.indptr[rows + 1])
+            known[reader.indices[entry[has]], has] = reader.data[entry[has]]
+        return self._solve(known)
 
     def lodf_columns(self, branches: ArrayLike) -> Floats:
         """(branches, k): the share of each lost branch's flow that every branch takes up.

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from engine.errors import NoSolutionError
 from engine.network.topology import Topology
+from engine.powerflow import dc
 from engine.powerflow.dc import dc_model
 from tests.support import network_of, random_network
 
@@ -53,6 +54,13 @@ def test_outage_factors_match_opening_the_branches(seed, jumpers):
     pair = next([rows[0], r] for r in rows[1:] if not Topology(network, [rows[0], r]).island.any())
     both_mw = model.flow_mw + model.joint_lodf(pair) @ model.flow_mw[pair]
     assert_allclose(both_mw, dc_model(without(network, pair)).flow_mw, atol=1e-5)
+
+
+def test_the_kernel_solves_as_superlu_does(monkeypatch):
+    model = dc_model(with_jumpers(random_network(1, 30, loops=12, islands=2), [3, 20]))
+    plain = model.ptdf_columns(range(60))
+    monkeypatch.setattr(dc, "KERNEL_FROM_SIZE", 0)
+    assert_allclose(model.ptdf_columns(range(60)), plain, atol=1e-12)
 
 
 def test_a_five_degree_shift_circulates_between_parallel_branches():

@@ -173,9 +173,11 @@ def _map(network: Network, result: Result) -> list[Block]:
 
 
 def _before_and_after(focus: Focus) -> list[Block]:
-    scope, charts = focus.detail.scope, []
+    scope, charts = focus.detail.scope, list[Block]()
     if scope.searches_ac:
         charts.append(figures.voltage_chart(focus))
     if len(scope.lines):
         charts.append(figures.loading_chart(focus))
-    return [*charts, figures.dispatch_chart(focus)]
+    if len(focus.detail.moves(focus.mw)) > 1 or not charts:
+        charts.append(figures.dispatch_chart(focus))
+    return charts

@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, is_quick, stamp
 from dashboard.ui.controls import Component, button, slider
-from dashboard.ui.text import facts, folded, heading, hint, notice, row, sentence, small_table
+from dashboard.ui.text import facts, folded, hint, notice, row, sentence, small_table
 from engine.network.names import branch_label, branch_names, bus_label, find_branch
 from engine.powerflow.dc import dc_model
 from engine.powerflow.solver import solver_for
@@ -16,7 +16,7 @@ from engine.studies.injection.result import Breach, BusHeadroom, Limiter, Move
 from engine.studies.injection.scope import uses_ac
 from engine.wording import counted, figure, listed, power
 
-SHOWN = 5
+SHOWN = 4
 _NAMES = {"generation": "Generation", "collapse": "Collapse"}
 
 
@@ -30,12 +30,17 @@ def bus_panel(view: HeadroomView, focus: Focus) -> list[Component]:
     if detail.answer.point:
         parts += _ac_check(view, detail)
     if detail.limiters:
-        parts += [heading("Limiters"), *_ranked(detail)]
+        parts += _ranked(detail)
     if moves := detail.moves(focus.mw):
-        parts += [
-            heading("Who backs down" if detail.scope.sign > 0 else "Who supplies it"),
-            *_movers(moves),
-        ]
+        title = "Who backs down" if detail.scope.sign > 0 else "Who supplies it"
+        losses = hint("Losses, which the reference bus covers, are left out.")
+        parts.append(
+            folded(
+                f"{title}: {counted(len(moves), 'bus')}",
+                *_movers(moves),
+                *([losses] * detail.scope.searches_ac),
+            )
+        )
     return parts
 
 
@@ -57,7 +62,8 @@ def _trial(focus: Focus) -> list[Component]:
 
 def _ranked(detail: Detail) -> list[Component]:
     is_dual = detail.scope.is_programme and not detail.scope.searches_ac
-    headings = ["Limit", "If lost", "MW for 1 MW" if is_dual else "Allows MW", ""]
+    lost = "If lost" if any(one.contingency for one in detail.limiters) else ""
+    headings = ["Limiter", lost, "Gain for 1 MW of rating" if is_dual else "Allows MW", ""]
     rows = [_limiter_row(one, is_dual) for one in detail.limiters]
     more = [folded(f"{len(rows) - SHOWN} more", small_table(headings, rows[SHOWN:]))]
     return [small_table(headings, rows[:SHOWN]), *(more if len(rows) > SHOWN else [])]
@@ -66,6 +72,8 @@ def _ranked(detail: Detail) -> list[Component]:
 def _limiter_row(limiter: Limiter, is_dual: bool) -> list[Component]:
     value = limiter.gain_per_mw if is_dual else limiter.allows_mw
     name = limiter.element or _NAMES[limiter.kind]
+    if limiter.kind == "voltage":
+        name = f"Voltage at {name}"
     is_branch = limiter.kind == "branch"
     return [
         button(name, "show_branch", name, look="link") if is_branch else name,
@@ -89,7 +97,7 @@ def _movers(moves: list[Move]) -> list[Component]:
         ]
         for move in moves[:SHOWN]
     ]
-    table, rest = small_table(["Bus", "From MW", "To MW", "Change"], rows), moves[SHOWN:]
+    table, rest = small_table(["Bus", "From MW", "To MW", "Change MW"], rows), moves[SHOWN:]
     rest_mw = sum(abs(move.change_mw) for move in rest)
     return [table, hint(f"{len(rest):,} more move {power(rest_mw)} in all.")] if rest else [table]
 

@@ -120,8 +120,10 @@ class Limits:
         """Apply the near pairs. Returns lower bounds on what the other pairs allow."""
         if self._is_small:
             return np.zeros(scan.allowed.shape)
-        factors = np.ascontiguousarray(asked.transfer.flow_mw)
-        ahead = np.ascontiguousarray(asked.lead.flow_mw) if asked.lead else np.zeros(factors.shape)
+        factors = np.ascontiguousarray(asked.transfer.flow_mw.T)
+        ahead = (
+            np.ascontiguousarray(asked.lead.flow_mw.T) if asked.lead else np.zeros(factors.shape)
+        )
         doubts, near = np.full(scan.allowed.shape, np.inf), screen.near
         walk_near_pairs(
             (factors, ahead, self.lines, screen.lost),

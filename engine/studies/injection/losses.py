@@ -84,6 +84,8 @@ def _is_single(outage: Outage) -> bool:
 
 
 def _in_service(joined: Topology, outage: Outage) -> Outage:
+    if _is_single(outage) and joined.live[outage.branches[0]]:
+        return outage
     branches = tuple(row for row in outage.branches if joined.live[row])
     return Outage(outage.name, branches, tuple(row for row in outage.units if joined.running[row]))
 

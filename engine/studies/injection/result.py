@@ -21,7 +21,7 @@ class BusHeadroom(Record):
     bus: Bus
     name: Annotated[str, about("Name")]
     headroom_mw: Annotated[float | None, about("Headroom", unit="MW")]
-    max_injection_mw: Annotated[float | None, about("With today's", unit="MW")]
+    max_injection_mw: Annotated[float | None, about("Maximum", unit="MW")]
     limited_by: LimitedBy
 
 

@@ -19,7 +19,7 @@ from engine.studies.injection.losses import Losses
 
 SMALL_FACTOR = 0.005
 OVERLOAD_MW = 1e-6  # A flow that rounding alone puts past its rating is at it.
-SOLVED_AT_ONCE = 16  # Wider solves leave the processor's cache.
+SOLVED_AT_ONCE = 32  # Wider solves leave the processor's cache.
 _IN_A_TASK = 512
 
 
@@ -89,7 +89,7 @@ def _near_pairs(model: DcModel, lost: Ints, progress: Progress) -> NearPairs:
     found = run_batch(_near_in, (model, lost, small_mw), tasks, progress, "Screening contingencies")
     blocks = [block for task in found for block in task]
     branches, states, factors, own_shift = map(np.concatenate, zip(*blocks, strict=True))
-    order = np.lexsort((-np.abs(factors), branches))
+    order = np.argsort(branches + 1 / (1 + np.abs(factors)))
     starts = np.searchsorted(branches[order], np.arange(len(model.flow_mw) + 1))
     return NearPairs(starts, states[order], factors[order], own_shift, small_mw)
 
