@@ -2,7 +2,7 @@
 
 python3 run.py                  open the dashboard
 python3 run.py ARGUMENTS        any gridroom command, such as: run STUDY.toml
-python3 run.py install EXTRA    add an extra: cluster, interop, proof or test
+python3 run.py install EXTRA    add an extra: cluster, interop or proof
 python3 run.py test [ARGUMENTS] lint, check types and test; arguments go to pytest
 python3 run.py benchmark [NAME] measure speed and memory beside the peers
 """
@@ -23,7 +23,7 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "gridroom-installed.json"
-EXTRAS = ("cluster", "interop", "proof", "test")
+EXTRAS = ("cluster", "interop", "proof", "test", "benchmark")
 OLDEST_PYTHON = (3, 11)
 
 
@@ -123,7 +123,7 @@ def main(arguments: list[str]) -> int:
     if command == ["test"]:
         return test(rest)
     if command == ["benchmark"]:
-        install(["test"])
+        install(["benchmark"])
         install_browser()
         return call(PYTHON, "-m", "benchmarks", *rest)
     if command == ["install"]:
