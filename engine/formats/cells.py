@@ -7,6 +7,7 @@ from collections.abc import Iterable
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SYMBOLS = str.maketrans({"\u03c9": "ohm", "\u03bc": "u", "%": "percent", "\u00b0": "deg"})
 _NUMBER_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {0xFEE0 + code: code for code in map(ord, "0123456789.,+-")}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?", re.ASCII)
@@ -43,7 +44,7 @@ def unguarded(text: str) -> str:
 
 def readings(text: str) -> dict[str, float]:
     """The number that the text is under each decimal mark that it fits: `1,234` fits both."""
-    text = text.translate(_NUMBER_SIGNS)
+    text = text if text.isascii() else text.translate(_NUMBER_SIGNS).translate(_FULL_WIDTH)
     if _SPACED.fullmatch(text):
         text = re.sub("[ '\u2019]", "", text)
     return {

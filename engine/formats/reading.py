@@ -1,6 +1,6 @@
 """From a file, a folder or an archive to the reader of its format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from engine.errors import InputError
 from engine.formats import limits
 from engine.formats.archive import unpack
 from engine.formats.detection import BY_ENDING, Format, format_of
+from engine.formats.grids import is_workbook
 from engine.formats.matpower.case import network_from
 from engine.formats.matpower.mat import mat_fields
 from engine.formats.matpower.script import case_fields
@@ -17,7 +18,7 @@ from engine.formats.options import ReadOptions
 from engine.formats.pwf.case import read_pwf
 from engine.formats.raw.case import read_raw
 from engine.formats.sheets.case import read_sheets
-from engine.formats.text import decode
+from engine.formats.text import decode, guessed_code_page
 from engine.inputs import InputFile
 from engine.network.model import Network, Note
 from engine.wording import listed
@@ -45,12 +46,20 @@ def read_network(
     # Damaged values overflow on their way to the checks that refuse them.
     with np.errstate(all="ignore"):
         network = _read(kind, [file for file, _ in files], name, options)
+    notes = (*network.notes, *_notes(kind, [file for file, _ in files], options))
+    return replace(network, notes=notes)
+
+
+def _notes(kind: Format, files: list[InputFile], options: ReadOptions) -> Iterator[Note]:
     if kind != "tables" and (unused := options.model_dump(exclude_none=True)):
-        note = Note(
-            "skipped", f"Only tables take reading options, so {listed(unused)} is not used."
-        )
-        network = replace(network, notes=(*network.notes, note))
-    return network
+        yield Note("skipped", f"Only tables take reading options. Not used: {listed(unused)}.")
+    for file in files if kind != "mat" else ():
+        if not is_workbook(file) and (code_page := guessed_code_page(file.content)):
+            yield Note(
+                "doubtful",
+                f"{file.name} does not state its encoding, so {code_page} was guessed. If names "
+                "look wrong, save it as UTF-8.",
+            )
 
 
 def _opened(source: str | Path | InputFile) -> tuple[str, list[InputFile]]:

@@ -79,17 +79,21 @@ class Table:
 
     def _take_units(self, row: list[Any]) -> bool:
         """Whether the row under the header holds units, which then join their headings."""
-        units = {
-            key: folded(str(row[heading.position]))
+        texts = {
+            key: text_of(row[heading.position])
             for key, heading in self._headings.items()
-            if heading.position < len(row) and folded(str(row[heading.position]))
+            if heading.position < len(row) and text_of(row[heading.position]) not in _DASHES
         }
-        if not any(unit in self._columns[key].units for key, unit in units.items()) or any(
-            character.isdigit() for unit in units.values() for character in unit
-        ):
+        units = {key: folded(text) for key, text in texts.items()}
+        known = [key for key, unit in units.items() if unit in self._columns[key].units]
+        is_bracketed = all(text[0] + text[-1] in ("()", "[]") for text in texts.values())
+        if not (known or is_bracketed) or any(map(str.isdigit, "".join(units.values()))):
             return False
         for key, unit in units.items():
-            self._headings[key] = self._headings[key]._replace(unit=unit)
+            if key in known and self.unit(key) not in ("", unit):
+                problem = f"{self.heading(key)} has another unit under it, {excerpt(texts[key])}"
+                raise self._top.error(0, problem)
+            self._headings[key] = self._headings[key]._replace(unit=self.unit(key) or unit)
         return True
 
     def _check_headings(self) -> None:

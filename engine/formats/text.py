@@ -15,7 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "gb18030", "cp932", "cp949", "cp950"]
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(0x80, 0x100)
+}
 _SAMPLE_BYTES = 65536
+_STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\x00-\x7f]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -34,36 +40,48 @@ def decode(file: InputFile) -> str:
 
 
 def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
-    sample = content[:_SAMPLE_BYTES].rstrip(b"\x00")
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
-        return content.decode("utf-16-be" if even > odd else "utf-16-le")
+    if encoding := _marked_encoding(content):
+        return content.decode(encoding)
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        return _from_code_page(content)
+        code_page = guessed_code_page(content)
+    if code_page:
+        return content.decode(code_page, errors="replace")
+    text = content.decode("utf-8", errors="surrogateescape")
+    # A few stray bytes in UTF-8 text are Western letters. Many mean that the whole file is.
+    if 2 * len(_STRAY.findall(text)) >= len(_NOT_ASCII.findall(text)):
+        text = content.decode("ascii", errors="surrogateescape")
+    return _STRAY.sub(lambda stray: _WESTERN[ord(stray[0])], text)
 
 
-def _from_code_page(content: bytes) -> str:
-    """Lone accents mean a Western code page. Detection is only reliable on other alphabets."""
-    runs = re.findall(rb"[\x80-\xff]+", content[: 16 * _SAMPLE_BYTES])
-    words = [run for run in runs if len(run) > 3]
-    if 2 * sum(map(len, words)) > sum(map(len, runs)):
-        from charset_normalizer import from_bytes
+def _marked_encoding(content: bytes) -> str | None:
+    """By the byte-order mark or, for UTF-16, by the zero in every other byte."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    sample = content[:_SAMPLE_BYTES].rstrip(b"\x00")
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
 
-        if guess := from_bytes(b" ".join(words[:500])).best():
-            try:
-                if "a\n".encode(guess.encoding) == b"a\n":
-                    return content.decode(guess.encoding)
-            except UnicodeError:
-                pass
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+
+def guessed_code_page(content: bytes) -> str | None:
+    """The likeliest code page, for a file whose words are not Unicode nor in Latin letters."""
+    if _marked_encoding(content):
+        return None
+    sample = content[: 16 * _SAMPLE_BYTES]
+    strays = _STRAY.findall(sample.decode("utf-8", errors="surrogateescape"))
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    in_words = sum(len(run) for run in runs if len(run) > 3)
+    if len(strays) < max(4, in_words / 4) or 2 * in_words <= sum(map(len, runs)):
+        return None
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in sample.splitlines() if not line.isascii()][:500]
+    guess = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
+    return guess.encoding if guess else "latin-1"
 
 
 def excerpt(text: object) -> str:

@@ -162,6 +162,12 @@ def test_an_option_that_does_not_apply_is_reported():
     assert "base_kv" in warnings_of(read("a.m", TEXTS["a.m"], base_kv=10))
 
 
+def test_a_guessed_code_page_is_reported():
+    text = TEXTS["a.m"] + "mpc.bus_name = {'Северная'; 'Подстанция'};"
+    assert "was guessed" in warnings_of(read("a.m", text.encode("cp1251")))
+    assert not warnings_of(read("a.m", text))
+
+
 def test_importing_the_readers_is_light():
     code = "import sys, engine.formats; print({'numba', 'pandas', 'xlsxwriter'} & set(sys.modules))"
     found = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

@@ -70,6 +70,10 @@ def test_a_table_reads_the_same_however_it_was_saved(content):
     assert found.booleans("urgent") == [True, False]
 
 
+def test_one_stray_byte_does_not_spoil_utf8():
+    assert decode(file_of("a.csv", "São João, ".encode() + b"Jos\xe9")) == "São João, José"
+
+
 def test_other_alphabets_in_a_legacy_code_page_are_detected():
     text = "Подстанция Северная\nШины высокого напряжения\nЛиния электропередачи\n"
     assert decode(file_of("a.csv", text.encode("cp1251"))) == text

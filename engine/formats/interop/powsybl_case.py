@@ -172,7 +172,7 @@ def _with_references(buses: Buses, units: Units, holds: Bools, grid: Grid) -> Bu
     rows = rows[np.lexsort((-units.p_mw[rows], -units.p_max_mw[rows], units.remote_bus[rows] >= 0))]
     chosen = units.bus[rows[np.unique(island[rows], return_index=True)[1]]]
     if len(chosen):
-        text = f"No slack is named, so bus {listed(buses.number[chosen])} is taken as reference."
+        text = f"No slack is named, so the reference is at bus {listed(buses.number[chosen])}."
         grid.notes.append(Note("doubtful", text))
     return buses.changed(chosen, kind=BusKind.REFERENCE)
 
