@@ -20,7 +20,7 @@ __all__ = ["Result", "Settings", "run"]
 
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    problem, deadline = problem_of(network, settings), Deadline(settings.search_seconds)
+    problem = problem_of(network, settings)
     problem.check_size()
     if settings.method == "genetic":
         check_genetic(problem)
@@ -28,6 +28,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
 
     problem.hourly(problem.jobs.requested, progress.part(0, 0.1))
     requested = score_of(problem, problem.jobs.requested)
+    deadline = Deadline(settings.search_seconds)
 
     def announce(plan: Plan) -> None:
         fraction = 0.1 + 0.6 * deadline.used

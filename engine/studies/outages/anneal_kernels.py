@@ -15,6 +15,9 @@ SHORT_HOUR = (
 )
 MEMO_SIZE = 2**15
 
+# These allocate nothing, and counting references to their many arrays would take most of the time.
+_inner = kernel(_nrt=False)
+
 
 class Model(NamedTuple):
     """Steps are (insecure, minimum, mean). A scenario that is not known is taken to be as bad as
@@ -57,7 +60,7 @@ class _State(NamedTuple):
     memo: Floats
 
 
-@kernel()
+@_inner
 def scenario_steps(model: Model, level: int, key: int, out: Bools) -> tuple[int, int, int]:
     place = np.searchsorted(model.keys, key)
     if place < len(model.keys) and model.keys[place] == key:
@@ -88,7 +91,7 @@ def estimated_steps(model: Model, level: Ints, keys: Ints, out: Bools) -> Ints:
     return steps
 
 
-@kernel()
+@_inner
 def _flip(model: Model, floor: int, state: _State, job: int, first: int, last: int) -> None:
     """Put the job in or out of these hours, and revalue them. Job -1 only revalues."""
     keys, memo_key, memo, value = state.key, state.memo_key, state.memo, state.value
@@ -108,7 +111,7 @@ def _flip(model: Model, floor: int, state: _State, job: int, first: int, last: i
             value[hour, part] = memo[slot, part]
 
 
-@kernel()
+@_inner
 def _broken(moves: Moves, starts: Ints, job: int, deferred: int) -> int:
     """Whatever must start with or after a deferred job is deferred too."""
     count = 0
@@ -126,7 +129,7 @@ def _broken(moves: Moves, starts: Ints, job: int, deferred: int) -> int:
     return count
 
 
-@kernel()
+@_inner
 def _move(model: Model, moves: Moves, goal: Goal, state: _State, job: int, start: int) -> None:
     """Move a job and those that start with it."""
     member, deferred = job, len(state.key)
@@ -144,7 +147,7 @@ def _move(model: Model, moves: Moves, goal: Goal, state: _State, job: int, start
             return
 
 
-@kernel()
+@_inner
 def _gain(weights: Floats, before: Floats, after: Floats, first: int) -> float:
     gain = 0.0
     for part in range(first, len(weights)):
@@ -152,7 +155,7 @@ def _gain(weights: Floats, before: Floats, after: Floats, first: int) -> float:
     return gain
 
 
-@kernel()
+@_inner
 def _keep_if_better(goal: Goal, state: _State, best: Ints, record: Floats) -> bool:
     part = BROKEN
     while part < MEAN and state.totals[part] == record[part]:
@@ -166,13 +169,13 @@ def _keep_if_better(goal: Goal, state: _State, best: Ints, record: Floats) -> bo
     return True
 
 
-@kernel()
+@_inner
 def _assign(target: Floats | Ints, source: Floats | Ints) -> None:
     for place in range(len(source)):
         target[place] = source[place]
 
 
-@kernel()
+@_inner
 def _drawn_start(moves: Moves, job: int, now: int, deferred: int) -> int:
     """A start nearby, whole days away, or anywhere."""
     kind, start = np.random.random(), -1
@@ -187,31 +190,33 @@ def _drawn_start(moves: Moves, job: int, now: int, deferred: int) -> int:
     return start
 
 
-@kernel()
-def _step(
-    model: Model, moves: Moves, goal: Goal, state: _State, before: Floats, heat: float
-) -> None:
-    """Move one job, and at times a second into its place or elsewhere."""
-    starts, deferred = state.starts, len(state.key)
-    job, other = np.random.randint(0, len(starts)), np.random.randint(0, len(starts))
-    was, kind = starts[job], np.random.random()
-    is_swap = kind < 0.15 and moves.allowed[job, starts[other]] and moves.allowed[other, was]
-    is_double = is_swap or kind > 0.85
-    _assign(before, state.totals)
-    start = starts[other] if is_swap else _drawn_start(moves, job, was, deferred)
-    _move(model, moves, goal, state, job, start)
-    other_was = starts[other]
-    if is_double:
-        start = was if is_swap else _drawn_start(moves, other, other_was, deferred)
-        _move(model, moves, goal, state, other, start)
-    if _gain(goal.weights, before, state.totals, 0) < heat * np.log(np.random.random()):
-        if is_double:
-            _move(model, moves, goal, state, other, other_was)
-        _move(model, moves, goal, state, job, was)
-        _assign(state.totals, before)
+@_inner
+def _propose(moves: Moves, now: Ints, trial: Ints, deferred: int) -> None:
+    """Move a job alone, swap it, move a second too, or take along those that it touches."""
+    job, other = np.random.randint(0, len(now)), np.random.randint(0, len(now))
+    kind = np.random.random()
+    _assign(trial, now)
+    trial[job] = _drawn_start(moves, job, now[job], deferred)
+    if kind < 0.15 and moves.allowed[job, now[other]] and moves.allowed[other, now[job]]:
+        trial[job], trial[other] = now[other], now[job]
+    elif kind < 0.3:
+        trial[other] = _drawn_start(moves, other, now[other], deferred)
+    elif kind < 0.4:
+        for other in range(len(now)):
+            start = now[other] + trial[job] - now[job]
+            touches = -moves.duration[other] <= now[other] - now[job] <= moves.duration[job]
+            if touches and 0 <= start <= deferred and moves.allowed[other, start]:
+                trial[other] = start if np.random.random() < 0.8 else trial[other]
 
 
-@kernel()
+@_inner
+def _go(model: Model, moves: Moves, goal: Goal, state: _State, was: Ints, starts: Ints) -> None:
+    for job in range(len(starts)):
+        if starts[job] != was[job]:
+            _move(model, moves, goal, state, job, starts[job])
+
+
+@_inner
 def _descend(
     model: Model, moves: Moves, goal: Goal, state: _State, best: Ints, record: Floats
 ) -> None:
@@ -230,9 +235,7 @@ def _descend(
 
 
 @kernel()
-def anneal(model: Model, moves: Moves, goal: Goal, starts: Ints, heats: Floats, seed: int) -> Ints:
-    """The best plan met in a step at each heat. Like the first, it breaks no rule."""
-    np.random.seed(seed)
+def _first_state(model: Model, moves: Moves, goal: Goal, starts: Ints) -> _State:
     hours = len(model.level)
     state = _State(
         starts.copy(),
@@ -248,10 +251,25 @@ def anneal(model: Model, moves: Moves, goal: Goal, starts: Ints, heats: Floats, 
     for job in range(-1, len(starts)):
         first, length = (starts[job], moves.duration[job]) if job >= 0 else (0, hours)
         _flip(model, goal.floor, state, job, first, first + length)
+    return state
+
+
+@kernel()
+def anneal(model: Model, moves: Moves, goal: Goal, starts: Ints, heats: Floats, seed: int) -> Ints:
+    """The best plan met in a step at each heat. Like the first, it breaks no rule."""
+    np.random.seed(seed)
+    hours, state = len(model.level), _first_state(model, moves, goal, starts)
     best, record, before = starts.copy(), state.totals.copy(), np.zeros(5)
+    was, trial = starts.copy(), starts.copy()
     _descend(model, moves, goal, state, best, record)
     for heat in heats:
-        _step(model, moves, goal, state, before, heat)
+        _assign(was, state.starts)
+        _assign(before, state.totals)
+        _propose(moves, was, trial, hours)
+        _go(model, moves, goal, state, was, trial)
         _keep_if_better(goal, state, best, record)
+        if _gain(goal.weights, before, state.totals, 0) < heat * np.log(np.random.random()):
+            _go(model, moves, goal, state, trial, was)
+            _assign(state.totals, before)
     _descend(model, moves, goal, state, best, record)
     return best

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from engine.arrays import Floats, Ints
 from engine.studies.outages.anneal_kernels import (
@@ -19,8 +20,10 @@ from engine.studies.outages.scenarios import NO_WORK, Plan
 from engine.studies.outages.settings import Objective
 
 ANY_MARGIN = -(2**40)
-STEPS_A_JOB = 4000
-MOST_STEPS = 150_000
+STEPS_A_JOB = 3000
+MOST_STEPS = 100_000
+MEAN_WORK = 4e6  # steps times hours moved in each
+RELIEF = 200  # steps by which other outages are hoped to ease a job
 INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
 
 
@@ -69,24 +72,30 @@ class Annealer:
 
     def least_shift(self, starts: Ints, floor: int = ANY_MARGIN) -> Ints:
         """With no hour's minimum margin under the floor, if it can."""
-        # No single move may gain more than an hour under the floor costs.
+        # At first no single move gains more than an hour under the floor costs.
         unit = 0.5 / max(self.jobs.shift_cost.max(), 1e-9)
         last_heat = min(unit * max(float(np.median(self.jobs.priority)), 1e-3) / 4, 0.03)
-        return self.cheapest(starts, self.jobs.shift_cost * unit, floor, last_heat)
+        for boldness in (1, 5):
+            cost = self.jobs.shift_cost * unit * boldness
+            starts = self.cheapest(starts, cost, floor, last_heat * boldness)
+        return starts
 
     def cheapest(
         self, starts: Ints, cost: Floats, floor: int = ANY_MARGIN, last_heat: float = 0.03
     ) -> Ints:
         return self._annealed(starts, Goal(floor, cost, self._weights(0.0)), last_heat)
 
-    def greatest_mean(self, starts: Ints, steps_per_shift: float, repeats: int = 4) -> Ints:
+    def greatest_mean(self, starts: Ints, steps_per_shift: float, effort: float = 1.0) -> Ints:
         """An hour of weighted shift is worth this many steps of the summed hourly means."""
-        weight = 0.2 / self._mean_effect()
-        goal = Goal(
-            ANY_MARGIN, self.jobs.shift_cost * steps_per_shift * weight, self._weights(weight)
-        )
-        for _ in range(repeats):
-            starts = self._annealed(starts, goal, 2e-3)
+        work = self._steps * self.jobs.duration.mean()
+        for run in range(int(np.clip(effort * MEAN_WORK / max(work, 1), 2, 20))):
+            # By turns the margin freezes after the insecure hours do, and along with them.
+            weight, last_heat = ((0.2, 0.005), (2.0, 0.03))[run % 2]
+            weight /= self._mean_effect()
+            cost = self.jobs.shift_cost * steps_per_shift * weight
+            starts = self._annealed(
+                starts, Goal(ANY_MARGIN, cost, self._weights(weight)), last_heat
+            )
         return starts
 
     def _mean_effect(self) -> float:
@@ -100,7 +109,7 @@ class Annealer:
     def _greatest_minimum(self, plan: Plan) -> Plan:
         """Bisect on the margins that occur, trying for each to lift every hour to it."""
         margins = np.union1d(self.model.steps[:, 1], self.model.core_steps[:, :, 1])
-        margins, no_cost = margins[margins < NO_WORK], np.zeros_like(self.jobs.shift_cost)
+        margins, no_cost = margins[margins <= self._ceiling()], np.zeros_like(self.jobs.shift_cost)
         place = 0  # The next step up is tried first: most plans that come here are the best.
         while len(margins := margins[margins > plan.least]):
             floor = int(margins[len(margins) // 2 if place else 0])
@@ -110,12 +119,24 @@ class Annealer:
                 margins = margins[margins < floor]
         return plan
 
+    def _ceiling(self) -> int:
+        """Estimates put no plan above its worst job alone at that job's best time."""
+        model, jobs, ceiling = self.model, self.jobs, NO_WORK - 1
+        for core in np.flatnonzero((model.core_jobs >= 0).sum(axis=1) == 1):
+            job, hourly = model.core_jobs[core, 0], model.core_steps[core, model.level, 1]
+            by_start = sliding_window_view(hourly, jobs.duration[job]).min(axis=1)
+            ceiling = min(ceiling, by_start[jobs.allowed[job, : len(by_start)]].max() + RELIEF)
+        return int(ceiling)
+
     def _weights(self, mean: float) -> Floats:
         broken_rule = 2 * INSECURE_HOUR * self.jobs.duration.mean()
         return np.array([broken_rule, INSECURE_HOUR, 0.5 / SHORT_HOUR, -mean, 1.0])
 
+    @property
+    def _steps(self) -> int:
+        return min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MOST_STEPS)
+
     def _annealed(self, starts: Ints, goal: Goal, last_heat: float) -> Ints:
-        steps = min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MOST_STEPS)
-        heats = np.geomspace(0.4 * self.jobs.duration.mean(), last_heat, steps)
+        heats = np.geomspace(0.4 * self.jobs.duration.mean(), last_heat, self._steps)
         seed = int(self.rng.integers(2**31))
         return anneal(self.model, self.moves, goal, np.array(starts, dtype=np.int64), heats, seed)

@@ -29,9 +29,10 @@ def search_and_prove(search: Search, deadline: Deadline, progress: Progress) -> 
         search.estimates.survey(SURVEY_SHARE * deadline.left, progress.part(0, 0.3))
     else:  # With nothing left to solve, the answer need not depend on the machine's speed.
         deadline.seconds = math.inf
-    search.optimise(
-        settings.objective, Deadline(SEARCH_SHARE * deadline.left), progress.part(0.3, 0.8)
-    )
+    searching = Deadline(SEARCH_SHARE * deadline.left)
+    search.optimise(settings.objective, searching, progress.part(0.3, 0.8))
+    if choices is None:
+        search.explore(searching, progress.part(0.3, 0.8))
     if choices is None or not settings.proof_seconds:
         return _claims(problem, search, _evident(search), choices is not None)
     progress(0.8, "Proving the plan the best")
@@ -121,7 +122,8 @@ def breed(search: Search, progress: Progress) -> Fields:
 
 def what_to_defer(search: Search, deadline: Deadline, progress: Progress) -> Fields:
     problem, best = search.problem, search.best
-    reduced = search.deferrals(Deadline(0.8 * deadline.left), progress)
+    seconds = max(0.8 * deadline.left, 0.1 * problem.settings.search_seconds)
+    reduced = search.deferrals(Deadline(seconds), progress)
     if problem.settings.method == "genetic":  # Its plan stands, though the search may beat it.
         search.best = best
     return {

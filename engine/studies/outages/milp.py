@@ -10,6 +10,7 @@ is, and an hour's score may be any function of its set: it need not be monotone.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -17,6 +18,17 @@ from scipy import sparse
 
 from engine.arrays import Bools, Floats, Ints
 from engine.studies.outages.rules import Jobs, Rule, Tie
+
+_EXACT: dict[str, Any] = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
+# A proof starts from a good plan, so heuristics find little, and presolve costs more than it saves.
+_PROVING: dict[str, Any] = {
+    "presolve": "off",
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +117,9 @@ class Programme:
         counts = [rows.shape[0] for rows, _, _ in self._rows]
         low, high = (np.repeat([row[k] for row in self._rows], counts) * 1.0 for k in (1, 2))
         highs = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "threads": 1,
-            "time_limit": max(seconds, 1e-3),
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": 1e-7,
-            "objective_bound": float(below),
-        }.items():
+        options = _PROVING if self._sets else {}
+        options = options | {"time_limit": max(seconds, 1e-3), "objective_bound": float(below)}
+        for option, value in (_EXACT | options).items():
             highs.setOptionValue(option, value)
         is_whole = (np.arange(len(cost)) < len(self._job)).astype(np.int32)
         highs.passModel(

@@ -1,6 +1,7 @@
 """Why a request was moved, and which requests conflict."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -121,7 +122,26 @@ def conflicts_of(
         _conflict(problem, sets[row], levels[insecure[row]], outcomes[row][insecure[row]])
         for row in np.flatnonzero(insecure.any(axis=1))
     ]
+    found += _larger_conflicts(problem)
     return sorted(found, key=lambda one: (len(one.requests), one.min_margin or 0)), is_whole
+
+
+def _larger_conflicts(problem: Problem) -> list[Conflict]:
+    """Three or more requests that make an hour insecure as requested."""
+    level, out = problem.timeline.level, problem.jobs.out(problem.jobs.requested)
+    levels: dict[bytes, set[int]] = defaultdict(set)
+    explained = np.zeros(len(level), dtype=bool)
+    insecure = problem.hourly(problem.jobs.requested)["insecure"]
+    for hour in np.flatnonzero(insecure & (out.sum(axis=1) > 2)):
+        if not explained[hour]:
+            core = culprits(problem, level[hour], out[hour], lambda one: bool(one["insecure"]))
+            explained |= (level == level[hour]) & out[:, core].all(axis=1)
+            if core.sum() > 2:
+                levels[core.tobytes()].add(level[hour])
+    cores = [(np.frombuffer(key, dtype=bool), np.array(sorted(own))) for key, own in levels.items()]
+    return [
+        _conflict(problem, core, own, problem.scenarios.outcomes(own, core)) for core, own in cores
+    ]
 
 
 def _is_affordable(problem: Problem, levels: Ints, sets: Bools) -> bool:

@@ -73,7 +73,7 @@ class BranchMargin(Record):
 
 
 class Conflict(Record):
-    """Two requests that are insecure together though neither is alone, or one that is alone."""
+    """Requests that are insecure together, though not with any one of them left out."""
 
     requests: Annotated[list[str], about("Requests")]
     levels: Annotated[list[str], about("Insecure at")]

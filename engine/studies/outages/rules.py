@@ -222,7 +222,7 @@ def _rules(given: RequestList) -> list[Rule]:
                     Tie.APART,
                     other,
                     index,
-                    f"crew {crew} cannot do {ids[other]} and {ids[index]} at once",
+                    f"{ids[other]} and {ids[index]} share a crew ({crew})",
                 )
                 for other in crews[crew.casefold()]
             ]

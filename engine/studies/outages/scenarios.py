@@ -82,7 +82,7 @@ class Scenarios:
 
 def steps_of(outcomes: Outcomes) -> Ints:
     """(..., 3): whether it is insecure, then its minimum and its mean margin in whole steps."""
-    least = np.floor(np.round(outcomes["min_margin"] / MARGIN_STEP, 4))
+    least = np.floor(np.round(outcomes["min_margin"] / MARGIN_STEP, 2))
     least = np.where(outcomes["has_work"], least, NO_WORK)
     mean = np.rint(outcomes["mean_margin"] / MEAN_STEP)
     return np.stack([outcomes["insecure"], least, mean], axis=-1).astype(np.int64)

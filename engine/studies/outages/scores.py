@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Bools, Ints
 from engine.network.names import Outage, branch_label, bus_label
 from engine.studies.outages.levels import Level
-from engine.studies.outages.limits import Limit, Outcomes
+from engine.studies.outages.limits import ROUNDING, Limit, Outcomes
 from engine.studies.outages.problem import Problem
 from engine.studies.outages.result import Hour, Score, Slot
 
@@ -31,6 +31,8 @@ def limit_text(level: Level, outcome: Outcomes) -> str:
         case Limit.RATING:
             rating = "emergency rating" if state else "rating"
             text = f"{branch_label(network, element)} carries {percent(value)} of its {rating}"
+            if value > 1 + ROUNDING and not outcome["insecure"]:
+                text += ", much as with nothing out,"
         case Limit.LOW_VOLTAGE:
             least = network.buses.vm_min_pu[element]
             text = f"{bus_label(network, element)} falls to {value:.3f} pu, under {least:g},"

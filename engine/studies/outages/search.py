@@ -13,6 +13,7 @@ from engine.studies.outages.problem import Deadline, Problem
 from engine.studies.outages.rules import Jobs, Tie
 from engine.studies.outages.scenarios import Plan
 from engine.studies.outages.settings import Objective
+from engine.studies.outages.tabulation import MOST_CELLS
 
 Propose = Callable[[Annealer, Ints], Ints]
 Rank = Callable[[Plan], tuple[float, ...]]
@@ -46,7 +47,23 @@ class Search:
         def propose(annealer: Annealer, starts: Ints) -> Ints:
             return annealer.best(objective, starts)
 
-        return self._settle(propose, rank, deadline, progress, by_minimum=objective == "min_margin")
+        by_minimum, insist = objective == "min_margin", len(self.plans) == 1
+        return self._settle(propose, rank, deadline, progress, by_minimum=by_minimum, insist=insist)
+
+    def explore(self, deadline: Deadline, progress: Progress) -> None:
+        """Where it is cheap, solve each scenario one job away from the best plan's, and search on.
+
+        Estimates miss the cases in which one more outage relieves a branch.
+        """
+        problem, explored = self.problem, None
+        level, toggles = problem.timeline.level[:, None], np.eye(len(problem.jobs), dtype=bool)
+        while explored is not self.best and level.size * toggles.size <= MOST_CELLS:
+            explored = self.best
+            near = problem.jobs.out(explored.starts)[:, None] ^ toggles
+            if not 0 < problem.seconds_for(level, near) < deadline.left / 4:
+                return
+            problem.scenarios.outcomes(level, near, progress.part(deadline.used, deadline.used))
+            self.optimise(self._objective, deadline, progress)
 
     def improved(self, plan: Plan) -> Plan:
         """Take in a plan found elsewhere, and search on from it."""
@@ -63,7 +80,9 @@ class Search:
         by_minimum: bool = False,
         jobs: Jobs | None = None,
         first: Plan | None = None,
+        insist: bool = False,
     ) -> Plan:
+        """With `insist`, the first proposal is solved however late it is."""
         problem, plan = self.problem, first or min(self.plans, key=rank)
         jobs = jobs or problem.jobs
         moves, level = moves_of(jobs), problem.timeline.level
@@ -72,8 +91,9 @@ class Search:
             annealer = Annealer(jobs, moves, self.estimates.model(), self._rng)
             expected = annealer.scored(propose(annealer, plan.starts))
             seconds = problem.seconds_for(level, jobs.out(expected.starts))
-            if rank(expected) >= rank(plan) or seconds > deadline.left:
+            if rank(expected) >= rank(plan) or (seconds > deadline.left and not insist):
                 return plan
+            insist = False
             found = problem.plan(expected.starts, progress.part(deadline.used, deadline.used))
             self.keep(found)
             plan = min(plan, found, key=rank)
@@ -84,6 +104,8 @@ class Search:
 
     def trace_trade_off(self, deadline: Deadline, progress: Progress) -> None:
         """Look for the plans between the least shift and the most margin."""
+        if not deadline.left:
+            return
         margin: Objective = "mean_margin" if self._objective == "mean_margin" else "min_margin"
         if self._objective == "least_shift":
             low, high = self.best, self.optimise(margin, deadline, progress)
@@ -109,7 +131,7 @@ class Search:
         def rank(plan: Plan) -> tuple[float, ...]:
             return plan.insecure, price * plan.shift - plan.total
 
-        propose = partial(Annealer.greatest_mean, steps_per_shift=price, repeats=1)
+        propose = partial(Annealer.greatest_mean, steps_per_shift=price, effort=0.0)
         self._settle(propose, rank, deadline, progress)
 
     def deferrals(self, deadline: Deadline, progress: Progress) -> Plan:
@@ -130,7 +152,7 @@ class Search:
             return starts
 
         first = self._cleared(progress)
-        return self._settle(propose, rank, deadline, progress, jobs=jobs, first=first)
+        return self._settle(propose, rank, deadline, progress, jobs=jobs, first=first, insist=True)
 
     def _deferral_cost(self) -> Floats:
         priority = self.problem.jobs.priority

@@ -189,7 +189,7 @@ class Settings(StudySettings):
     search_seconds: Annotated[
         float,
         about("Search time", "When the search stops with the best plan so far.", unit="s", gt=0),
-    ] = 80.0
+    ] = 70.0
     proof_seconds: Annotated[
         float, about("Proof time", "How long a proof may take. 0 skips it.", unit="s", ge=0)
     ] = 30.0

@@ -26,7 +26,7 @@ from engine.studies.outages.limits import (
     limit_at,
 )
 
-SECONDS_A_BUS = 1.2e-6  # of one power flow: a fixed figure, so that any machine chooses alike
+SECONDS_A_BUS = 1.5e-6  # of one power flow: a fixed figure, so that any machine chooses alike
 BLOCK_BUSES = 200_000  # states times buses in one piece of work
 
 

@@ -117,7 +117,7 @@ A, B, C = (request(name, f"1-2:{n}", 2, 4) for n, name in enumerate("ABC", 1))
         ([A | {"with": "C", "crew": "x"}, B, C | {"crew": "X"}], r"row 1 \(A\) and row 3 \(C\)"),
         (
             [r | {"crew": "x", "hours": 5} for r in (A, B, C)],
-            "row 1 .*, row 2 .* and row 3 .* crew x",
+            "row 1 .*, row 2 .* and row 3 .* share a crew",
         ),
         (
             [A | {"urgent": True, "not_with": "B"}, B | {"urgent": True}],

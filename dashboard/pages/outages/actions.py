@@ -1,0 +1,158 @@
+"""What the planner does on the page: add, move, pin, defer and export."""
+
+from collections.abc import Collection, Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from dashboard.pages.base import Change, Event
+from dashboard.pages.outages.board import Board, OutageView, board_of
+from dashboard.ui.controls import number_of
+from engine.errors import InputError
+from engine.inputs import InputFile
+from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
+from engine.studies.outages.feasibility import lawful_starts
+from engine.studies.outages.problem import problem_of
+from engine.studies.outages.report import planned_work
+from engine.studies.outages.request_lists import free_id, read_requests, without
+from engine.studies.outages.settings import Request
+
+_WRITERS = {".xlsx": plan_workbook, ".csv": plan_csv, ".ics": plan_calendar}
+
+
+def as_rows(requests: Iterable[Request]) -> list[dict[str, Any]]:
+    """Requests as a setting holds them, without the blanks."""
+    return [one.model_dump(mode="json", by_alias=True, exclude_defaults=True) for one in requests]
+
+
+def _board(view: OutageView) -> Board:
+    if (board := board_of(view)) is None:
+        raise InputError("There are no requests yet.")
+    return board
+
+
+def _checked(view: OutageView, requests: list[Request]) -> dict[str, Any]:
+    """The change of settings, unless it leaves no plan possible."""
+    if requests:
+        settings = view.settings.model_copy(update={"requests": tuple(requests)})
+        lawful_starts(problem_of(view.network, settings))
+    return {"requests": as_rows(requests)}
+
+
+def _pinned(view: OutageView, pins: Mapping[str, datetime | None]) -> Change:
+    requests = [
+        one.model_copy(update={"pinned": pins[one.id]}) if one.id in pins else one
+        for one in read_requests(view.settings).requests
+    ]
+    return Change(settings=_checked(view, requests), run=True)
+
+
+def _removed(view: OutageView, ids: Collection[str]) -> dict[str, Any]:
+    return {"requests": as_rows(without(read_requests(view.settings), ids))}
+
+
+def _whole(value: object, low: int, high: int) -> int:
+    return min(max(round(number_of(value, "The hour")), low), high)
+
+
+class Actions:
+    def on_add(self, view: OutageView, event: Event) -> Change:
+        requests = read_requests(view.settings).requests
+        request = Request.parse(
+            {
+                "id": free_id((one.id for one in requests), len(requests) + 1),
+                "equipment": event.key,
+                "start": event.value["request_start"],
+                "hours": number_of(event.value["request_hours"], "The duration"),
+                "urgent": event.value["request_urgent"],
+            }
+        )
+        settings = _checked(view, [*requests, request])
+        return Change(
+            settings, {"request": request.id}, tab="gantt", message=f"Added {request.id}."
+        )
+
+    def on_add_contingency(self, view: OutageView, event: Event) -> Change:
+        now = view.settings.dump()["contingencies"]
+        if now == "all":
+            raise InputError('"all" is every branch. To add a unit, list the contingencies.')
+        entries = [] if now == "none" else [one for one in now if one != event.key]
+        return Change({"contingencies": [*entries, str(event.key)]})
+
+    def on_remove(self, view: OutageView, event: Event) -> Change:
+        return Change(_removed(view, [str(event.key)]), {"request": None})
+
+    def on_defer(self, view: OutageView, _event: Event) -> Change:
+        return Change(_removed(view, view.result.defer if view.result else []), run=True)
+
+    def on_request(self, _view: OutageView, event: Event) -> Change:
+        """From a bar, by key, or from a row of the plan."""
+        name = event.value["id"] if event.value else event.key
+        return Change(notes={"request": str(name), "hour": None})
+
+    def on_hour(self, view: OutageView, event: Event) -> Change:
+        """A click among the margins, on an hour that is red only as requested, shows that."""
+        if event.key is None:
+            return Change(notes={"hour": None})
+        board = _board(view)
+        window = board.problem.timeline.window
+        hour = _whole(event.key, 0, window.hours - 1)
+        notes = {"hour": window.time(hour).isoformat(), "request": None}
+        if event.value and board.requested and board.shown:
+            is_cured = board.requested.hours[hour].insecure and not board.shown.hours[hour].insecure
+            notes["diagram"] = "requested" if is_cured and event.value == "margins" else None
+        return Change(notes=notes)
+
+    def on_hour_row(self, _view: OutageView, event: Event) -> Change:
+        hour = datetime.fromisoformat(event.value["time"]).isoformat()
+        return Change(notes={"hour": hour, "request": None, "diagram": None})
+
+    def on_diagram(self, _view: OutageView, event: Event) -> Change:
+        return Change(notes={"diagram": "requested" if event.key == "requested" else None})
+
+    def on_move(self, view: OutageView, event: Event) -> Change:
+        """The key is a request's id and its new start hour."""
+        board, (name, start) = _board(view), event.key
+        problem, job = board.problem, board.job(name)
+        if problem.given.requests[job].urgent:
+            return Change(
+                notes={"request": name}, message=f"{name} is urgent, so it is never moved."
+            )
+        start = _whole(start, 0, problem.jobs.hours - int(problem.jobs.duration[job]))
+        moved = {name: problem.timeline.window.time(start).isoformat()}
+        return Change(notes={"moved": view.notes.get("moved", {}) | moved, "request": name})
+
+    def on_try_point(self, view: OutageView, event: Event) -> Change:
+        if view.result is None or view.stale:
+            raise InputError("The settings have changed since this curve. Run again.")
+        problem = _board(view).problem
+        point = min(view.result.trade_off, key=lambda one: abs(one.shift_hours - event.value["x"]))
+        starts = zip(problem.jobs.ids, problem.jobs.requested + point.shifts, strict=True)
+        moved = {name: problem.timeline.window.time(start).isoformat() for name, start in starts}
+        return Change(notes={"moved": moved}, tab="gantt")
+
+    def on_undo_moves(self, _view: OutageView, _event: Event) -> Change:
+        return Change(notes={"moved": None})
+
+    def on_result(self, _view: OutageView, _event: Event) -> Change:
+        return Change(notes={"moved": None})
+
+    def on_pin(self, view: OutageView, event: Event) -> Change:
+        """One request or, without a key, all that were moved by hand."""
+        board = _board(view)
+        ids, time = board.problem.jobs.ids, board.problem.timeline.window.time
+        jobs = board.by_hand if event.key is None else [board.job(event.key)]
+        return _pinned(view, {ids[job]: time(board.starts[job]) for job in jobs})
+
+    def on_unpin(self, view: OutageView, event: Event) -> Change:
+        ids = _board(view).problem.jobs.ids if event.key is None else [str(event.key)]
+        return _pinned(view, dict.fromkeys(ids))
+
+    def on_save_plan(self, view: OutageView, event: Event) -> Change:
+        """The plan as the chart shows it."""
+        board = _board(view)
+        plan = (
+            view.result.plan
+            if view.result and board.is_result
+            else planned_work(board.problem, board.starts)
+        )
+        return Change(download=InputFile(f"outage_plan{event.key}", _WRITERS[event.key](plan)))
