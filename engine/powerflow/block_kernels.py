@@ -7,18 +7,17 @@ zeroed there.
 
 from typing import Any
 
-from engine.compiled import kernel
-from engine.powerflow.lanes import get, largest, put
+from engine.powerflow.lanes import get, inlined_kernel, inner_kernel, largest, put
 from engine.powerflow.pattern import Fill
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def block_at(blocks: Any, block: int) -> Any:
     row = 4 * block
     return get(blocks, row), get(blocks, row + 1), get(blocks, row + 2), get(blocks, row + 3)
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def set_block(blocks: Any, block: int, a: Any, b: Any, c: Any, d: Any) -> None:
     put(blocks, 4 * block, a)
     put(blocks, 4 * block + 1, b)
@@ -26,7 +25,7 @@ def set_block(blocks: Any, block: int, a: Any, b: Any, c: Any, d: Any) -> None:
     put(blocks, 4 * block + 3, d)
 
 
-@kernel()
+@inner_kernel
 def factorise(fill: Fill, blocks: Any, free: Any) -> None:
     """In place: each pivot becomes its inverse, which also scales the blocks to its right."""
     starts, later, updated, _ = fill
@@ -54,7 +53,7 @@ def factorise(fill: Fill, blocks: Any, free: Any) -> None:
                 done += 1
 
 
-@kernel()
+@inner_kernel
 def substitute(fill: Fill, blocks: Any, vector: Any, longest: Any) -> None:
     """Solve in place. `longest` is raised to the largest second component of the solution."""
     starts, later, _, _ = fill

@@ -3,139 +3,92 @@
 It solves the base case, and any case that the batched methods give up. It needs no compiling.
 """
 
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from engine.arrays import Complexes, Floats
 from engine.powerflow.equations import (
+    FAST_FALL,
     LIMIT_SLACK_PU,
     LONGEST_STEP,
     Equations,
     Mode,
     Modes,
     States,
+    first_states,
     row_of,
 )
 from engine.powerflow.grid import Grid
+from engine.powerflow.system import Point, System
 
-MOST_ITERATIONS = 40
+Solve: TypeAlias = Callable[[Floats], Floats]
+
+MOST_ITERATIONS = 50
+COLLAPSED_PU = 0.05  # V = 0 balances the power of any bus without load, but not its current
 SHORTEST_FRACTION = 1 / 64
-
-
-class Point(NamedTuple):
-    voltage: Complexes  # by node
-    reactive: Floats  # by plant; not used where the plant holds its own node
-
-
-class System:
-    """One case with its plants' modes fixed.
-
-    The unknowns are angles, logarithms of magnitudes, and one Mvar level for each remote control.
-    """
-
-    def __init__(self, grid: Grid, equations: Equations, case: int, mode: Modes) -> None:
-        self.grid, self._equations, self._case = grid, equations, case
-        self.power, self.current, self.admittance, live = (row_of(x, case) for x in equations[:4])
-        self.reference = grid.plant_node[mode == Mode.REFERENCE]
-        self.held = (mode == Mode.LOCAL) | (mode == Mode.REFERENCE)
-        free = live.copy()
-        free[self.reference] = False
-        self.angles = np.flatnonzero(free)
-        free[grid.plant_node[self.held]] = False
-        self.magnitudes = np.flatnonzero(free)
-        self.remote = np.flatnonzero(mode == Mode.REMOTE)
-        self.targets, first, self.control = np.unique(
-            grid.plant_target[self.remote], return_index=True, return_inverse=True
-        )
-        self.setpoints = row_of(equations.setpoint, case)[self.remote[first]]
-
-    @cached_property
-    def y_bus(self) -> sparse.csr_array:
-        grid, out = self.grid, self._equations.branches_out[self._case]
-        out = out[out >= 0]
-        if not len(out):
-            return grid.admittance
-        start, end = grid.start[out], grid.end[out]
-        values = np.concatenate([part[out] for part in grid.branch_admittances])
-        places = (np.r_[start, start, end, end], np.r_[start, end, start, end])
-        return grid.admittance - sparse.csr_array((values, places), shape=grid.admittance.shape)
-
-    def drawn(self, voltage: Complexes) -> Complexes:
-        """What each node's plant would have to supply."""
-        vm = np.abs(voltage)
-        demand = self.power + vm * (self.current + vm * self.admittance)
-        return np.asarray(voltage * np.conj(self.y_bus @ voltage) + demand)
-
-    def mismatch(self, point: Point) -> Complexes:
-        drawn, left = self.drawn(point.voltage), np.zeros_like(point.voltage)
-        drawn[self.grid.plant_node] -= 1j * point.reactive
-        left.real[self.angles] = drawn.real[self.angles]
-        left.imag[self.magnitudes] = drawn.imag[self.magnitudes]
-        return left
-
-    def residual(self, point: Point) -> Floats:
-        left = self.mismatch(point)
-        off_target = np.abs(point.voltage[self.targets]) - self.setpoints
-        return np.concatenate([left.real[self.angles], left.imag[self.magnitudes], off_target])
-
-    def jacobian(self, point: Point) -> sparse.csc_array:
-        """With T_ik = V_i conj(Y_ik V_k) and S its row sums: dS/dθ = j(S - T), dS/dlnV = S + T."""
-        grid, voltage, y_bus = self.grid, point.voltage, self.y_bus.tocoo()
-        vm, nodes = np.abs(voltage), np.arange(grid.size)
-        terms = voltage[y_bus.row] * np.conj(y_bus.data * voltage[y_bus.col])
-        sums = voltage * np.conj(self.y_bus @ voltage)
-        by_angle = 1j * np.r_[-terms, sums]
-        by_magnitude = np.r_[terms, sums + vm * (self.current + 2 * vm * self.admittance)]
-        p, q = np.full(grid.size, -1), np.full(grid.size, -1)
-        p[self.angles] = np.arange(len(self.angles))
-        q[self.magnitudes] = len(self.angles) + np.arange(len(self.magnitudes))
-        levels = len(self.angles) + len(self.magnitudes) + np.arange(len(self.targets))
-        i, k = np.r_[y_bus.row, nodes], np.r_[y_bus.col, nodes]
-        blocks = [
-            (p[i], p[k], by_angle.real),
-            (p[i], q[k], by_magnitude.real),
-            (q[i], p[k], by_angle.imag),
-            (q[i], q[k], by_magnitude.imag),
-            (q[grid.plant_node[self.remote]], levels[self.control], -grid.plant_share[self.remote]),
-            (levels, q[self.targets], vm[self.targets]),
-        ]
-        rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-        kept, size = (rows >= 0) & (columns >= 0), len(self.angles) + len(self.magnitudes)
-        shape = (size + len(levels),) * 2
-        return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=shape)
-
-    def moved(self, point: Point, step: Floats) -> Point:
-        angle, magnitude, level = np.split(
-            step, np.cumsum([len(self.angles), len(self.magnitudes)])
-        )
-        exponent, reactive = np.zeros_like(point.voltage), point.reactive.copy()
-        exponent.imag[self.angles], exponent.real[self.magnitudes] = angle, magnitude
-        reactive[self.remote] += self.grid.plant_share[self.remote] * level[self.control]
-        return Point(point.voltage * np.exp(exponent), reactive)
 
 
 def solve_damped(grid: Grid, equations: Equations, states: States, case: int) -> None:
     """Solve one case from its present state, fixing plants at their limits until none is past."""
-    mode, supply = states.mode[case], states.supply[case]
-    q_min, q_max = row_of(equations.q_min, case), row_of(equations.q_max, case)
     while True:
-        system = System(grid, equations, case, mode)
-        point, solved = _newton(system, Point(states.voltage[case], supply.imag.copy()))
-        states.voltage[case], states.solved[case] = point.voltage, solved
-        drawn = system.drawn(point.voltage)[grid.plant_node]
-        supply.real = np.where(mode == Mode.REFERENCE, drawn.real, 0)
-        supply.imag = np.where(system.held, drawn.imag, point.reactive)
-        regulates = (mode == Mode.LOCAL) | (mode == Mode.REMOTE)
-        above = regulates & (supply.imag > q_max + LIMIT_SLACK_PU)
-        below = regulates & (supply.imag < q_min - LIMIT_SLACK_PU)
-        if not solved or not (above | below).any():
+        solve_in_modes(grid, equations, states, case)
+        if not states.solved[case] or not apply_limits(equations, states, case):
             return
-        mode[above], mode[below] = Mode.AT_MAX, Mode.AT_MIN
-        supply.imag[above], supply.imag[below] = q_max[above], q_min[below]
+
+
+def rescue(grid: Grid, equations: Equations, states: States, case: int, guess: Complexes) -> None:
+    """Solve a case that the batch gave up.
+
+    If it fails with remote plants past their limits, those may have driven it astray, so it
+    starts again from the guess with them at their limits.
+    """
+    solve_damped(grid, equations, states, case)
+    if states.solved[case]:
+        return
+    first_mode = row_of(equations.mode, case)
+    mode = np.where(first_mode == Mode.REMOTE, limited_modes(equations, states, case), first_mode)
+    if (mode != first_mode).any():
+        alone = Equations._make(row_of(part, case)[None] for part in equations)._replace(
+            mode=mode[None]
+        )
+        again = first_states(grid, alone, guess)
+        solve_damped(grid, alone, again, 0)
+        for whole, part in zip(states, again, strict=True):
+            whole[case] = part[0]
+
+
+def solve_in_modes(grid: Grid, equations: Equations, states: States, case: int) -> None:
+    mode, supply = states.mode[case], states.supply[case]
+    system = System(grid, equations, case, mode)
+    point, converged = _newton(system, Point(states.voltage[case], supply.imag.copy()))
+    states.voltage[case] = point.voltage
+    states.solved[case] = converged and np.abs(point.voltage).min() > COLLAPSED_PU
+    drawn = system.drawn(point.voltage)[grid.plant_node]
+    supply.real = np.where(mode == Mode.REFERENCE, drawn.real, 0)
+    supply.imag = np.where(system.held, drawn.imag, point.reactive)
+
+
+def limited_modes(equations: Equations, states: States, case: int) -> Modes:
+    """A case's modes, with each regulating plant that is past a limit at that limit."""
+    mode, reactive = states.mode[case].copy(), states.supply[case].imag
+    regulates = (mode == Mode.LOCAL) | (mode == Mode.REMOTE)
+    mode[regulates & (reactive < row_of(equations.q_min, case) - LIMIT_SLACK_PU)] = Mode.AT_MIN
+    mode[regulates & (reactive > row_of(equations.q_max, case) + LIMIT_SLACK_PU)] = Mode.AT_MAX
+    return np.asarray(mode)
+
+
+def apply_limits(equations: Equations, states: States, case: int) -> bool:
+    """Fix the plants that are past a limit, and say whether any was."""
+    mode = limited_modes(equations, states, case)
+    changed = mode != states.mode[case]
+    limit = np.where(
+        mode == Mode.AT_MAX, *(row_of(q, case) for q in (equations.q_max, equations.q_min))
+    )
+    states.mode[case], states.supply[case].imag[changed] = mode, limit[changed]
+    return bool(changed.any())
 
 
 def worst_mismatches(
@@ -153,40 +106,55 @@ def worst_mismatches(
 
 def _newton(system: System, point: Point) -> tuple[Point, bool]:
     tolerance, residual = system.grid.tolerance_pu, system.residual(point)
+    solve: Solve | None = None
     for _ in range(MOST_ITERATIONS):
+        error = np.abs(residual).max(initial=0)
         # Going well past the tolerance makes the base case a clean start for every other.
-        if np.abs(residual).max(initial=0) < 1e-3 * tolerance:
+        if error < 1e-3 * tolerance:
             break
-        was_solved = np.abs(residual).max() < tolerance
-        better = _improved(system, point, residual)
+        is_fresh, solve = solve is None, solve or _factorised(system, point)
+        better = solve and _improved(system, solve, point, residual)
         point, residual = better or (point, residual)
-        if better is None or was_solved:
-            break
+        if not np.abs(residual).max() < FAST_FALL * error:
+            if error < tolerance or (is_fresh and better is None):
+                break
+            solve = None
     return point, bool(np.abs(residual).max(initial=0) < tolerance)
 
 
-def _improved(system: System, point: Point, residual: Floats) -> tuple[Point, Floats] | None:
+def _factorised(system: System, point: Point) -> Solve | None:
+    """What solves with the Jacobian, unless that is singular."""
+    order = system.order
+    matrix, back = system.jacobian(point)[:, order][order], np.argsort(order)
+    try:
+        factors = splu(matrix, "NATURAL", 0.01, relax=1, panel_size=1)
+    except RuntimeError:
+        return None
+    return lambda right: np.asarray(factors.solve(right[order])[back])
+
+
+def _improved(
+    system: System, solve: Solve, point: Point, residual: Floats
+) -> tuple[Point, Floats] | None:
     """Halve the Newton step until it brings the solution nearer, if any fraction of it does.
 
     Nearness is the length of the next step under the same factors, so that a stiff branch's
     large mismatch does not hold back a good step.
     """
-    try:
-        factors = splu(system.jacobian(point), diag_pivot_thresh=0.01, relax=1, panel_size=1)
-    except RuntimeError:  # exactly singular
-        return None
-    step = -factors.solve(residual)
+    step = -solve(residual)
     voltages = slice(len(system.angles) + len(system.magnitudes))
     length = np.linalg.norm(step[voltages])
     if not np.isfinite(length):
         return None
     longest = np.abs(step[len(system.angles) : voltages.stop]).max(initial=0)
     fraction = LONGEST_STEP / max(longest, LONGEST_STEP)
-    while fraction >= SHORTEST_FRACTION:
+    shortest = min(fraction, SHORTEST_FRACTION)
+    while fraction >= shortest:
         trial = system.moved(point, fraction * step)
         left = system.residual(trial)
-        is_nearer = np.linalg.norm(factors.solve(left)[voltages]) < (1 - fraction / 4) * length
-        if is_nearer or np.abs(left).max() < system.grid.tolerance_pu:
+        if np.abs(left).max() < max(system.grid.tolerance_pu, FAST_FALL * np.abs(residual).max()):
+            return trial, left
+        if np.linalg.norm(solve(left)[voltages]) < (1 - fraction / 4) * length:
             return trial, left
         fraction /= 2
     return None

@@ -23,6 +23,7 @@ from engine.powerflow.islands import Islands, base_islands
 
 Modes: TypeAlias = NDArray[np.int8]
 LIMIT_SLACK_PU = 1e-7  # a plant may pass its limit by this much, which is solver noise
+FAST_FALL = 0.1  # old factors serve while each step leaves at most this share of the error
 LONGEST_STEP = 0.5  # in the logarithm of a voltage magnitude
 
 
@@ -148,7 +149,9 @@ def _distinct_branches(grid: Grid, cases: Cases) -> Ints:
     return np.ascontiguousarray(np.where(grid.topology.live[rows], rows, -1))
 
 
-def first_states(grid: Grid, equations: Equations, voltage: Complexes, supply: Complexes) -> States:
+def first_states(
+    grid: Grid, equations: Equations, voltage: Complexes, supply: Complexes | None = None
+) -> States:
     """States from a guess (one row, or one a case), made to agree with what each case fixes."""
     count = len(equations.branches_out)
     shape = (count, len(grid.plant_node))
@@ -158,5 +161,7 @@ def first_states(grid: Grid, equations: Equations, voltage: Complexes, supply: C
     held = (mode == Mode.LOCAL) | (mode == Mode.REFERENCE)
     scale = np.where(held, equations.setpoint / np.abs(at_plants), 1.0)
     start[:, grid.plant_node] = at_plants * scale
-    reactive = np.where(mode == Mode.AT_MAX, equations.q_max, (mode == Mode.REMOTE) * supply.imag)
+    reactive = np.where(mode == Mode.REMOTE, 0.0 if supply is None else supply.imag, 0.0)
+    reactive = np.where(mode == Mode.AT_MAX, equations.q_max, reactive)
+    reactive = np.where(mode == Mode.AT_MIN, equations.q_min, reactive)
     return States(start, np.ascontiguousarray(1j * reactive), mode, np.zeros(count, dtype=bool))

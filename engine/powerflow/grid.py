@@ -1,11 +1,12 @@
 """The network as the AC equations see it: nodes, their admittances, and the plants on them."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
 
 from engine.arrays import Bools, Floats, Ints
 from engine.network.model import BusKind, Network
@@ -13,6 +14,11 @@ from engine.network.topology import topology
 from engine.powerflow.admittance import branch_admittances, bus_admittance
 
 TOLERANCE_PU = 1e-8
+
+
+class Ordering(NamedTuple):
+    rank: Ints  # by node: its place in the order of elimination
+    below: sparse.csc_array  # by rank: the pattern under the diagonal, fill included
 
 
 class Grid:
@@ -63,6 +69,19 @@ class Grid:
         load_pu = np.abs(self.network.buses.nominal_load_mva).sum() / self.network.base_mva
         round_off = 4e-15 * np.abs(self.admittance.data).max()
         return float(max(TOLERANCE_PU * np.clip(load_pu, 0.01, 1.0), round_off))
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        """Minimum degree, from SuperLU's factors of the Laplacian, in which nothing cancels."""
+        live = self.topology.live
+        ends = np.r_[self.start[live], self.plant_node], np.r_[self.end[live], self.plant_target]
+        links = sparse.csc_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
+        links = links + links.T
+        laplacian = (sparse.diags_array(links.sum(axis=0) + 1e-9) - links).tocsc()
+        options = {"SymmetricMode": True}
+        factors = splu(laplacian, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
+        below = sparse.csc_array(sparse.tril(factors.L, -1, format="csc"))
+        return Ordering(factors.perm_c.astype(np.int64), below.sorted_indices())
 
     def by_node(self, by_bus: Any) -> Any:
         """Sum (rows, buses) into (rows, nodes)."""

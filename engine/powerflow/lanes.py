@@ -14,7 +14,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from engine.compiled import kernel
+
 LANES = 8
+
+# For a kernel that only other kernels call, and that allocates nothing. It has no wrapper for
+# Python, which would slow compiling, and it counts no references to its arrays.
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+inner_kernel = kernel(**_INNER)
+inlined_kernel = kernel(**_INNER, forceinline=True)
 
 
 class Lanes(types.Type):  # type: ignore[misc]

@@ -3,30 +3,29 @@
 from typing import Any
 
 from engine.arrays import Complexes, Floats
-from engine.compiled import kernel
 from engine.powerflow.equations import Equations, States
-from engine.powerflow.lanes import get, put, sqrt
+from engine.powerflow.lanes import get, inlined_kernel, inner_kernel, put, sqrt
 from engine.powerflow.pattern import Index
 from engine.powerflow.workspace import Loading
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def pair(values: Any, rank: int) -> Any:
     return get(values, 2 * rank), get(values, 2 * rank + 1)
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def set_pair(values: Any, rank: int, real: Any, imaginary: Any) -> None:
     put(values, 2 * rank, real)
     put(values, 2 * rank + 1, imaginary)
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def lane_value(values: Floats, rank: int, lane: int) -> complex:
     return complex(values[2 * rank, lane], values[2 * rank + 1, lane])
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def varying_demand(current: Floats, admittance: Floats, rank: int, e: Any, f: Any, k: float) -> Any:
     """current |V| + k admittance |V|^2: the demand if k is 1, and its slope in ln|V| if k is 2."""
     square = e * e + f * f
@@ -40,7 +39,7 @@ def varying_demand(current: Floats, admittance: Floats, rank: int, e: Any, f: An
     return p, q
 
 
-@kernel()
+@inner_kernel
 def _copy_in(node: Index, source: Complexes, case: int, target: Floats, lane: int) -> None:
     if len(source):
         row = source[min(case, len(source) - 1)]
@@ -49,7 +48,7 @@ def _copy_in(node: Index, source: Complexes, case: int, target: Floats, lane: in
             target[2 * rank, lane], target[2 * rank + 1, lane] = value.real, value.imag
 
 
-@kernel()
+@inner_kernel
 def load_case(
     node: Index, equations: Equations, states: States, case: int, loading: Loading, lane: int
 ) -> None:
@@ -59,7 +58,7 @@ def load_case(
     _copy_in(node, equations.admittance, case, loading.admittance, lane)
 
 
-@kernel()
+@inner_kernel
 def store_voltages(node: Index, voltage: Floats, lane: int, target: Complexes) -> None:
     for rank in range(len(node)):
         target[node[rank]] = lane_value(voltage, rank, lane)

@@ -10,8 +10,15 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.compiled import kernel
 from engine.powerflow.block_kernels import factorise, substitute
-from engine.powerflow.equations import LIMIT_SLACK_PU, LONGEST_STEP, Equations, Mode, States
-from engine.powerflow.lanes import LANES
+from engine.powerflow.equations import (
+    FAST_FALL,
+    LIMIT_SLACK_PU,
+    LONGEST_STEP,
+    Equations,
+    Mode,
+    States,
+)
+from engine.powerflow.lanes import LANES, inner_kernel, put
 from engine.powerflow.load_kernels import lane_value, load_case, store_voltages
 from engine.powerflow.pattern import Fill, Pattern
 from engine.powerflow.step_kernels import (
@@ -24,7 +31,6 @@ from engine.powerflow.step_kernels import (
 from engine.powerflow.workspace import Loading, Workspace
 
 MOST_PASSES = 14  # between one set of limits and the next
-FAST_FALL = 0.1  # old factors serve while each step leaves at most this share of the error
 HOPELESS_PU = 1e9
 SUSPECT_PU = 0.35  # a solution this low may be the unstable one, so the damped method judges it
 REMOTE_GAIN = 3e5  # pu of Q for a pu of voltage
@@ -67,12 +73,13 @@ def solve_cases(
                 work.case[lane] = -1
 
 
-@kernel()
+@inner_kernel
 def _one_pass(
     pattern: Pattern, fill: Fill, out: Ints, tolerance: float, loading: Loading, work: Workspace
 ) -> None:
     error, fraction, longest = work.error[0], work.fraction[0], work.longest[0]
-    allowed, steps = np.full(LANES, np.inf), 0
+    allowed, steps = work.allowed[0], 0
+    put(work.allowed, 0, np.inf)
     while True:
         draw_power(pattern, loading, work)
         open_branches(pattern, out, loading, work, np.bool_(False))
@@ -95,7 +102,7 @@ def _one_pass(
         steps += 1
 
 
-@kernel()
+@inner_kernel
 def _begin(
     pattern: Pattern,
     equations: Equations,
@@ -126,7 +133,7 @@ def _begin(
         work.reactive[remote, lane] = supply[plant].imag
 
 
-@kernel()
+@inner_kernel
 def _is_suspect(voltage: Floats, lane: int) -> bool:
     for row in range(0, len(voltage), 2):
         if voltage[row, lane] ** 2 + voltage[row + 1, lane] ** 2 < SUSPECT_PU**2:
@@ -134,7 +141,7 @@ def _is_suspect(voltage: Floats, lane: int) -> bool:
     return False
 
 
-@kernel()
+@inner_kernel
 def _meets_new_limit(
     pattern: Pattern,
     equations: Equations,

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from engine.arrays import Complexes, Floats, Ints
 from engine.network.model import Network
-from engine.powerflow.grid import Grid, grid_of
+from engine.powerflow.grid import grid_of
 
 Index: TypeAlias = NDArray[np.uint32]  # unsigned, which spares kernels the test for wrap-around
 
@@ -45,7 +44,7 @@ class Pattern(NamedTuple):
 
 def pattern_of(network: Network) -> tuple[Pattern, Fill]:
     grid = grid_of(network)
-    rank, below = _ordered(grid)
+    rank, below = grid.ordering
     blocks = _Blocks(below)
     node = np.argsort(rank)
     y_bus = grid.admittance[node][:, node].sorted_indices()
@@ -68,22 +67,6 @@ def pattern_of(network: Network) -> tuple[Pattern, Fill]:
 
 def _indices(*arrays: Any) -> list[Any]:
     return [np.ascontiguousarray(array, dtype=np.uint32) for array in arrays]
-
-
-def _ordered(grid: Grid) -> tuple[Ints, sparse.csc_array]:
-    """Each node's minimum-degree rank, and the pattern below the diagonal once it is filled.
-
-    SuperLU finds both by factorising the graph's Laplacian, in which no entry cancels.
-    """
-    live = grid.topology.live
-    ends = np.r_[grid.start[live], grid.plant_node], np.r_[grid.end[live], grid.plant_target]
-    links = sparse.csc_array((np.ones(len(ends[0])), ends), shape=(grid.size, grid.size))
-    links = links + links.T
-    laplacian = (sparse.diags_array(links.sum(axis=0) + 1e-9) - links).tocsc()
-    options = {"SymmetricMode": True}
-    factors = splu(laplacian, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
-    below = sparse.csc_array(sparse.tril(factors.L, -1, format="csc"))
-    return factors.perm_c.astype(np.int64), below.sorted_indices()
 
 
 class _Blocks:

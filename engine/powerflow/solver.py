@@ -7,28 +7,33 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Ints
+from engine.arrays import Bools, Ints
 from engine.errors import NoSolutionError
 from engine.executor import run_batch
 from engine.network.model import Network
 from engine.network.names import bus_label
+from engine.powerflow.base_case import Attempt, Start, solve_base
 from engine.powerflow.batched import newton, sweep
 from engine.powerflow.cases import Cases
-from engine.powerflow.damped import solve_damped
-from engine.powerflow.equations import Equations, States, equations_of, first_states
+from engine.powerflow.damped import rescue
+from engine.powerflow.equations import (
+    Equations,
+    Mode,
+    States,
+    equations_of,
+    first_states,
+    row_of,
+)
 from engine.powerflow.grid import grid_of
 from engine.powerflow.islands import Islands, islands_of
 from engine.powerflow.solutions import Solutions
-from engine.powerflow.starts import guesses
 from engine.progress import SILENT, Progress
 from engine.wording import figure, listed
 
 S = TypeVar("S")
 R = TypeVar("R")
 
-BLOCK_VALUES = 2**18  # cases times buses in one block
-LOW_BRANCH_PU = 0.6  # a solution below this may be the unstable one, so other guesses are tried
-NO_SUPPLY = np.zeros((1, 1), dtype=np.complex128)
+BLOCK_VALUES = 2**17  # cases times buses in one block
 
 
 def solver_for(network: Network, q_limits: bool = True) -> "Solver":
@@ -50,23 +55,17 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         return solver_for, (self.network, self.q_limits)
 
-    @cached_property
+    @property
     def base(self) -> Solutions:
         """The network as it stands, as a batch of one. Raises `NoSolutionError`."""
-        cases = Cases(1)
-        islands = islands_of(self.grid, cases)
-        equations = equations_of(self.grid, cases, islands, self.q_limits)
-        attempts = []
-        for voltage in guesses(self.grid, equations):
-            attempts.append(first_states(self.grid, equations, voltage, NO_SUPPLY))
-            solve_damped(self.grid, equations, attempts[-1], 0)
-            if self._lowest_pu(attempts[-1]) > LOW_BRANCH_PU:
-                break
-        attempts.sort(key=self._lowest_pu, reverse=True)
-        found = [Solutions.of(self.grid, cases, islands, equations, one) for one in attempts]
-        if not found[0].solved[0]:
-            raise _failure(found)
-        return replace(found[0], is_base=True)
+        base = self._base.solutions
+        if not base.solved[0]:
+            when = " once units are held to their reactive limits" * self._base.met_limits
+            raise NoSolutionError(
+                f"The power flow of {self.network.name} does not converge{when}. "
+                f"{describe_mismatches(self.network, base.worst_mismatches(0))}"
+            )
+        return base
 
     def solve(self, cases: Cases, *, retry: bool = True) -> Solutions:
         """Solve on this thread. Without `retry`, the slow damped method gets no failed case.
@@ -101,26 +100,25 @@ class Solver:
         """
         size = max(32, min(BLOCK_VALUES // len(self.network.buses) // 32 * 32, 2048))
         blocks = [cases[first : first + size] for first in range(0, cases.count, size)]
-        _ = self._start  # once, not by every thread
+        _ = self._start  # once, and not by every thread
         return list(run_batch(_reduced, (self, reducer, shared, retry), blocks, progress, text))
 
     @cached_property
-    def _start(self) -> tuple[Complexes, Complexes]:
-        """The voltages and plant supplies that cases start from: the base case with no limits."""
-        try:
-            states = solver_for(self.network, q_limits=False).base.states
-        except NoSolutionError:
-            cases = Cases(1)
-            equations = equations_of(self.grid, cases, islands_of(self.grid, cases), self.q_limits)
-            *_, unloaded = guesses(self.grid, equations)
-            return unloaded[None], NO_SUPPLY
-        return np.where(self.grid.energised, states.voltage, 1.0), states.supply
+    def _base(self) -> Attempt:
+        return solve_base(self.grid, self.q_limits)
+
+    @cached_property
+    def _start(self) -> Start:
+        return self._base.start
 
     def _attempt(
         self, cases: Cases, islands: Islands, wanted: Bools, retry: bool
     ) -> tuple[Equations, States]:
         equations = equations_of(self.grid, cases, islands, self.q_limits)
-        voltage, supply = self._start
+        voltage, supply, mode = self._start
+        if mode is not None:
+            at_limit = (equations.mode == Mode.REMOTE) & (mode >= Mode.AT_MAX)
+            equations = equations._replace(mode=np.where(at_limit, mode, equations.mode))
         if cases.start_pu is not None:
             given = cases.start_pu[:, self.grid.first_bus]
             voltage = np.where(np.abs(given) > 0, given, voltage)
@@ -128,7 +126,7 @@ class Solver:
         sweep(self.grid, equations, states, wanted & ~cases.has_outage)
         newton(self.grid, equations, states, wanted & ~states.solved)
         for case in np.flatnonzero(wanted & ~states.solved).tolist() if retry else ():
-            solve_damped(self.grid, equations, states, case)
+            rescue(self.grid, equations, states, case, row_of(voltage, case))
         return equations, states
 
     def _drop_failed_islands(
@@ -153,33 +151,17 @@ class Solver:
             return
         sets, group = np.unique(np.sort(opened[affected]), axis=0, return_inverse=True)
         for index, rows in enumerate(sets):
-            # As an ordinary branch that the case takes out, it leaves the islands as they were.
-            branches = self.network.branches.changed(rows[rows >= 0], x_pu=1e-4)
+            # As an ordinary branch that the case takes out, it leaves the base islands alone.
+            branches = self.network.branches.changed(rows[rows >= 0], x_pu=0.1)
             solver = Solver(replace(self.network, branches=branches), self.q_limits)
-            voltage = self.grid.by_bus(self._start[0])[:, solver.grid.first_bus]
-            solver.__dict__["_start"] = voltage, NO_SUPPLY
+            solver._start = Start(self.grid.by_bus(self._start.voltage)[:, solver.grid.first_bus])
             numbers = affected[group.ravel() == index]
             yield numbers, solver.solve(cases[numbers], retry=retry)
-
-    def _lowest_pu(self, states: States) -> float:
-        lowest = np.abs(states.voltage[0, self.grid.energised]).min()
-        return float(lowest) if states.solved[0] else -1.0
-
-
-def _failure(attempts: list[Solutions]) -> NoSolutionError:
-    nearest = min(attempts, key=lambda one: one.worst_mismatches(0)[0][1])
-    network = nearest.grid.network
-    met_limits = any((one.states.mode != one.equations.mode).any() for one in attempts)
-    when = " once units are held to their reactive limits" if met_limits else ""
-    return NoSolutionError(
-        f"The power flow of {network.name} does not converge{when}. "
-        f"{describe_mismatches(network, nearest.worst_mismatches(0))}"
-    )
 
 
 def describe_mismatches(network: Network, worst: list[tuple[int, float]]) -> str:
     places = listed(f"{figure(mva)} MVA at {bus_label(network, row)}" for row, mva in worst)
-    return f"The largest mismatch is {places}."
+    return f"The largest mismatch{' is' if len(worst) == 1 else 'es are'} {places}."
 
 
 def _reduced(job: tuple[Solver, Callable[[S, Solutions], R], S, bool], cases: Cases) -> R:

@@ -8,15 +8,14 @@ droop, dQ = gain (off target - dlnV at the target). The iteration removes the dr
 import numpy as np
 
 from engine.arrays import Ints
-from engine.compiled import kernel
 from engine.powerflow.block_kernels import block_at, set_block
-from engine.powerflow.lanes import LANES, get, largest, put, sqrt
+from engine.powerflow.lanes import LANES, get, inner_kernel, largest, put, sqrt
 from engine.powerflow.load_kernels import lane_value, pair, set_pair, varying_demand
 from engine.powerflow.pattern import Fill, Pattern
 from engine.powerflow.workspace import Loading, Workspace
 
 
-@kernel()
+@inner_kernel
 def draw_power(pattern: Pattern, loading: Loading, work: Workspace) -> None:
     """V conj(Y V) and the demand, with every branch in."""
     starts, column, value, drawn = pattern.y_starts, pattern.y_column, pattern.y_value, work.drawn
@@ -36,7 +35,7 @@ def draw_power(pattern: Pattern, loading: Loading, work: Workspace) -> None:
         set_pair(drawn, rank, p + e * real + f * imaginary, q + f * real - e * imaginary)
 
 
-@kernel()
+@inner_kernel
 def open_branches(
     pattern: Pattern, out: Ints, loading: Loading, work: Workspace, in_jacobian: np.bool_
 ) -> None:
@@ -60,7 +59,7 @@ def open_branches(
                     drawn[2 * near + 1, lane] -= term.imag
 
 
-@kernel()
+@inner_kernel
 def find_mismatch(pattern: Pattern, loading: Loading, work: Workspace) -> None:
     """Set the step's right-hand side, and each lane's largest error."""
     drawn, free, step, voltage = work.drawn, work.free, work.step, loading.voltage
@@ -80,11 +79,11 @@ def find_mismatch(pattern: Pattern, loading: Loading, work: Workspace) -> None:
     put(work.error, 0, error)
 
 
-@kernel()
+@inner_kernel
 def fill_jacobian(pattern: Pattern, fill: Fill, loading: Loading, work: Workspace) -> None:
-    """With T_ik = V_i conj(Y_ik V_k) and S its row sums: dS/dθ = j(S - T), dS/dlnV = S + T."""
+    """The matrix of `System.jacobian`, for every row and with every branch in."""
     starts, column, value = pattern.y_starts, pattern.y_column, pattern.y_value
-    place, blocks, drawn = pattern.y_block, work.blocks, work.drawn
+    place, blocks, drawn, free = pattern.y_block, work.blocks, work.drawn, work.free
     voltage, power, current, admittance = loading
     for block in fill.created:
         set_block(blocks, np.int64(block), 0.0, 0.0, 0.0, 0.0)
@@ -98,8 +97,12 @@ def fill_jacobian(pattern: Pattern, fill: Fill, loading: Loading, work: Workspac
             set_block(blocks, np.int64(place[entry]), q, p, 0 - p, q)
         load_p, load_q = varying_demand(current, admittance, rank, e, f, 1.0)
         slope_p, slope_q = varying_demand(current, admittance, rank, e, f, 2.0)
-        p = get(drawn, 2 * rank) - get(power, 2 * rank) - load_p
-        q = get(drawn, 2 * rank + 1) - get(power, 2 * rank + 1) - load_q
+        p = get(drawn, 2 * rank) * (1 - get(free, 2 * rank)) - get(power, 2 * rank) - load_p
+        q = (
+            get(drawn, 2 * rank + 1) * (1 - get(free, 2 * rank + 1))
+            - get(power, 2 * rank + 1)
+            - load_q
+        )
         w, x, y, z = block_at(blocks, rank)
         set_block(blocks, rank, w - q, x + p + slope_p, y + p, z + q + slope_q)
     for remote in range(len(pattern.remote_plant)):
@@ -107,7 +110,7 @@ def fill_jacobian(pattern: Pattern, fill: Fill, loading: Loading, work: Workspac
         put(blocks, row, get(blocks, row) + get(work.gain, remote))
 
 
-@kernel()
+@inner_kernel
 def take_step(pattern: Pattern, loading: Loading, work: Workspace) -> None:
     """Go back by each lane's fraction of the step. A fraction of 0 changes nothing at all.
 

@@ -8,7 +8,7 @@ from engine.arrays import Floats, Ints
 from engine.compiled import kernel
 from engine.powerflow.equations import Equations, States
 from engine.powerflow.feeder import Feeder
-from engine.powerflow.lanes import LANES, get, largest, put, sqrt
+from engine.powerflow.lanes import LANES, get, inlined_kernel, inner_kernel, largest, put, sqrt
 from engine.powerflow.load_kernels import (
     lane_value,
     load_case,
@@ -53,7 +53,7 @@ def sweep_cases(
                 case[lane], busy = -1, busy - 1
 
 
-@kernel(forceinline=True)
+@inlined_kernel
 def _times(factor: complex, real: Any, imaginary: Any) -> Any:
     return (
         real * factor.real - imaginary * factor.imag,
@@ -61,7 +61,7 @@ def _times(factor: complex, real: Any, imaginary: Any) -> Any:
     )
 
 
-@kernel()
+@inner_kernel
 def _backward(feeder: Feeder, loading: Loading, drawn: Floats) -> None:
     voltage, power, current, admittance = loading
     parent, upward, varies = feeder.parent, feeder.upward, len(current) + len(admittance) > 0
@@ -80,7 +80,7 @@ def _backward(feeder: Feeder, loading: Loading, drawn: Floats) -> None:
         set_pair(drawn, above, own_real + real, own_imaginary + imaginary)
 
 
-@kernel()
+@inner_kernel
 def _forward(feeder: Feeder, voltage: Floats, drawn: Floats, change: Floats) -> None:
     parent, downward, impedance = feeder.parent, feeder.downward, feeder.impedance
     put(change, 0, 0.0)
@@ -95,7 +95,7 @@ def _forward(feeder: Feeder, voltage: Floats, drawn: Floats, change: Floats) -> 
     put(change, 0, sqrt(most))
 
 
-@kernel()
+@inner_kernel
 def _store(
     feeder: Feeder, voltage: Floats, drawn: Floats, lane: int, states: States, case: int
 ) -> None:

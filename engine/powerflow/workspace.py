@@ -37,9 +37,10 @@ class Workspace(NamedTuple):
     setpoint: Floats
     off_target: Floats
     reactive: Floats
-    error: Floats  # these three have one row
+    error: Floats  # these four have one row
     longest: Floats
     fraction: Floats
+    allowed: Floats  # the error below which a lane may step again with the same factors
 
     @classmethod
     def for_pattern(cls, pattern: Pattern, fill: Fill, precision: type) -> "Workspace":
@@ -50,7 +51,7 @@ class Workspace(NamedTuple):
             lane_array(2 * size, precision),
             lane_array(2 * size, precision),
             lane_array(4 * (size + 2 * len(fill.later)), precision, fill=None),
-            *(lane_array(rows) for rows in (remote, remote, remote, remote, 1, 1, 1)),
+            *(lane_array(rows) for rows in (remote, remote, remote, remote, 1, 1, 1, 1)),
         )
 
 

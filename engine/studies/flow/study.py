@@ -9,9 +9,10 @@ import numpy as np
 from engine.network.model import BusKind, Network
 from engine.network.names import branch_label, branch_names, bus_label, unit_name
 from engine.network.topology import topology
+from engine.powerflow.base_case import LOW_BRANCH_PU
 from engine.powerflow.equations import Mode
 from engine.powerflow.solutions import Solutions
-from engine.powerflow.solver import LOW_BRANCH_PU, Solver, solver_for
+from engine.powerflow.solver import Solver, solver_for
 from engine.progress import Progress
 from engine.schema import about, optional
 from engine.studies.flow.result import BranchFlow, BusVoltage, Result, UnitOutput
