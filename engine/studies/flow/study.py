@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from engine.arrays import Ints
 from engine.network.model import BusKind, Network
 from engine.network.names import branch_label, branch_names, bus_label, unit_name
 from engine.network.topology import topology
@@ -19,8 +20,9 @@ from engine.studies.flow.result import BranchFlow, BusVoltage, Result, UnitOutpu
 from engine.studies.result import study
 from engine.studies.settings import ReactiveLimits, StudySettings
 from engine.studies.violations import Limits
-from engine.wording import counted, figure, power
+from engine.wording import counted, figure, listed, power
 
+CROSSED_PU = 1e-3
 _STATES = {
     Mode.IDLE: "fixed output",
     Mode.LOCAL: "holds its voltage",
@@ -93,6 +95,11 @@ def _summary(network: Network, solved: Solutions, violations: int) -> str:
 def _warnings(network: Network, solved: Solutions) -> Iterator[str]:
     if np.nanmin(solved.vm_pu) < LOW_BRANCH_PU:
         yield f"A voltage is under {LOW_BRANCH_PU} pu: this may not be the stable solution."
+    if len(stuck := _held_past_set_point(solved)):
+        yield (
+            f"The units at bus {listed(network.buses.number[stuck])} stay at a reactive limit "
+            "although their voltage has crossed its set point. A real regulator would back off."
+        )
     units, is_reference = network.units, solved.unit_mode[0] == Mode.REFERENCE
     for bus in np.unique(units.bus[is_reference])[:5]:
         rows = is_reference & (units.bus == bus)
@@ -106,6 +113,14 @@ def _warnings(network: Network, solved: Solutions) -> Iterator[str]:
                     f"The reference, {bus_label(network, bus)}, gives {figure(given)} {unit}, "
                     f"outside its range of {least:g} to {most:g}. It is never limited."
                 )
+
+
+def _held_past_set_point(solved: Solutions) -> Ints:
+    units, mode = solved.grid.network.units, solved.unit_mode[0]
+    regulated = np.where(units.remote_bus >= 0, units.remote_bus, units.bus)
+    above_pu = solved.vm_pu[0, regulated] - units.vm_setpoint_pu
+    crossed_pu = np.select([mode == Mode.AT_MAX, mode == Mode.AT_MIN], [above_pu, -above_pu])
+    return np.unique(units.bus[(crossed_pu > CROSSED_PU) & (units.q_min_mvar < units.q_max_mvar)])
 
 
 def _buses(network: Network, solved: Solutions) -> list[BusVoltage]:

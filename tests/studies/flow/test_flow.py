@@ -55,3 +55,20 @@ def test_no_solution_names_buses():
     heavy = replace(network, buses=network.buses.changed(17, load_mw=90))
     with pytest.raises(NoSolutionError, match=r"mismatch is .* at bus \d+"):
         run_study("flow", heavy)
+
+
+def test_a_unit_held_at_a_limit_past_its_set_point_is_named():
+    # Buses 2 and 3 pull against each other. Both reach a limit, and then bus 2 wins.
+    network = network_of(
+        [(1, 2), (2, 3)],
+        buses={"kind": [3, 2, 2]},
+        units={
+            "bus": [0, 1, 2],
+            "vm_setpoint_pu": [1.0, 1.02, 0.95],
+            "q_min_mvar": [-999, -50, -5],
+            "q_max_mvar": [999, 50, 50],
+        },
+    )
+    result = run_study("flow", network)
+    assert result.buses[1].vm_pu > 1.03
+    assert "units at bus 2 stay at a reactive limit" in result.warnings[0]
