@@ -67,6 +67,7 @@ class Variant:
 
     label: str
     edits: Sequence[Edit]
+    clears: Sequence[str] = ()  # settings that would count the edits a second time
 
 
 @dataclass(frozen=True)

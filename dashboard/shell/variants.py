@@ -15,6 +15,8 @@ def add_step(session: Session, variant: Variant) -> None:
         raise InputError("There is nothing to apply.")
     step = Step(label=variant.label, edits=[edit.model_dump() for edit in variant.edits])
     _change(session, steps=[*session.state.network.steps, step])
+    if variant.clears:
+        session.change_settings(dict.fromkeys(variant.clears))
 
 
 def _change(session: Session, **changes: Any) -> None:

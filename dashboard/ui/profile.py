@@ -14,7 +14,7 @@ from engine.network.topology import topology
 
 Trace = dict[str, Any]
 AXES = {"bus": "By bus", "distance": "By distance from the source"}
-MOST_TICKS = 40
+MOST_TICKS = 24
 MOST_JOINED = 1000  # beyond this many buses, lines between them hide the points
 
 
@@ -69,7 +69,7 @@ class Profile:
     def band(self, name: str, low: ArrayLike, high: ArrayLike, colour: str) -> Trace:
         lower, upper, (near, far) = np.asarray(low), np.asarray(high), self.pairs
         x, y = self._path((near, lower), (far, lower), (far, upper), (near, upper))
-        fill = {"fill": "toself", "fillcolor": charts.tinted(colour, 0.4), "hoverinfo": "skip"}
+        fill = {"fill": "toself", "fillcolor": charts.tinted(colour, 0.5), "hoverinfo": "skip"}
         return charts.line(name, x, y, colour, type="scatter", line={"width": 0}, **fill)
 
     def curve(self, name: str, values: ArrayLike, colour: str, **more: Any) -> Trace:

@@ -16,7 +16,7 @@ def test_a_planner_reads_a_band_widens_it_and_gives_one_bus_its_own(planner):
     planner.click_bus(65)
     assert f"is proved to stay between {band_at_65()} pu" in planner.text("selection")
     expect(planner.page.locator("#part-pane")).to_contain_text("Voltage at bus 65")
-    expect(planner.page.locator("#part-pane")).to_contain_text("Monte Carlo range (3,000 samples)")
+    expect(planner.page.locator("#part-pane")).to_contain_text("Range of 3,000 samples")
 
     track = planner.page.locator('[data-slider="percent"] .mantine-Slider-track').bounding_box()
     planner.page.mouse.click(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
@@ -29,5 +29,12 @@ def test_a_planner_reads_a_band_widens_it_and_gives_one_bus_its_own(planner):
     overrides = [{"bus": 61, "load_percent": 2}]
     assert band_at_65(load_percent=15, overrides=overrides) in planner.text("selection")
 
-    planner.set("load_percent", 100)
-    assert "not guaranteed" in planner.text("selection") and "The proof fails" in planner.text()
+
+def test_a_failed_proof_is_called_an_estimate_and_offers_what_can_be_proved(planner):
+    planner.pick("wscc9.raw")
+    planner.go_to("Bands")
+    planner.set("load_percent", 90)
+    assert "Estimated, not guaranteed" in planner.text()
+    provable = run_study("bands", load("wscc9.raw"), load_percent=90).provable_percent
+    planner.press(f"Use {provable:g}%")
+    assert planner.text().startswith("Proved")

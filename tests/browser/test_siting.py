@@ -1,4 +1,5 @@
 from engine.studies import run_study
+from engine.studies.bands.report import outward_power
 from engine.wording import power
 from tests.support import load
 
@@ -20,3 +21,10 @@ def test_a_planner_picks_candidates_runs_and_rescores_a_size(planner):
     planner.press("Re-score")
     sizes = [{"bus": 14, "mw": 0.2}, {"bus": 30, "mw": found.sites[1].mw}]
     assert run_study("siting", network, sizes=sizes).summary in planner.text()
+
+    planner.press("Apply as a variant")
+    planner.go_to("Bands")
+    loss_mw = run_study("siting", network, sizes=sizes).loss_high_mw
+    assert f"and {outward_power(0, loss_mw)[1]}" in planner.text()
+    planner.go_to("Siting")
+    assert "These sizes are your own" not in planner.text()

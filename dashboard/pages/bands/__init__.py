@@ -64,8 +64,7 @@ class BandsPage(Page[Settings, Result]):
 
     def answer(self, view: BandsView) -> Sequence[Component]:
         percent, result = view.settings.load_percent, view.result
-        most = SLIDER_PERCENT if percent <= SLIDER_PERCENT else 100.0
-        parts = [slider("Load uncertainty", percent, 0, most, 0.5, "percent", unit="%")]
+        parts = [slider("Load uncertainty", percent, 0, SLIDER_PERCENT, 0.5, "percent", unit="%")]
         if result and result.provable_percent and not view.stale and percent:
             offer = button(f"Use {result.provable_percent:g}%", "provable")
             parts.append(notice("Less uncertainty can be proved.", "info", offer))
@@ -73,8 +72,8 @@ class BandsPage(Page[Settings, Result]):
 
     def inspect(self, view: BandsView) -> Sequence[Component]:
         result, settings = view.result, view.result_settings
-        if (branch := view.selected("branch")) is not None and result:
-            return panels.branch_band(result, result.branches[branch])
+        if (branch := view.selected("branch")) is not None and result and settings:
+            return panels.branch_band(settings, result, result.branches[branch])
         if (bus := view.selected("bus")) is None:
             return []
         band = panels.bus_band(view.network, settings, result, bus) if result and settings else []
@@ -106,6 +105,7 @@ class BandsPage(Page[Settings, Result]):
             "Profile",
             lambda: _profile(view, settings, result, axis),
             lambda: axis_switch(axis),
+            tall=True,
         )
         growth = Tab("radius", "Growth", lambda: figures.growth_charts(result))
         return [profile, *([growth] if result.growth else []), editor]

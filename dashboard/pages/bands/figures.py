@@ -56,14 +56,14 @@ def profile_chart(
     profile, (low, solved, high) = Profile.of(network, axis), voltages(network, result.buses)
     traces = [
         profile.band(NAMES[result.method], low, high, charts.BLUE),
-        profile.points("Solved", low, solved, high, charts.BLUE),
+        profile.points("Solved", low, solved, high, charts.BLUE) | {"showlegend": False},
     ]
     if (samples := sampled(network, settings, result)) and samples is not result:
-        name = f"Monte Carlo range ({samples.samples:,} samples)"
+        name = f"Range of {samples.samples:,} samples"
         traces.append(profile.edges(name, *voltages(network, samples.buses)[::2], charts.ORANGE))
     if estimate := linear(network, settings, result):
         ends = voltages(network, estimate.buses)[::2]
-        name = "Linear estimate (not guaranteed)"
+        name = "Linear estimate"
         traces.append(profile.edges(name, *ends, charts.PURPLE, visible="legendonly"))
     traces += profile.limits(voltage_limits(network, settings), low, high)
     return profile.chart("Voltage profile", traces, selected)
@@ -80,7 +80,10 @@ def histogram_chart(
         charts.bars(f"{counts.sum():,} samples", middles, shares, charts.ORANGE),
         charts.line(name, x, y, charts.BLUE, hoverinfo="x"),
     ]
-    return charts.Chart(title, traces, axis, "Samples (%)", {"bargap": 0.05})
+    low, high = min(band[0], middles[0]), max(band[1], middles[-1])
+    margin = 0.06 * (high - low)
+    layout = {"bargap": 0.05, "xaxis": {"range": [low - margin, high + margin]}}
+    return charts.Chart(title, traces, axis, "Samples (%)", layout)
 
 
 def growth_charts(result: Result) -> list[charts.Chart]:

@@ -2,7 +2,7 @@
 
 from dashboard.pages.bands import figures
 from dashboard.ui.controls import Component, button, form, text_field
-from dashboard.ui.text import facts, heading, hint, sentence, small_table
+from dashboard.ui.text import facts, heading, hint, notice, sentence, small_table
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.studies.bands import Result, Settings
@@ -51,7 +51,17 @@ def bus_band(network: Network, settings: Settings, result: Result, row: int) -> 
         pairs.append(("Low corner", bus.low_corner))
     pairs += _beside(network, settings, result, bus.bus)
     pairs.append(("Angle", _span(bus.va_low_deg, bus.va_high_deg, "deg", 3)))
-    return [sentence(claim), facts(pairs), *_drivers(network, settings, row)]
+    return [
+        sentence(claim),
+        *_premise(settings, result),
+        facts(pairs),
+        *_drivers(network, settings, row),
+    ]
+
+
+def _premise(settings: Settings, result: Result) -> list[Component]:
+    text = "That holds only while no unit reaches or leaves a reactive limit, and some may."
+    return [notice(text, "warning")] if result.crossings and settings.q_limits else []
 
 
 def _beside(
@@ -110,7 +120,7 @@ def own_uncertainty(network: Network, settings: Settings, row: int) -> list[Comp
     return [heading("Its own uncertainty"), form(fields, "Set", "override", row)] if fields else []
 
 
-def branch_band(result: Result, branch: BranchBand) -> list[Component]:
+def branch_band(settings: Settings, result: Result, branch: BranchBand) -> list[Component]:
     p_low, p_high = branch.p_low_mw, branch.p_high_mw
     q_low, q_high = branch.q_low_mvar, branch.q_high_mvar
     if p_low is None or p_high is None or q_low is None or q_high is None:
@@ -120,4 +130,4 @@ def branch_band(result: Result, branch: BranchBand) -> list[Component]:
     if branch.loading_high is not None:
         pairs.append(("Loading", f"{branch.loading:.1%}, and up to {branch.loading_high:.1%}"))
     claim = f"Its flow at the from end {_CLAIMS[result.method]} between {low} and {high} MW."
-    return [sentence(claim), facts(pairs)]
+    return [sentence(claim), *_premise(settings, result), facts(pairs)]

@@ -88,9 +88,9 @@ class SitingPage(Page[Settings, Result]):
             Mark("bus", bus, "added", power(site.mw) if len(built) <= MOST_BADGES else "", "unit")
             for bus, site in built.items()
         ]
-        colours = view.result and status_colours(
-            view.network, view.result.buses, "Band with the new units"
-        )
+        if not view.result:
+            return Overlay(marks=marks)
+        colours = status_colours(view.network, view.result.buses, "Band with the new units")
         return Overlay(buses=colours, marks=marks)
 
     def tabs(self, view: SitingView) -> Sequence[Tab]:
@@ -106,7 +106,10 @@ class SitingPage(Page[Settings, Result]):
             )
             return [profile, figures.loss_chart(result)]
 
-        tabs = [Tab("profile", "Bands and loss", bands, lambda: axis_switch(axis)), editor]
+        tabs = [
+            Tab("profile", "Bands and loss", bands, lambda: axis_switch(axis), tall=True),
+            editor,
+        ]
         if result.curves:
             tabs.append(Tab("convergence", "Convergence", lambda: _convergence(result)))
         return tabs
@@ -114,7 +117,9 @@ class SitingPage(Page[Settings, Result]):
     def variant(self, view: SitingView) -> Variant | None:
         sites = view.result.sites if view.result else []
         edits = [AddUnit(bus=site.bus, p_mw=site.mw, q_mvar=site.mvar) for site in sites]
-        return Variant(f"Add {counted(len(edits), 'sited unit')}", edits) if edits else None
+        return (
+            Variant(f"Add {counted(len(edits), 'sited unit')}", edits, ["sizes"]) if edits else None
+        )
 
     def on_axis(self, view: SitingView, event: Event) -> Change:
         return Change(notes={"axis": chosen_axis(event.key)})
@@ -187,7 +192,8 @@ def _convergence(result: Result) -> list[Block]:
     if (spread := result.spread) and spread.runs > 1:
         losses = {"Best": spread.best, "Mean": spread.mean, "Worst": spread.worst}
         losses["Standard deviation"] = spread.deviation
-        pairs = [(label, power(mw)) for label, mw in losses.items()]
+        scale, unit = figures.loss_unit(result)
+        pairs = [(label, f"{scale * mw:,.4f} {unit}") for label, mw in losses.items()]
         blocks.append(facts([("Runs", f"{spread.runs:,}"), *pairs]))
     return blocks
 

@@ -30,12 +30,12 @@ def profile_chart(
     return profile.chart(f"{kind} voltage bands", traces, selected)
 
 
-def _unit(result: Result) -> tuple[float, str]:
+def loss_unit(result: Result) -> tuple[float, str]:
     return (1000.0, "kW") if result.outcomes[0].loss_mw < 1 else (1.0, "MW")
 
 
 def loss_chart(result: Result) -> charts.Chart:
-    scale, unit = _unit(result)
+    scale, unit = loss_unit(result)
     ends = [(case.loss_low_mw, case.loss_mw, case.loss_high_mw) for case in result.outcomes]
     low, loss, high = scale * np.array(ends).T
     bars = charts.bars(
@@ -50,7 +50,7 @@ def loss_chart(result: Result) -> charts.Chart:
 
 
 def convergence_chart(result: Result) -> charts.Chart:
-    scale, unit = _unit(result)
+    scale, unit = loss_unit(result)
     traces = [
         charts.line(
             "Other runs" if rank else "Best run",

@@ -45,7 +45,7 @@ def find_crossings(
     is_past = (q_mvar < q_min) | (q_mvar > q_max)
 
     def crossing(plant: int) -> Crossing:
-        rows = np.flatnonzero(regulating & (grid.unit_plant == plant))
+        rows = np.flatnonzero(regulating & (grid.unit_plant == plant)).tolist()
         return Crossing(
             bus=int(network.buses.number[network.units.bus[rows[0]]]),
             units=", ".join(unit_name(network, row) for row in rows),
@@ -56,7 +56,7 @@ def find_crossings(
             q_max_mvar=q_max[plant] if np.isfinite(q_max[plant]) else None,
         )
 
-    return [crossing(plant) for plant in np.flatnonzero(reaches | leaves | on_the_way)]
+    return [crossing(plant) for plant in np.flatnonzero(reaches | leaves | on_the_way).tolist()]
 
 
 def _is_free(point: OperatingPoint) -> Bools:

@@ -56,7 +56,7 @@ class Outputs:
     @property
     def loss_gains(self) -> Floats:
         """How the loss answers to an injection, by equation."""
-        return np.asarray(self._rows.mid[-1:] @ self.prover.inverse.matrix)[0]
+        return np.ravel(self._rows.mid[-1:] @ self.prover.inverse.matrix)
 
     def estimate(self, side: RightSide, progress: Progress = SILENT) -> Enclosure:
         """The first-order part alone, which is no enclosure."""

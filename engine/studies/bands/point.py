@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Complexes, Floats, Ints
 from engine.network.model import Network
-from engine.powerflow.equations import Mode, equations_of
+from engine.powerflow.equations import Mode
 from engine.powerflow.solver import solver_for
 
 
@@ -31,9 +31,7 @@ class OperatingPoint:
         )
 
         mode, plant_node = states.mode[0], renumbered[grid.plant_node]
-        self.setpoint_pu: Floats = equations_of(
-            grid, self.base.cases, self.base.islands, q_limits
-        ).setpoint[0]
+        self.setpoint_pu: Floats = self.base.equations.setpoint[0]
         self.plants: Ints = np.flatnonzero(np.isin(mode, (Mode.LOCAL, Mode.REMOTE, Mode.REFERENCE)))
         is_remote = mode[self.plants] == Mode.REMOTE
         self.supplier: Ints = plant_node[self.plants]

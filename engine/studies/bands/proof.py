@@ -129,7 +129,7 @@ class Prover:
 
     def largest_multiple(self, side: RightSide, progress: Progress = SILENT) -> float:
         """The most of the uncertainty, below all of it, that can be proved, to within 2%."""
-        best, ladder = 0.0, 2.0 ** -np.arange(1, 15)
+        best, ladder = 0.0, np.exp2(-np.arange(1.0, 15.0))
         for stage, ratio in enumerate((2 ** (1 / 6), 2 ** (1 / 36), 1.0)):
             part = progress.part(stage / 3, (stage + 1) / 3)
             proved = self.include(side, ladder, part, wanted=len(ladder)).proved

@@ -1,5 +1,6 @@
 """Each method's answer, labelled for what it is."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from engine.studies.bands.result import BusChances, Overload, Result
 from engine.studies.bands.sampling import Tally
 from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.settings import Settings
-from engine.wording import counted, listed, power
+from engine.wording import counted, listed
 
 PERCENTILES = (5, 50, 95)
 BEYOND_PU = 1e-6  # well above the power flow's own error
@@ -112,8 +113,9 @@ class Report:
         branches = rows.branch_rows(self.point, self.base, band, judged)
         states = _states([bus.status for bus in buses], [branch.status for branch in branches])
         loss_mw = corners.reached.loss_mw if corners else np.full(2, np.nan)
+        fields = {"trust": "estimate", "method": "linear", "guaranteed": False} | fields
         return Result(
-            **{"trust": "estimate", "method": "linear", "guaranteed": False} | fields,
+            **fields,
             summary=f"{lead}: {self._extent(band)} {states}",
             warnings=[*warnings, *self._doubts(band, corners)],
             loss_mw=float(self.base.loss_mw[0]),
@@ -129,9 +131,9 @@ class Report:
         lowest = int(shown[band.vm_pu[0, shown].argmin()])
         low, high = outward(band.vm_pu[0, lowest], band.vm_pu[1, lowest])
         return (
-            f"with {uncertainty_in_words(self.settings)}, the lowest voltage, at "
-            f"{bus_label(self.network, lowest)}, lies between {low} and {high} pu, and the loss "
-            f"between {power(band.loss_mw[0])} and {power(band.loss_mw[1])}."
+            f"with {_uncertainty_in_words(self.settings)}, the voltage at "
+            f"{bus_label(self.network, lowest)}, which falls lowest, lies between {low} and {high} "
+            f"pu, and the loss between {' and '.join(outward_power(*band.loss_mw))}."
         )
 
     def _beyond(self, band: Band, corners: Corners) -> list[str]:
@@ -167,7 +169,16 @@ def outward(low: float, high: float, decimals: int = 4) -> tuple[str, str]:
     return f"{ends[0] + 0.0:,.{decimals}f}", f"{ends[1] + 0.0:,.{decimals}f}"
 
 
-def uncertainty_in_words(settings: Settings) -> str:
+def outward_power(low_mw: float, high_mw: float) -> tuple[str, str]:
+    """Likewise in kW or MW, to three figures."""
+    largest = max(abs(low_mw), abs(high_mw), 1e-6)
+    scale, unit = (1000, "kW") if largest < 1 else (1, "MW")
+    decimals = max(2 - math.floor(math.log10(scale * largest)), 0)
+    low, high = outward(scale * low_mw, scale * high_mw, decimals)
+    return f"{low} {unit}", f"{high} {unit}"
+
+
+def _uncertainty_in_words(settings: Settings) -> str:
     parts = [f"loads within {settings.load_percent:g}%"]
     if settings.generation_percent:
         parts.append(f"generation within {settings.generation_percent:g}%")

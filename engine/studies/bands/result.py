@@ -116,3 +116,8 @@ class Result(StudyResult):
     chance_of_violation: float | None = None
     loss_percentiles_mw: tuple[float, float, float] | None = None  # the 5th, 50th and 95th
     histograms: dict[str, Histogram] = {}  # of each bus's voltage by its number, and of "loss"
+
+
+# Building these validators takes longer than a feeder's proof, so it is part of the import.
+for _record in (BusCorners, BranchBand, Growth, Result):
+    _record.model_rebuild()

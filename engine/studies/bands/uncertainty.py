@@ -1,5 +1,6 @@
 """What varies, and by how much; and the limits that the bands are held against."""
 
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -134,7 +135,11 @@ def _read_overrides(network: Network, file: InputFile) -> tuple[dict[int, Overri
         given = {key: float(cells[index]) for key, cells in columns.items()}
         given = {key: value for key, value in given.items() if not np.isnan(value)}
         try:
-            _add(network, rows, Override.parse({"bus": bus} | given))
+            _add(
+                network,
+                rows,
+                Override.parse({"bus": re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", bus)} | given),
+            )
         except InputError as error:
             raise table.error(index, str(error).rstrip(".")) from None
     unused = listed(f'"{heading}"' for heading in table.unused)

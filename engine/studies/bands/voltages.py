@@ -50,4 +50,5 @@ def _savings(prover: Prover, side: RightSide, a: Ball, reach: Floats, multiples:
         direct, turned = w * (1 - 2 * reach[nodes, column]), multiple * feedback
         for end, total in enumerate((direct + turned, direct - turned)):
             kept[end, :, column] = multiple * np.abs(total).sum(axis=1)
-    return np.maximum(first_order * (1 - rounding) - (kept + spill) * (1 + rounding), 0.0)
+    savings: Floats = first_order * (1 - rounding) - (kept + spill) * (1 + rounding)
+    return savings.clip(min=0)

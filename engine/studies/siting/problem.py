@@ -114,7 +114,7 @@ def _score(problem: Problem, block: tuple[Ints, Floats, bool]) -> Scores:
     )
     units = BusChanges(np.tile(buses, (len(ways), 1)), output_mw * (1 + 1j * problem.mvar_per_mw))
     solutions = problem.scenarios.solve(np.repeat(ways, count)[:, None] * inputs.heavy, units)
-    solved = solutions.solved.reshape(len(ways), count).all(axis=0)
+    solved = np.asarray(solutions.solved.reshape(len(ways), count).all(axis=0))
     vm_pu = np.abs(solutions.voltage_pu).reshape(len(ways), count, -1)
     loss_mw = np.where(solved, solutions.loss_mw.reshape(len(ways), count), 0.0)
     ranked = ranked_loss(problem.scored_by, loss_mw[0], loss_mw.min(0), loss_mw.max(0))

@@ -63,6 +63,6 @@ def _newton(
     )
     pull = target / slack + weights[:, size:] * excess
     right = target / x - times(hessian, x) - gradient - times(columns, pull)
-    step = np.linalg.solve(matrix, right[..., None])[..., 0]
-    move = np.hstack([step, -excess - times(rows, step)])
+    step: Floats = np.asarray(np.linalg.solve(matrix, right[..., None])[..., 0])
+    move: Floats = np.hstack([step, -excess - times(rows, step)])
     return move, target / primal - dual - weights * move

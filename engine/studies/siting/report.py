@@ -1,6 +1,6 @@
 """The plan as a result, with what limits it and how far it can be trusted."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from engine.search.repeats import settled_at, spread
 from engine.studies.bands.band import TOLERANCE
 from engine.studies.bands.crossings import crossing_warnings
 from engine.studies.bands.proof import MAX_BRANCHES, MAX_BUSES, fits
-from engine.studies.bands.report import outward
+from engine.studies.bands.report import outward, outward_power
 from engine.studies.bands.rows import bus_columns, without_internal
 from engine.studies.siting.heuristics import Trial
 from engine.studies.siting.problem import Problem
@@ -29,7 +29,7 @@ def report(problem: Problem, before: Verdict, found: Found) -> Result:
     sites = sorted(Site.rows(*(column.tolist() for column in columns)), key=lambda s: s.bus)
     earlier = before.band.vm_pu[0], before.point.by_bus(before.point.vm_pu), before.band.vm_pu[1]
     bands = bus_columns(after.point, after.band, after.band, problem.limits)
-    scored = "proved" if after.guaranteed else "estimate"
+    scored: Literal["proved", "estimate"] = "proved" if after.guaranteed else "estimate"
     return Result(
         summary=f"{_plan_in_words(sites, before, after)} {_limits_in_words(problem, after)}",
         trust=scored if problem.settings.sizes else "best found",
@@ -81,8 +81,9 @@ def _runs(trials: list[Trial]) -> dict[str, Any]:
 
 
 def _plan_in_words(sites: list[Site], before: Verdict, after: Verdict) -> str:
-    low, high = (power(mw) for mw in after.band.loss_mw)
-    loss = power(after.loss_mw) + (f" ({low} to {high})" if low != high else "")
+    low, high = outward_power(*after.band.loss_mw)
+    has_width = np.ptp(after.band.loss_mw) > 1e-4 * abs(after.loss_mw)
+    loss = power(after.loss_mw) + (f" ({low} to {high})" if has_width else "")
     if not sites:
         return f"With no new unit the loss stays at {loss}."
     units = listed(f"{power(site.mw)} at bus {site.bus}" for site in sites)

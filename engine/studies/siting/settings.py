@@ -24,7 +24,7 @@ class Settings(UncertainSettings):
     max_penetration: Annotated[
         float,
         about(
-            "Most penetration", "The units' total MW over the load's; 0.5 is half.", ge=0, le=1000
+            "Penetration cap", "The units' total MW over the load's; 0.5 is half.", ge=0, le=1000
         ),
     ] = 1.0
     power_factor: Annotated[

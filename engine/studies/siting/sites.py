@@ -51,7 +51,7 @@ def _with_each(model: Model, sets: Ints) -> Ints:
     """Every set with every site that it lacks."""
     count = len(model.gradient)
     old, new = np.repeat(sets, count, axis=0), np.tile(np.arange(count), len(sets))[:, None]
-    return np.hstack([old, new])[(old != new).all(axis=1)]
+    return np.asarray(np.hstack([old, new])[(old != new).all(axis=1)])
 
 
 def _ranked(model: Model, sets: Ints) -> Ranked:

@@ -12,7 +12,7 @@ from engine.network.edits import ScaleLoad, SetLoad, apply_edits
 from engine.powerflow.solver import solver_for
 from engine.studies import bands
 from engine.studies.bands.drivers import drivers
-from engine.studies.bands.report import outward
+from engine.studies.bands.report import outward, outward_power
 from engine.studies.bands.sampling import draw
 from tests.support import ROOT, load, network_of, random_network
 
@@ -49,6 +49,13 @@ def test_bands_are_tight(name):
     result, is_meshed = run(name, q_limits=False), name.startswith("ieee")
     reached = sum(bus.reached_high_pu - bus.reached_low_pu for bus in result.buses)
     assert result.guaranteed
+    for bus in result.buses:
+        assert (
+            bus.vm_low_pu - 1e-8
+            <= bus.reached_low_pu
+            <= bus.reached_high_pu
+            <= bus.vm_high_pu + 1e-8
+        )
     assert 1 <= widths(result).sum() / reached <= (1.10 if is_meshed else 1.02)
     loss_ratio = (result.loss_high_mw - result.loss_low_mw) / np.ptp(result.loss_reached_mw)
     assert 1 <= loss_ratio <= (np.inf if is_meshed else 1.10)
@@ -121,7 +128,7 @@ def test_overrides_inline_and_from_a_file():
     result = run(network, load_percent=0, overrides=rows)
     heavier = apply_edits(network, [SetLoad(bus=18, p_mw=0.135, q_mvar=0.06)])
     assert result.buses[17].reached_low_pu == pytest.approx(solver_for(heavier).base.vm_pu[0, 17])
-    file = InputFile("own.csv", b"Bus;Load (%);Generation (%);Note\r\n18;50,0;;x\r\n")
+    file = InputFile("own.csv", b"Bus;Load (%);Generation (%);Note\r\n18,0;50,0;;x\r\n")
     from_file = run(network, load_percent=0, overrides=file)
     assert from_file.buses == result.buses
     assert from_file.warnings == ['own.csv: column "Note" is not used.']
@@ -188,6 +195,7 @@ def test_drivers_are_the_loads_that_move_a_bus_most():
 
 def test_printed_ends_are_rounded_outwards():
     assert outward(0.90419, 0.91411) == ("0.9041", "0.9142")
+    assert outward_power(0.2009, 0.2511) == ("200 kW", "252 kW")
     assert outward(1.05, 1.05) == ("1.0500", "1.0500")
 
 

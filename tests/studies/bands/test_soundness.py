@@ -77,7 +77,7 @@ def test_samples_and_corners_stay_inside_up_to_the_most_that_can_be_proved(seed)
     network = odd_network(seed)
     most = analysed(network, 100).provable_percent()
     assert most > 3
-    for percent in (0.5, most):
+    for percent in (0.5, most / 6, most):
         analysis = analysed(network, percent)
         band, scenarios = analysis.band(analysis.prove().enclosure), analysis.scenarios
         assert np.isnan(band.p_mw[0]).sum() == 1  # the jumper alone
