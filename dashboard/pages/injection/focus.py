@@ -18,8 +18,8 @@ HeadroomView: TypeAlias = View[Settings, Result]
 
 # Work is counted in flows of one branch in one state. DC finds some 10^8 of them in a second.
 CLICK_WORK = 3e8
-_AC_COST, _AC_SEARCH = 150, 12  # an AC flow against a DC one, and power flows in a search
-_PROGRAMME_COST = 4000
+_AC_COST, _AC_SEARCH = 150, 40  # an AC flow against a DC one, and power flows in a search
+_PROGRAMME_COST = 12  # for each branch: a larger network has both more rows and longer ones
 
 
 def state_count(network: Network, settings: Settings) -> int:
@@ -32,7 +32,7 @@ def work(network: Network, settings: Settings, buses: int) -> float:
     states, is_ac = state_count(network, settings), uses_ac(network, settings)
     each = 20.0
     if settings.together or settings.compensation in REDISPATCHING:
-        each += _PROGRAMME_COST * (3 if states > 1 else 1)
+        each += _PROGRAMME_COST * len(network.branches) * (3 if states > 1 else 1)
     if is_ac:
         each += _AC_COST * (_AC_SEARCH + 3 * states)
     return len(network.branches) * (states + buses * each)
@@ -70,10 +70,9 @@ def focus_of(view: HeadroomView) -> Focus | None:
     if bus is None or not is_quick(view.network, view.settings):
         return None
     detail, tried = detail_of(view.network, view.settings, bus), view.notes.get("tried")
-    is_current = tried is not None and tried["for"] == stamp(view)
-    return Focus(
-        detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)) if is_current else None
-    )
+    if tried is None or tried["for"] != stamp(view):
+        return Focus(detail, None)
+    return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)))
 
 
 def quiet_focus(view: HeadroomView) -> Focus | None:

@@ -12,8 +12,8 @@ from engine.studies.injection.ac_states import AcLimits
 from engine.studies.injection.answers import BASE, UNLIMITED, Answer, Limit, Point
 from engine.studies.injection.directions import Directions
 from engine.studies.injection.fixed import answer_of
+from engine.studies.injection.groups import group_answers
 from engine.studies.injection.programme import NO_LIMIT_MW
-from engine.studies.injection.redispatch import group_answers, group_members
 from engine.studies.injection.scope import Scope
 
 RANKED_IN_AC = 3  # Each further rank costs a whole search.
@@ -57,11 +57,8 @@ def _next_limits(paths: Paths, path: int, first: int) -> list[Limit]:
     return limits
 
 
-def ac_together(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
+def ac_together(scope: Scope, buses: Ints, progress: Progress) -> list[Answer]:
     """Improve the split by linear programmes on AC sensitivities, searching along each in full."""
-    buses = group_members(scope)
-    if not len(buses):
-        return group_answers(scope, buses, [UNLIMITED], None)
     limits, directions = AcLimits(scope), Directions(scope, buses, as_group=True)
 
     def paths_of(splits: Floats) -> Paths:

@@ -157,7 +157,7 @@ def _worst_states(paths: Paths, which: Ints, mw: Floats, progress: Progress) -> 
             fails_at[part[fails]] = _crossings(mw[at], excess[fails], nothing, start)[0].clip(
                 max=mw[at]
             )
-    fails_at = fails_at.reshape(len(which), len(applied))
-    worst = np.argsort(fails_at, axis=1, kind="stable")[:, :_STATES_AT_ONCE]
-    at, rank = np.nonzero(np.isfinite(np.take_along_axis(fails_at, worst, axis=1)))
+    by_path = fails_at.reshape(len(which), len(applied))
+    worst = np.argsort(by_path, axis=1, kind="stable")[:, :_STATES_AT_ONCE]
+    at, rank = np.nonzero(np.isfinite(np.take_along_axis(by_path, worst, axis=1)))
     return which[at], applied[worst[at, rank]]

@@ -123,7 +123,7 @@ class AcLimits:
         distinct, index = np.unique(states, return_inverse=True)
         today, lines = self.states.today().rows(distinct), self.scope.lines
         before = self.past(distinct, today)
-        excess = self.past(states, flows) - (before + NOISE).clip(0)[index]
+        excess: Floats = self.past(states, flows) - (before + NOISE).clip(0)[index]
         if least_mva.any():
             change_mva = np.abs(flows.from_mva[:, lines] - today.from_mva[:, lines][index])
             ratings = excess[:, 2 * len(self.buses) :]

@@ -44,7 +44,8 @@ class Detail:
             self.scope = Scope(network, alone(settings, int(network.buses.number[bus])))
         answers = headrooms(self.scope)
         self.answer: Answer = next(answer for answer in answers if answer.bus == bus)
-        self.total_mw = float(np.nansum([answer.headroom_mw for answer in answers]))
+        placed = [answer for answer in answers if answer.point] or answers
+        self.total_mw = float(np.nansum([answer.headroom_mw for answer in placed]))
         self.state = self.answer.limits[0].state
 
     @cached_property

@@ -43,7 +43,8 @@ class Directions:
     def _reach_mw(self) -> Floats:
         """(transfers, sources): the transfer at which each source has no more to give."""
         shares, room_mw = self._shares, self._scope.room_mw[self._sources]
-        return np.divide(room_mw, shares, out=np.full(shares.shape, np.inf), where=shares > 1e-12)
+        never = np.full(shares.shape, np.inf)
+        return np.asarray(np.divide(room_mw, shares, out=never, where=shares > 1e-12))
 
     @cached_property
     def _turns(self) -> tuple[Ints, Floats]:

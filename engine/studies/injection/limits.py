@@ -114,7 +114,7 @@ class Limits:
             rating = np.where(np.abs(flow_mw) > rating + OVERLOAD_MW, np.inf, rating)
         room_mw = np.maximum(rating - np.sign(factor) * (flow_mw + lead_mw), 0.0) + asked.slack_mw
         size, unlimited = np.abs(factor), np.full(factor.shape, np.inf)
-        return np.divide(room_mw, size, out=unlimited, where=size >= asked.cutoff)
+        return np.asarray(np.divide(room_mw, size, out=unlimited, where=size >= asked.cutoff))
 
     def _walk(self, screen: Screen, asked: Question, scan: Scan) -> Floats:
         """Apply the near pairs. Returns lower bounds on what the other pairs allow."""

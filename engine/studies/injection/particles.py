@@ -15,6 +15,7 @@ from engine.search.repeats import repeat, settled_at, spread
 from engine.search.swarm import Swarm, particle_swarm
 from engine.studies.injection.answers import BASE, Answer, Point
 from engine.studies.injection.directions import Directions
+from engine.studies.injection.groups import split_by_island
 from engine.studies.injection.programme import Columns, on_buses, pair_rows
 from engine.studies.injection.result import SwarmRun, SwarmRuns
 from engine.studies.injection.scope import Scope
@@ -247,14 +248,12 @@ def swarm_beside(scope: Scope, exact: list[Answer], progress: Progress) -> Swarm
 
 
 def _problems(scope: Scope, buses: Ints) -> list[list[Ints]]:
-    if not len(buses):
-        return []
-    if scope.settings.together:
-        return [[buses]]
-    if scope.is_joint:
-        island = scope.model.topology.island[buses]
-        return [list(buses[island == one, None]) for one in np.unique(island)]
-    return [[bus] for bus in buses[:, None]]
+    if not scope.is_joint:
+        return [[bus] for bus in buses[:, None]]
+    return [
+        [own] if scope.settings.together else list(own[:, None])
+        for own in split_by_island(scope, buses)
+    ]
 
 
 def _describe(

@@ -21,6 +21,7 @@ from engine.studies.injection.screen import OVERLOAD_MW
 NO_LIMIT_MW = 1e7  # The ceiling that keeps the programme bounded before its rows are known.
 _SLACK_MW = 1e-6
 _ROWS_AT_ONCE = 20
+_EASINGS = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -67,6 +68,7 @@ class Programme:
             self._highs.setOptionValue(option, value)
         self._highs.addVars(len(self._every), *np.zeros((2, len(self._every))))
         self._rows: list[tuple[int, int] | None] = []  # (line, state) of a rating
+        self._held: dict[int, float] = {}  # by row
         island = scope.model.topology.island
         members = sparse.csr_array((np.ones(len(island)), (np.arange(len(island)), island)))
         sums = (self._net @ members).T.tocsr()
@@ -81,7 +83,8 @@ class Programme:
 
     def hold(self, weights: Floats, least: float) -> None:
         """Keep a weighted sum of the columns at or above a figure, until `release`."""
-        low, high = np.array([least - 1e-8 * (1 + abs(least) / 100)]), np.array([np.inf])
+        self._held[len(self._rows)] = least
+        low, high = np.array([_eased(least, _EASINGS[0])]), np.array([np.inf])
         self._add_rows(sparse.csr_array(weights[None]), low, high, [(-1, BASE)])
 
     def release(self) -> None:
@@ -93,6 +96,7 @@ class Programme:
         self._highs.deleteRows(len(dropped), np.array(dropped, dtype=np.int32))
         for row in reversed(dropped):
             del self._rows[row]
+        self._held.clear()
 
     def maximise(self, weights: Floats) -> Floats | None:
         """The columns at the optimum, or None if the bounds cannot be met."""
@@ -104,22 +108,27 @@ class Programme:
         return None
 
     def _solved(self) -> bool:
-        for _ in range(2):
-            self._highs.run()
-            status = self._highs.getModelStatus()
-            if status == highspy.HighsModelStatus.kOptimal:
+        """A sum held at its very maximum leaves a face so thin that rounding can lose it."""
+        self._highs.run()
+        for easing in _EASINGS:
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return True
-            self._highs.clearSolver()  # A stale basis may be at fault.
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return False
-        text = self._highs.modelStatusToString(status)
-        raise NoSolutionError(f"The redispatch could not be solved: HiGHS reports {text}.")
+            for row, least in self._held.items():
+                self._highs.changeRowBounds(row, _eased(least, easing), np.inf)
+            self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_scale_strategy", 2)
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
+            text = self._highs.modelStatusToString(status)
+            raise NoSolutionError(f"The redispatch could not be solved: HiGHS reports {text}.")
+        return status == highspy.HighsModelStatus.kOptimal
 
     def binding(self, mw: float) -> list[Limit]:
         """The ratings that hold the last optimum back, by falling dual."""
         duals = np.abs(self._highs.getSolution().row_dual)
         return [
-            Limit("branch", mw, *key, gain=float(duals[row]))
+            Limit("branch", mw, key[0], key[1], gain=float(duals[row]))
             for row in np.argsort(-duals.round(9), kind="stable")
             if duals[row] > 1e-7 and (key := self._rows[row]) and key[0] >= 0
         ]
@@ -145,6 +154,10 @@ class Programme:
     ) -> None:
         self._highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
         self._rows += keys
+
+
+def _eased(mw: float, share: float) -> float:
+    return mw - share * (100 + abs(mw))
 
 
 def pair_rows(

@@ -1,16 +1,16 @@
 """Headroom by linear programming: free redispatch, merit order, and groups of buses."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from engine.arrays import Floats, Ints
-from engine.errors import InputError, NoSolutionError
-from engine.progress import SILENT, Progress
-from engine.studies.injection.answers import NO_ANSWER, UNLIMITED, Answer, Limit, Point
+from engine.errors import NoSolutionError
+from engine.progress import Progress
+from engine.studies.injection.answers import UNLIMITED, Answer, Limit, Point
 from engine.studies.injection.directions import Directions
+from engine.studies.injection.groups import completed, group_answers
 from engine.studies.injection.programme import NO_LIMIT_MW, Columns, Programme, on_buses
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.settings import REDISPATCHING
@@ -97,28 +97,6 @@ class _Redispatch:
         return [replace(answer, point=point) for answer in answers]
 
 
-def group_members(scope: Scope) -> Ints:
-    """The group's energised buses, or none if nothing can compensate for them."""
-    joined = scope.model.topology
-    buses = scope.buses[joined.energised[scope.buses]]
-    if len(np.unique(joined.island[buses])) > 1:
-        raise InputError("Buses that are studied together must lie in one island.", "buses")
-    return (
-        buses if len(buses) and Directions(scope, buses, as_group=True).has_answer[0] else buses[:0]
-    )
-
-
-def group_answers(
-    scope: Scope, members: Ints, limits: list[Limit], point: Point | None
-) -> list[Answer]:
-    """Each member's part of a group's optimum. With no point there is no limit."""
-    parts_mw = np.full(len(scope.network.buses), np.inf)
-    if point:
-        parts_mw = scope.sign * (point.new_mw + point.moved_mw) + 0.0
-    answers = [Answer(bus, float(parts_mw[bus]), limits, point) for bus in members.tolist()]
-    return _completed(scope.buses, answers)
-
-
 def _group_along(scope: Scope, buses: Ints) -> list[Answer]:
     """The group's split is free. Each leg of the compensation is a column, opened in turn."""
     directions = Directions(scope, buses, as_group=True)
@@ -149,21 +127,12 @@ def _group_along(scope: Scope, buses: Ints) -> list[Answer]:
 def redispatched_alone(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
     able = buses[Directions(scope, buses).has_answer]
     redispatch = _Redispatch(scope, able)
-    return _completed(buses, [redispatch.alone(bus, detailed) for bus in able.tolist()])
+    return completed(buses, [redispatch.alone(bus, detailed) for bus in able.tolist()])
 
 
-def redispatched_jointly(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
-    buses = scope.buses
+def redispatched_jointly(scope: Scope, members: Ints, progress: Progress) -> list[Answer]:
     if scope.settings.compensation == "merit_order":
-        able = buses[Directions(scope, buses).has_answer]
-        return _completed(buses, _Redispatch(scope, able).in_turn(progress) if len(able) else [])
-    if not len(members := group_members(scope)):
-        return _completed(buses, [])
+        return _Redispatch(scope, members).in_turn(progress)
     if scope.settings.compensation in REDISPATCHING:
         return _Redispatch(scope, members).together()
     return _group_along(scope, members)
-
-
-def _completed(buses: Ints, answers: list[Answer]) -> list[Answer]:
-    by_bus = {answer.bus: answer for answer in answers}
-    return [by_bus.get(bus) or Answer(bus, math.nan, [NO_ANSWER]) for bus in buses.tolist()]

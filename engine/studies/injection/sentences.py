@@ -83,13 +83,14 @@ def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) 
     numbers, finite = scope.network.buses.number[scope.buses], np.flatnonzero(np.isfinite(mw))
     if not len(finite) or (scope.is_joint and np.isinf(mw).any()):
         return (
-            "Nothing that is monitored limits these buses."
+            f"Nothing that is monitored limits bus {listed(numbers[np.isinf(mw)])}."
             if np.isinf(mw).any()
             else "None of these buses has an answer."
         )
     if scope.is_joint:
+        noun = "Buses" if len(finite) > 1 else "Bus"
         opening = (
-            f"Buses {listed(numbers[finite])} can take {power(mw[finite].sum())} {_more(scope)}"
+            f"{noun} {listed(numbers[finite])} can take {power(mw[finite].sum())} {_more(scope)}"
         )
         if scope.settings.together:
             return f"{opening} together. {cause(scope, answers[finite[0]].limits[0])}"

@@ -15,6 +15,7 @@ from engine.studies.injection.ac_check import broken_at, broken_today
 from engine.studies.injection.ac_states import States
 from engine.studies.injection.answers import Answer
 from engine.studies.injection.fixed import along_directions
+from engine.studies.injection.groups import by_island, with_one_point
 from engine.studies.injection.particles import check_swarm_size, swarm_beside
 from engine.studies.injection.redispatch import redispatched_alone, redispatched_jointly
 from engine.studies.injection.result import AcBreach, Result
@@ -23,8 +24,9 @@ from engine.studies.injection.settings import Settings
 from engine.studies.result import study
 
 DETAILED_BUSES = 20  # Up to here a result ranks each bus's limiters and says who makes way.
-# Limits on studied buses x branches, and in AC on that x states.
-MAX_FIXED, MAX_PROGRAMMES, MAX_AC = 2e9, 3e7, 2e9
+MAX_FIXED = 2e9  # studied buses x branches
+MAX_PROGRAMMES = 7e10  # studied buses x branches squared
+MAX_AC = 2e9  # studied buses x branches x (states + 4)
 MAX_AC_STATES = 3e7  # states x branches, all of which are kept
 _ENTRIES_IN_A_BLOCK = 300_000
 
@@ -37,14 +39,14 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     searched = 0.6 if scope.is_checked_in_ac else 1.0
     answers = headrooms(scope, progress.part(0, 0.1 if is_pso else searched))
     swarms = swarm_beside(scope, answers, progress.part(0.1, searched)) if is_pso else None
-    result = _result(scope, swarms.answers if swarms else answers)
+    if swarms:
+        answers = with_one_point(swarms.answers) if scope.is_joint else swarms.answers
+    result = _result(scope, answers)
     if swarms:
         found = {"pso": swarms.summaries, "pso_runs": swarms.runs, "pso_curves": swarms.curves}
         result = result.model_copy(update=found | {"trust": "best found"})
     if scope.is_checked_in_ac:
-        result = _checked(
-            scope, result, swarms.answers if swarms else answers, progress.part(0.6, 1)
-        )
+        result = _checked(scope, result, answers, progress.part(0.6, 1))
     return result
 
 
@@ -57,7 +59,7 @@ def headrooms(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
     else:
         scope.limits.prepare(first)
     if scope.is_joint:
-        return (ac_together if scope.searches_ac else redispatched_jointly)(scope, rest)
+        return by_island(scope, ac_together if scope.searches_ac else redispatched_jointly, rest)
     if scope.searches_ac and len(scope.buses) == 1:
         return ac_alone(scope, scope.buses, True, rest)
     size = _block_size(scope)
@@ -92,7 +94,7 @@ def _check_size(scope: Scope) -> None:
             f'contingencies, not {states - 1:,}. List fewer, or set model = "dc".',
             "contingencies",
         )
-    most = (MAX_PROGRAMMES if scope.is_programme else MAX_FIXED) // branches
+    most = (MAX_PROGRAMMES // branches if scope.is_programme else MAX_FIXED) // branches
     if scope.is_ac:
         most = min(most, MAX_AC // (branches * (states + 4)))
     if len(scope.buses) > most:
@@ -111,6 +113,7 @@ def _result(scope: Scope, answers: list[Answer]) -> Result:
     broken = broken_today(scope) if scope.searches_ac else records.overload_records(scope)
     detailed = answers if len(answers) <= DETAILED_BUSES else []
     answered = [answer for answer in answers if not math.isnan(answer.headroom_mw)]
+    leaders = {scope.model.topology.island[answer.bus]: answer for answer in reversed(answered)}
     total_mw = sum(answer.headroom_mw for answer in answered) if answered else math.nan
     return Result(
         summary=sentences.summary(scope, answers, bottlenecks),
@@ -123,7 +126,7 @@ def _result(scope: Scope, answers: list[Answer]) -> Result:
         buses=buses,
         limiters=[
             row
-            for answer in (answered[:1] if scope.settings.together else detailed)
+            for answer in (leaders.values() if scope.settings.together else detailed)
             for row in records.limiter_records(scope, answer)
         ],
         bottlenecks=bottlenecks,

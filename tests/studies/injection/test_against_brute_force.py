@@ -77,6 +77,15 @@ def test_groups(seed, variant, compensation):
 
 
 @each_variant
+def test_a_group_in_two_islands_is_the_sum_of_two_groups(seed, variant):
+    scope, brute = posed(seed, variant, compensation="ordered", buses=[2, 9, 4], together=True)
+    answers, expected = headrooms(scope), brute.group_along([1, 3]) + brute.group_along([8])
+    assert sum(answer.headroom_mw for answer in answers) == pytest.approx(expected, abs=1e-4)
+    if np.isfinite(expected):
+        assert scope.sign * answers[0].point.new_mw.sum() == pytest.approx(expected, abs=1e-4)
+
+
+@each_variant
 def test_merit_order(seed, variant):
     scope, brute = posed(seed, variant, compensation="merit_order", buses=[5, 2, 7])
     answers = headrooms(scope)

@@ -135,6 +135,12 @@ def test_an_applied_answer_gives_the_flows_that_the_slider_shows(direction, comp
     assert snapshot.loading.max() == pytest.approx(1)
 
 
+def test_the_fewest_moves_are_found_on_a_thin_optimal_face():
+    result = study("case2869pegase.m", buses=[179], compensation="optimal")
+    moved_mw = sum(move.change_mw for move in result.dispatch)
+    assert moved_mw == pytest.approx(-result.buses[0].headroom_mw, rel=1e-6)
+
+
 def test_a_jumper_can_limit_and_be_lost():
     lines = {
         "x_pu": [0.1, 0, 0],
