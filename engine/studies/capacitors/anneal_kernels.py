@@ -15,6 +15,10 @@ from engine.compiled import kernel
 COOLING = 3e-3  # the last temperature over the first
 STAGES = 500
 
+_ANY_ORDER = {"reassoc", "nsz", "contract"}  # lets sums run as vector instructions
+# These allocate nothing, and counting references to their arrays would cost more than their work.
+_part = kernel(forceinline=True, _nrt=False, fastmath=_ANY_ORDER)
+
 
 class Model(NamedTuple):
     """For a change of d kvar in a row of the plan: the losses cost `gradient d + d' hessian d / 2`
@@ -40,12 +44,12 @@ class Shop(NamedTuple):
     sites: float
 
 
-@kernel(inline="always")
+@_part
 def _below(rng: np.random.Generator, limit: int) -> int:
     return int(rng.random() * limit)
 
 
-@kernel(inline="always")
+@_part
 def _owned(columns: Ints, site: int) -> int:
     owned = 0
     for row in range(columns.shape[1]):
@@ -53,7 +57,7 @@ def _owned(columns: Ints, site: int) -> int:
     return owned
 
 
-@kernel(inline="always")
+@_part
 def _price(columns: Ints, site: int, price: Floats, counts: Ints, switch_price: float) -> float:
     owned = always_on = _owned(columns, site)
     for row in range(columns.shape[1]):
@@ -61,7 +65,7 @@ def _price(columns: Ints, site: int, price: Floats, counts: Ints, switch_price: 
     return float(price[owned] + switch_price * (counts[owned] - counts[always_on]))
 
 
-@kernel(inline="always")
+@_part
 def _propose(plan: Ints, pair: Ints, new: Ints, shop: Shop, rng: np.random.Generator) -> None:
     """Fill `new` with steps for the two sites: swap them, shift banks across, or resize them."""
     rows, most, sizes = plan.shape[1], shop.most, shop.size[-1] + 1
@@ -89,7 +93,7 @@ def _propose(plan: Ints, pair: Ints, new: Ints, shop: Shop, rng: np.random.Gener
                 new[side, row] = plan[pair[1 - side], row]
 
 
-@kernel(inline="always")
+@_part
 def _list_used(plan: Ints, used: Ints) -> int:
     count = 0
     for site in range(len(plan)):
@@ -99,7 +103,7 @@ def _list_used(plan: Ints, used: Ints) -> int:
     return count
 
 
-@kernel(inline="always")
+@_part
 def _purchase(plan: Ints, pair: Ints, new: Ints, shop: Shop) -> tuple[float, int]:
     """What a move adds to the equipment's price and to the number of sites."""
     bought, opened = 0.0, 0
@@ -110,7 +114,7 @@ def _purchase(plan: Ints, pair: Ints, new: Ints, shop: Shop) -> tuple[float, int
     return bought, opened
 
 
-@kernel(inline="always")
+@_part
 def _effect(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> tuple[float, float]:
     """What a move adds to the cost of the losses and to the violation."""
     gradient, hessian, excess, slopes, _ = model
@@ -126,7 +130,7 @@ def _effect(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> tu
     return dearer, worse
 
 
-@kernel(inline="always")
+@_part
 def _move(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> int:
     """Make a move and centre the model on the new plan. Gives the change in the plan's hash."""
     gradient, hessian, excess, slopes, _ = model
@@ -145,7 +149,7 @@ def _move(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> int:
     return signature
 
 
-@kernel(inline="always")
+@_part
 def _pick(pair: Ints, near: Ints, used: Ints, in_use: int, rng: np.random.Generator) -> None:
     """Mostly a site in use, with one like it, any other, or another in use."""
     sites, where = len(near), rng.random()
@@ -156,7 +160,7 @@ def _pick(pair: Ints, near: Ints, used: Ints, in_use: int, rng: np.random.Genera
         pair[1] = used[_below(rng, in_use)] if in_use and where > 0.8 else _below(rng, sites)
 
 
-@kernel(fastmath={"reassoc", "nsz", "contract"})
+@kernel(fastmath=_ANY_ORDER)
 def anneal(
     around: Model,
     shop: Shop,
@@ -179,11 +183,15 @@ def anneal(
     pair, new = np.zeros(2, np.int64), np.zeros((2, rows), np.int64)
     used = np.zeros(sites, np.int64)
     in_use = first_in_use = _list_used(plan, used)
-    least = violation = np.maximum(excess, 0.0).sum()
-    cost, spent, signature = 0.0, 0.0, 0
+    violation, cost, spent, signature = 0.0, 0.0, 0.0, 0
+    for value in excess.flat:
+        violation += max(value, 0.0)
+    least, first_charge = violation, charge
     for _ in range(STAGES):
         heat *= COOLING ** (1 / STAGES)
-        charge *= 1.06 if violation > least + 1e-7 else 1 / 1.06
+        charge *= 1.12 if violation > least + 1e-7 else 1 / 1.12
+        if charge > 1e5 * first_charge:  # The walk is stuck: let it loose.
+            charge = 0.3 * first_charge
         for _ in range(moves // STAGES):
             _pick(pair, near, used, in_use, rng)
             if pair[0] == pair[1]:

@@ -120,7 +120,8 @@ def _branch_costs(problem: Problem, plan: Plans) -> Floats:
 
 def _solve(model: Any, cutoff: float, seconds: float, progress: Progress) -> float:
     """A figure that no solution is below: infinite where there is none at all."""
-    scip, stopped = require_scip(), []
+    scip = require_scip()
+    stopped: list[BaseException] = []
     started = told = time.monotonic()
 
     def listen(model: Any, _: object) -> None:

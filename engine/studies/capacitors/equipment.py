@@ -90,6 +90,6 @@ class Equipment:
             return plans
         order = rng.permutation(plans.shape[-1])
         spent = self.site_prices(plans)[..., order].cumsum(axis=-1)
-        sites = plans.any(axis=-2)[..., order].cumsum(axis=-1)
+        sites = (plans.max(axis=-2) > 0)[..., order].cumsum(axis=-1)
         kept = ((spent <= self.spendable) & (sites <= self.max_sites))[..., np.argsort(order)]
         return np.where(kept[..., None, :], plans, 0).astype(np.int16)

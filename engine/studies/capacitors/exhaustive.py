@@ -55,7 +55,9 @@ def exhaustive(problem: Problem, progress: Progress) -> Plans:
         total += table
     total[price > equipment.spendable] = np.inf
     if np.isfinite(equipment.max_sites):
-        total[_summed(1.0 * (purchases[:, 1] > 0), sites) > equipment.max_sites] = np.inf
+        total[_summed(np.where(purchases[:, 1] > 0, 1.0, 0.0), sites) > equipment.max_sites] = (
+            np.inf
+        )
     bought = [ranges[k] for k in np.unravel_index(total.argmin(), total.shape)]
     return np.array([_best_within(table, bought) for table in tables[: problem.rows]], np.int16)
 
@@ -98,7 +100,7 @@ def _tabulate(problem: Problem, progress: Progress) -> list[Complexes]:
 def _solve_span(problem: Problem, span: range) -> Complexes:
     shape = (len(problem.equipment.size),) * len(problem.sites)
     steps = np.array(np.unravel_index(np.arange(span.start, span.stop), shape), np.int16).T
-    ranks = np.array([problem.judge_level(level, steps) for level in range(len(problem.levels))])
+    ranks = problem.judge_levels(steps[:, None])
     by_row = ranks if problem.rows > 1 else ranks.sum(axis=0, keepdims=True)
     return np.ascontiguousarray(by_row).view(np.complex128)[..., 0]
 

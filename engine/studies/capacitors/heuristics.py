@@ -92,7 +92,7 @@ def _chosen(merits: Floats, rng: np.random.Generator) -> Ints:
     """The greatest 60% of the time, and otherwise a draw in proportion."""
     edges = merits.cumsum(axis=1)
     drawn = (edges > rng.random((len(merits), 1)) * edges[:, -1:]).argmax(axis=1)
-    return np.where(rng.random(len(merits)) < GREEDY, merits.argmax(axis=1), drawn)
+    return np.asarray(np.where(rng.random(len(merits)) < GREEDY, merits.argmax(axis=1), drawn))
 
 
 def _with_a_bank(problem: Problem, plans: Plans, site: Ints) -> tuple[Plans, Floats]:

@@ -20,7 +20,7 @@ from engine.studies.capacitors.equipment import Equipment, Plans
 from engine.studies.capacitors.limits import Limits
 from engine.studies.capacitors.settings import Level, Settings
 
-BLOCK_BUS_FLOWS = 150_000
+BLOCK_BUS_FLOWS = 60_000
 STANDARD_KVAR = (1, 2.5, 5, 10, 25, 50, 100, 150, 200, 300, 600, 1200, 2400, 4800, 10_000, 25_000)
 
 
@@ -88,13 +88,15 @@ class Problem:
         graph = sparse.csr_array((np.ones(live.sum()), ends), shape=(size, size))
         return sparse.csr_array(graph + graph.T)
 
+    def _cases(self, kvar: Floats) -> Cases:
+        count, size = len(kvar), len(self.network.buses)
+        banks = BusChanges(np.arange(size), np.zeros((count, size), dtype=np.complex128))
+        banks.mva.imag[:, self.sites] = kvar / 1000
+        return Cases(count, shunt=banks) if self.admittance else Cases(count, injection=banks)
+
     def solve(self, level: int, kvar: Floats) -> Solutions:
         """One level, for each row of kvar by site."""
-        used = np.flatnonzero(kvar.any(axis=0))
-        banks = BusChanges(self.sites[used], 1e-3j * kvar[:, used])
-        count = len(kvar)
-        cases = Cases(count, shunt=banks) if self.admittance else Cases(count, injection=banks)
-        return solver_for(self.levels[level]).solve(cases)
+        return solver_for(self.levels[level]).solve(self._cases(kvar))
 
     def kvar_at(self, level: int, plans: Plans) -> Floats:
         return self.equipment.kvar[plans[..., level % self.rows, :]]
@@ -105,13 +107,19 @@ class Problem:
     def loss_cost(self, level: int, states: Solutions) -> Floats:
         return np.asarray(1000 * self.loss_prices[level] * states.loss_mw)
 
-    def judge_level(self, level: int, steps: Plans) -> Floats:
-        """(violation, cost of losses) for each row of steps by site."""
-        states = self.solve(level, self.equipment.kvar[steps])
-        ranks = np.zeros((len(steps), 2))
-        ranks[:, 0] = self.limits.violation(states) if self.enforce else 0.0
-        ranks[:, 1] = self.loss_cost(level, states)
-        ranks[~states.solved] = np.inf
+    def judge_levels(self, plans: Plans) -> Floats:
+        """(levels, plans, 2): the violation and the cost of losses. One row serves every level."""
+        ranks = np.zeros((len(self.levels), len(plans), 2))
+        # On a tree, what both the sweep and Newton fail on has no solution worth the slow method.
+        retry = len(plans) == 1 or not topology(self.network).is_radial
+        for level, network in enumerate(self.levels):
+            if level < plans.shape[1]:
+                cases = self._cases(self.equipment.kvar.take(plans[:, level]))
+            states = solver_for(network).solve(cases, retry=retry)
+            if self.enforce:
+                ranks[level, :, 0] = self.limits.violation(states)
+            ranks[level, :, 1] = self.loss_cost(level, states)
+            ranks[level, ~states.solved] = np.inf
         return ranks
 
     def judge(self, plans: Plans) -> Floats:
@@ -136,9 +144,7 @@ def ranked(ranks: Floats) -> Ints:
 
 
 def _judge_block(problem: Problem, plans: Plans) -> Floats:
-    ranks = np.zeros((len(plans), 2))
-    for level in range(len(problem.levels)):
-        ranks += problem.judge_level(level, plans[:, level % problem.rows])
+    ranks: Floats = problem.judge_levels(plans).sum(axis=0)
     ranks[:, 1] += problem.equipment.cost(plans)
     ranks[~problem.equipment.allows(plans)] = np.inf
     return ranks
@@ -154,11 +160,18 @@ def _solvable(network: Network, level: Level) -> Network:
     try:
         solver_for(scaled).base  # noqa: B018
     except NoSolutionError:
+        more = ", or set its generation_factor to match" * has_generation(network)
         raise NoSolutionError(
             f'Load level "{level.name}" (factor {level.factor:g}) has no power-flow solution '
-            f"on {network.name} before any bank is added. Change its factor."
+            f"on {network.name} before any bank is added. Change its factor{more}."
         ) from None
     return scaled
+
+
+def has_generation(network: Network) -> bool:
+    """Whether any power is made away from the sources."""
+    units, layout = network.units, topology(network)
+    return bool((layout.running & ~layout.is_reference[units.bus] & (units.p_mw != 0)).any())
 
 
 def can_take_banks(network: Network) -> Ints:

@@ -98,7 +98,7 @@ class Relaxation:
         problem, tree = self._problem, topology(self._problem.network).tree
         upwards = tree.order[np.isin(tree.order, self._buses)][::-1].tolist()
         for row, size in np.ndindex(problem.rows, len(problem.equipment.bank_kvar)):
-            below = defaultdict(list)
+            below: dict[int, list[Term]] = defaultdict(list)
             for bus in upwards:
                 own = [self._on[row, bus, size]] if (row, bus, size) in self._on else []
                 terms = below[bus] + own

@@ -56,7 +56,7 @@ def _banks(problem: Problem, plan: Plans) -> list[Bank]:
             name=buses.name[problem.sites[site]],
             count=counts[:, site].max(),
             bank_kvar=equipment.bank_kvar[equipment.size[owned[site]]],
-            switched=np.ptp(counts[:, site]),
+            switched=int(np.ptp(counts[:, site])),
             in_service=counts[:, site].tolist(),
             cost=prices[site],
         )
@@ -96,8 +96,8 @@ def _level(
         base_power_factor=abs(np.cos(np.angle(_supplied_mva(problem, before)))),
         power_factor=abs(np.cos(np.angle(supplied))),
         leading=supplied.imag < 0,
-        base_violations=np.count_nonzero(limits.excess(before) > 0),
-        violations=np.count_nonzero(limits.excess(after) > 0),
+        base_violations=(limits.excess(before) > 0).sum(),
+        violations=(limits.excess(after) > 0).sum(),
     )
 
 

@@ -34,8 +34,8 @@ class LevelState(Record):
     base_power_factor: Annotated[float, about("Source power factor before")]
     power_factor: Annotated[float, about("Source power factor after")]
     leading: Annotated[bool, about("Leading after")]
-    base_violations: Annotated[int, about("Limits passed before")]
-    violations: Annotated[int, about("Limits passed after")]
+    base_violations: Annotated[int, about("Out of limits before")]
+    violations: Annotated[int, about("Out of limits after")]
 
 
 class Violation(Record):

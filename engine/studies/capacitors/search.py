@@ -15,14 +15,13 @@ from engine.studies.capacitors.problem import Problem, ranked
 from engine.studies.capacitors.sensitivity import loss_sensitivity
 from engine.studies.capacitors.tree import tree_plans
 
-MAX_ROUNDS = 12
 MODEL_BUS_FLOWS = 1.2e7  # what one local model may cost
 MOVES_A_SITE = 600
 KEEP = 61
 
 # Each walk's first temperature, over the cost of a bank, and how much it eases the limits in pu.
 # The model's limits are slightly off, so some walks look a little to either side of them.
-WALKS = ((0.5, 0.0), (0.15, 1e-4), (0.05, -1e-4), (0.15, 0.0), (0.01, 0.0))
+WALKS = ((0.5, 0.0), (0.2, 1e-4), (0.1, -3e-5), (0.3, 2e-5), (0.01, 0.0))
 
 
 def search(
@@ -34,40 +33,60 @@ def search(
     if topology(problem.network).is_radial:
         progress(0.0, "Placing banks on the tree")
         plan = problem.best_of(tree_plans(problem))
-    idle, patience = 0, 1 if _tree_model_is_whole(problem, plan) else 3
-    for done in range(MAX_ROUNDS):
+    idle, patience = 0, _patience(problem, plan)
+    centres = [plan]
+    for done in range(8 + 2 * patience):
         stage = progress.part(0.9 - 0.85 * 0.7**done, 0.9 - 0.85 * 0.7 ** (done + 1))
         found(stage.start, plan)
-        better = _annealed(problem, plan, rng, stage)
+        trials = _annealed(problem, centres[-1], rng, stage)
+        better = problem.best_of(np.stack([plan, trials[0]]))
         idle, plan = idle + 1 if np.array_equal(better, plan) else 0, better
         if idle == patience:
             break
+        centres.append(_elsewhere(trials, centres) if idle else plan)
     return polished(problem, plan, rng, progress.part(0.9, 1.0))
 
 
-def _tree_model_is_whole(problem: Problem, plan: Plans) -> bool:
-    """Whether the dynamic programme left out nothing but the change in the voltages."""
+def _patience(problem: Problem, plan: Plans) -> int:
+    """Rounds without a gain: one where the tree's model missed only the change in the voltages,
+    and most where limits bind on a network that is quick to solve."""
+    if problem.rank(plan)[0] > 0:
+        return 6 if len(problem.network.buses) <= 100 else 3
     is_plain = problem.rows == 1 and not problem.equipment.is_limited
-    return is_plain and topology(problem.network).is_radial and problem.rank(plan)[0] == 0
+    return 1 if is_plain and topology(problem.network).is_radial else 3
+
+
+def _elsewhere(trials: Plans, centres: list[Plans]) -> Plans:
+    """The best plan that is unlike those modelled so far, which may have misjudged its kind."""
+    apart = np.min([(trials != centre).any(axis=1).sum(axis=1) for centre in centres], axis=0)
+    unlike: Plans = trials[np.minimum(apart, 4).argmax()]
+    return unlike
 
 
 def _annealed(problem: Problem, plan: Plans, rng: np.random.Generator, progress: Progress) -> Plans:
-    """The best, by true power flows, of the plan and of those that walks from it turn up."""
+    """The plan and those that walks from it turn up, the best by true power flows first."""
     sites = _shortlist(problem, plan, rng)
     model = local_model(problem, plan, sites, progress.part(0.0, 0.5))
     shop, start = _shop(problem, plan), np.ascontiguousarray(plan[:, sites].T, dtype=np.int64)
     bank_cost, charge = _scales(problem, model)
-    moves = int(MOVES_A_SITE * (len(sites) + 20) * np.sqrt(min(problem.rows, 4)))
-    offers = []
+    moves = int(
+        MOVES_A_SITE * (min(len(sites), 50 + len(sites) / 3) + 20) * np.sqrt(min(problem.rows, 4))
+    )
+    is_outside, offers = (model.excess > 0).any(), []
     for walk, (heat, ease) in enumerate(WALKS):
         progress(0.5 + 0.5 * walk / len(WALKS), "Moving banks")
         eased = model._replace(excess=model.excess - ease * rng.uniform(0.2, 3))
-        kept, ranks = anneal(eased, shop, start, moves, heat * bank_cost, charge, KEEP, rng)
-        best = ranked(ranks)[: max(problem.block // 8, 8)]
+        # While limits are passed, every other walk is too hot for cost to matter.
+        scale = 300.0 if is_outside and walk % 2 else 1.0
+        kept, ranks = anneal(
+            eased, shop, start, moves, scale * heat * bank_cost, scale * charge, KEEP, rng
+        )
+        best = ranked(ranks)[: max(problem.block // 3, 8)]
         offers.append(kept[best[np.isfinite(ranks[best, 0])]].transpose(0, 2, 1))
     trials = np.tile(plan, (1 + sum(map(len, offers)), 1, 1))
     trials[1:, :, sites] = np.concatenate(offers)
-    return problem.best_of(trials)
+    ranks = problem.judge(trials)
+    return trials[ranked(ranks)[: max(np.isfinite(ranks[:, 1]).sum(), 1)]]
 
 
 def _shop(problem: Problem, plan: Plans) -> Shop:
@@ -101,7 +120,7 @@ def _shortlist(problem: Problem, plan: Plans, rng: np.random.Generator) -> Ints:
     heaviest = problem.states(plan)[problem.heaviest]
     gain = -loss_sensitivity(problem.network, heaviest.voltage_pu)[0, problem.sites]
     sag = (problem.limits.vm_min_pu - heaviest.vm_pu[0])[problem.sites] * problem.enforce
-    used = plan.any(axis=0)
+    used = plan.max(axis=0) > 0
     around = np.zeros(len(problem.network.buses))
     around[problem.sites] = used
     for _ in range(3):
