@@ -1,7 +1,7 @@
 """What a planner should know of a file once it is open: what was read, and what looks wrong."""
 
 from collections.abc import Iterator
-from typing import Final
+from typing import Literal
 
 import numpy as np
 
@@ -50,7 +50,9 @@ def _solution(network: Network) -> Iterator[Note]:
         except NoSolutionError:
             continue
         if (gap_pu := max(gaps[-1].max(), 1e-5)) <= _REPRODUCED_PU:
-            kind: Final = "doubtful" if settings.hold_stored_voltages else "read"
+            kind: Literal["read", "doubtful"] = (
+                "doubtful" if settings.hold_stored_voltages else "read"
+            )
             yield Note(kind, f"The stored voltages are reproduced, within {gap_pu:.5f} pu, {way}.")
             return
     if not gaps:

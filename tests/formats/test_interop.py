@@ -127,7 +127,7 @@ FSOUTH11 FSOUTH21 1 0 400.0 225.0 500.0 0.3000 25.000 -5.00000 1.0000    900
         ("micro_grid_be_network", "XIIDM"),
         ("four_substations_node_breaker_network", "XIIDM"),
         ("eurostag_tutorial_example1_with_tie_lines_and_areas", "XIIDM"),
-        ("ieee30", "CGMES"),
+        ("eurostag_tutorial_example1_network", "CGMES"),
         ("", "UCTE"),
     ],
 )
