@@ -129,6 +129,14 @@ def template(
     save(out, template_workbook())
 
 
+def _remedy(error: GridroomError) -> str:
+    from engine.formats import MissingInformationError
+
+    if not isinstance(error, MissingInformationError):
+        return ""
+    return f" Use --read {error.field}=VALUE, or read.{error.field} in a study file."
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
@@ -136,7 +144,7 @@ def main() -> None:
     try:
         app(prog_name="gridroom")
     except GridroomError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}{_remedy(error)}", file=sys.stderr)
         sys.exit(3 if isinstance(error, NoSolutionError) else 2)
     except MemoryError:
         print("Error: Out of memory. Study fewer buses or contingencies.", file=sys.stderr)

@@ -66,16 +66,22 @@ def _opened(source: str | Path | InputFile) -> tuple[str, list[InputFile]]:
     if isinstance(source, InputFile):
         return source.name, [source]
     path = Path(source)
+    files = files_at(path)
+    return path.resolve().name if path.is_dir() else path.name, files
+
+
+def files_at(path: Path) -> list[InputFile]:
+    """The file at this path or, for a folder, the CSV tables or CGMES files in it."""
     try:
         inside = sorted(path.iterdir()) if path.is_dir() else None
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}.") from None
     if inside is None:
-        return path.name, [InputFile.read(path)]
+        return [InputFile.read(path)]
     parts = [one for one in inside if one.suffix.lower() in (".csv", ".tsv", ".xml")]
     if not parts:
         raise InputError(f"{path} is a folder with no CSV tables or CGMES files in it.")
-    return path.resolve().name, [InputFile.read(part) for part in parts if part.name[0] != "."]
+    return [InputFile.read(part) for part in parts if part.name[0] != "."]
 
 
 def _unpacked(file: InputFile) -> list[tuple[InputFile, Format]]:

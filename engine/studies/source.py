@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from engine.formats import ReadOptions, read_network
+from engine.formats.reading import files_at
 from engine.inputs import InputFile
 from engine.network.edits import Edit, apply_edits
 from engine.network.model import Network
@@ -43,11 +44,6 @@ class Source(StudySettings):
 
 
 def network_source(paths: Iterable[Path], read: Mapping[str, Any]) -> Source:
-    """The source of these files. A folder stands for the CSV tables in it."""
-    files = [one for path in paths for one in _tables_in(path) or [path]]
-    return Source.parse({"network": files, "read": read})
-
-
-def _tables_in(path: Path) -> list[Path]:
-    inside = sorted(path.iterdir()) if path.is_dir() else []
-    return [file for file in inside if file.suffix.lower() == ".csv"]
+    return Source.parse(
+        {"network": [one for path in paths for one in files_at(path)], "read": read}
+    )

@@ -119,3 +119,11 @@ def test_a_converted_network_solves_the_same(gridroom, tmp_path, ending):
     assert gridroom("convert", SAMPLES / "feeder33.m", "--out", tmp_path / f"copy{ending}")[0] == 0
     answer = json.loads(gridroom("flow", tmp_path / f"copy{ending}", "--json")[1])
     assert answer["loss_mw"] == pytest.approx(0.202677, abs=1e-6)
+
+
+def test_what_a_table_leaves_unsaid_can_be_given(gridroom, tmp_path):
+    (tmp_path / "feeder.csv").write_text("from,to,R (ohm),X (ohm),kW,kvar\n1,2,1,0,1000,0\n")
+    status, _, error = gridroom("flow", tmp_path)
+    assert (status, "--read base_kv=VALUE" in error) == (2, True)
+    answer = json.loads(gridroom("flow", tmp_path, "--read", "base_kv=10", "--json")[1])
+    assert answer["buses"][1]["vm_pu"] == pytest.approx((1 + 0.96**0.5) / 2)
