@@ -1,8 +1,9 @@
 """Faults, with the network as it stands while each lasts and after it is cleared."""
 
 import copy
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -58,11 +59,18 @@ def listed_faults(
     if not rows:
         raise InputError('The list of faults is empty. List some, or give "auto".', FIELD)
     places = dict.fromkeys(
-        (find_bus(network, row.bus, FIELD), _opening(network, row), row.clearing_s) for row in rows
+        (
+            find_bus(network, row.bus, FIELD),
+            _opening(network, row),
+            row.clearing_s or settings.clearing_s,
+        )
+        for row in rows
     )
+    faults = [fault_at(network, machines, *place, settings.horizon_s) for place in places]
+    repeats = Counter(fault.name for fault in faults)
     return [
-        fault_at(network, machines, bus, opened, own_s or settings.clearing_s, settings.horizon_s)
-        for bus, opened, own_s in places
+        replace(one, name=f"{one.name}, {one.clearing_s:g} s") if repeats[one.name] > 1 else one
+        for one in faults
     ]
 
 

@@ -9,6 +9,7 @@ from engine.arrays import Bools, Complexes, Floats, Ints
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
 from engine.network.names import unit_name
+from engine.network.topology import topology
 from engine.studies.stability.machine_data import FIELD, MachineData
 from engine.studies.stability.settings import MachineRow
 from engine.wording import listed
@@ -21,6 +22,10 @@ MODEL_NOTE = (
 _INFINITE_INERTIA_S = 1e9
 _INFINITE_BUS_X_PU = 1e-6
 _DISPATCH_COLUMNS = ("bus", "p_mw", "q_mvar", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
+
+
+class LoneMachineError(InputError):
+    """There is no synchronism to lose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +74,13 @@ def machines_of(network: Network, data: MachineData) -> Machines:
         dispatch = tuple(getattr(units, column)[unit] for column in _DISPATCH_COLUMNS)
         alike[dispatch, own].append(unit)
     groups = list(alike.values())
-    _check_count(len(groups))
+    bus = units.bus[[group[0] for group in groups]]
+    _check_count(network, bus)
     of_unit = np.full(len(units), -1)
     for machine, group in enumerate(groups):
         of_unit[group] = machine
     inertia_s, damping_pu, x_pu = np.array([values[group[0]] for group in groups]).T
     counts, speed = np.array([len(group) for group in groups]), 2 * np.pi * network.frequency_hz
-    bus = units.bus[[group[0] for group in groups]]
     names = [
         _name(network, group, np.count_nonzero(bus == units.bus[group[0]])) for group in groups
     ]
@@ -101,11 +106,12 @@ def _on_system_base(network: Network, unit: int, row: MachineRow) -> tuple[float
     return row.inertia_s * size, row.damping_pu * size, x_pu
 
 
-def _check_count(count: int) -> None:
-    if count < 2:
-        raise InputError(
-            f"Synchronism takes two machines or more, and the data give {count} in service. "
-            "Give the grid's source H = 0 to make it an infinite bus.",
+def _check_count(network: Network, buses: Ints) -> None:
+    count = len(buses)
+    if np.bincount(topology(network).island[buses], minlength=1).max() < 2:
+        raise LoneMachineError(
+            "Synchronism takes two machines with data in one island, and no island has them. "
+            "Where the grid beyond is missing from the data, give its source H = 0.",
             FIELD,
         )
     if count > MOST_MACHINES:

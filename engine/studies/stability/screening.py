@@ -35,10 +35,6 @@ def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settin
     """All of them where that is quick, or else those that look worst at this point."""
     network = point.network
     buses, branches = _places(network, machines)
-    if not len(buses):
-        raise InputError(
-            "No island has two machines with data, so there is no fault to try.", FIELD
-        )
     most = _MOST_SIMULATED if len(machines) <= MANY_MACHINES else _MOST_SIMULATED_OF_MANY
     most, warnings = max(most, settings.fault_count), []
     if len(buses) > most:
@@ -55,15 +51,18 @@ def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settin
 
 
 def _places(network: Network, machines: Machines) -> tuple[Ints, Ints]:
-    """Faulted buses and opened branches. A machine's bus on a spur is faulted with no opening."""
+    """Faulted buses and opened branches. An island with no loop is faulted at its machines."""
     whole, branches = topology(network), network.branches
     rows = np.flatnonzero(whole.live & ~whole.is_bridge & ~branches.is_jumper)
     ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
-    terminals = machines.bus[~machines.is_infinite] if not len(rows) else ends[:0]
-    buses = np.concatenate([ends, np.unique(terminals)])
-    opened = np.concatenate([rows, rows, np.full(len(buses) - len(ends), -1)])
+    terminals = np.unique(machines.bus[~machines.is_infinite])
+    terminals = terminals[~np.isin(whole.island[terminals], whole.island[ends])]
+    buses = np.concatenate([ends, terminals])
+    opened = np.concatenate([rows, rows, np.full(len(terminals), -1)])
     count = np.bincount(whole.island[machines.bus], minlength=len(whole.reference))
     usable = (count[whole.island[buses]] >= 2) & ~network.buses.is_internal[buses]
+    if not usable.any():
+        raise InputError("Screening finds no fault to try. List the faults.", FIELD)
     return buses[usable], opened[usable]
 
 

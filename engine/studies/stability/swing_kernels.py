@@ -126,5 +126,6 @@ def retrace(
             pull[now, i] = total
             adjoint[ANGLE, i] -= span_s * (total * emf[now, i].conjugate()).imag
             if now > 0:
-                drag = constants[DAMPING, i] * weight[now, i]
-                adjoint[SPEED, i] += step_s * (adjoint[ANGLE, i] - drag)
+                drag = step_s * constants[DAMPING, i] / (2 * constants[INERTIA, i])
+                pushed = (1 - drag) * adjoint[SPEED, i] + step_s * adjoint[ANGLE, i]
+                adjoint[SPEED, i] = pushed / (1 + drag)

@@ -4,7 +4,6 @@ from engine.arrays import Ints
 from engine.network.model import Network
 from engine.progress import Progress
 from engine.studies.result import study
-from engine.studies.stability.machine_data import has_machine_data
 from engine.studies.stability.operating import OperatingPoint, base_point, without_vector_groups
 from engine.studies.transfer.cuts import CUT_SLOTS
 from engine.studies.transfer.dynamics import Dynamics, dynamics_of
@@ -30,13 +29,14 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     network = without_vector_groups(network)
     problem = problem_of(network, settings)
     groups = given_groups(problem, settings)
-    dynamics = dynamics_of(network, settings) if has_machine_data(settings) else None
+    found = dynamics_of(network, settings)
+    dynamics = found if isinstance(found, Dynamics) else None
     opf = Opf(problem, CUT_SLOTS if dynamics and settings.redispatch == "best" else 0)
     static = opf.maximum(progress.part(0.0, 0.05))
     report = Report(problem, settings, static, base_warnings(problem))
     answer: Optimum | None
     if dynamics is None:
-        result, answer = report.unchecked(), static
+        result, answer = report.unchecked(str(found)), static
     else:
         result, answer = _secured(report, opf, dynamics, progress.part(0.05, 0.85))
     rays = _RAYS * (len(problem.plants) <= _MANY_PLANTS)

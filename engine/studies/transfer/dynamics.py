@@ -6,8 +6,8 @@ from engine.executor import run_batch
 from engine.network.model import Network
 from engine.progress import Progress
 from engine.studies.stability.faults import Fault, listed_faults
-from engine.studies.stability.machine_data import machine_data
-from engine.studies.stability.machines import MODEL_NOTE, Machines, machines_of
+from engine.studies.stability.machine_data import has_machine_data, machine_data
+from engine.studies.stability.machines import MODEL_NOTE, LoneMachineError, Machines, machines_of
 from engine.studies.stability.operating import OperatingPoint
 from engine.studies.stability.screening import candidate_faults, severest
 from engine.studies.stability.simulation import Simulator
@@ -48,9 +48,15 @@ class Dynamics:
         return list(run_batch(_is_stable, (self.machines, point), faults))
 
 
-def dynamics_of(network: Network, settings: Settings) -> Dynamics:
-    data = machine_data(network, settings)
-    machines, rows = machines_of(network, data), settings.faults
+def dynamics_of(network: Network, settings: Settings) -> Dynamics | str:
+    """Or else why stability cannot be checked."""
+    if not has_machine_data(settings):
+        return "there are no machine data"
+    data, rows = machine_data(network, settings), settings.faults
+    try:
+        machines = machines_of(network, data)
+    except LoneMachineError:
+        return "no island has two machines with data"
     faults = [] if rows == "auto" else listed_faults(network, machines, rows, settings)
     return Dynamics(machines, faults, [], data.is_assumed, [MODEL_NOTE, *data.warnings])
 

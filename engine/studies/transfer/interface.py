@@ -67,7 +67,7 @@ def area_label(network: Network, area: int) -> str:
     return f"area {area} ({name})" if name else f"area {area}"
 
 
-def _find_area(network: Network, name: int | str | None, field: str) -> int:
+def find_area(network: Network, name: int | str | None, field: str) -> int:
     if name is None:
         raise InputError(f"{field} is missing: an interface between areas needs both.", field)
     areas = np.unique(network.buses.area).tolist()
@@ -81,8 +81,8 @@ def _find_area(network: Network, name: int | str | None, field: str) -> int:
 
 
 def _between_areas(network: Network, settings: Settings) -> Interface:
-    source = _find_area(network, settings.from_area, "from_area")
-    sink = _find_area(network, settings.to_area, "to_area")
+    source = find_area(network, settings.from_area, "from_area")
+    sink = find_area(network, settings.to_area, "to_area")
     if source == sink:
         raise InputError(f"The transfer starts and ends in area {source}.", "to_area")
     live, branches = topology(network).live, network.branches

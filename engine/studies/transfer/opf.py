@@ -23,6 +23,7 @@ MOST_MODELLED_BUSES = 30_000  # buses times states
 TOLERANCE = 1e-5  # on a loading, or a voltage in pu
 _ADDED_AT_ONCE = 3
 _SIDE_ROUNDS = 5
+_BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0}  # so that they do not take a rating's blame
 _REPRODUCED_PU = 1e-4
 
 
@@ -54,7 +55,7 @@ class Opf:
             optimum = self.solve(Restriction(), progress=progress)
         if optimum is None:
             progress(0.5, "Looking for the limits that cannot be met")
-            values = self._model.programme.least_violation()
+            values = self._model.programme.least_violation(_BREACH_WEIGHTS)
             raise NoSolutionError(infeasibility(self.problem, values, self.outages, self._status))
         return optimum
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.arrays import Bools, Complexes, Floats, Ints
 from engine.errors import InputError
+from engine.network.edits import SetOutput
 from engine.network.model import BusKind, Network
 from engine.network.names import unit_name
 from engine.network.topology import topology
@@ -74,6 +75,14 @@ class Plants:
             start = start_pu[live]
             buses = buses.changed(live, vm_pu=np.abs(start), va_deg=np.angle(start, deg=True))
         return replace(network, units=units, buses=buses)
+
+    def edits(self, dispatch: Dispatch) -> list[SetOutput]:
+        """The same dispatch as what-if edits, a unit at a time."""
+        unit_mw, vm_pu = self.unit_mw(dispatch.p_mw), dispatch.vm_pu[self.of_unit]
+        return [
+            SetOutput(unit=unit_name(self.network, unit), p_mw=unit_mw[unit], vm_pu=setpoint_pu)
+            for unit, setpoint_pu in zip(self.units.tolist(), vm_pu.tolist(), strict=True)
+        ]
 
 
 def _check_limits(network: Network, rows: Ints) -> None:

@@ -84,6 +84,7 @@ class Programme:
         self.variables: list[Block] = []
         self.constraints: list[Block] = []
         self._solver: Any = None
+        self._parameters: Expression = None
 
     def variable(self, start: Floats, low: ArrayLike, high: ArrayLike, **label: Any) -> Block:
         symbol = casadi().MX.sym("x", len(start))
@@ -95,6 +96,7 @@ class Programme:
         return self.constraints[-1]
 
     def minimise(self, objective: Expression, parameters: Expression) -> None:
+        self._parameters = parameters
         x, g = _stacked(self.variables), _stacked(self.constraints)
         problem = {"x": x, "p": parameters, "f": objective, "g": casadi().densify(g)}
         self._solver = casadi().nlpsol("transfer", "ipopt", problem, _OPTIONS)
@@ -117,9 +119,9 @@ class Programme:
             _split(self.variables, answer["lam_x"]) | _split(self.constraints, answer["lam_g"]),
         )
 
-    def least_violation(self) -> dict[Block, Floats] | None:
-        """Each limit's values where their summed excess is least. None if the physics fail too."""
-        eased, excess = Programme(), []
+    def least_violation(self, weights: dict[str, float]) -> dict[Block, Floats] | None:
+        """Each limit's values where the excess, weighted by kind, is least; None if unsolved."""
+        eased, excess, total = Programme(), [], 0.0
         for block in self.variables:
             low, high = (-np.inf, np.inf) if block.kind else (block.low, block.high)
             bounds = _bounds(block.value, low, high)
@@ -132,9 +134,9 @@ class Programme:
             over, under = (eased.variable(np.zeros(len(block.low)), 0, np.inf) for _ in range(2))
             kept = eased.require(block.value - over.value + under.value, block.low, block.high)
             excess.append((kept, over, under))
-        total = sum(casadi().sum1(over.value + under.value) for _, over, under in excess)
-        eased.minimise(total, casadi().MX.sym("none", 0))
-        solution = eased.solve(np.zeros(0))
+            total += weights.get(block.kind, 1.0) * casadi().sum1(over.value + under.value)
+        eased.minimise(total, self._parameters)
+        solution = eased.solve(np.zeros(self._parameters.numel()))
         values = solution.values
         found = (values[kept] + values[over] - values[under] for kept, over, under in excess)
         return dict(zip(limits, found, strict=True)) if solution.is_optimal else None

@@ -171,7 +171,7 @@ def steady_breach(problem: Problem, flow: Solutions) -> Breach | None:
         ("reactive output", flow.unit_mvar[0], plants.q_min_mvar, plants.q_max_mvar),
     ):
         output = plants.summed(by_unit)
-        beyond = np.maximum(low - output, output - high) * plants.is_reference
+        beyond = np.where(plants.is_reference, np.maximum(low - output, output - high), 0.0)
         if beyond.max() > _TOLERANCE * network.base_mva:
             return "generation", f"the {name} at {bus_label(network, plants.bus[beyond.argmax()])}"
     return None

@@ -31,10 +31,8 @@ class Report:
     static: Optimum
     base_warnings: list[str]
 
-    def unchecked(self) -> Result:
-        advice = (
-            "Stability was not checked, as there are no machine data: the real limit may be lower."
-        )
+    def unchecked(self, reason: str) -> Result:
+        advice = f"Stability was not checked, as {reason}: the real limit may be lower."
         return self._result(None, f"{self._static_sentence()} {advice}", [advice])
 
     def so_far(self, loop: Loop) -> Result:
@@ -48,44 +46,41 @@ class Report:
         return result.model_copy(update=update)
 
     def final(self, loop: Loop, secure: Trial | None, settled: bool, progress: Progress) -> Result:
-        dynamics = loop.dynamics
+        dynamics, optimum = loop.dynamics, secure.optimum if secure else None
         point = secure.point if secure else base_point(self.problem.network)
         rows = self._faults(dynamics, point, progress)
         fault, worst = min(zip(dynamics.faults, rows, strict=True), key=lambda p: p[1].margin_mw)
-        is_static = secure is not None and secure.optimum is self.static
         alarms = _base_alarm(dynamics, rows)
+        doubts = [_unsettled(loop, self.settings)] if secure and not settled else []
+        answer = self._answer(optimum, fault.label, worst, settled=settled)
+        warnings = alarms + doubts + dynamics.warnings + fault_warnings(dynamics.faults, rows)
+        trust = "verified" if secure else "best found"
+        findings = {
+            "trust": "estimate" if dynamics.is_assumed else trust,
+            "stability_checked": True,
+            "settled": settled,
+            "limiting_fault": None if optimum is self.static else worst.fault,
+            "faults": rows,
+            "iterations": _iterations(loop),
+        }
+        summary = " ".join([*alarms, answer, *doubts])
+        return self._result(optimum, summary, warnings).model_copy(update=findings)
+
+    def _answer(
+        self, secure: Optimum | None, fault: str, worst: TransferFault, *, settled: bool
+    ) -> str:
         if secure is None:
-            answer = (
+            return (
                 f"No dispatch was found that is stable for every fault. {self._static_sentence()}"
             )
-        elif is_static:
-            answer = (
-                f"{self._static_sentence()} It is stable there for {counted(len(rows), 'fault')}."
-            )
-        else:
-            answer = (
-                f"{power(secure.transfer_mw)} can safely flow {self.problem.interface.label}, "
-                f"against a static limit of {power(self.static.transfer_mw)}. Beyond that, "
-                f"{machines_at(worst.critical_machines)} lose step after {fault.label}."
-            )
-        unsettled = [_unsettled(loop, self.settings)] * (secure is not None and not settled)
-        warnings = alarms + unsettled + dynamics.warnings + fault_warnings(dynamics.faults, rows)
-        result = self._result(
-            secure and secure.optimum, " ".join([*alarms, answer, *unsettled]), warnings
-        )
-        return result.model_copy(
-            update={
-                "trust": "estimate"
-                if dynamics.is_assumed
-                else "verified"
-                if secure
-                else "best found",
-                "stability_checked": True,
-                "settled": settled,
-                "limiting_fault": None if is_static else worst.fault,
-                "faults": rows,
-                "iterations": _iterations(loop),
-            }
+        machines, spare = machines_at(worst.critical_machines), power(worst.margin_mw)
+        least = f"The least margin is {spare}, on {machines}, for {fault}."
+        if secure is self.static:
+            return f"{self._static_sentence()} Every fault is stable there. {least}"
+        cause = f"Beyond that, {machines} lose step after {fault}." if settled else least
+        return (
+            f"{power(secure.transfer_mw)} can safely flow {self.problem.interface.label}, "
+            f"against a static limit of {power(self.static.transfer_mw)}. {cause}"
         )
 
     def _faults(

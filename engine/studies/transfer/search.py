@@ -24,7 +24,7 @@ def search(loop: Loop, maximum: Optimum, redispatch: str) -> bool:
         return True
     base = loop.attempt("Base", Restriction(stay=True), static)
     if redispatch in _RULES:
-        return redispatch_by_caps(loop, static, _RULES[redispatch])
+        return redispatch_by_caps(loop, static, _RULES[redispatch]) and loop.best is not base
     redispatch_by_caps(loop, static, proportional, _ROUGH_CAPS)
     start = loop.best or restored(loop, base or static, _RESTORING_TURNS)
     return start is not None and redispatch_by_cuts(loop, start, static.transfer_mw)
