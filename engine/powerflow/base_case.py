@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.arrays import Complexes
 from engine.powerflow.cases import Cases
-from engine.powerflow.damped import apply_limits, limited_modes, solve_damped, solve_in_modes
-from engine.powerflow.equations import Equations, Mode, Modes, equations_of, first_states
+from engine.powerflow.damped import apply_limits, restrained, solve_damped, solve_in_modes
+from engine.powerflow.equations import Equations, Modes, equations_of, first_states
 from engine.powerflow.grid import Grid
 from engine.powerflow.islands import islands_of
 from engine.powerflow.solutions import Solutions
@@ -55,28 +55,19 @@ def solve_base(grid: Grid, q_limits: bool) -> Attempt:
 
 
 def _attempts(grid: Grid, q_limits: bool) -> Iterator[Attempt]:
-    """Try each guess, and try it again with the remote plants that passed a limit starting there.
-
-    A small plant that is asked to move a strong bus drives its own voltage far out of range, to a
-    point from which no solution can be reached.
-    """
-    usual = equations_of(grid, Cases(1), islands_of(grid, Cases(1)), q_limits)
-    for voltage in guesses(grid, usual):
-        attempt, mode = _attempt(grid, usual, Start(voltage[None]))
-        yield attempt
-        mode = np.where(usual.mode == Mode.REMOTE, mode, usual.mode)
-        if (mode != usual.mode).any():
-            yield _attempt(grid, usual._replace(mode=mode), Start(voltage[None], mode=mode))[0]
+    equations = equations_of(grid, Cases(1), islands_of(grid, Cases(1)), q_limits)
+    for voltage in guesses(grid, equations):
+        yield _attempt(grid, equations, Start(voltage[None]))
+        if (trial := restrained(grid, equations, voltage)) is not None:
+            yield _attempt(grid, trial, Start(voltage[None], mode=trial.mode))
 
 
-def _attempt(grid: Grid, equations: Equations, start: Start) -> tuple[Attempt, Modes]:
-    """One attempt, and the modes that its first round of limits gave or would have given."""
+def _attempt(grid: Grid, equations: Equations, start: Start) -> Attempt:
     states = first_states(grid, equations, start.voltage)
     solve_in_modes(grid, equations, states, 0)
-    first_modes = limited_modes(equations, states, 0)
     if states.solved[0]:
         start = start._replace(voltage=states.voltage.copy(), supply=states.supply.copy())
         if apply_limits(equations, states, 0):
             solve_damped(grid, equations, states, 0)
     solutions = Solutions.of(grid, Cases(1), islands_of(grid, Cases(1)), equations, states)
-    return Attempt(replace(solutions, is_base=True), start), first_modes
+    return Attempt(replace(solutions, is_base=True), start)

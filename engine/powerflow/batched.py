@@ -24,7 +24,7 @@ def newton(grid: Grid, equations: Equations, states: States, wanted: Bools) -> N
         pattern, fill = grid.network.derived(pattern_of)
         loading, work = (
             Loading.for_cases(equations),
-            Workspace.for_pattern(pattern, fill, np.float32),
+            Workspace.for_pattern(pattern, fill),
         )
         queue = np.flatnonzero(wanted)
         solve_cases(pattern, fill, equations, states, queue, grid.tolerance_pu, loading, work)

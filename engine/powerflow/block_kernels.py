@@ -8,17 +8,17 @@ zeroed there.
 from typing import Any
 
 from engine.powerflow.lanes import get, inlined_kernel, inner_kernel, largest, put
-from engine.powerflow.pattern import Fill
+from engine.powerflow.pattern import Fill, Place
 
 
 @inlined_kernel
-def block_at(blocks: Any, block: int) -> Any:
+def block_at(blocks: Any, block: Place) -> Any:
     row = 4 * block
     return get(blocks, row), get(blocks, row + 1), get(blocks, row + 2), get(blocks, row + 3)
 
 
 @inlined_kernel
-def set_block(blocks: Any, block: int, a: Any, b: Any, c: Any, d: Any) -> None:
+def set_block(blocks: Any, block: Place, a: Any, b: Any, c: Any, d: Any) -> None:
     put(blocks, 4 * block, a)
     put(blocks, 4 * block + 1, b)
     put(blocks, 4 * block + 2, c)

@@ -21,7 +21,7 @@ class BusChanges:
         return type(self)(_rows_of(self.buses, cases), self.mva[cases])
 
     def spread(self, size: int) -> Complexes:
-        return spread(self.buses, np.asarray(self.mva, dtype=np.complex128), size)
+        return np.asarray(spread(self.buses, np.asarray(self.mva, dtype=np.complex128), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class UnitChanges:
         return type(self)(_rows_of(self.units, cases), self.change[cases])
 
     def spread(self, size: int) -> Floats:
-        return spread(self.units, np.asarray(self.change, dtype=np.float64), size)
+        return np.asarray(spread(self.units, np.asarray(self.change, dtype=np.float64), size))
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,24 +40,35 @@ def solve_damped(grid: Grid, equations: Equations, states: States, case: int) ->
 
 
 def rescue(grid: Grid, equations: Equations, states: States, case: int, guess: Complexes) -> None:
-    """Solve a case that the batch gave up.
-
-    If it fails with remote plants past their limits, those may have driven it astray, so it
-    starts again from the guess with them at their limits.
-    """
+    """Solve a case that the batch gave up, if need be with its remote plants restrained."""
     solve_damped(grid, equations, states, case)
     if states.solved[case]:
         return
-    first_mode = row_of(equations.mode, case)
-    mode = np.where(first_mode == Mode.REMOTE, limited_modes(equations, states, case), first_mode)
-    if (mode != first_mode).any():
-        alone = Equations._make(row_of(part, case)[None] for part in equations)._replace(
-            mode=mode[None]
-        )
-        again = first_states(grid, alone, guess)
-        solve_damped(grid, alone, again, 0)
-        for whole, part in zip(states, again, strict=True):
+    alone = Equations._make(row_of(part, case)[None] for part in equations)
+    if (trial := restrained(grid, alone, guess)) is not None:
+        again = first_states(grid, trial, guess)
+        solve_damped(grid, trial, again, 0)
+        for whole, part in zip(states, again, strict=True) if again.solved[0] else ():
             whole[case] = part[0]
+
+
+def restrained(grid: Grid, equations: Equations, guess: Complexes) -> Equations | None:
+    """One case, with the remote plants that a full first step takes past a limit starting there.
+
+    A small plant that is asked to move a strong bus drives its own voltage far out of range, to a
+    point from which no solution can be reached. None if there is no such plant.
+    """
+    is_remote = equations.mode == Mode.REMOTE
+    if not is_remote.any():
+        return None
+    states = first_states(grid, equations, guess)
+    system = System(grid, equations, 0, states.mode[0])
+    point = Point(states.voltage[0], states.supply[0].imag)
+    if (solve := _factorised(system, point)) is None:
+        return None
+    states.supply[0].imag = system.moved_reactive(point, -solve(system.residual(point)))
+    mode = np.where(is_remote, _limited_modes(equations, states, 0), equations.mode)
+    return equations._replace(mode=mode) if (mode != equations.mode).any() else None
 
 
 def solve_in_modes(grid: Grid, equations: Equations, states: States, case: int) -> None:
@@ -71,7 +82,7 @@ def solve_in_modes(grid: Grid, equations: Equations, states: States, case: int) 
     supply.imag = np.where(system.held, drawn.imag, point.reactive)
 
 
-def limited_modes(equations: Equations, states: States, case: int) -> Modes:
+def _limited_modes(equations: Equations, states: States, case: int) -> Modes:
     """A case's modes, with each regulating plant that is past a limit at that limit."""
     mode, reactive = states.mode[case].copy(), states.supply[case].imag
     regulates = (mode == Mode.LOCAL) | (mode == Mode.REMOTE)
@@ -82,7 +93,7 @@ def limited_modes(equations: Equations, states: States, case: int) -> Modes:
 
 def apply_limits(equations: Equations, states: States, case: int) -> bool:
     """Fix the plants that are past a limit, and say whether any was."""
-    mode = limited_modes(equations, states, case)
+    mode = _limited_modes(equations, states, case)
     changed = mode != states.mode[case]
     limit = np.where(
         mode == Mode.AT_MAX, *(row_of(q, case) for q in (equations.q_max, equations.q_min))

@@ -72,7 +72,8 @@ def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> 
     network, to_pu = grid.network, 1 / grid.network.base_mva
     absent = np.empty((0, grid.size), dtype=np.complex128)
     power, current, admittance = (
-        absent if part is None else grid.by_node(part) * to_pu for part in demand_of(network, cases)
+        absent if part is None else _times(grid.by_node(part), to_pu)
+        for part in demand_of(network, cases)
     )
     output = scheduled_mw(network, cases) + 1j * network.units.q_mvar * ~grid.unit_regulates
     scheduled = grid.by_plant(output * islands.running) * to_pu
@@ -92,6 +93,11 @@ def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> 
         _distinct_branches(grid, cases),
     )
     return Equations._make(map(np.ascontiguousarray, parts))
+
+
+def _times(values: Complexes, factor: float) -> Complexes:
+    """Twice as fast as numpy's product, which makes the factor complex."""
+    return (np.ascontiguousarray(values).view(np.float64) * factor).view(np.complex128)
 
 
 def _base_controls(network: Network, q_limits: bool) -> tuple[Modes, Floats, Floats, Floats]:

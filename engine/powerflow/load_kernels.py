@@ -5,28 +5,30 @@ from typing import Any
 from engine.arrays import Complexes, Floats
 from engine.powerflow.equations import Equations, States
 from engine.powerflow.lanes import get, inlined_kernel, inner_kernel, put, sqrt
-from engine.powerflow.pattern import Index
+from engine.powerflow.pattern import Index, Place
 from engine.powerflow.workspace import Loading
 
 
 @inlined_kernel
-def pair(values: Any, rank: int) -> Any:
+def pair(values: Any, rank: Place) -> Any:
     return get(values, 2 * rank), get(values, 2 * rank + 1)
 
 
 @inlined_kernel
-def set_pair(values: Any, rank: int, real: Any, imaginary: Any) -> None:
+def set_pair(values: Any, rank: Place, real: Any, imaginary: Any) -> None:
     put(values, 2 * rank, real)
     put(values, 2 * rank + 1, imaginary)
 
 
 @inlined_kernel
-def lane_value(values: Floats, rank: int, lane: int) -> complex:
+def lane_value(values: Floats, rank: Place, lane: int) -> complex:
     return complex(values[2 * rank, lane], values[2 * rank + 1, lane])
 
 
 @inlined_kernel
-def varying_demand(current: Floats, admittance: Floats, rank: int, e: Any, f: Any, k: float) -> Any:
+def varying_demand(
+    current: Floats, admittance: Floats, rank: Place, e: Any, f: Any, k: float
+) -> Any:
     """current |V| + k admittance |V|^2: the demand if k is 1, and its slope in ln|V| if k is 2."""
     square = e * e + f * f
     p = q = square * 0

@@ -4,7 +4,7 @@ The Jacobian is held as 2x2 blocks on the pattern of Y, one block row a node. An
 reactive limit changes its values and never its pattern. A node's place in the order is its rank.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from engine.network.model import Network
 from engine.powerflow.grid import grid_of
 
 Index: TypeAlias = NDArray[np.uint32]  # unsigned, which spares kernels the test for wrap-around
+Place: TypeAlias = int | np.int64
 
 
 class Fill(NamedTuple):
@@ -53,20 +54,26 @@ def pattern_of(network: Network) -> tuple[Pattern, Fill]:
     remote = np.flatnonzero(grid.plant_is_remote)
     plant, target = rank[grid.plant_node], rank[grid.plant_target[remote]]
     pattern = Pattern(
-        *_indices(node, y_bus.indptr, y_bus.indices),
-        y_bus.data,
-        *_indices(y_block, ends),
-        np.column_stack(grid.branch_admittances),
-        *_indices(blocks.at(ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]]), plant, remote, target),
-        *_indices(blocks.at(plant[remote], target)),
-        grid.plant_share[remote],
+        node=_index(node),
+        y_starts=_index(y_bus.indptr),
+        y_column=_index(y_bus.indices),
+        y_value=y_bus.data,
+        y_block=_index(y_block),
+        branch_ends=_index(ends),
+        branch_value=np.column_stack(grid.branch_admittances),
+        branch_block=_index(blocks.at(ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]])),
+        plant_rank=_index(plant),
+        remote_plant=_index(remote),
+        remote_target=_index(target),
+        remote_block=_index(blocks.at(plant[remote], target)),
+        remote_share=grid.plant_share[remote],
     )
-    created = np.setdiff1d(np.arange(grid.size + 2 * below.nnz), y_block)
-    return pattern, Fill(*_indices(below.indptr, below.indices, blocks.updated(), created))
+    created = np.setdiff1d(np.arange(grid.size + 2 * below.nnz), y_block, assume_unique=True)
+    return pattern, Fill(*map(_index, (below.indptr, below.indices, blocks.updated(), created)))
 
 
-def _indices(*arrays: Any) -> list[Any]:
-    return [np.ascontiguousarray(array, dtype=np.uint32) for array in arrays]
+def _index(values: Ints) -> Index:
+    return np.ascontiguousarray(values, dtype=np.uint32)
 
 
 class _Blocks:

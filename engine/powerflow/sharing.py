@@ -41,4 +41,5 @@ def _reactive_shares(grid: Grid, total: Floats, sharing: Bools) -> Floats:
     needed = total - grid.by_plant(start)
     room = np.where(needed[:, grid.unit_plant] > 0, high - start, start - low).clip(0, 1e9)
     within = np.sign(needed) * np.minimum(np.abs(needed), grid.by_plant(room))
-    return start + _split(grid, within, room) + _split(grid, needed - within, 1.0 * sharing)
+    excess = _split(grid, needed - within, sharing.astype(np.float64))
+    return np.asarray(start + _split(grid, within, room) + excess)

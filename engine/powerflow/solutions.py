@@ -106,7 +106,8 @@ class Solutions:
     @cached_property
     def vm_pu(self) -> Floats:
         magnitude = np.abs(self.voltage_pu)
-        magnitude[magnitude == 0] = np.nan
+        if self.apart or not self.islands.energised.all():
+            magnitude[magnitude == 0] = np.nan
         return magnitude
 
     @cached_property

@@ -121,7 +121,8 @@ class Solver:
             equations = equations._replace(mode=np.where(at_limit, mode, equations.mode))
         if cases.start_pu is not None:
             given = cases.start_pu[:, self.grid.first_bus]
-            voltage = np.where(np.abs(given) > 0, given, voltage)
+            usable = (np.abs(given) > 0) & ~islands.is_reference  # which keeps its angle
+            voltage = np.where(usable, given, voltage)
         states = first_states(self.grid, equations, voltage, supply)
         sweep(self.grid, equations, states, wanted & ~cases.has_outage)
         newton(self.grid, equations, states, wanted & ~states.solved)

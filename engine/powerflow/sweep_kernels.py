@@ -21,7 +21,7 @@ from engine.powerflow.workspace import Loading
 
 MOST_SWEEPS = 40
 # A node's mismatch is its demand times the relative change of its voltage in the last sweep.
-SETTLED_PU = 1e-10
+SETTLED_PU = 1e-8
 
 
 @kernel()

@@ -110,10 +110,12 @@ class System:
         return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
     def moved(self, point: Point, step: Floats) -> Point:
-        angle, magnitude, level = np.split(
-            step, np.cumsum([len(self.angles), len(self.magnitudes)])
-        )
-        exponent, reactive = np.zeros_like(point.voltage), point.reactive.copy()
+        angle, magnitude, _ = np.split(step, np.cumsum([len(self.angles), len(self.magnitudes)]))
+        exponent = np.zeros_like(point.voltage)
         exponent.imag[self.angles], exponent.real[self.magnitudes] = angle, magnitude
+        return Point(point.voltage * np.exp(exponent), self.moved_reactive(point, step))
+
+    def moved_reactive(self, point: Point, step: Floats) -> Floats:
+        level, reactive = step[len(self.angles) + len(self.magnitudes) :], point.reactive.copy()
         reactive[self.remote] += self.grid.plant_share[self.remote] * level[self.control]
-        return Point(point.voltage * np.exp(exponent), reactive)
+        return reactive

@@ -43,14 +43,14 @@ class Workspace(NamedTuple):
     allowed: Floats  # the error below which a lane may step again with the same factors
 
     @classmethod
-    def for_pattern(cls, pattern: Pattern, fill: Fill, precision: type) -> "Workspace":
+    def for_pattern(cls, pattern: Pattern, fill: Fill) -> "Workspace":
         size, remote = len(pattern.node), len(pattern.remote_plant)
         return cls(
             np.full(LANES, -1),
             lane_array(2 * size),
-            lane_array(2 * size, precision),
-            lane_array(2 * size, precision),
-            lane_array(4 * (size + 2 * len(fill.later)), precision, fill=None),
+            lane_array(2 * size, np.float32),
+            lane_array(2 * size, np.float32),
+            lane_array(4 * (size + 2 * len(fill.later)), np.float32, fill=None),
             *(lane_array(rows) for rows in (remote, remote, remote, remote, 1, 1, 1, 1)),
         )
 
