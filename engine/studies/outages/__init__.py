@@ -5,7 +5,7 @@ from engine.progress import Progress
 from engine.studies.outages import report
 from engine.studies.outages.evolution import check_genetic
 from engine.studies.outages.feasibility import lawful_starts
-from engine.studies.outages.methods import breed, search_and_prove, what_to_defer
+from engine.studies.outages.methods import Fields, breed, search_and_prove, what_to_defer
 from engine.studies.outages.problem import Deadline, problem_of
 from engine.studies.outages.reasons import conflicting, conflicts_of, why_moved
 from engine.studies.outages.result import Result
@@ -31,38 +31,37 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     deadline = Deadline(settings.search_seconds)
 
     def announce(plan: Plan) -> None:
-        fraction = 0.1 + 0.6 * deadline.used
-        progress(
-            fraction, "Searching for a better plan", report.result_of(problem, requested, plan)
-        )
+        so_far = report.result_of(problem, requested, plan)
+        progress(0.1 + 0.6 * deadline.used, "Searching for a better plan", so_far)
 
     search = Search(problem, problem.plan(first, progress.part(0.1, 0.1)), announce)
     announce(search.best)
     if settings.method == "genetic":
-        fields = breed(search, progress.part(0.1, 0.7))
+        claims = breed(search, progress.part(0.1, 0.7))
     else:
-        fields = search_and_prove(search, deadline, progress.part(0.1, 0.7))
-    if search.best.insecure:
-        fields |= what_to_defer(search, deadline, progress.part(0.7, 0.8))
+        claims = search_and_prove(search, deadline, progress.part(0.1, 0.7))
+    deferrals = what_to_defer(search, deadline, progress.part(0.7, 0.8))
     if settings.method == "best":
         search.trace_trade_off(deadline, progress.part(0.8, 0.9))
 
-    plan, reasons = search.best, []
+    fields = claims | (deferrals if search.best.insecure else {})
+    fields |= _explanations(search, progress.part(0.9, 1))
+    return report.result_of(problem, requested, search.best, **fields)
+
+
+def _explanations(search: Search, progress: Progress) -> Fields:
+    problem, plan, reasons = search.problem, search.best, []
     for job in range(len(problem.jobs)):
-        progress(0.9 + 0.05 * job / len(problem.jobs), "Finding why each request moved")
+        progress(0.7 * job / len(problem.jobs), "Finding why each request moved")
         reasons.append(why_moved(problem, plan, job))
-    conflicts, is_whole = conflicts_of(problem, search.estimates.pairs, progress.part(0.95, 1))
-    return report.result_of(
-        problem,
-        requested,
-        plan,
-        reasons,
-        **fields,
-        conflicts=conflicts,
-        every_pair_tried=is_whole,
-        conflicting=conflicting(problem, plan),
-        branches=report.branch_margins(problem, plan),
-        trade_off=report.trade_off(problem, search.plans, plan),
-        existing_violations=report.existing_violations(problem),
-        dropped_contingencies=report.dropped_contingencies(problem),
-    )
+    conflicts, is_whole = conflicts_of(problem, search.estimates.pairs, progress.part(0.7, 1))
+    return {
+        "reasons": reasons,
+        "conflicts": conflicts,
+        "every_pair_tried": is_whole,
+        "conflicting": conflicting(problem, plan),
+        "branches": report.branch_margins(problem, plan),
+        "trade_off": report.trade_off(problem, search.plans, plan),
+        "existing_violations": report.existing_violations(problem),
+        "dropped_contingencies": report.dropped_contingencies(problem),
+    }

@@ -71,8 +71,8 @@ def scenario_steps(model: Model, level: int, key: int, out: Bools) -> tuple[int,
             continue
         for core in range(model.core_from[job], model.core_from[job + 1]):
             is_within = True
-            for place in range(model.core_jobs.shape[1]):
-                member = model.core_jobs[core, place]
+            for column in range(model.core_jobs.shape[1]):
+                member = model.core_jobs[core, column]
                 is_within &= member < 0 or out[member]
             if is_within:
                 insecure = max(insecure, model.core_steps[core, level, 0])

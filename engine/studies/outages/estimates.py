@@ -71,7 +71,7 @@ class Estimates:
             self._add(alone, levels, progress.part(0, 0.7))
         pairs = suspect_pairs(problem.levels[heaviest[0]])
         affordable = int(deadline.left / 2 / self._scenarios.solver.seconds_a_scenario)
-        out = alone[pairs[: min(affordable, 2 * len(alone))]].any(axis=1)
+        out = np.asarray(alone[pairs[: min(affordable, 2 * len(alone))]].any(axis=1))
         level = np.repeat(heaviest, len(out))
         expected = self.expected(level, out)
         found = steps_of(self._scenarios.outcomes(level, out, progress.part(0.7, 0.9)))

@@ -65,7 +65,8 @@ def _fitness(task: _Task, scenarios: Scenarios, genes: Ints) -> Floats:
     is_first = np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=0) != 0
     outcomes = np.take_along_axis(scenarios.outcomes(task.level, out, by_branch=False), order, 1)
     formula = mean_fitness if task.objective == "mean_margin" else minimum_fitness
-    return formula(outcomes, is_first) - BROKEN_RULE * task.jobs.breaks(genes).sum(axis=1)
+    broken = task.jobs.breaks(genes).sum(axis=1)
+    return np.asarray(formula(outcomes, is_first) - BROKEN_RULE * broken)
 
 
 def _genome(jobs: Jobs, first: Ints) -> Genome:
@@ -126,7 +127,7 @@ def check_genetic(problem: Problem) -> None:
             "objective",
         )
     # Bred plans share most of their scenarios: about one in ten is new.
-    changes = 2 * len(jobs) + np.count_nonzero(np.diff(problem.timeline.level))
+    changes = 2 * len(jobs) + int(np.count_nonzero(np.diff(problem.timeline.level)))
     bred = settings.population * (1 + settings.generations / 10) * min(changes, jobs.hours)
     possible = len(problem.timeline.loads) * 2.0 ** min(len(jobs), 60)
     seconds = min(bred * settings.runs, possible) * problem.scenarios.solver.seconds_a_scenario

@@ -13,18 +13,17 @@ from engine.studies.outages.levels import Level
 from engine.studies.outages.limits import Limit, States
 
 
-def solve_flows(level: Level, out: Bools, states: Ints) -> Solutions:
+def cases_of(level: Level, out: Bools, states: Ints) -> Cases:
     """Each row of jobs out in each of these states, the states varying fastest."""
     lost = [level.states[state] for state in states]
     factor = np.full(len(out) * len(states), level.factor)
-    cases = Cases(
+    return Cases(
         len(factor),
         load_factor=factor,
         generation_factor=factor,
         branches_out=_rows_out(out, [j.branches for j in level.jobs], [s.branches for s in lost]),
         units_out=_rows_out(out, [j.units for j in level.jobs], [s.units for s in lost]),
     )
-    return solver_for(level.network).solve(cases)
 
 
 def _rows_out(
@@ -72,4 +71,12 @@ def cut_off_buses(solutions: Solutions) -> Bools:
 
 
 def solve_states(level: Level, out: Bools, states: Ints) -> States:
-    return states_of(solve_flows(level, out, states), np.tile(states > 0, len(out)))
+    """A state that cuts something off fails anyway, so only the others get the slow retry."""
+    solver, cases = solver_for(level.network), cases_of(level, out, states)
+    is_contingency = np.tile(states > 0, len(out))
+    found = states_of(solver.solve(cases, retry=False), is_contingency)
+    if len(again := np.flatnonzero(found.failure == Limit.UNSOLVED)):
+        retried = states_of(solver.solve(cases[again]), is_contingency[again])
+        found.failure[again], found.loading[again] = retried.failure, retried.loading
+        found.vm_pu[again] = retried.vm_pu
+    return found

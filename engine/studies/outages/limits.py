@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from engine.arrays import Bools, Floats, Ints
 from engine.network.model import Network
+from engine.studies.violations import WORSENED_PU, WORSENED_RATING
 
 ROUNDING = 1e-6  # A set point that lies on its limit breaks nothing.
-RATING_ALLOWANCE = 0.02
-VOLTAGE_ALLOWANCE_PU = 0.005
 FAILED_MARGIN = -1.0
 FAILED_STRESS = 1.0
 
@@ -49,7 +48,7 @@ class States:
         """Minus infinity where there is no limit or no value."""
         buses = self.network.buses
         parts = [self.loading - 1, buses.vm_min_pu - self.vm_pu, self.vm_pu - buses.vm_max_pu]
-        return np.fmax(np.concatenate(parts, axis=1), -np.inf)
+        return np.asarray(np.fmax(np.concatenate(parts, axis=1), -np.inf))
 
     def value(self, state: Ints, limit: Ints) -> Floats:
         """The loading or the voltage that these limits apply to."""
@@ -70,7 +69,7 @@ def limit_at(network: Network, limit: Ints) -> tuple[Ints, Ints]:
 def allowances(network: Network) -> Floats:
     """By limit: how much the outages may worsen it, if it is broken with nothing out."""
     counts = [len(network.branches), 2 * len(network.buses)]
-    return np.repeat([RATING_ALLOWANCE, VOLTAGE_ALLOWANCE_PU], counts)
+    return np.repeat([WORSENED_RATING, WORSENED_PU], counts)
 
 
 # `limit`, `state`, `element` and `value` tell of the worst fault or, without one, the least margin.
@@ -101,17 +100,18 @@ def judged(states: States, excused: Floats, *, skip_existing: bool) -> Outcomes:
     branches = len(network.branches)
     counted = states.excess - excused - ROUNDING
     is_broken = counted > 0
-    stress = counted * (RATING_ALLOWANCE / allowances(network))
+    stress = counted * (WORSENED_RATING / allowances(network))
     is_rated = ~np.isnan(states.loading)
     loading = np.where(is_rated, states.loading, 0.0)
     mean_loading = loading.sum(axis=1) / is_rated.sum(axis=1).clip(1)
+    has_margin = failed | is_rated.any(axis=1)
     if skip_existing:
         is_rated &= (excused[:, :branches] == 0) | is_broken[:, :branches]
     loading = np.where(is_rated, loading, -1.0)
     tightest = loading.argmax(axis=1)
 
     outcomes = np.zeros(len(failed), dtype=OUTCOME)
-    outcomes["has_margin"] = failed | is_rated.any(axis=1)
+    outcomes["has_margin"] = has_margin
     outcomes["insecure"] = failed | is_broken.any(axis=1)
     outcomes["min_margin"] = np.where(
         failed, FAILED_MARGIN, 1 - loading[everyone, tightest].clip(0)
@@ -124,7 +124,7 @@ def judged(states: States, excused: Floats, *, skip_existing: bool) -> Outcomes:
     outcomes["broken_share"] = is_broken.sum(axis=1) / (branches + len(network.buses))
     limit = np.where(outcomes["insecure"], stress.argmax(axis=1), tightest)
     kind, outcomes["element"] = limit_at(network, limit)
-    is_named = outcomes["insecure"] | outcomes["has_margin"]
+    is_named = outcomes["insecure"] | is_rated.any(axis=1)
     outcomes["limit"] = np.where(failed, states.failure, kind * is_named)
     outcomes["value"] = states.value(everyone, limit)
     return outcomes

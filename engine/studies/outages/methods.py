@@ -59,7 +59,7 @@ def _claims(problem: Problem, search: Search, proof: Proof, is_tabulated: bool) 
         "proved_optimal": proof.shift,
         "proof": _proof_text(problem, proof, is_tabulated, bound, score.mean_margin),
         "margin_bound": bound,
-        "no_secure_plan_exists": proof.insecure and search.best.insecure > 0,
+        "no_secure_plan_exists": proof.none_is_secure,
     }
 
 
@@ -122,11 +122,13 @@ def breed(search: Search, progress: Progress) -> Fields:
 
 def what_to_defer(search: Search, deadline: Deadline, progress: Progress) -> Fields:
     problem, best = search.problem, search.best
+    if not best.insecure:
+        return {}
     seconds = max(0.8 * deadline.left, 0.1 * problem.settings.search_seconds)
     reduced = search.deferrals(Deadline(seconds), progress)
     if problem.settings.method == "genetic":  # Its plan stands, though the search may beat it.
         search.best = best
     return {
         "defer": list(itertools.compress(problem.jobs.ids, reduced.starts == problem.jobs.hours)),
-        "after_deferral": schedule_of(problem, reduced.starts) if search.best.insecure else [],
+        "after_deferral": schedule_of(problem, reduced.starts),
     }

@@ -1,7 +1,7 @@
 """Prove a plan the best, one rank at a time, or replace it with the better one that turns up."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Proof:
     margin: bool = False
     shift: bool = False
     margin_bound: float | None = None  # in the steps of `Plan.margin`
+    none_is_secure: bool = False
 
 
 class Prover:
@@ -36,17 +37,28 @@ class Prover:
         self._bound: float | None = None
 
     def prove(self) -> Proof:
-        if not self._fewest_insecure():
+        if not self._secure_if_possible():
             return Proof()
+        proof = Proof(none_is_secure=self.plan.insecure > 0)
+        if not self._fewest_insecure():
+            return proof
+        proof = replace(proof, insecure=True)
         if self._objective == "min_margin" and not self._greatest_minimum():
-            return Proof(insecure=True)
+            return proof
         if self._objective == "mean_margin" and not self._greatest_mean():
-            return Proof(insecure=True, margin_bound=self._bound)
+            return replace(proof, margin_bound=self._bound)
         bound = None if self._objective == "least_shift" else self.plan.margin(self._objective)
-        return Proof(True, True, self._least_shift(), bound)
+        return replace(proof, margin=True, shift=self._least_shift(), margin_bound=bound)
+
+    def _secure_if_possible(self) -> bool:
+        """Whether any plan is secure is far quicker to settle than how few hours need not be."""
+        if self.plan.insecure == 0:
+            return True
+        programme = self._programme(self._choices.steps[:, INSECURE] == 0)
+        return self._settles(programme.minimise(self._deadline.left))
 
     def _fewest_insecure(self) -> bool:
-        if self.plan.insecure == 0:
+        if self.plan.insecure <= max(self._unavoidable(), 1):
             return True
         steps = self._choices.steps
         programme = self._programme(np.ones(len(steps), dtype=bool))
@@ -54,6 +66,17 @@ class Prover:
         return self._settles(
             programme.minimise(self._deadline.left, by_set=steps[:, INSECURE], below=below)
         )
+
+    def _unavoidable(self) -> int:
+        """The insecure hours that some one job brings wherever it starts, whatever else is out."""
+        jobs, choices = self._problem.jobs, self._choices
+        row, job = np.nonzero(choices.out & (choices.steps[:, [INSECURE]] == 0))
+        is_doomed = np.ones((len(jobs), jobs.hours), dtype=bool)
+        is_doomed[job, choices.hour[row]] = False
+        so_far = np.pad(np.cumsum(is_doomed, axis=1), ((0, 0), (1, 0)))
+        ends = (np.arange(jobs.hours + 1) + jobs.duration[:, None]).clip(max=jobs.hours)
+        by_start = np.take_along_axis(so_far, ends, axis=1) - so_far
+        return int(np.where(jobs.allowed, by_start, jobs.hours).min(axis=1).max())
 
     def _greatest_minimum(self) -> bool:
         """It is the greatest once no plan can be made of the sets that beat it."""

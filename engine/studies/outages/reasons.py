@@ -109,12 +109,11 @@ def conflicts_of(
 ) -> tuple[list[Conflict], bool]:
     """The conflicts, and whether every pair was tried. Otherwise the suspects were."""
     count, levels = len(problem.jobs), anchor_levels(problem.timeline.loads)
-    alone = np.eye(count, dtype=bool)
     pairs = np.array(list(itertools.combinations(range(count), 2)), dtype=np.int64).reshape(-1, 2)
-    is_whole = count <= 100 and _is_affordable(problem, levels, alone[pairs].any(axis=1))
+    is_whole = count <= 100 and _is_affordable(problem, levels, pairs)
     if not is_whole:
         pairs = np.array(list(suspects), dtype=np.int64).reshape(-1, 2)
-    sets = np.concatenate([alone, alone[pairs].any(axis=1)])
+    sets = _alone_and_paired(problem, pairs)
     outcomes = _known(problem, levels, sets, solve=is_whole, progress=progress)
     insecure = outcomes["insecure"].copy()
     insecure[count:] &= ~insecure[pairs].any(axis=1)
@@ -144,8 +143,13 @@ def _larger_conflicts(problem: Problem) -> list[Conflict]:
     ]
 
 
-def _is_affordable(problem: Problem, levels: Ints, sets: Bools) -> bool:
-    sets = np.concatenate([np.eye(len(problem.jobs), dtype=bool), sets])
+def _alone_and_paired(problem: Problem, pairs: Ints) -> Bools:
+    alone = np.eye(len(problem.jobs), dtype=bool)
+    return np.concatenate([alone, alone[pairs].any(axis=1)])
+
+
+def _is_affordable(problem: Problem, levels: Ints, pairs: Ints) -> bool:
+    sets = _alone_and_paired(problem, pairs)
     return problem.seconds_for(levels, sets[:, None]) <= ALL_PAIRS_SECONDS
 
 

@@ -57,37 +57,40 @@ def result_of(
     """With the plan alone this is quick, and serves as the best so far."""
     best = score_of(problem, plan.starts)
     rows = planned_work(problem, plan.starts, reasons)
-    fields = {
-        "summary": _summary(requested, best, rows, more),
+    fields: dict[str, Any] = {
+        "summary": _summary(problem, requested, best, more),
         "trust": "proved" if more.get("proved_optimal") else "best found",
         "requested": requested,
         "best": best,
         "plan": rows,
         "scenarios": len(problem.scenarios.keys),
     }
-    warnings = [*problem.warnings, *_warnings(problem, best), *more.pop("warnings", [])]
+    warnings = [*problem.warnings, *_warnings(problem, best)]
     return Result(**fields, **more, warnings=warnings)
 
 
-def _summary(requested: Score, best: Score, rows: list[PlannedWork], more: dict[str, Any]) -> str:
-    moved = sum(row.shift_hours != 0 for row in rows)
+def _summary(problem: Problem, requested: Score, best: Score, more: dict[str, Any]) -> str:
     if best.insecure_hours:
         return _no_secure_plan(requested, best, more)
-    margin = (
-        "" if best.min_margin is None else f", with a minimum margin of {percent(best.min_margin)}"
-    )
+    moved = sum(old != new for old, new in zip(requested.schedule, best.schedule, strict=True))
     if not moved:
-        return f"Every hour is secure as requested{margin}."
+        return f"Every hour is secure as requested{_margins(problem, best)}."
     if requested.insecure_hours:
         before = f"the work leaves {counted(requested.insecure_hours, 'hour')} insecure"
     elif requested.broken_rules:
         before = f"the work breaks {counted(len(requested.broken_rules), 'rule')}"
     else:
-        before = f"every hour is secure too, with {percent(requested.min_margin or 0)}"
-    return (
-        f"Moving {moved} of {counted(len(rows), 'request')} keeps every hour secure{margin}. "
-        f"As requested, {before}."
-    )
+        before = f"it is secure too{_margins(problem, requested)}"
+    moving = f"Moving {moved} of {counted(len(best.schedule), 'request')}"
+    return f"{moving} keeps every hour secure{_margins(problem, best)}. As requested, {before}."
+
+
+def _margins(problem: Problem, score: Score) -> str:
+    if score.min_margin is None or score.mean_margin is None:
+        return ""
+    text = f", with a minimum margin of {percent(score.min_margin)}"
+    is_by_mean = problem.settings.objective == "mean_margin"
+    return f"{text} and a mean of {100 * score.mean_margin:.2f}%" if is_by_mean else text
 
 
 def _no_secure_plan(requested: Score, best: Score, more: dict[str, Any]) -> str:
@@ -99,6 +102,8 @@ def _no_secure_plan(requested: Score, best: Score, more: dict[str, Any]) -> str:
     )
     if more.get("defer"):
         text += f" Deferring {listed(more['defer'])} lets the rest go ahead securely."
+    elif more.get("after_deferral"):
+        text += ' One does exist: try the method "best".'
     return text
 
 

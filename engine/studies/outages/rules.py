@@ -20,6 +20,8 @@ from engine.studies.outages.settings import Request
 from engine.studies.outages.timeline import Window
 from engine.wording import listed
 
+LEAST_PRIORITY = 0.001  # so that no request moves for nothing
+
 
 class Tie(IntEnum):
     APART = 0
@@ -116,11 +118,11 @@ class Jobs:
 def jobs_of(given: RequestList, window: Window) -> Jobs:
     requests = given.requests
     spans = np.array([_whole_hours(request, window) for request in requests], dtype=np.int64)
-    bounds = [list(_bounds(r, *span, window)) for r, span in zip(requests, spans, strict=True)]
+    bounds = [list(_bounds(request, window)) for request in requests]
     for index, (start, duration) in enumerate(spans.tolist()):
         _check_window(given, index, start, duration, window)
         _check_bounds(given, index, bounds[index])
-    priority = np.array([request.priority for request in requests])
+    priority = np.array([request.priority for request in requests]).clip(LEAST_PRIORITY)
     ids = [request.id for request in requests]
     return Jobs(ids, window.hours, spans[:, 1], spans[:, 0], priority, bounds, _rules(given))
 
@@ -147,7 +149,8 @@ def _whole_hours(request: Request, window: Window) -> tuple[int, int]:
     return start, max(end - start, 1)
 
 
-def _bounds(request: Request, requested: int, duration: int, window: Window) -> Iterator[Bound]:
+def _bounds(request: Request, window: Window) -> Iterator[Bound]:
+    requested, duration = _whole_hours(request, window)
     start, name = np.arange(window.hours), request.id
     yield Bound(f"{name} must lie in the window, {window}", start + duration <= window.hours)
     if request.urgent:
@@ -155,7 +158,7 @@ def _bounds(request: Request, requested: int, duration: int, window: Window) -> 
     if request.pinned:
         pinned = start == math.floor(window.offset(request.pinned))
         yield Bound(f"{name} is pinned at {clock(request.pinned)}", pinned)
-    # A request that was widened to whole hours keeps its minutes when it moves.
+    # A request that was widened to whole hours may stay where its own minutes keep the limits.
     early = window.offset(request.start) - requested
     if request.earliest:
         late_enough = start >= window.offset(request.earliest)
@@ -205,7 +208,8 @@ def _check_bounds(given: RequestList, index: int, bounds: list[Bound]) -> None:
 
 def _rules(given: RequestList) -> list[Rule]:
     ids = [request.id for request in given.requests]
-    rules, crews = [], defaultdict(list)
+    rules: list[Rule] = []
+    crews: dict[str, list[int]] = defaultdict(list)
     for index, request in enumerate(given.requests):
         for tie, column, cell, words in (
             (Tie.APART, "not_with", request.not_with, "must not overlap"),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Bools, Floats, Ints
 from engine.progress import SILENT, Progress
@@ -30,7 +31,7 @@ class Scenarios:
         self.level_key: Ints = words[jobs:]
         self.keys: Ints = np.empty(0, dtype=np.int64)  # sorted
         self.known: Outcomes = np.empty(0, dtype=OUTCOME)
-        self._by_branch: dict[int, Floats] = {}
+        self._by_branch: dict[int, NDArray[np.float32]] = {}
 
     def copy(self) -> Self:
         twin = copy.copy(self)

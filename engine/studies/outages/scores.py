@@ -27,7 +27,7 @@ def limit_text(level: Level, outcome: Outcomes) -> str:
     if_it_trips = f" if {_trip(level, level.states[state])}" if state else ""
     match Limit(int(outcome["limit"])):
         case Limit.NONE:
-            return "no branch has a rating"
+            return "no rating limits it"
         case Limit.RATING:
             rating = "emergency rating" if state else "rating"
             text = f"{branch_label(network, element)} carries {percent(value)} of its {rating}"

@@ -37,9 +37,8 @@ class _Tableau:
 
     def columns(self, outage: Outage) -> Floats:
         """1 for each piece of equipment that the outage takes."""
-        return 1.0 * np.append(
-            np.isin(self.lines, outage.branches), np.isin(self.units, outage.units)
-        )
+        pieces = np.append(np.isin(self.lines, outage.branches), np.isin(self.units, outage.units))
+        return pieces.astype(np.float64)
 
     def is_stuck(self, table: Floats) -> Bools:
         """By piece: whether it is a branch that is out already, or holds two parts together."""

@@ -1,13 +1,15 @@
 """The worst state of one hour, in enough detail to draw."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.network.names import Outage, find_outage
-from engine.studies.outages.flows import cut_off_buses, solve_flows, states_of
+from engine.powerflow.solver import solver_for
+from engine.studies.outages.flows import cases_of, cut_off_buses, states_of
 from engine.studies.outages.limits import ROUNDING
 from engine.studies.outages.problem import Problem
 
@@ -25,10 +27,12 @@ class Snapshot:
 def snapshot(problem: Problem, starts: Ints, hour: int) -> Snapshot:
     index, out = problem.timeline.level[hour], problem.jobs.out(starts)[hour]
     level, state = problem.levels[index], int(problem.outcome(index, out)["state"])
-    solutions = solve_flows(level, out[None], np.array([state]))
+    solutions = solver_for(level.network).solve(cases_of(level, out[None], np.array([state])))
     states, buses = states_of(solutions, np.array([state > 0])), level.network.buses
     excess_pu = states.excess[0, -2 * len(buses) :].reshape(2, -1).max(axis=0)
-    bad = [(row, None) for row in np.flatnonzero(cut_off_buses(solutions)[0])] or [
+    bad: list[tuple[Any, float | None]] = [
+        (row, None) for row in np.flatnonzero(cut_off_buses(solutions)[0])
+    ] or [
         (row, float(states.vm_pu[0, row]))
         for row in np.argsort(-excess_pu)[: (excess_pu > ROUNDING).sum()]
     ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from engine.arrays import Bools, Floats, Ints
@@ -75,7 +76,9 @@ class Baseline:
             else:
                 is_low = kind == Limit.LOW_VOLTAGE
                 element = f"bus {buses.number[row]}"
-                value = buses.vm_min_pu[row] - worst if is_low else buses.vm_max_pu[row] + worst
+                value = float(
+                    buses.vm_min_pu[row] - worst if is_low else buses.vm_max_pu[row] + worst
+                )
             state = int(states[excess.argmax()])
             yield Violation(element, bool(kind == Limit.RATING), state, value, worst, len(states))
 
@@ -115,7 +118,7 @@ class StateSolver:
 
     def solve(
         self, level: Ints, out: Bools, progress: Progress, *, by_branch: bool
-    ) -> tuple[Outcomes, Floats]:
+    ) -> tuple[Outcomes, NDArray[np.float32]]:
         """By scenario: its outcome and, on request, each branch's least margin."""
         levels = np.unique(level).tolist()
         groups = [

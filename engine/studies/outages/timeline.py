@@ -116,7 +116,7 @@ def _week(levels: tuple[Level, ...], *, by_weekday: bool) -> Ints:
         if bool(level.weekdays) != by_weekday:
             continue
         hours = (level.from_hour + np.arange((level.to_hour - level.from_hour - 1) % 24 + 1)) % 24
-        cells = np.ix_(weekdays_of(level.weekdays or "mon-sun"), hours)
+        cells = np.ix_(np.array(weekdays_of(level.weekdays or "mon-sun")), hours)
         if week[cells].max() >= 0:
             hour = hours[np.argmax(week[cells].max(axis=0))]
             both = f"entries {week[cells].max() + 1} and {number + 1}"
