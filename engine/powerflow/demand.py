@@ -1,6 +1,7 @@
 """What each case asks of each bus and unit, in MW and Mvar.
 
-An array has one row a case, or a single row where all cases agree.
+An array has one row a case, or a single row where all cases agree. One with several rows is new,
+and is the caller's to change.
 """
 
 from typing import NamedTuple

@@ -96,8 +96,11 @@ def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> 
 
 
 def _times(values: Complexes, factor: float) -> Complexes:
-    """Twice as fast as numpy's product, which makes the factor complex."""
-    return (np.ascontiguousarray(values).view(np.float64) * factor).view(np.complex128)
+    """In place, except for a single row, which may be the network's own."""
+    scaled = np.array(values, order="C", copy=True if len(values) == 1 else None)
+    parts = scaled.view(np.float64)  # twice as fast as a complex product
+    parts *= factor
+    return scaled
 
 
 def _base_controls(network: Network, q_limits: bool) -> tuple[Modes, Floats, Floats, Floats]:
