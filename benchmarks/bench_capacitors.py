@@ -25,14 +25,14 @@ def sample(name: str, **overrides: object) -> StudyFile:
 
 
 def long_feeder(size: int) -> Network:
-    """Ten feeders of long runs with laterals, 40 MW in all, whose ends sag by about 8%."""
+    """Ten feeders of long runs with laterals, 40 MW in all, whose ends sag by about 10%."""
     rng = np.random.default_rng(0)
     bus = np.arange(1, size)
     place = (bus - 1) % (size // 10)
     back = np.where(rng.random(size - 1) < 0.85, 1, rng.integers(1, size // 50, size - 1))
     parent = np.where(place == 0, 0, bus - np.minimum(back, place))
     load_mw = np.append(0, rng.uniform(0, 80 / size, size - 1))
-    r_pu = rng.uniform(0.5, 1.5, size - 1) * 70 / size
+    r_pu = rng.uniform(0.5, 1.5, size - 1) * 170 / size
     buses = Buses.of(
         number=np.arange(size) + 1,
         kind=np.where(np.arange(size) == 0, BusKind.REFERENCE, BusKind.PQ),

@@ -1,3 +1,4 @@
+import re
 import socket
 import sys
 
@@ -11,8 +12,9 @@ from engine.errors import InputError, MissingExtraError
 from engine.executor import run_batch
 from engine.progress import Progress
 from engine.search.repeats import repeat
+from engine.studies.files import read_study
 from tests import cluster_work as work
-from tests.support import random_network
+from tests.support import SAMPLES, random_network
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +39,25 @@ def test_seeded_runs_equal_the_local_ones(address):
     with use_cluster(address):
         remote = repeat(work.draw, 1.0, runs=9, seed=4)
     assert remote == repeat(work.draw, 1.0, runs=9, seed=4)
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("capacitors_feeder33", {"method": "loss_sensitivity", "runs": 4}),
+        ("injection_ieee14", {"method": "pso", "runs": 2}),
+        ("bands_feeder34", {"method": "monte_carlo", "samples": 20_000}),
+        ("stability_anderson9", {}),
+    ],
+)
+def test_a_study_gives_its_local_answer(address, name, overrides):
+    def answer():
+        text = read_study(SAMPLES / "studies" / f"{name}.toml", overrides).run().model_dump_json()
+        return re.sub(r'seconds":[^,}]*', "", text)
+
+    local = answer()
+    with use_cluster(address):
+        assert answer() == local
 
 
 def test_the_network_goes_to_each_worker_once(address, monkeypatch):

@@ -14,6 +14,11 @@ def test_a_planner_places_banks_tries_another_and_applies_the_plan(planner):
     assert [mark["row"] + 1 for mark in marks if mark["symbol"]] == [8, 14, 25, 30, 32]
     expect(planner.page.locator("#part-pane .js-plotly-plot")).to_have_count(3)
 
+    planner.page.mouse.click(*planner.chart_point(17, best.voltages[17].after_pu[0]))
+    planner.wait()
+    assert "Bus 18 has no bank" in planner.text("selection")
+    planner.click_bus(30)
+    assert "3 banks of 200 kvar" in planner.text("selection")
     planner.click_bus(18)
     planner.press("Add a bank")
     own = try_change(study.network, study.settings, best.banks, 18, +1)

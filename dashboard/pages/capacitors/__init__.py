@@ -9,8 +9,9 @@ from dashboard.diagram.overlay import Colouring, Mark, Overlay
 from dashboard.pages.base import Block, Change, Event, Page, Tab, Variant
 from dashboard.pages.capacitors import charts, own_plan
 from dashboard.pages.capacitors.own_plan import CapacitorView, settings_of
-from dashboard.ui.controls import Component, button, segments, select_field
+from dashboard.ui.controls import Component, button, select_field
 from dashboard.ui.grids import Grid, RowsEditor
+from dashboard.ui.profile import Profile, axis_switch, chosen_axis
 from dashboard.ui.text import hint
 from engine.inputs import InputFile
 from engine.network.edits import AddBank
@@ -132,8 +133,8 @@ class CapacitorsPage(Page[Settings, Result]):
     def on_result(self, view: CapacitorView, event: Event) -> Change:
         return Change(tab="methods" if settings_of(view).compare else "profiles")
 
-    def on_along(self, view: CapacitorView, event: Event) -> Change:
-        return Change(notes={"along": event.key})
+    def on_axis(self, view: CapacitorView, event: Event) -> Change:
+        return Change(notes={"axis": event.key})
 
     def on_level(self, view: CapacitorView, event: Event) -> Change:
         return Change(notes={"level": event.value})
@@ -156,14 +157,10 @@ def _level(view: CapacitorView) -> int:
     return names.index(chosen) if chosen in names else int(np.argmax([k.factor for k in levels]))
 
 
-def _along(view: CapacitorView) -> str:
-    return "distance" if view.notes.get("along") == "distance" else "bus"
-
-
 def _choices(view: CapacitorView) -> list[Component]:
     names = [level.name for level in settings_of(view).load_levels()]
     return [
-        segments(_along(view), {"bus": "By bus", "distance": "By distance"}, "along"),
+        *axis_switch(chosen_axis(view.notes.get("axis"))),
         select_field("Level", names[_level(view)], names, "level", "level"),
     ]
 
@@ -177,8 +174,11 @@ def _profiles(view: CapacitorView, result: Result) -> Sequence[Block]:
     count = len(result.by_level)
     fits = count <= SIDE_BY_SIDE and len(result.voltages) <= 2000
     levels = list(range(count)) if fits else [_level(view)]
-    plans = _plans(view, result)
-    return charts.profile_charts(view.network, settings_of(view), plans, levels, _along(view))
+    profile, plans = (
+        Profile.of(view.network, chosen_axis(view.notes.get("axis"))),
+        _plans(view, result),
+    )
+    return charts.profile_charts(profile, settings_of(view), plans, levels, view.selected("bus"))
 
 
 def _costs(view: CapacitorView, result: Result) -> Sequence[Block]:

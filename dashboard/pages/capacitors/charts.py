@@ -9,21 +9,18 @@ from dashboard.ui.charts import (
     AFTER,
     BEFORE,
     GREEN,
-    LIMIT,
     ORANGE,
     PURPLE,
     Chart,
     bars,
-    bus_points,
     line,
     safe,
 )
-from engine.arrays import Floats, Ints
+from dashboard.ui.profile import Profile
+from engine.arrays import Floats
 from engine.network.model import Network
-from engine.network.topology import topology
 from engine.studies.capacitors import Result, Settings
 from engine.studies.capacitors.limits import Limits
-from engine.studies.capacitors.trial import distance_from_source
 
 Trace = dict[str, Any]
 
@@ -48,60 +45,27 @@ def voltages_by_row(network: Network, result: Result, *, before: bool = False) -
 
 
 def profile_charts(
-    network: Network, settings: Settings, plans: Mapping[str, Result], levels: list[int], along: str
+    profile: Profile,
+    settings: Settings,
+    plans: Mapping[str, Result],
+    levels: list[int],
+    selected: int | None,
 ) -> list[Chart]:
+    """One chart for each of the levels, all against the same limits."""
+    network = profile.network
     limits = Limits.of(network, settings.vm_min_pu, settings.vm_max_pu)
     series = {NO_BANKS: voltages_by_row(network, plans[BEST], before=True)}
     series |= {name: voltages_by_row(network, plan) for name, plan in plans.items()}
-    x, rows, title = _axis(network, np.flatnonzero(limits.watched), along)
-    points = bus_points(network, np.maximum(rows, 0))
-    hover = {"customdata": points, "hovertemplate": "%{customdata[1]}: %{y:.4f} pu"}
-    mode = "lines+markers" if limits.watched.sum() <= 150 else "lines"
-    bounds = _limit_lines(limits, x, rows, along)
-    shown = [*(values[:, levels] for values in series.values()), *(one["y"] for one in bounds)]
-    low, high = min(map(np.nanmin, shown)), max(map(np.nanmax, shown))
-    layout = {
-        "yaxis": {"range": [low - 0.005, high + 0.005]},
-        "legend": {"itemwidth": 30, "font": {"size": 10}},
-    }
+    shown = np.hstack([values[:, levels] for values in series.values()])
+    bounds = profile.limits((limits.vm_min_pu, limits.vm_max_pu), shown.min(1), shown.max(1))
     charts = []
     for level in levels:
-        traces = [
-            line(name, x, _at(values[:, level], rows), COLOURS[name], mode=mode, **hover)
-            | {"marker": {"size": 4, "color": COLOURS[name]}}
-            for name, values in series.items()
-        ]
-        caption = f"Voltage at {plans[BEST].by_level[level].level} load (limits dashed)"
-        charts.append(Chart(caption, [*bounds, *traces], title, "Voltage (pu)", layout))
+        traces = [one | {"name": "Limits", "showlegend": one is bounds[0]} for one in bounds]
+        for name, values in series.items():
+            traces += profile.voltages(name, values[:, level], COLOURS[name])
+        title = f"Voltage at {plans[BEST].by_level[level].level} load"
+        charts.append(profile.chart(title, traces, selected))
     return charts
-
-
-def _at(by_row: Floats, rows: Ints) -> Floats:
-    return np.where(rows >= 0, by_row[rows].round(5), np.nan)
-
-
-def _axis(network: Network, rows: Ints, along: str) -> tuple[Floats, Ints, str]:
-    """The x of each point, its bus row or -1 for a break in the line, and the axis title."""
-    if along == "bus":
-        rows = rows[np.argsort(network.buses.number[rows])]
-        return network.buses.number[rows].astype(float), rows, "Bus"
-    distance, unit = network.derived(distance_from_source)
-    parent = topology(network).tree.parent[rows]
-    rows = np.column_stack([parent, rows, np.full(len(rows), -1)]).ravel()
-    return _at(distance, rows), rows, f"Impedance from the source ({unit})"
-
-
-def _limit_lines(limits: Limits, x: Floats, rows: Ints, along: str) -> list[Trace]:
-    has_range = limits.watched & (limits.vm_min_pu < limits.vm_max_pu)
-    drawn = np.flatnonzero((rows >= 0) & has_range[rows])
-    drawn = drawn[np.argsort(x[drawn], kind="stable")]
-    style = {"line": {"dash": "dash", "width": 1, "shape": "hvh"}, "hoverinfo": "skip"}
-    values = [limit[rows[drawn]] for limit in (limits.vm_min_pu, limits.vm_max_pu)]
-    return [
-        line("Limits", x[drawn], y, LIMIT, showlegend=False, **style)
-        for y in values
-        if len(y) and (np.abs(y - 1) < 0.3).all()
-    ]
 
 
 def cost_chart(plans: Mapping[str, Result]) -> Chart:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.arrays import Floats, Ints
-from engine.errors import InputError, NoSolutionError
+from engine.errors import InputError, NoSolutionError, TooLargeError
 from engine.executor import run_batch
 from engine.network.edits import ScaleLoad
 from engine.network.model import Network
@@ -21,6 +21,7 @@ from engine.studies.capacitors.limits import Limits
 from engine.studies.capacitors.settings import Level, Settings
 
 BLOCK_BUS_FLOWS = 60_000
+MAX_BUS_LEVELS = 250_000
 STANDARD_KVAR = (1, 2.5, 5, 10, 25, 50, 100, 150, 200, 300, 600, 1200, 2400, 4800, 10_000, 25_000)
 
 
@@ -43,6 +44,12 @@ class Problem:
     @classmethod
     def of(cls, network: Network, settings: Settings) -> "Problem":
         levels = settings.load_levels()
+        if len(levels) * len(network.buses) > MAX_BUS_LEVELS:
+            raise TooLargeError(
+                f"Buses times load levels may be at most {MAX_BUS_LEVELS:,}, and here they are "
+                f"{len(network.buses):,} times {len(levels)}. Use fewer levels or fewer feeders.",
+                "levels",
+            )
         prices = np.array([level.hours * level.energy_price for level in levels])
         heaviest = int(np.argmax([level.factor for level in levels]))
         prices[heaviest] += settings.peak_loss_cost_per_kw

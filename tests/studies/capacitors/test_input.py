@@ -10,7 +10,7 @@ from engine.network.edits import AddBank, Switch, apply_edits
 from engine.studies import run_study
 from engine.studies.capacitors import Settings, run
 from tests.studies.capacitors.feeders import LEVELS, random_feeder, sample, settings_of
-from tests.support import load
+from tests.support import load, network_of
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,12 @@ def test_the_defaults_run_on_any_network(name):
     assert result.banks
     heavy = result.by_level[0]
     assert heavy.min_vm_pu > heavy.base_min_vm_pu
+
+
+def test_too_many_buses_and_levels_are_refused():
+    levels = [{"factor": 1, "hours": 1}] * 48
+    with pytest.raises(TooLargeError, match="6,000 times 48"):
+        run(network_of([(1, bus) for bus in range(2, 6001)]), settings_of(levels=levels))
 
 
 def test_a_colony_too_large_is_refused():
