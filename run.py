@@ -57,6 +57,15 @@ def install(extras: list[str]) -> None:
     STAMP.write_text(json.dumps({"digest": digest, "extras": wanted}))
 
 
+def drop_stale_kernels() -> None:
+    """numba notices a change to a kernel's own file, but not to one that the kernel calls."""
+    for folder in {path.parent for path in ROOT.glob("[de]*/**/*_kernels.py")}:
+        changed = max(source.stat().st_mtime for source in folder.glob("*.py"))
+        for index in folder.glob("__pycache__/*.nbi"):
+            if index.stat().st_mtime < changed:
+                index.unlink()
+
+
 def make_environment() -> None:
     try:
         venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
@@ -119,6 +128,7 @@ def test(arguments: list[str]) -> int:
 def main(arguments: list[str]) -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit("Gridroom needs Python 3.11 or newer.")
+    drop_stale_kernels()
     command, rest = arguments[:1], arguments[1:]
     if command == ["test"]:
         return test(rest)

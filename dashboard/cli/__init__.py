@@ -69,6 +69,10 @@ def flow(
     no_q_limits: Annotated[
         bool, typer.Option("--no-q-limits", help="Let units pass their reactive limits.")
     ] = False,
+    release_q_limits: Annotated[
+        bool,
+        typer.Option("--release-q-limits", help="Let a limited unit regulate again where it can."),
+    ] = False,
     hold_stored_voltages: Annotated[
         bool,
         typer.Option(
@@ -82,7 +86,11 @@ def flow(
     """Solve the AC power flow of a network."""
     from dashboard.cli.answers import answer, flow_study
 
-    settings = {"q_limits": not no_q_limits, "hold_stored_voltages": hold_stored_voltages}
+    settings = {
+        "q_limits": not no_q_limits,
+        "release_q_limits": release_q_limits,
+        "hold_stored_voltages": hold_stored_voltages,
+    }
     answer(flow_study(network, read, settings), as_json=as_json, out=out, use_cache=False)
 
 

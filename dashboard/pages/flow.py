@@ -5,8 +5,9 @@ from dashboard.pages.outage_state import StatePage
 from dashboard.ui.controls import Component
 from dashboard.ui.text import hint
 from engine.network.model import Network
+from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver
-from engine.studies.flow import Result, Settings, solver_of
+from engine.studies.flow import Result, Settings, solution_of, solver_of
 
 MOST_BUSES_IN_A_CLICK = 4000
 
@@ -15,10 +16,13 @@ class FlowPage(StatePage[Settings, Result]):
     study = "flow"
     question = "What are the voltages and the flows?"
     sample = "ieee30.m"
-    primary = ("q_limits", "hold_stored_voltages")
+    primary = ("q_limits", "release_q_limits", "hold_stored_voltages")
 
     def solver(self, network: Network, settings: Settings) -> Solver:
         return solver_of(network, settings)
+
+    def intact(self, network: Network, settings: Settings) -> Solutions:
+        return solution_of(network, settings)
 
     def effort(self, view: View[Settings, Result]) -> Effort:
         return "click" if len(view.network.buses) <= MOST_BUSES_IN_A_CLICK else "background"

@@ -34,10 +34,7 @@ class Case:
     network: Network
     solver: Solver
     outage: Outage | None
-
-    @property
-    def before(self) -> Solutions:
-        return self.solver.base
+    before: Solutions
 
     @cached_property
     def after(self) -> Solutions:
@@ -65,18 +62,23 @@ class StatePage(Page[S, R]):
     def solver(self, network: Network, settings: S) -> Solver:
         raise NotImplementedError
 
-    def case(self, view: View[S, R], *, intact: bool = False) -> Case | None:
+    def intact(self, network: Network, settings: S) -> Solutions:
+        return self.solver(network, settings).base
+
+    def case(self, view: View[S, R]) -> Case | None:
         if view.result_settings is None:
             return None
         solver, outage = self.solver(view.network, view.result_settings), None
         try:
-            if view.notes.get("out") and not intact:
+            if view.notes.get("out"):
                 outage = find_outage(view.network, str(view.notes["out"]))
         except InputError:  # It was part of a variant that has been undone.
             outage = None
+        # An outage is set against the base case as the same solver has it.
+        before = solver.base if outage else self.intact(view.network, view.result_settings)
         case = self._last
-        if case is None or (case.solver, case.outage) != (solver, outage):
-            case = self._last = Case(view.network, solver, outage)
+        if case is None or (case.before, case.outage) != (before, outage):
+            case = self._last = Case(view.network, solver, outage, before)
         return case
 
     def on_take_out(self, view: View[S, R], event: Event) -> Change:
@@ -126,7 +128,9 @@ class StatePage(Page[S, R]):
             and case.outage
             and (view.notes.get("side") == "before" or not case.after.solved[0])
         ):
-            return _overlay(Case(case.network, case.solver, None), _outage_marks(case.outage))
+            return _overlay(
+                Case(case.network, case.solver, None, case.before), _outage_marks(case.outage)
+            )
         return (
             _overlay(case, _outage_marks(case.outage) if case.outage else []) if case else Overlay()
         )

@@ -91,7 +91,7 @@ def setting_widgets(
         return [
             controls.select_field(label, value or "", options, action, name, hint=hint, error=error)
         ]
-    example = listed([*words, "a list"], last="or") if words else "default"
+    example = listed([*words, "a list"], last="or") if words else "default" if action else ""
     text = value if isinstance(value, str) and error else typed.shown_value(info, value)
     unit = unit_of(info).replace("ratio", "")
     return [

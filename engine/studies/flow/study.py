@@ -6,12 +6,12 @@ from typing import Annotated
 
 import numpy as np
 
-from engine.arrays import Ints
 from engine.network.model import BusKind, Network
 from engine.network.names import branch_label, branch_names, bus_label, unit_name
 from engine.network.topology import topology
 from engine.powerflow.base_case import LOW_BRANCH_PU
 from engine.powerflow.equations import Mode
+from engine.powerflow.release import needlessly_limited, released
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, solver_for
 from engine.progress import Progress
@@ -22,7 +22,6 @@ from engine.studies.settings import ReactiveLimits, StudySettings
 from engine.studies.violations import Limits
 from engine.wording import counted, figure, listed, power
 
-CROSSED_PU = 1e-3
 _STATES = {
     Mode.IDLE: "fixed output",
     Mode.LOCAL: "holds its voltage",
@@ -35,6 +34,13 @@ _STATES = {
 
 class Settings(StudySettings):
     q_limits: ReactiveLimits = True
+    release_q_limits: Annotated[
+        bool,
+        about(
+            "Release limited units",
+            "A unit at a Mvar limit regulates again once its voltage has crossed its set point.",
+        ),
+    ] = False
     hold_stored_voltages: Annotated[
         bool,
         about(
@@ -46,7 +52,7 @@ class Settings(StudySettings):
 
 @study
 def run(network: Network, settings: Settings, _progress: Progress) -> Result:
-    solved, limits = solver_of(network, settings).base, Limits(network)
+    solved, limits = solution_of(network, settings), Limits(network)
     violations = limits.described(limits.breaches(solved))
     connected = network.buses.kind != BusKind.ISOLATED
     return Result(
@@ -67,6 +73,15 @@ def run(network: Network, settings: Settings, _progress: Progress) -> Result:
 def solver_of(network: Network, settings: Settings) -> Solver:
     held = network.derived(_holding_stored_voltages) if settings.hold_stored_voltages else network
     return solver_for(held, settings.q_limits)
+
+
+def solution_of(network: Network, settings: Settings) -> Solutions:
+    solver = solver_of(network, settings)
+    return network.derived(_released, solver) if settings.release_q_limits else solver.base
+
+
+def _released(_network: Network, solver: Solver) -> Solutions:
+    return released(solver.base)
 
 
 def _holding_stored_voltages(network: Network) -> Network:
@@ -95,10 +110,10 @@ def _summary(network: Network, solved: Solutions, violations: int) -> str:
 def _warnings(network: Network, solved: Solutions) -> Iterator[str]:
     if np.nanmin(solved.vm_pu) < LOW_BRANCH_PU:
         yield f"A voltage is under {LOW_BRANCH_PU} pu: this may not be the stable solution."
-    if len(stuck := _held_past_set_point(solved)):
+    if len(stuck := np.unique(network.units.bus[needlessly_limited(solved)])):
         yield (
             f"The units at bus {listed(network.buses.number[stuck])} stay at a reactive limit "
-            "although their voltage has crossed its set point. A real regulator would back off."
+            "although their voltage has crossed its set point. release_q_limits lets them back off."
         )
     units, is_reference = network.units, solved.unit_mode[0] == Mode.REFERENCE
     for bus in np.unique(units.bus[is_reference])[:5]:
@@ -113,14 +128,6 @@ def _warnings(network: Network, solved: Solutions) -> Iterator[str]:
                     f"The reference, {bus_label(network, bus)}, gives {figure(given)} {unit}, "
                     f"outside its range of {least:g} to {most:g}. It is never limited."
                 )
-
-
-def _held_past_set_point(solved: Solutions) -> Ints:
-    units, mode = solved.grid.network.units, solved.unit_mode[0]
-    regulated = np.where(units.remote_bus >= 0, units.remote_bus, units.bus)
-    above_pu = solved.vm_pu[0, regulated] - units.vm_setpoint_pu
-    crossed_pu = np.select([mode == Mode.AT_MAX, mode == Mode.AT_MIN], [above_pu, -above_pu])
-    return np.unique(units.bus[(crossed_pu > CROSSED_PU) & (units.q_min_mvar < units.q_max_mvar)])
 
 
 def _buses(network: Network, solved: Solutions) -> list[BusVoltage]:

@@ -72,3 +72,5 @@ def test_a_unit_held_at_a_limit_past_its_set_point_is_named():
     result = run_study("flow", network)
     assert result.buses[1].vm_pu > 1.03
     assert "units at bus 2 stay at a reactive limit" in result.warnings[0]
+    released = run_study("flow", network, release_q_limits=True)
+    assert (released.buses[1].vm_pu, released.warnings) == (pytest.approx(1.02), [])
