@@ -46,7 +46,7 @@ def _headroom(view: HeadroomView, result: Result) -> Colouring:
     values = headroom_by_row(view.network, result)
     finite, settings = values[np.isfinite(values)], view.result_settings or view.settings
     top = float(np.quantile(finite, 0.95 if len(finite) > 20 else 1.0)) if len(finite) else 0.0
-    is_skewed = top > 0 and finite.min() > top / 1000 and np.median(finite) < top / 4
+    is_skewed = top > 0 and finite.min() > top / 100 and np.median(finite) < top / 4
     return Colouring(
         values,
         "Headroom" if settings.direction == "inject" else "Room for load",
