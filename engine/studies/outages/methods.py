@@ -90,7 +90,7 @@ def _proof_text(
     if not proof.margin and bound is not None and mean is not None:
         points = figure(100 * (bound - mean), 2)
         gap = f" No plan's mean margin is over {100 * bound:.3f}%: a gap of {points} points."
-    return f"{proved}The rest of the proof did not end within proof_seconds.{gap}"
+    return f"{proved}The rest is too large to prove within proof_seconds.{gap}"
 
 
 def breed(search: Search, progress: Progress) -> Fields:

@@ -21,6 +21,7 @@ from engine.studies.outages.timeline import Timeline, timeline_of, window_of
 
 MOST_STARTS = 500_000  # jobs times hours
 MOST_PLAN_SECONDS = 600
+PIECE_SCENARIOS = 500
 
 
 @dataclass
@@ -77,6 +78,22 @@ class Problem:
         """About how long the unsolved ones among these scenarios take."""
         keys = self.scenarios.keys_of(level, out)[~self.scenarios.is_known(level, out)]
         return len(np.unique(keys)) * self.scenarios.solver.seconds_a_scenario
+
+    def solve_within(self, level: Ints, out: Bools, seconds: float, progress: Progress) -> bool:
+        """Solve all of these, unless that proves too slow: a case that diverges costs far more."""
+        keys, deadline = self.scenarios.keys_of(level, out), Deadline(seconds)
+        first = np.unique(keys, return_index=True)[1]  # Keys are random, and so is this order.
+        levels = np.broadcast_to(level, keys.shape).ravel()[first]
+        outs = np.broadcast_to(out, (*keys.shape, len(self.jobs)))[
+            np.unravel_index(first, keys.shape)
+        ]
+        count = int(np.clip(len(first) // PIECE_SCENARIOS, 1, 16))
+        for piece in range(count):
+            part = progress.part(piece / count, (piece + 1) / count)
+            self.scenarios.outcomes(levels[piece::count], outs[piece::count], part, by_branch=False)
+            if piece + 1 < count and deadline.used > (piece + 1) / count:
+                return False
+        return True
 
     def check_size(self) -> None:
         seconds = self.seconds_for(self.timeline.level, self.jobs.out(self.jobs.requested))

@@ -62,7 +62,9 @@ class Search:
             near = problem.jobs.out(explored.starts)[:, None] ^ toggles
             if not 0 < problem.seconds_for(level, near) < deadline.left / 4:
                 return
-            problem.scenarios.outcomes(level, near, progress.part(deadline.used, deadline.used))
+            problem.solve_within(
+                level, near, deadline.left, progress.part(deadline.used, deadline.used)
+            )
             self.optimise(self._objective, deadline, progress)
 
     def improved(self, plan: Plan) -> Plan:

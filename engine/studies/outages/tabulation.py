@@ -12,7 +12,8 @@ from engine.studies.outages.scenarios import steps_of
 
 MOST_CHOICES = 600_000
 MOST_CELLS = 30_000_000  # choices times jobs
-SHARE_OF_SEARCH_TIME = 0.6
+SHARE_OF_SEARCH_TIME = 0.6  # by the estimate
+PATIENCE = 2.0  # of the search's time, by the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,12 @@ def tabulate(problem: Problem, progress: Progress) -> Choices | None:
         return None
     hour, out = np.repeat(np.arange(len(sets)), [len(one) for one in sets]), np.concatenate(sets)
     level = problem.timeline.level[hour]
-    if problem.seconds_for(level, out) > SHARE_OF_SEARCH_TIME * problem.settings.search_seconds:
+    seconds = problem.settings.search_seconds
+    if problem.seconds_for(level, out) > SHARE_OF_SEARCH_TIME * seconds:
         return None
-    outcomes = problem.scenarios.outcomes(level, out, progress, by_branch=False)
-    return Choices(hour, out, steps_of(outcomes))
+    if not problem.solve_within(level, out, PATIENCE * seconds, progress):
+        return None
+    return Choices(hour, out, steps_of(problem.scenarios.outcomes(level, out)))
 
 
 def reach(jobs: Jobs) -> tuple[Bools, Bools]:
