@@ -34,7 +34,9 @@ class Scenarios:
         """How many cases to solve at once."""
         return 96 * max(BLOCK_VALUES // len(self.network.buses) // 96, 1)
 
-    def solve(self, levels: Floats, more: BusChanges | None = None) -> Solutions:
+    def solve(
+        self, levels: Floats, more: BusChanges | None = None, *, retry: bool = True
+    ) -> Solutions:
         """`levels` has a row for each case. `more` is injected too, at buses given by case."""
         inputs, count, size = self.inputs, len(levels), len(self.network.buses)
         scale = np.zeros((count, size), dtype=np.complex128)
@@ -48,4 +50,4 @@ class Scenarios:
             buses, mva = np.hstack([buses, more.buses]), np.hstack([mva, more.mva])
         injection = BusChanges(buses, mva) if mva.size else None
         cases = Cases(count, load_scale=BusChanges(np.arange(size), scale), injection=injection)
-        return self.solver.solve(cases)
+        return self.solver.solve(cases, retry=retry)

@@ -11,8 +11,8 @@ from engine.studies.siting.model import Model
 from engine.studies.siting.problem import PROBE, Plan, Problem
 from engine.studies.siting.sites import promising_sets
 
-MAX_STEPS = 20
-FULL_STEPS = 8  # after these the steps are halved, which ends any cycle
+MAX_STEPS = 15
+MAX_SETBACKS = 5
 MAX_PASSES = 5
 FINALISTS = 8
 SETTLED = 1e-4  # of the typical size
@@ -54,9 +54,16 @@ def model_at(
 def least_of(problem: Problem, model: Model) -> Floats:
     """The MW at each of the model's sites that minimise it."""
     every = np.arange(len(model.gradient))[None, :]
-    sizes = model.best_sizes(every, rounds=12, per_round=max(every.size // 4, 3))[0][0]
-    mw = np.where(sizes > SPECK * min(model.total, 1), sizes, 0.0) * problem.typical_mw
-    return within_cap(problem, mw)
+    sizes, _ = model.best_sizes(every, rounds=12, per_round=max(every.size // 4, 3))
+    return _in_mw(problem, sizes[0])
+
+
+def _in_mw(problem: Problem, sizes: Floats) -> Floats:
+    """A model's sizes, less the specks that an interior point leaves in place of zeros."""
+    mw = sizes * problem.typical_mw
+    return within_cap(
+        problem, np.where(mw > SPECK * min(problem.cap_mw, problem.typical_mw), mw, 0)
+    )
 
 
 def within_cap(problem: Problem, mw: Floats) -> Floats:
@@ -66,22 +73,25 @@ def within_cap(problem: Problem, mw: Floats) -> Floats:
 
 
 def best_sizes(problem: Problem, start: Plan, progress: Progress = SILENT) -> Sized:
-    sites, mw, last = start.buses, start.mw, np.zeros(len(start.mw))
-    best = Sized(Plan.empty(), np.inf)
+    """Steps overshoot a curved limit at first, so only a third setback in a row pulls back."""
+    sites, mw, setbacks = start.buses, start.mw, 0
+    best = Sized(Plan(sites, np.zeros(len(sites))), np.inf)
     for step in range(MAX_STEPS):
-        progress(1 - 0.7**step, "Sizing the units")
         model, cost = model_at(
             problem, sites, mw, progress.part(1 - 0.7**step, 1 - 0.7 ** (step + 1))
         )
-        if cost < best.cost:
+        setbacks = 0 if cost < best.cost else setbacks + 1
+        if setbacks == 0:
             best = Sized(Plan(sites, mw), cost)
-        if model is None:
-            mw = (mw + last) / 2
+        elif setbacks > MAX_SETBACKS:
+            break
+        if model is None or setbacks > 2:
+            mw = best.plan.mw + (mw - best.plan.mw) / 3
             continue
         move = least_of(problem, model) - mw
-        if step and np.abs(move).max() < SETTLED * problem.typical_mw:
-            return min(best, _scored(problem, Plan(sites, mw + move)), key=lambda one: one.cost)
-        last, mw = mw, mw + move * (1.0 if step < FULL_STEPS else 0.5)
+        mw = mw + move
+        if np.abs(move).max() < SETTLED * problem.typical_mw:
+            return min(best, _scored(problem, Plan(sites, mw)), key=lambda one: one.cost)
     return best
 
 
@@ -103,7 +113,7 @@ def best_plan(problem: Problem, start: Plan, progress: Progress = SILENT) -> Pla
         tried.update(plan.buses.tobytes() for plan in starts)
         sized = run_batch(best_sizes, problem, starts, part.part(0.7, 1), "Sizing the units")
         before, best = best, min([best, *sized], key=lambda one: one.cost)
-        if best.cost >= before.cost - 1e-9:
+        if best.cost >= before.cost * (1 - 1e-7):
             break
     return best.plan.without_specks(0)
 
@@ -122,6 +132,6 @@ def _leaders(problem: Problem, around: Plan, progress: Progress, *, afresh: bool
     known = np.flatnonzero(mw)[: 0 if afresh else None]
     ranked = promising_sets(model, problem.most_sites, known, progress.part(0.5, 1))
     return [
-        Plan(problem.candidates[sites], within_cap(problem, sizes * problem.typical_mw))
+        Plan(problem.candidates[sites], _in_mw(problem, sizes))
         for sites, sizes in zip(ranked.sets[:FINALISTS], ranked.sizes, strict=False)
     ]

@@ -93,7 +93,7 @@ class Problem:
     def excess(self, scores: Scores) -> Floats:
         """By plan and watched limit."""
         excess = (scores.excess_pu + self.allowance_pu)[:, :, self.watched]
-        return excess.reshape(len(excess), -1) + MARGIN_PU
+        return excess.reshape(len(excess), 2 * len(self.watched)) + MARGIN_PU
 
     def worst(self, scores: Scores) -> Floats:
         return np.where(scores.solved, self.excess(scores).max(axis=1, initial=-1.0), UNSOLVED)
@@ -113,7 +113,8 @@ def _score(problem: Problem, block: tuple[Ints, Floats, bool]) -> Scores:
         len(ways) * count, -1
     )
     units = BusChanges(np.tile(buses, (len(ways), 1)), output_mw * (1 + 1j * problem.mvar_per_mw))
-    solutions = problem.scenarios.solve(np.repeat(ways, count)[:, None] * inputs.heavy, units)
+    levels = np.repeat(ways, count)[:, None] * inputs.heavy
+    solutions = problem.scenarios.solve(levels, units, retry=False)
     solved = np.asarray(solutions.solved.reshape(len(ways), count).all(axis=0))
     vm_pu = np.abs(solutions.voltage_pu).reshape(len(ways), count, -1)
     loss_mw = np.where(solved, solutions.loss_mw.reshape(len(ways), count), 0.0)

@@ -115,7 +115,8 @@ def _warnings(problem: Problem, before: Verdict, after: Verdict) -> list[str]:
     network, settings = problem.network, problem.settings
     warnings = list(problem.scenarios.inputs.warnings)
     if not after.within_limits:
-        warnings.append(_limits_in_words(problem, after))
+        advice = "" if settings.sizes else " To put loss first, widen vm_min_pu and vm_max_pu."
+        warnings.append(_limits_in_words(problem, after) + advice)
     if not fits(network):
         warnings.append(
             f"The band proof takes at most {MAX_BUSES:,} buses and {MAX_BRANCHES:,} branches. "

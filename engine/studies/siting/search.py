@@ -35,8 +35,21 @@ def by_gradient(problem: Problem, before: Verdict, progress: Progress) -> Found:
 
 
 def _searched(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
-    plan = best_plan(problem, Plan.empty(), progress.part(0, 0.7))
-    return _settled(problem, plan, best, progress.part(0.7, 1))
+    plan = best_plan(problem, Plan.empty(), progress.part(0, 0.5))
+    best = _settled(problem, plan, best, progress.part(0.5, 0.7))
+    if best.worst_pu <= TOLERANCE:
+        return best
+    # A stressed network's limits can trap the search near its start. The plan of least loss
+    # relieves the stress, so the search sets out again from there.
+    unlimited = replace(problem, watched=problem.watched[:0])
+    plan = best_plan(unlimited, Plan.empty(), progress.part(0.7, 0.8))
+    verdict = judge_if_solved(problem, plan)
+    if verdict is None:
+        return best
+    problem = calibrated(problem, verdict)
+    best = verdict if is_better(problem, verdict, best) else best
+    plan = best_plan(problem, plan, progress.part(0.8, 0.9))
+    return _settled(problem, plan, best, progress.part(0.9, 1))
 
 
 def _settled(problem: Problem, plan: Plan, best: Verdict, progress: Progress) -> Verdict:

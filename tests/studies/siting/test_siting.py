@@ -1,5 +1,6 @@
 import itertools
 import math
+import pickle
 import tomllib
 from dataclasses import replace
 
@@ -8,11 +9,13 @@ import pytest
 from scipy import optimize
 
 from engine.errors import InputError, NoSolutionError, TooLargeError
+from engine.executor import use_executor
+from engine.formats import read_network
 from engine.network.edits import AddUnit, ScaleLoad, apply_edits
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
-from engine.studies import siting
-from tests.support import ROOT, load, network_of, random_network
+from engine.studies import run_study, siting
+from tests.support import PUBLIC, ROOT, load, needs_public, network_of, random_network
 
 CASES = tomllib.loads((ROOT / "tests/cases/siting.toml").read_text())["case"]
 SAMPLE = CASES[0]["settings"]
@@ -119,6 +122,14 @@ def test_sites_on_a_meshed_network_match_brute_force(seed):
     assert len(result.sites) <= 2 and result.within_voltage_limits
 
 
+@needs_public
+def test_a_network_near_collapse_does_not_trap_the_search():
+    result = run(read_network(PUBLIC / "ejemplo_facts.raw"), candidates=[155, 215])
+    before, after = result.outcomes
+    assert after.buses_outside < before.buses_outside and after.vm_low_pu > before.vm_low_pu
+    assert min(site.mw for site in result.sites) > 1
+
+
 def test_each_ranking_wins_by_its_own_measure():
     settings = SAMPLE | {"candidates": [15, 25, 32]}
     results = {
@@ -203,3 +214,28 @@ def test_a_large_network_needs_few_candidates_and_gets_an_estimate():
         run(star)
     result = run(star, candidates=[7], power_factor=1)
     assert result.sites[0].mw == pytest.approx(1, abs=0.01) and not result.guaranteed
+
+
+class Copying:
+    """An executor that pickles whatever a cluster would."""
+
+    def map(self, work, shared, items):
+        for item in items:
+            job, *arguments = pickle.loads(pickle.dumps((work, shared, item)))
+            yield pickle.loads(pickle.dumps(job(*arguments)))
+
+
+@pytest.mark.parametrize(
+    ("study", "settings"),
+    [
+        ("siting", {"candidates": [2, 3, 4], "max_sites": 1}),
+        ("siting", {"method": "sos", "iterations": 2, "runs": 2}),
+        ("bands", {"method": "monte_carlo", "samples": 14_000}),
+        ("bands", {}),
+    ],
+)
+def test_work_that_travels_gives_the_same_answer(study, settings):
+    network = random_network(1, 5)
+    with use_executor(Copying()):
+        travelled = run_study(study, network, **settings)
+    assert travelled.buses == run_study(study, network, **settings).buses
