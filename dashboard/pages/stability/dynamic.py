@@ -148,7 +148,7 @@ def swing_blocks(view: AnyView, network: Network) -> Sequence[Block]:
     grid = Grid(
         Table("ranking", "Faults by margin", _RANKING, rows), "show_fault", fault.fault, 1.45
     )
-    run = replay(network, view.result_settings, fault)
+    run = replay(network, view.result_settings or view.settings, fault)
     return [grid, swing_chart(run), power_angle_chart(run)]
 
 

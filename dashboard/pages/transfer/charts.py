@@ -49,7 +49,12 @@ def _by_verdict(turns: list[Iteration], key: str) -> list[dict[str, Any]]:
         own = [turn for turn in turns if turn.secure == secure]
         notes = [safe(f"{turn.step}; worst: {turn.worst_fault}") for turn in own]
         marker, hover = {"size": 8, "symbol": symbol}, "%{y:,.1f} MW<br>%{text}<extra></extra>"
-        more = {"mode": "markers", "marker": marker, "text": notes, "hovertemplate": hover}
+        more: dict[str, Any] = {
+            "mode": "markers",
+            "marker": marker,
+            "text": notes,
+            "hovertemplate": hover,
+        }
         traces.append(trace(name, own, colour, **more))
     return traces
 
@@ -86,7 +91,11 @@ def region_charts(result: Result) -> list[Chart]:
 def _region_chart(result: Result, across: int, up: int) -> Chart:
     ring = [*result.region, result.region[0]]
     x, y = ([getattr(point, f"group_{group}_mw") for point in ring] for group in (across, up))
-    fill = {"fill": "toself", "fillcolor": charts.tinted(BLUE, 0.12), "line": {"width": 0}}
+    fill: dict[str, Any] = {
+        "fill": "toself",
+        "fillcolor": charts.tinted(BLUE, 0.12),
+        "line": {"width": 0},
+    }
     traces = [line("Secure", x, y, showlegend=False, hoverinfo="skip", **fill)]
     kinds = [kind for kind in _BOUNDS if any(point.kind == kind for point in ring)]
     traces += [_stretches(kind, ring, x, y) for kind in kinds]

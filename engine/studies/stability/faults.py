@@ -161,7 +161,7 @@ def _admittance(
         diagonal[faulted] += _BOLTED_PU
     closed = topology(network).live.copy()
     closed[list(out)] = False
-    jumper = branches.is_jumper / (1j * _JUMPER_X_PU)
+    jumper = np.where(branches.is_jumper, 1 / (1j * _JUMPER_X_PU), 0)
     parts = np.array(branch_admittances(network)) + np.outer([1, -1, -1, 1], jumper)
     start, end, own = branches.from_bus[closed], branches.to_bus[closed], np.arange(len(buses))
     places = (

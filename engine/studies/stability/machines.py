@@ -81,9 +81,7 @@ def machines_of(network: Network, data: MachineData) -> Machines:
         of_unit[group] = machine
     inertia_s, damping_pu, x_pu = np.array([values[group[0]] for group in groups]).T
     counts, speed = np.array([len(group) for group in groups]), 2 * np.pi * network.frequency_hz
-    names = [
-        _name(network, group, np.count_nonzero(bus == units.bus[group[0]])) for group in groups
-    ]
+    names = [_name(network, group, int((bus == units.bus[group[0]]).sum())) for group in groups]
     return Machines(
         of_unit,
         bus,

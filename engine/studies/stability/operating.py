@@ -43,23 +43,22 @@ class OperatingPoint:
     def load_admittance_pu(self, machines: Machines) -> Complexes:
         """By bus: what draws the power of its loads, less all injections but the machines'."""
         constant, current, admittance = self._drawn_pu(machines)
-        return np.conj(constant / self.vm_pu**2 + current / self.vm_pu + admittance)
+        return np.asarray(constant / self.vm_pu**2 + current / self.vm_pu + admittance).conj()
 
     def load_admittance_slope(self, machines: Machines) -> Complexes:
         """Its derivative in the bus's voltage."""
         constant, current, _ = self._drawn_pu(machines)
-        return np.conj(-2 * constant / self.vm_pu**3 - current / self.vm_pu**2)
+        return np.asarray(-2 * constant / self.vm_pu**3 - current / self.vm_pu**2).conj()
 
-    def _drawn_pu(self, machines: Machines) -> tuple[Complexes, Complexes, Complexes]:
+    def _drawn_pu(self, machines: Machines) -> Complexes:
+        """The terms in 1, V and V squared."""
         buses, base_mva, others = self.network.buses, self.network.base_mva, machines.of_unit < 0
         net_mva = buses.load_mw - buses.fixed_mw + 1j * (buses.load_mvar - buses.fixed_mvar)
         constant = net_mva / base_mva
         np.subtract.at(constant, self.network.units.bus[others], self.unit_pu[others])
-        return (
-            constant,
-            (buses.load_current_mw + 1j * buses.load_current_mvar) / base_mva,
-            (buses.load_admittance_mw + 1j * buses.load_admittance_mvar) / base_mva,
-        )
+        current_mva = buses.load_current_mw + 1j * buses.load_current_mvar
+        admittance_mva = buses.load_admittance_mw + 1j * buses.load_admittance_mvar
+        return np.array([constant, current_mva / base_mva, admittance_mva / base_mva])
 
 
 def base_point(network: Network) -> OperatingPoint:

@@ -65,7 +65,8 @@ def _secured(
     loop = Loop(opf, dynamics, settings.max_iterations, on_turn)
     settled = search(loop, static, settings.redispatch)
     secure = most_reliable(loop)
-    return report.final(loop, secure, settled, progress.part(0.8, 1.0)), secure and secure.optimum
+    result = report.final(loop, secure, settled, progress.part(0.8, 1.0))
+    return result, secure.optimum if secure else None
 
 
 def _with_region(
@@ -84,6 +85,6 @@ def _with_region(
         return result
     order = [row.fault for row in ranked]
     faults = sorted(dynamics.faults, key=lambda one: order.index(one.name)) if dynamics else []
-    base, machines = problem.dispatch_of(problem.base), dynamics and dynamics.machines
+    base, machines = problem.dispatch_of(problem.base), dynamics.machines if dynamics else None
     cut = Slice(problem, answer.network, base, answer.dispatch, groups, machines, faults)
     return with_region(result, groups, security_region(cut, rays, progress))

@@ -46,16 +46,23 @@ def redispatch_by_cuts(loop: Loop, centre: Trial, ceiling_mw: float) -> bool:
 
 
 def restored(loop: Loop, trial: Trial, turns: int) -> Trial | None:
-    """A secure point, reached from an unstable one by its cuts alone, if they lead to one."""
-    cuts: list[Cut] = []
-    for _ in range(min(turns, loop.turns_left)):
-        new = cuts_of(loop.dynamics.machines, trial, None)
-        cuts += new
-        restriction = Restriction(cuts=cuts[-CUT_SLOTS:], stay=True)
-        found = loop.attempt("Restore", restriction, trial) if new else None
-        if found is None or found.is_secure:
+    """A secure point, reached from an unstable one by its cuts alone, if they lead to one.
+
+    Cuts that leave no solution are asked for only half of the way.
+    """
+    plants = loop.opf.problem.plants
+    cuts = cuts_of(loop.dynamics.machines, trial, None)
+    for _ in range(min(turns, loop.turns_left) if cuts else 0):
+        found = loop.attempt("Restore", Restriction(cuts=cuts[-CUT_SLOTS:], aim="calm"), trial)
+        if found is None:
+            here = coordinates(plants, trial.point)
+            cuts = [
+                Cut(cut.normal, min(cut.least, (cut.least + cut.normal @ here) / 2)) for cut in cuts
+            ]
+        elif found.is_secure:
             return found
-        trial = found
+        else:
+            trial, cuts = found, cuts + cuts_of(loop.dynamics.machines, found, None)
     return None
 
 

@@ -114,4 +114,4 @@ def _demand_pu(network: Network) -> list[Complexes]:
         (buses.load_current_mw, buses.load_current_mvar),
         (buses.load_admittance_mw + buses.shunt_mw, buses.load_admittance_mvar - buses.shunt_mvar),
     )
-    return [(active + 1j * reactive) / network.base_mva for active, reactive in terms]
+    return [np.asarray(active + 1j * reactive) / network.base_mva for active, reactive in terms]

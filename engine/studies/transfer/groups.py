@@ -59,7 +59,8 @@ def _can_move(problem: Problem) -> Bools:
     plants = problem.plants
     island = topology(problem.network).island
     exporting, _ = problem.interface.ends(problem.network)
-    return (plants.p_max_mw > plants.p_min_mw) & (island[plants.bus] == island[exporting[0]])
+    is_near = np.isin(island[plants.bus], island[exporting])
+    return (plants.p_max_mw > plants.p_min_mw) & is_near
 
 
 def _push(problem: Problem) -> Floats:

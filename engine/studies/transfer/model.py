@@ -8,6 +8,7 @@ subject to  the AC power balance, bus voltage limits, plant P and Q limits, rati
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from engine.studies.transfer.problem import Problem
 from engine.studies.transfer.programme import Block, Programme, Solution, casadi, picked
 
 _STAY_PUT = 1e-7  # the pull towards the base case, which settles plants that do not matter
+_WEIGHTS = {"transfer": (1, _STAY_PUT, 0), "base": (0, 1, 0), "calm": (0, _STAY_PUT, 1)}
 _PRESSING = 1e-5  # the least multiplier that moves a plant on or off its reactive limit
 
 
@@ -34,12 +36,16 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """What a search asks beyond the problem's own limits."""
+    """What a search asks beyond the problem's own limits.
+
+    It aims at the most transfer, or to stay near the base case, or at the calmest network: that
+    in which the branches absorb least Mvar, so that flows are light and voltages high.
+    """
 
     low: Dispatch | None = None
     high: Dispatch | None = None
     cuts: Sequence[Cut] = ()
-    stay: bool = False  # stay as near the base case as the limits allow, whatever the transfer
+    aim: Literal["transfer", "base", "calm"] = "transfer"
 
 
 class Aftermath:
@@ -58,7 +64,7 @@ class Aftermath:
         low, high = (limit / network.base_mva for limit in plants.reactive_limits(left.running))
         self._q_pu = np.where(is_reference, -np.inf, low), np.where(is_reference, np.inf, high)
         self._is_fixed = self._q_pu[0] == self._q_pu[1]
-        label = {"kind": "reactive", "rows": plants.bus, "contingency": outage.name}
+        label: dict[str, Any] = {"kind": "reactive", "rows": plants.bus, "contingency": outage.name}
         self.q = programme.variable(model.q.start, *self._q_pu, **label)
         self.drift = programme.require(
             picked(state.vm.value - model.state.vm.value, plants.bus), 0, 0
@@ -102,10 +108,11 @@ class Model:
         self.cuts = self.programme.require(normals.T @ place, -np.inf, np.inf)
         self._normals = np.zeros((cut_count, place.numel()))
 
-        weights = casadi().MX.sym("weights", 2)
+        weights = casadi().MX.sym("weights", 3)
         moved = casadi().sumsqr(self.p.value - self.p.start)
         moved += 100 * casadi().sumsqr(picked(vm - self._start.vm_pu, plants.bus))
         objective = weights[1] * moved - weights[0] * self._transfer_pu()
+        objective += weights[2] * casadi().sum1(self.state.q_pu)
         self.programme.minimise(objective, casadi().vertcat(weights, casadi().vec(normals)))
 
     def state_of(self, whole: Topology, contingency: str, rating_mva: Floats) -> State:
@@ -131,8 +138,7 @@ class Model:
         self._normals[:], self.cuts.low[:] = 0.0, -np.inf
         for slot, cut in enumerate(restriction.cuts):
             self._normals[slot], self.cuts.low[slot] = cut.normal, cut.least
-        weights = (0.0, 1.0) if restriction.stay else (1.0, _STAY_PUT)
-        return self.programme.solve(np.append(weights, self._normals), start)
+        return self.programme.solve(np.append(_WEIGHTS[restriction.aim], self._normals), start)
 
     def _bound(self, low: Dispatch | None, high: Dispatch | None) -> None:
         problem, vm = self.problem, self.state.vm

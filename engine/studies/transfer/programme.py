@@ -15,6 +15,7 @@ Expression: TypeAlias = Any
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
+    "inputs_check": False,  # It prints a warning where nothing is free to move.
     "calc_lam_p": False,
     "no_nlp_grad": True,
     "ipopt": {
@@ -66,7 +67,7 @@ class Block:
     kind: str = ""
     rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     contingency: str = ""
-    start: Floats | None = None  # only variables have one
+    start: Floats = field(default_factory=lambda: np.zeros(0))  # only variables have one
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ class Report:
         summary = (
             f"{self._static_sentence()} After {counted(len(loop.trials), 'iteration')}, {found}."
         )
-        result = self._result(best and best.optimum, summary, loop.dynamics.warnings)
+        result = self._result(best.optimum if best else None, summary, loop.dynamics.warnings)
         update = {"stability_checked": True, "settled": False, "iterations": _iterations(loop)}
         return result.model_copy(update=update)
 
@@ -98,7 +98,7 @@ class Report:
 
     def _static_sentence(self) -> str:
         limits = [limit.limit for limit in self.static.limits]
-        cause = f", set most by {limits[0]}" if limits else ", where the voltages collapse"
+        cause = f", set most by {limits[0]}" if limits else ": no redispatch adds to it"
         return (
             f"The static limit {self.problem.interface.label} is "
             f"{power(self.static.transfer_mw)}{cause}."

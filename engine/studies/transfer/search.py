@@ -14,7 +14,7 @@ from engine.studies.transfer.trials import Loop, Trial
 
 _RULES = {"most_critical": most_critical, "proportional": proportional}
 _ROUGH_CAPS = 100.0  # the caps only give the cuts somewhere to start
-_RESTORING_TURNS = 10
+_RESTORING_TURNS = 15
 
 
 def search(loop: Loop, maximum: Optimum, redispatch: str) -> bool:
@@ -22,12 +22,17 @@ def search(loop: Loop, maximum: Optimum, redispatch: str) -> bool:
     static = loop.judge("Static maximum", maximum)
     if static.is_secure:
         return True
-    base = loop.attempt("Base", Restriction(stay=True), static)
+    base = loop.attempt("Base", Restriction(aim="base"), static)
     if redispatch in _RULES:
         return redispatch_by_caps(loop, static, _RULES[redispatch]) and loop.best is not base
     redispatch_by_caps(loop, static, proportional, _ROUGH_CAPS)
-    start = loop.best or restored(loop, base or static, _RESTORING_TURNS)
+    start = loop.best or _from_calm(loop, static)
     return start is not None and redispatch_by_cuts(loop, start, static.transfer_mw)
+
+
+def _from_calm(loop: Loop, static: Trial) -> Trial | None:
+    calm = loop.attempt("Calm", Restriction(aim="calm"), static)
+    return loop.best or restored(loop, calm or static, _RESTORING_TURNS)
 
 
 def most_reliable(loop: Loop) -> Trial | None:

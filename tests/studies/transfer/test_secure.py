@@ -113,6 +113,13 @@ def test_an_unstable_base_case_is_said_first():
     assert_really_secure("wscc9", result)
 
 
+def test_cuts_reach_a_secure_point_that_caps_cannot():
+    result = run("wscc9", faults="auto", fault_count=3, clearing_s=0.15)
+    assert "Restore" in {turn.step for turn in result.iterations}
+    assert result.secure_mw > 100
+    assert_really_secure("wscc9", result)
+
+
 def test_no_secure_point_is_no_number():
     result = run("wscc9", clearing_s=0.9)
     assert (result.secure_mw, result.atc_mw) == (None, None)
