@@ -122,7 +122,7 @@ class Programme:
         if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
             text = self._highs.modelStatusToString(status)
             raise NoSolutionError(f"The redispatch could not be solved: HiGHS reports {text}.")
-        return status == highspy.HighsModelStatus.kOptimal
+        return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def binding(self, mw: float) -> list[Limit]:
         """The ratings that hold the last optimum back, by falling dual."""
