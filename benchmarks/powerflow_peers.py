@@ -3,6 +3,7 @@
 Both take what a MATPOWER case can hold: constant-power loads and local voltage control.
 """
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,9 @@ def lightsim_grid(network):
         ),
     )
     case = {"baseMVA": network.base_mva, "bus": bus, "gen": unit[regulates], "branch": branch}
-    grid = init_from_matpower(case)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*reference bus")  # one for each island is right
+        grid = init_from_matpower(case)
     grid.change_algorithm(AlgorithmType.NRSing_KLU)
     return grid
 
@@ -57,11 +60,15 @@ def _matrix(*columns):
     return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
 
 
-def lightsim_voltages(network, start=None, tolerance_pu=TOLERANCE_PU):
+def _tolerance_pu(network):
+    """Looser only where a near-zero impedance puts the usual one under round-off."""
+    return max(TOLERANCE_PU, 1e-15 / np.hypot(network.branches.r_pu, network.branches.x_pu).min())
+
+
+def lightsim_voltages(network):
     """Without reactive limits. None if it finds no solution."""
-    buses = network.buses
-    start = buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)) if start is None else start
-    voltage = lightsim_grid(network).ac_pf(start.copy(), 30, tolerance_pu)
+    start = network.buses.vm_pu * np.exp(1j * np.radians(network.buses.va_deg))
+    voltage = lightsim_grid(network).ac_pf(start, 30, _tolerance_pu(network))
     return voltage if len(voltage) else None
 
 
@@ -89,7 +96,7 @@ def lightsim_limited_voltages(network):
             units=network.units.changed(rows, q_mvar=each),
         )
         grid = lightsim_grid(network)
-        if not len(voltage := grid.ac_pf(voltage.copy(), 30, TOLERANCE_PU)):
+        if not len(voltage := grid.ac_pf(voltage.copy(), 30, _tolerance_pu(network))):
             return None
         at = units.bus[running & (network.buses.kind[units.bus] != BusKind.PQ)]
         needed = np.bincount(at, grid.get_gen_res_full()[1], size)
