@@ -161,7 +161,8 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
     tables = {table.name: table for table in result.tables()}
     objective = (view.result_settings or view.settings).objective
     plan = Grid(_brief(tables["plan"]), "request", view.notes.get("request"))
-    tabs = [Tab("plan", "Plan", lambda: [plan])]
+    by_hand = [hint("The best plan, without your moves.")] if view.notes.get("moved") else []
+    tabs = [Tab("plan", "Plan", lambda: [plan], lambda: by_hand)]
     if result.branches:
         tabs.append(
             Tab(

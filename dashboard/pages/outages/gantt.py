@@ -1,6 +1,6 @@
 """The Gantt chart, over the hourly margins. assets/outages.js handles its drags and clicks."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,8 @@ from engine.arrays import Ints
 from engine.studies.outages.result import Score
 
 HOUR_MS = 3_600_000
-ROW_PX = 12
-MARGINS_PX = 120
+ROW_PX = 11
+MARGINS_PX = 100
 AXIS_PX = 55
 Trace = dict[str, Any]
 _LEGEND = {
@@ -54,7 +54,7 @@ def gantt(board: Board, chosen: str | None) -> Chart:
 
 
 def _time(board: Board, hour: float) -> str:
-    return board.problem.timeline.window.time(int(hour)).isoformat(" ")
+    return (board.problem.timeline.window.start + timedelta(hours=float(hour))).isoformat(" ")
 
 
 def _layout(board: Board, split: float) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def _layout(board: Board, split: float) -> dict[str, Any]:
             "range": [_time(board, 0), _time(board, jobs.hours)],
             "anchor": "y2",
             "showgrid": False,
-            "hoverformat": "%a %d %b %H:%M",
+            "hoverformat": "%a %d %b %H:00",
         },
         "yaxis": rows | fixed | {"domain": [split, 1], "range": [len(jobs) - 0.4, -0.6]},
         "yaxis2": {
@@ -223,12 +223,13 @@ def _plan_bars(board: Board, chosen: str | None) -> list[Trace]:
 
 
 def _margins(board: Board, name: str, score: Score, colour: str) -> list[Trace]:
-    times = [_time(board, hour) for hour in range(len(score.hours) + 1)]
-    hours = [*score.hours, score.hours[-1]]  # The last step needs an end.
+    # A point in the middle of each hour, and one at each end of the window.
+    count, hours = len(score.hours), [score.hours[0], *score.hours, score.hours[-1]]
+    times = [_time(board, hour) for hour in (0, *(np.arange(count) + 0.5), count)]
     traces = []
     for key, label, dash in (("min_margin", "Minimum", "solid"), ("mean_margin", "Mean", "dot")):
         values = [None if (m := getattr(hour, key)) is None else 100 * m for hour in hours]
-        style = {"shape": "hv", "dash": dash, "width": 1.6}
+        style = {"shape": "hvh", "dash": dash, "width": 1.6}
         hover = "%{x}<br>%{fullData.name}: %{y:.1f}%<extra></extra>"
         trace = line(
             f"{label}, {name}", times, values, colour, yaxis="y2", line=style, hovertemplate=hover

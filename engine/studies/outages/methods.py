@@ -73,6 +73,7 @@ def _proof_text(
     }.get(objective)
     claims = [
         *(["fewer insecure hours"] if proof.insecure else []),
+        *(["every hour secure"] if proof.none_is_secure and not proof.insecure else []),
         *([margin] if proof.margin and margin else []),
         *(["the same score with less shift"] if proof.shift else []),
     ]
@@ -90,7 +91,7 @@ def _proof_text(
     if not proof.margin and bound is not None and mean is not None:
         points = figure(100 * (bound - mean), 2)
         gap = f" No plan's mean margin is over {100 * bound:.3f}%: a gap of {points} points."
-    return f"{proved}The rest is too large to prove within proof_seconds.{gap}"
+    return f"{proved}A whole proof needs more than proof_seconds, or is too large.{gap}"
 
 
 def breed(search: Search, progress: Progress) -> Fields:

@@ -109,6 +109,11 @@ def _no_secure_plan(requested: Score, best: Score, more: dict[str, Any]) -> str:
 
 def _warnings(problem: Problem, best: Score) -> list[str]:
     warnings = []
+    if best.insecure_hours:
+        warnings.append(
+            "Plans rank first by how many hours are insecure, so insecure work may be gathered "
+            "into the same hours, making them worse. Defer work rather than follow this plan."
+        )
     if all(len(level.states) == 1 for level in problem.levels):
         warnings.append("No contingency is listed, so the plan is secure only while nothing trips.")
     if best.min_margin is None or best.mean_margin is None:
