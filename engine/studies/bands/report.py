@@ -113,9 +113,9 @@ class Report:
         branches = rows.branch_rows(self.point, self.base, band, judged)
         states = _states([bus.status for bus in buses], [branch.status for branch in branches])
         loss_mw = corners.reached.loss_mw if corners else np.full(2, np.nan)
-        fields = {"trust": "estimate", "method": "linear", "guaranteed": False} | fields
+        unproved: dict[str, Any] = {"trust": "estimate", "method": "linear", "guaranteed": False}
         return Result(
-            **fields,
+            **(unproved | fields),
             summary=f"{lead}: {self._extent(band)} {states}",
             warnings=[*warnings, *self._doubts(band, corners)],
             loss_mw=float(self.base.loss_mw[0]),
