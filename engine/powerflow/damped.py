@@ -20,6 +20,7 @@ from engine.powerflow.equations import (
     States,
     first_states,
     row_of,
+    set_rows,
 )
 from engine.powerflow.grid import Grid
 from engine.powerflow.system import Point, System
@@ -48,8 +49,8 @@ def rescue(grid: Grid, equations: Equations, states: States, case: int, guess: C
     if (trial := restrained(grid, alone, guess)) is not None:
         again = first_states(grid, trial, guess)
         solve_damped(grid, trial, again, 0)
-        for whole, part in zip(states, again, strict=True) if again.solved[0] else ():
-            whole[case] = part[0]
+        if again.solved[0]:
+            set_rows(states, case, again, 0)
 
 
 def restrained(grid: Grid, equations: Equations, guess: Complexes) -> Equations | None:

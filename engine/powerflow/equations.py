@@ -68,6 +68,12 @@ def row_of(values: Any, case: Any) -> Any:
     return values[case if len(values) > 1 else 0]
 
 
+def set_rows(arrays: tuple[Any, ...], rows: Any, sources: tuple[Any, ...], chosen: Any) -> None:
+    """Overwrite `rows` of each array with the `chosen` rows of its source."""
+    for array, source in zip(arrays, sources, strict=True):
+        array[rows] = source[chosen]
+
+
 def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> Equations:
     network, to_pu = grid.network, 1 / grid.network.base_mva
     absent = np.empty((0, grid.size), dtype=np.complex128)

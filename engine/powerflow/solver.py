@@ -23,6 +23,7 @@ from engine.powerflow.equations import (
     equations_of,
     first_states,
     row_of,
+    set_rows,
 )
 from engine.powerflow.grid import grid_of
 from engine.powerflow.islands import Islands, islands_of
@@ -139,8 +140,7 @@ class Solver:
             return
         main = islands_of(self.grid, cases[again], keep_cut_off=False)
         _, found = self._attempt(cases[again], main, failed[again], retry)
-        for whole, part in zip((*islands, *states), (*main, *found), strict=True):
-            whole[again[found.solved]] = part[found.solved]
+        set_rows((*islands, *states), again[found.solved], (*main, *found), found.solved)
 
     def _with_jumpers_open(self, cases: Cases, retry: bool) -> Iterator[tuple[Ints, Solutions]]:
         """An open jumper splits a node, so such cases need a network of their own."""
