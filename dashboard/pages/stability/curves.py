@@ -64,9 +64,9 @@ def power_angle_chart(run: Replay) -> Chart:
         traces.append(line("Pe, projected", spare, spare_mw, BLUE, showlegend=False, **_DASHED))
         degrees = np.append(degrees, spare)
     span = [degrees.min(), degrees.max()]
-    traces.append(line("Pm", span, [level_mw, level_mw], GREY, **_DASHED))
-    which = "first swing" if start == 0 else f"swing from {one.swing.time_s[start]:.2f} s"
-    return Chart(f"Equivalent machine: {which}", traces, "Angle (\u00b0)", "Power (MW)")
+    traces.append(line("Pm", span, [level_mw, level_mw], GREY, showlegend=False, **_DASHED))
+    which = "first swing" if start == 0 else f"from {one.swing.time_s[start]:.2f} s"
+    return Chart(f"Equivalent, {which}", traces, "Angle (\u00b0)", "Pe, and Pm dashed (MW)")
 
 
 def _area(

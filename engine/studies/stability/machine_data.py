@@ -1,5 +1,6 @@
 """Machine data, from a DYR file or a table, matched to the network's units."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ TYPICAL_INERTIA_S = 4.0
 TYPICAL_X_PU = 0.3
 _TYPICAL_POWER_FACTOR = 0.9
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_WHOLE = re.compile(r"^(\d+)[.,]0$")  # a number as some exports write it
 _COLUMNS = (
     Column("bus", ("bus number", "barra"), required=True),
     Column("id", ("unit", "machine", "unit id")),
@@ -116,8 +118,8 @@ def _dyr_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
 def _table_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
     table = read_table(file, _COLUMNS, FIELD)
     columns = {
-        "bus": table.texts("bus"),
-        "id": table.texts("id"),
+        "bus": [_WHOLE.sub(r"\1", text) for text in table.texts("bus")],
+        "id": [_WHOLE.sub(r"\1", text) for text in table.texts("id")],
         "inertia_s": table.numbers("inertia_s").tolist(),
         "damping_pu": table.numbers("damping_pu", 0.0).tolist(),
         "transient_x_pu": table.numbers("transient_x_pu", np.nan).tolist(),

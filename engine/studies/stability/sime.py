@@ -14,6 +14,7 @@ from engine.studies.stability.simulation import Simulator, Swing
 from engine.studies.stability.swing_kernels import INERTIA, MECHANICAL
 
 _MOST_SPLITS = 3
+_AS_WIDE = np.radians(1.0)
 _LEAST_ENERGY = 1e-9  # keeps the margin's sign that of the simulation's verdict
 
 
@@ -57,7 +58,7 @@ class Equivalent:
         self.mechanical_pu = float(simulator.constants[MECHANICAL] @ self._power_weights)
         self.sine: Sine | None = None
         if swing.stable:
-            self.instant = swing.cleared + int(self.angle[swing.cleared :].argmax())
+            self.instant = self._return_instant()
             self.sine = self._sine(simulator)
             self.limit_angle = self._limit_angle(self.sine)
             unused = self.sine.area(self.mechanical_pu, self.angle[self.instant], self.limit_angle)
@@ -87,6 +88,12 @@ class Equivalent:
         turned = float(self.angle[self.instant])
         half_turn = turned + np.pi - float(self.swing.spread[self.instant])
         return min(sine.unstable_angle(self.mechanical_pu, turned), half_turn)
+
+    def _return_instant(self) -> int:
+        """The top of the first swing that is as wide as any."""
+        angle = self.angle[self.swing.cleared :]
+        is_top = np.append(angle[1:] <= angle[:-1], True) & (angle >= angle.max() - _AS_WIDE)
+        return self.swing.cleared + int(is_top.argmax())
 
     def _parting_instant(self) -> int:
         """Where, in the last forward swing, Pa comes back to zero, or else comes nearest to it."""

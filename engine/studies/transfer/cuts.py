@@ -57,7 +57,8 @@ def restored(loop: Loop, trial: Trial, turns: int) -> Trial | None:
         if found is None:
             here = coordinates(plants, trial.point)
             cuts = [
-                Cut(cut.normal, min(cut.least, (cut.least + cut.normal @ here) / 2)) for cut in cuts
+                Cut(cut.normal, min(cut.least, float(cut.least + cut.normal @ here) / 2))
+                for cut in cuts
             ]
         elif found.is_secure:
             return found

@@ -58,7 +58,7 @@ def test_a_network_with_no_loop_is_faulted_at_its_machines():
 
 
 def test_a_table_gives_what_the_dyr_file_does():
-    table = InputFile("machines.csv", b"Bus;H (s);Note\n1;23,64;a\n2;6,4;b\n3;3,01;c\n")
+    table = InputFile("machines.csv", b"Bus;H (s);Note\n1;23,64;a\n2;6,4;b\n3,0;3,01;c\n")
     rows = [{"bus": bus, "inertia_s": h} for bus, h in ((1, 23.64), (2, 6.4), (3, 3.01))]
     from_file = study(dynamics=table)
     assert from_file.faults == study(dynamics=rows).faults == study().faults
