@@ -1,12 +1,13 @@
 import numpy as np
 
 from engine.inputs import InputFile
+from engine.studies import run_study
 from engine.studies.files import read_study
 from engine.studies.outages import Settings
 from engine.studies.outages.problem import problem_of
 from engine.studies.outages.request_lists import read_requests
 from engine.studies.outages.scores import percent, score_of
-from tests.support import SAMPLES
+from tests.support import MATPOWER, SAMPLES, load
 
 LIST = """Spring work
 
@@ -61,7 +62,7 @@ def test_a_plan_is_read_dragged_pinned_and_saved(planner):
 
 
 def test_requests_come_from_a_click_a_list_and_the_grid(planner, tmp_path):
-    planner.pick("ieee30.m")
+    planner.open(MATPOWER / "case30.m")
     planner.go_to("Outages")
     planner.click_branch("25-26")
     planner.press("Add request")
@@ -73,11 +74,17 @@ def test_requests_come_from_a_click_a_list_and_the_grid(planner, tmp_path):
     planner.cell(1, "priority").click()
     planner.page.keyboard.type("5\n")
     planner.wait()
-    assert "Moving 1 of 2 requests" in planner.text()
+    tap, wires = read_requests(Settings(requests=InputFile.read(tmp_path / "work.csv"))).requests
+    requests = [tap, wires.model_copy(update={"priority": 5})]
+    expected = run_study("outages", load("case30.m"), requests=requests)
+    assert expected.summary in planner.text() and "Stale" not in planner.text()
+
     planner.tab("Schedule")
-    planner.page.mouse.click(*planner.chart_point("2027-03-13 16:30", 0, axes=("xaxis", "yaxis2")))
+    hour = expected.plan[1].start
+    planner.page.mouse.click(
+        *planner.chart_point(f"{hour:%Y-%m-%d %H}:30", 0, axes=("xaxis", "yaxis2"))
+    )
     planner.wait(job=False)
-    assert "With wires out" in planner.text()
-    assert "<b>tap</b>" in planner.text("pane")
+    assert "wires out" in marks(planner) and "<b>tap</b>" in planner.text("pane")
     planner.press("Apply as a variant", job=False)
-    assert "Outages of Sat 13 Mar 16:00" in planner.text("variant")
+    assert f"Outages of {hour:%a %d %b %H:%M}" in planner.page.locator("#app").inner_text()

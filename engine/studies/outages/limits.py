@@ -54,9 +54,8 @@ class States:
         """The loading or the voltage that these limits apply to."""
         kind, row = limit_at(self.network, limit)
         is_rating = kind == Limit.RATING
-        return np.where(
-            is_rating, self.loading[state, row * is_rating], self.vm_pu[state, row * ~is_rating]
-        )
+        loading, vm_pu = self.loading[state, row * is_rating], self.vm_pu[state, row * ~is_rating]
+        return np.asarray(np.where(is_rating, loading, vm_pu))
 
 
 def limit_at(network: Network, limit: Ints) -> tuple[Ints, Ints]:
