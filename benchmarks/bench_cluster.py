@@ -51,6 +51,6 @@ def measure() -> Iterator[Measure]:
         "Cluster against threads, N-1 of case1354pegase", local_s / remote_s, "x", method=method
     )
     # With twice the cores, T seconds of batches take T / 2 + overhead: equal at twice the overhead.
-    overhead_s = connect_s + max(remote_s - local_s, many_s)
+    overhead_s = connect_s + max(remote_s - local_s, batch_s)
     method = "local time of one batch at which twice the cores repay connecting and sending"
     yield Measure("Cluster: pays from", 2 * overhead_s, "s", method=method)

@@ -227,14 +227,18 @@ class Cluster:
                         batch.add([items[k] for k in range(given, min(given + group, len(items)))])
                         given += group
                     seconds, results = batch.oldest()
-                fair_share = (len(items) - given) // (3 * max(self.threads, 1))
-                group = max(1, min(int(TASK_S / (seconds + 1e-6)), 4 * group, fair_share))
+                group = min(self._group(seconds, len(items) - given), 4 * group)
                 yield from results
         finally:
             # Dask drops a task that has not started once nobody holds its future.
             for task in batch.tasks:
                 if task.future is not None:
                     task.future.release()
+
+    def _group(self, item_s: float, left: int) -> int:
+        """Items for one task: fewer towards the end, so that the workers finish together."""
+        usual = TASK_S / (item_s + 1e-6)
+        return max(int(min(usual, max(left / (3 * max(self.threads, 1)), usual / 10))), 1)
 
     def awaited(self, request: Callable[[], Awaitable[R]]) -> R:
         """Wait for Dask for as long as there is a scheduler and a worker to finish the job."""
