@@ -62,15 +62,20 @@ window.gridroom = (() => {
   // Redrawing a part under a pressed mouse button or half-typed text would lose the input.
   function release() {
     if (pointerDown || waiting) return;
-    for (const [name, json] of Object.entries(held)) {
-      const part = document.getElementById(`part-${name}`);
-      if (typingIn?.isConnected && part.contains(typingIn)) continue;
-      if (part.querySelector(".ag-cell-inline-editing")) continue;
+    const free = Object.keys(held).filter((name) => !isBeingEdited(partOf(name)));
+    // Charts take longest to draw, so the words go up a frame before them.
+    const words = free.filter((name) => name !== "pane");
+    for (const name of words.length ? words : free) {
+      keepFocus(partOf(name));
+      setProps(`part-${name}`, { children: JSON.parse(held[name]) });
       delete held[name];
-      keepFocus(part);
-      setProps(part.id, { children: JSON.parse(json) });
     }
+    if (words.length) requestAnimationFrame(() => requestAnimationFrame(later));
   }
+
+  const partOf = (name) => document.getElementById(`part-${name}`);
+  const isBeingEdited = (part) =>
+    (typingIn?.isConnected && part.contains(typingIn)) || part.querySelector(".ag-cell-inline-editing");
 
   function keepFocus(part) {
     const active = document.activeElement;

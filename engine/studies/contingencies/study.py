@@ -100,7 +100,7 @@ def _reduced(limits: Limits, states: Solutions) -> _Block:
     counted_branches = states.closed & np.isfinite(limits.rating_mva)
     loading, fullest = _greatest(np.where(counted_branches, states.emergency_loading, np.nan))
     negated_pu, lowest = _greatest(np.where(network.buses.is_internal, np.nan, -states.vm_pu))
-    columns = [
+    columns: list[list[Any]] = [
         [Status(status).name.lower() for status in states.status.tolist()],
         optional(np.where(states.solved, severity, np.nan)),
         *(
