@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Bools, Ints
+from engine.arrays import Bools, Complexes, Ints
+from engine.errors import NoSolutionError
+from engine.network.edits import ScaleLoad
+from engine.network.model import Network
 from engine.network.topology import topology
 from engine.powerflow.cases import Cases, marked, padded
 from engine.powerflow.solutions import Solutions
@@ -17,13 +20,26 @@ def cases_of(level: Level, out: Bools, states: Ints) -> Cases:
     """Each row of jobs out in each of these states, the states varying fastest."""
     lost = [level.states[state] for state in states]
     factor = np.full(len(out) * len(states), level.factor)
+    start = level.network.derived(_level_voltages, level.factor)
     return Cases(
         len(factor),
+        start_pu=None if start is None else np.broadcast_to(start, (len(factor), len(start))),
         load_factor=factor,
         generation_factor=factor,
         branches_out=_rows_out(out, [j.branches for j in level.jobs], [s.branches for s in lost]),
         units_out=_rows_out(out, [j.units for j in level.jobs], [s.units for s in lost]),
     )
+
+
+def _level_voltages(network: Network, factor: float) -> Complexes | None:
+    """From the voltages of another load, Newton's method can reach a false, low solution."""
+    if factor == 1:
+        return None
+    scaled = ScaleLoad(factor=factor, with_generation=True).applied(network)
+    try:
+        return np.array(solver_for(scaled, q_limits=False).base.voltage_pu[0])
+    except NoSolutionError:
+        return None
 
 
 def _rows_out(

@@ -11,6 +11,7 @@ from engine.inputs import InputFile
 from engine.progress import Progress
 from engine.studies.outages import Result, Settings, run, states
 from engine.studies.outages.evolution import mean_fitness, minimum_fitness
+from engine.studies.outages.flows import solve_states
 from engine.studies.outages.limits import OUTCOME
 from engine.studies.outages.problem import problem_of
 from engine.studies.outages.scores import score_of
@@ -25,7 +26,7 @@ from tests.studies.outages.studies import (
     starts_of,
     three_circuits,
 )
-from tests.support import network_of
+from tests.support import load, network_of
 
 A, B, C = (request(name, f"1-2:{n}", 2, 4) for n, name in enumerate("ABC", 1))
 
@@ -148,6 +149,15 @@ def test_a_level_with_its_own_network_says_where_it_differs():
     result = plan([A], levels=[{"to_hour": 7}, {"name": "night", "from_hour": 7, "network": file}])
     assert result.best.min_margin == pytest.approx(1 - 15 / 70, abs=1e-3)
     assert any("Level night uses" in text and "3 branches" in text for text in result.warnings)
+
+
+def test_a_light_level_of_a_large_network_keeps_off_the_low_voltage_solution():
+    """Started from the voltages at full load, these states fell to 0.64 pu or diverged."""
+    settings = {"levels": [{"factor": 0.9}], "contingencies": ["5395-3088:1", "8083-8082:1"]}
+    settings |= {"requests": [request("A", "5318-5317:1", 0, 1)]}
+    problem = problem_of(load("case_ACTIVSg2000.m"), Settings.parse(settings))
+    found = solve_states(problem.levels[0], np.zeros((1, 1), dtype=bool), np.arange(3))
+    assert np.nanmin(found.vm_pu, axis=1) == pytest.approx([0.997] * 3, abs=1e-3)
 
 
 def test_a_pin_holds_and_the_rest_make_way():
