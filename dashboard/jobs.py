@@ -17,7 +17,7 @@ from dashboard.executors import executor_at
 from dashboard.library import Library
 from dashboard.storage.cache import Cache, code_version
 from dashboard.storage.documents import Run
-from engine.errors import GridroomError, InputError
+from engine.errors import GridroomError, InputError, own_fault
 from engine.progress import Progress
 from engine.studies import STUDY_NAMES
 
@@ -143,7 +143,7 @@ def work(set_progress: Callable[[Any], None], ticket: dict[str, Any]) -> None:
 def unexpected(error: Exception) -> str:
     """Log a fault in Gridroom itself, and word it for the page."""
     logging.getLogger("gridroom").error("Unexpected fault", exc_info=error)
-    return f"Gridroom met a fault of its own ({type(error).__name__}: {error}). Nothing was lost."
+    return f"{own_fault(error)} Nothing was lost."
 
 
 def _exit_with_server() -> None:

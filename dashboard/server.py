@@ -23,7 +23,7 @@ from dashboard.jobs import Jobs
 from dashboard.library import Library
 from dashboard.shell.exchange import first_state, remember_place
 from dashboard.shell.opening import open_path
-from dashboard.shell.session import Session
+from dashboard.shell.visit import Visit
 from engine.errors import InputError
 from engine.inputs import MAX_FILE_BYTES
 
@@ -45,9 +45,9 @@ def serve_dashboard(
     jobs = Jobs(library.cache, cluster)
     library.workspace.tidy()
     if file is not None:
-        session = Session(library, jobs, first_state(library))
-        open_path(session, file, read)
-        remember_place(session)
+        visit = Visit(library, jobs, first_state(library))
+        open_path(visit, file, read)
+        remember_place(visit)
     app = build_app(library, jobs)
     protect(app.server, host, token, app.csp_hashes())
     listener = _listen(host, port)

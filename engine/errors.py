@@ -34,3 +34,8 @@ class MissingExtraError(InputError):
 
 class NoSolutionError(GridroomError):
     """The input is well formed, but the power flow or the optimisation has no solution."""
+
+
+def own_fault(error: Exception) -> str:
+    """A sentence on an error that has no known cause."""
+    return f"Gridroom met a fault of its own ({type(error).__name__}: {error})."

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.loopback import loopback
 from engine import cluster as module
-from engine.cluster import Cluster, ClusterError, use_cluster
+from engine.cluster import Cluster, ClusterError, parcels, use_cluster
 from engine.errors import InputError, MissingExtraError
 from engine.executor import run_batch
 from engine.progress import Progress
@@ -79,10 +79,10 @@ def test_the_network_goes_to_each_worker_once(address, monkeypatch):
 
 
 def test_a_worker_drops_old_parcels_but_not_those_needed(monkeypatch):
-    monkeypatch.setattr(module, "KEPT_PARCELS", 2)
-    shelf = module._Shelf()
+    monkeypatch.setattr(parcels, "KEPT_PARCELS", 2)
+    shelf = parcels._Shelf()
     for key in "abc":
-        shelf.put({key: module._packed(key.upper(), {})}, ("a", key))
+        shelf.put({key: parcels.pack(key.upper(), {})}, ("a", key))
     assert shelf.take(("a", "c")) == {"a": "A", "c": "C"}
     assert shelf.take(("b",)) == {}
 

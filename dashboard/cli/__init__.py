@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from engine import GridroomError, NoSolutionError, __version__
+from engine.errors import own_fault
 
 app = typer.Typer(
     help="How much room a power grid has left, and why. With no command, opens the dashboard.",
@@ -157,3 +158,6 @@ def main() -> None:
     except MemoryError:
         print("Error: Out of memory. Study fewer buses or contingencies.", file=sys.stderr)
         sys.exit(2)
+    except Exception as error:
+        print(f"Error: {own_fault(error)}", file=sys.stderr)
+        sys.exit(1)

@@ -7,8 +7,8 @@ from dashboard.pages.base import Event
 from dashboard.reports import report_bytes
 from dashboard.shell import changes, compare, navigation, opening, running, variants
 from dashboard.shell.samples import FIRST_SAMPLE
-from dashboard.shell.session import Session
 from dashboard.shell.state import State
+from dashboard.shell.visit import Visit
 from dashboard.storage.documents import Positions
 from engine.errors import InputError
 from engine.formats import export_caveats, template_workbook, write_network
@@ -16,108 +16,106 @@ from engine.inputs import InputFile
 from engine.studies.files import zipped
 
 
-def perform(session: Session, action: str, event: Event) -> None:
+def perform(visit: Visit, action: str, event: Event) -> None:
     if action in _ACTIONS:
-        _ACTIONS[action](session, event)
-    elif changes.page_action(session, action, event):
-        running.run_study(session, event)
+        _ACTIONS[action](visit, event)
+    elif changes.page_action(visit, action, event):
+        running.run_study(visit, event)
 
 
-def _select(session: Session, event: Event) -> None:
+def _select(visit: Visit, event: Event) -> None:
     """The key is `KIND:ROW`, or nothing to clear the selection."""
     kind, _, row = str(event.key).partition(":")
-    wanted = {"network": session.state.network, "selection": (kind, row) if event.key else None}
-    session.state.selection = State.model_validate(wanted).selection
-    if changes.page_action(session, "select", event):
-        running.run_study(session, event)
+    wanted = {"network": visit.state.network, "selection": (kind, row) if event.key else None}
+    visit.state.selection = State.model_validate(wanted).selection
+    if changes.page_action(visit, "select", event):
+        running.run_study(visit, event)
 
 
-def _find(session: Session, event: Event) -> None:
-    _select(session, event)
-    session.focus = True
+def _find(visit: Visit, event: Event) -> None:
+    _select(visit, event)
+    visit.focus = True
 
 
-def _show_tab(session: Session, event: Event) -> None:
-    session.state.tabs[session.state.page] = str(event.key)
+def _show_tab(visit: Visit, event: Event) -> None:
+    visit.state.tabs[visit.state.page] = str(event.key)
 
 
-def _fold(session: Session, event: Event) -> None:
-    session.state.unfolded ^= {str(event.key)}
+def _fold(visit: Visit, event: Event) -> None:
+    visit.state.unfolded ^= {str(event.key)}
 
 
-def _move_bus(session: Session, event: Event) -> None:
-    entry, to = session.state.network, event.value
-    moved = session.library.moved(entry) | {to["bus"]: (to["x"], to["y"])} if to else {}
-    session.workspace.save(entry.original_id, Positions(moved=moved))
+def _move_bus(visit: Visit, event: Event) -> None:
+    entry, to = visit.state.network, event.value
+    moved = visit.library.moved(entry) | {to["bus"]: (to["x"], to["y"])} if to else {}
+    visit.workspace.save(entry.original_id, Positions(moved=moved))
 
 
-def _file_stem(session: Session) -> str:
-    entry = session.state.network
+def _file_stem(visit: Visit) -> str:
+    entry = visit.state.network
     name = entry.name if entry.variant_of else entry.name.rpartition(".")[0]
     return re.sub(r"[^\w.-]+", "_", name) or "network"
 
 
-def _export(session: Session, event: Event) -> None:
+def _export(visit: Visit, event: Event) -> None:
     """A report of the result on show, or the study as it is set."""
-    library, state, suffix, run = session.library, session.state, str(event.key), session.run
+    library, state, suffix, run = visit.library, visit.state, str(event.key), visit.run
     if suffix == ".zip":
-        planned = library.planned_run(state.page, state.network, session.desk.settings)
+        planned = library.planned_run(state.page, state.network, visit.desk.settings)
         content = zipped(library.study_file(planned))
     elif run is None:
         raise InputError("There is no result to export yet.")
     else:
         study, moved = library.study_file(run), library.moved(run.network)
         content = report_bytes(suffix, study, library.result(run), moved)
-    session.download = InputFile(f"{state.page}_{_file_stem(session)}{suffix}", content)
+    visit.download = InputFile(f"{state.page}_{_file_stem(visit)}{suffix}", content)
 
 
-def _export_network(session: Session, event: Event) -> None:
+def _export_network(visit: Visit, event: Event) -> None:
     suffix = str(event.key)
-    session.download = InputFile(
-        _file_stem(session) + suffix, write_network(session.network, suffix)
-    )
-    for caveat in export_caveats(session.network, suffix):
-        session.say(caveat, "warning")
+    visit.download = InputFile(_file_stem(visit) + suffix, write_network(visit.network, suffix))
+    for caveat in export_caveats(visit.network, suffix):
+        visit.say(caveat, "warning")
 
 
-def _template(session: Session, _event: Event) -> None:
-    session.download = InputFile("network_template.xlsx", template_workbook())
+def _template(visit: Visit, _event: Event) -> None:
+    visit.download = InputFile("network_template.xlsx", template_workbook())
 
 
-def _delete_network(session: Session, _event: Event) -> None:
-    entry = session.state.network
-    running.cancel(session, Event())
-    session.workspace.delete_network(entry)
+def _delete_network(visit: Visit, _event: Event) -> None:
+    entry = visit.state.network
+    running.cancel(visit, Event())
+    visit.workspace.delete_network(entry)
     if not entry.variant_of:
-        session.library.cache.store.clear()
-        session.state.desks = {}
-    opening.pick_network(session, Event(entry.variant_of or FIRST_SAMPLE))
-    session.say(f"Removed {entry.name}.")
+        visit.library.cache.store.clear()
+        visit.state.desks = {}
+    opening.pick_network(visit, Event(entry.variant_of or FIRST_SAMPLE))
+    visit.say(f"Removed {entry.name}.")
 
 
-def _list_runs(session: Session, event: Event) -> None:
-    session.state.runs_from = max(int(event.key or 0), 0)
+def _list_runs(visit: Visit, event: Event) -> None:
+    visit.state.runs_from = max(int(event.key or 0), 0)
 
 
-def _close_dialog(session: Session, _event: Event) -> None:
-    session.state.runs_from = session.state.question = None
+def _close_dialog(visit: Visit, _event: Event) -> None:
+    visit.state.runs_from = visit.state.question = None
 
 
-def _name_run(session: Session, event: Event) -> None:
-    run = opening.stored_run(session, str(event.key))
-    session.workspace.save(run.id, run.model_copy(update={"name": str(event.value).strip()[:120]}))
+def _name_run(visit: Visit, event: Event) -> None:
+    run = opening.stored_run(visit, str(event.key))
+    visit.workspace.save(run.id, run.model_copy(update={"name": str(event.value).strip()[:120]}))
 
 
-def _delete_run(session: Session, event: Event) -> None:
-    session.workspace.delete_run(str(event.key))
+def _delete_run(visit: Visit, event: Event) -> None:
+    visit.workspace.delete_run(str(event.key))
 
 
-def _clear_cache(session: Session, _event: Event) -> None:
-    session.library.cache.store.clear()
-    session.say("The cache is empty. Your networks, settings and runs are untouched.")
+def _clear_cache(visit: Visit, _event: Event) -> None:
+    visit.library.cache.store.clear()
+    visit.say("The cache is empty. Your networks, settings and runs are untouched.")
 
 
-_ACTIONS: dict[str, Callable[[Session, Event], None]] = {
+_ACTIONS: dict[str, Callable[[Visit, Event], None]] = {
     "answer_question": opening.answer_question,
     "apply_result": variants.apply_result,
     "cancel": running.cancel,

@@ -6,38 +6,38 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import Change, Event
-from dashboard.shell.session import Session, updated
 from dashboard.shell.state import COMPARE, Fault
 from dashboard.shell.variants import add_step
+from dashboard.shell.visit import Visit, updated
 from dashboard.ui.typed import nested_model, value_of
 from engine.errors import InputError
 from engine.schema import label_of
 from engine.studies import find_study
 
 
-def page_action(session: Session, action: str, event: Event) -> bool:
+def page_action(visit: Visit, action: str, event: Event) -> bool:
     """Call the page's `on_ACTION`, if it has one. True where it asks for a run."""
-    is_study = session.state.page != COMPARE
-    handler = getattr(session.page, f"on_{action}", None) if is_study else None
-    change: Change | None = handler(session.view(), event) if handler else None
+    is_study = visit.state.page != COMPARE
+    handler = getattr(visit.page, f"on_{action}", None) if is_study else None
+    change: Change | None = handler(visit.view(), event) if handler else None
     if change is None:
         return False
-    state = session.state
+    state = visit.state
     if change.settings:
-        session.change_settings(change.settings)
+        visit.change_settings(change.settings)
     if change.notes:
-        session.change_desk(state.page, notes=updated(session.desk.notes, change.notes))
+        visit.change_desk(state.page, notes=updated(visit.desk.notes, change.notes))
     if change.select:
         state.selection = (change.select.kind, int(change.select.row))
     if change.tab:
         state.tabs[state.page] = change.tab
     if change.variant:
-        add_step(session, change.variant)
+        add_step(visit, change.variant)
     if change.message:
-        session.say(change.message)
-    session.download = change.download or session.download
-    session.focus |= change.focus
-    return change.run and not session.desk.refused
+        visit.say(change.message)
+    visit.download = change.download or visit.download
+    visit.focus |= change.focus
+    return change.run and not visit.desk.refused
 
 
 def setting_fields(study: str) -> dict[str, FieldInfo]:
@@ -45,33 +45,33 @@ def setting_fields(study: str) -> dict[str, FieldInfo]:
     return {info.alias or name: info for name, info in fields.items()}
 
 
-def set_setting(session: Session, event: Event) -> None:
+def set_setting(visit: Visit, event: Event) -> None:
     """The key is a setting, or `setting.part` for one that is a table."""
     name, _, part = str(event.key).partition(".")
-    info = setting_fields(session.state.page)[name]
+    info = setting_fields(visit.state.page)[name]
     try:
         if part and (model := nested_model(info)):
-            now = (session.desk.settings | session.desk.refused).get(name)
+            now = (visit.desk.settings | visit.desk.refused).get(name)
             value = value_of(model.model_fields[part], event.value, part)
             typed = updated(now if isinstance(now, dict) else {}, {part: value}) or None
         else:
             typed = value_of(info, event.value, label_of(name, info))
     except InputError as error:
-        session.state.faults[session.state.page] = Fault(text=str(error), field=name)
-        session.change_desk(session.state.page, refused=session.desk.refused | {name: event.value})
+        visit.state.faults[visit.state.page] = Fault(text=str(error), field=name)
+        visit.change_desk(visit.state.page, refused=visit.desk.refused | {name: event.value})
         return
-    session.change_settings({name: typed})
+    visit.change_settings({name: typed})
 
 
-def set_file(session: Session, event: Event) -> None:
-    session.change_settings({str(event.key): event.value[0] if event.value else None})
+def set_file(visit: Visit, event: Event) -> None:
+    visit.change_settings({str(event.key): event.value[0] if event.value else None})
 
 
-def set_rows(session: Session, event: Event) -> None:
-    model = nested_model(setting_fields(session.state.page)[str(event.key)])
+def set_rows(visit: Visit, event: Event) -> None:
+    model = nested_model(setting_fields(visit.state.page)[str(event.key)])
     fields = {i.alias or n: i for n, i in model.model_fields.items()} if model else {}
     rows = [_row_of(fields, row) for row in event.value]
-    session.change_settings({str(event.key): [row for row in rows if row]})
+    visit.change_settings({str(event.key): [row for row in rows if row]})
 
 
 def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[s
     return updated({}, typed)
 
 
-def reset_settings(session: Session, _event: Event) -> None:
-    study = session.state.page
-    session.state.faults.pop(study, None)
-    session.change_desk(study, settings=session.first_settings(study), refused={}, notes={})
+def reset_settings(visit: Visit, _event: Event) -> None:
+    study = visit.state.page
+    visit.state.faults.pop(study, None)
+    visit.change_desk(study, settings=visit.first_settings(study), refused={}, notes={})

@@ -25,9 +25,9 @@ from dashboard.shell.opening import network_at
 from dashboard.shell.running import settle
 from dashboard.shell.samples import FIRST_SAMPLE, sample_networks
 from dashboard.shell.screen import Screen, explained, guarded
-from dashboard.shell.session import Session
 from dashboard.shell.state import COMPARE, State
 from dashboard.shell.study_screen import rows_of, study_screen
+from dashboard.shell.visit import Visit
 from dashboard.storage.documents import NetworkEntry, Place
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component, button, pressed, sends
@@ -58,79 +58,79 @@ def _resumed(library: Library, stored: object) -> State:
     return state if state.page in (*TITLES, COMPARE) else first_state(library)
 
 
-def remember_place(session: Session) -> None:
-    place = Place(network=session.state.network.id, page=session.state.page)
+def remember_place(visit: Visit) -> None:
+    place = Place(network=visit.state.network.id, page=visit.state.page)
     with contextlib.suppress(GridroomError):
-        if session.workspace.load(Place, LAST) != place:
-            session.workspace.save(LAST, place)
+        if visit.workspace.load(Place, LAST) != place:
+            visit.workspace.save(LAST, place)
 
 
 def exchange(library: Library, jobs: Jobs, request: Mapping[str, Any]) -> dict[str, Any]:
-    session = Session(library, jobs, _resumed(library, request.get("state")))
+    visit = Visit(library, jobs, _resumed(library, request.get("state")))
     for sent in request["events"]:
         try:
-            perform(session, str(sent["action"]), Event(sent.get("key"), sent.get("value")))
+            perform(visit, str(sent["action"]), Event(sent.get("key"), sent.get("value")))
         except Exception as error:  # The tab keeps what it had, and is told why.
-            session.say(explained(error), "bad")
-    screen = _screen(session)
-    remember_place(session)
-    parts = _parts(session, screen, bool(request.get("dark")))
+            visit.say(explained(error), "bad")
+    screen = _screen(visit)
+    remember_place(visit)
+    parts = _parts(visit, screen, bool(request.get("dark")))
     texts = {name: to_json_plotly(part) for name, part in parts.items()}
     digests = {name: hashlib.sha1(text.encode()).hexdigest() for name, text in texts.items()}
-    shown, file, selection = request.get("shown") or {}, session.download, session.selection
+    shown, file, selection = request.get("shown") or {}, visit.download, visit.selection
     return {
-        "state": session.state.model_dump(mode="json"),
+        "state": visit.state.model_dump(mode="json"),
         "shown": digests,
         "parts": {name: text for name, text in texts.items() if shown.get(name) != digests[name]},
-        "scene": _scene_address(session),
-        "address": address_of(session),
+        "scene": _scene_address(visit),
+        "address": address_of(visit),
         "selected": selection and f"{selection.kind}:{selection.row}",
-        "focus": session.focus,
+        "focus": visit.focus,
         "stale": screen.is_stale,
-        "messages": session.messages,
+        "messages": visit.messages,
         "download": file and {"name": file.name, "base64": base64.b64encode(file.content).decode()},
     }
 
 
-def _screen(session: Session) -> Screen:
+def _screen(visit: Visit) -> Screen:
     try:
-        settle(session)
-        return compare_screen(session) if session.state.page == COMPARE else study_screen(session)
+        settle(visit)
+        return compare_screen(visit) if visit.state.page == COMPARE else study_screen(visit)
     except Exception as error:
         return Screen(
             answer=[notice(explained(error), "bad"), button("Reset this page", "reset_settings")]
         )
 
 
-def _scene_address(session: Session) -> str:
+def _scene_address(visit: Visit) -> str:
     """The diagram is fetched apart, so that it is sent once and the browser can keep it."""
-    entry = session.state.network
-    return f"scene/{session.library.offer_scene(entry)}"
+    entry = visit.state.network
+    return f"scene/{visit.library.offer_scene(entry)}"
 
 
-def _parts(session: Session, screen: Screen, dark: bool) -> dict[str, Any]:
-    state, selection, overlay = session.state, session.selection, screen.overlay
+def _parts(visit: Visit, screen: Screen, dark: bool) -> dict[str, Any]:
+    state, selection, overlay = visit.state, visit.selection, screen.overlay
     panel = []
     if selection:
-        panel = selection_panel(session.network, selection, screen.inspected, state.unfolded)
+        panel = selection_panel(visit.network, selection, screen.inspected, state.unfolded)
         overlay = replace(
             overlay, marks=[*overlay.marks, Mark(selection.kind, selection.row, "selected")]
         )
-    tabs = [*screen.tabs, frame.network_tab(session)]
+    tabs = [*screen.tabs, frame.network_tab(visit)]
     tab = next((tab for tab in tabs if tab.name == state.tabs.get(state.page)), tabs[0])
     return {
         "overlay": overlay.to_json(),
-        "networks": frame.network_menu(session),
-        "pages": frame.page_menu(session),
-        "variant": frame.variant_strip(session),
+        "networks": frame.network_menu(visit),
+        "pages": frame.page_menu(visit),
+        "variant": frame.variant_strip(visit),
         "selection": panel,
         "answer": [part for part in screen.answer if part is not None],
         "settings": screen.form,
         "buttons": screen.buttons,
         "tabs": [_tab_button(one, one is tab) for one in tabs],
         "toolbar": guarded(tab.toolbar),
-        "pane": guarded(lambda: [_drawn(session, block, dark) for block in tab.blocks()]),
-        "dialog": guarded(lambda: frame.dialog(session)),
+        "pane": guarded(lambda: [_drawn(visit, block, dark) for block in tab.blocks()]),
+        "dialog": guarded(lambda: frame.dialog(visit)),
     }
 
 
@@ -141,14 +141,14 @@ def _tab_button(tab: Tab, is_open: bool) -> Component:
     )
 
 
-def _drawn(session: Session, block: Block, dark: bool) -> Component:
+def _drawn(visit: Visit, block: Block, dark: bool) -> Component:
     if isinstance(block, Chart):
         return block.component(dark)
     if isinstance(block, Grid):
-        return block.component(session.network)
+        return block.component(visit.network)
     if isinstance(block, RowsEditor):
-        model = nested_model(setting_fields(session.state.page)[block.setting])
-        fault = session.state.faults.get(session.state.page)
+        model = nested_model(setting_fields(visit.state.page)[block.setting])
+        fault = visit.state.faults.get(visit.state.page)
         error = fault.text if fault and fault.field == block.setting else ""
-        return block.component(model, rows_of(session, block), error) if model else None
+        return block.component(model, rows_of(visit, block), error) if model else None
     return html.Div(block, className="block")

@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import View
 from dashboard.shell.changes import setting_fields
-from dashboard.shell.session import Session
+from dashboard.shell.visit import Visit
 from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
 from dashboard.ui.controls import Component, button
@@ -22,26 +22,26 @@ def is_rows(info: FieldInfo) -> bool:
     return typed.nested_model(info) is not None and typed.is_list(info)
 
 
-def offered_settings(session: Session, view: View[Any, Any]) -> dict[str, FieldInfo]:
+def offered_settings(visit: Visit, view: View[Any, Any]) -> dict[str, FieldInfo]:
     """Primary settings first. One that is at fault is always offered, so that it can be mended."""
-    page, fields = session.page, setting_fields(session.state.page)
+    page, fields = visit.page, setting_fields(visit.state.page)
     wanted = [
         name for name in fields if name not in page.hidden and page.relevant(view.settings, name)
     ]
-    names = [name for name in page.primary if name in wanted] + wanted + list(session.desk.refused)
+    names = [name for name in page.primary if name in wanted] + wanted + list(visit.desk.refused)
     return {name: fields[name] for name in names if name in fields}
 
 
-def setting_values(session: Session, view: View[Any, Any]) -> dict[str, Any]:
+def setting_values(visit: Visit, view: View[Any, Any]) -> dict[str, Any]:
     values: dict[str, Any] = view.settings.dump()
-    return values | session.desk.refused
+    return values | visit.desk.refused
 
 
-def settings_form(session: Session, view: View[Any, Any]) -> list[Component]:
-    fields, fault = offered_settings(session, view), session.state.faults.get(session.state.page)
+def settings_form(visit: Visit, view: View[Any, Any]) -> list[Component]:
+    fields, fault = offered_settings(visit, view), visit.state.faults.get(visit.state.page)
     errors = {fault.field: fault.text} if fault else {}
-    values, is_unfolded = setting_values(session, view), "settings" in session.state.unfolded
-    essential = {*session.page.primary, *errors}
+    values, is_unfolded = setting_values(visit, view), "settings" in visit.state.unfolded
+    essential = {*visit.page.primary, *errors}
     shown = {name: info for name, info in fields.items() if is_unfolded or name in essential}
     widgets = [
         widget
@@ -91,7 +91,7 @@ def setting_widgets(
         return [
             controls.select_field(label, value or "", options, action, name, hint=hint, error=error)
         ]
-    example = listed([*words, "a list"], last="or") if words else "default" if action else ""
+    example = listed([*words, "a list"], last="or") if words else "not set" if action else ""
     text = value if isinstance(value, str) and error else typed.shown_value(info, value)
     unit = unit_of(info).replace("ratio", "")
     return [

@@ -3,14 +3,13 @@
 from datetime import datetime
 
 from dash import html
-from engine.studies.import_report import import_report
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Block, Tab
 from dashboard.shell.form import setting_widgets
 from dashboard.shell.samples import sample_networks, sample_studies
-from dashboard.shell.session import Session
 from dashboard.shell.state import COMPARE, Question
+from dashboard.shell.visit import Visit
 from dashboard.shell.whatif import what_if_forms
 from dashboard.storage.documents import NetworkEntry, Run
 from dashboard.storage.workspace import file_name
@@ -19,6 +18,7 @@ from dashboard.ui.controls import Component, button, option_list, sends
 from dashboard.ui.text import heading, hint, notice, row, small_table, stack
 from engine.formats import ReadOptions
 from engine.network.model import Network, Note
+from engine.studies.import_report import import_report
 from engine.wording import counted
 
 RUNS_AT_ONCE = 10
@@ -29,9 +29,9 @@ def network_label(entry: NetworkEntry) -> str:
     return f"{file_name(entry.files[0])}: {entry.name}" if entry.variant_of else entry.name
 
 
-def network_menu(session: Session) -> list[Component]:
-    current = session.state.network
-    stored = {entry.id: entry for entry in session.workspace.all(NetworkEntry)[0]}
+def network_menu(visit: Visit) -> list[Component]:
+    current = visit.state.network
+    stored = {entry.id: entry for entry in visit.workspace.all(NetworkEntry)[0]}
     entries = (stored | {current.id: current}).values()
     own = sorted((e for e in entries if e.variant_of or not e.sample), key=network_label)
     chosen = current.id if current.variant_of or not current.sample else current.sample
@@ -46,7 +46,7 @@ def network_menu(session: Session) -> list[Component]:
         if items
     ]
     # A new key redraws the menu, so that a choice that failed does not stay on show.
-    key = f"{chosen}-{len(session.messages)}-{session.state.page}"
+    key = f"{chosen}-{len(visit.messages)}-{visit.state.page}"
     menu = html.Select(options, className="select", title="Network", key=key)
     return [html.Div(menu, **sends("pick_network", on="change"))]
 
@@ -60,20 +60,20 @@ def _distinct(labels: dict[str, str]) -> dict[str, str]:
     }
 
 
-def page_menu(session: Session) -> list[Component]:
+def page_menu(visit: Visit) -> list[Component]:
     return [
         html.Button(
             title,
             type="button",
             **sends("go_to_page", page),
-            **controls.pressed(page == session.state.page),
+            **controls.pressed(page == visit.state.page),
         )
         for page, title in (TITLES | {COMPARE: "Compare"}).items()
     ]
 
 
-def variant_strip(session: Session) -> list[Component]:
-    entry = session.state.network
+def variant_strip(visit: Visit) -> list[Component]:
+    entry = visit.state.network
     if not entry.variant_of:
         return []
     labels = [step.label for step in entry.steps]
@@ -87,16 +87,16 @@ def variant_strip(session: Session) -> list[Component]:
     ]
 
 
-def network_tab(session: Session) -> Tab:
-    return Tab("network", "Network", lambda: _network_blocks(session))
+def network_tab(visit: Visit) -> Tab:
+    return Tab("network", "Network", lambda: _network_blocks(visit))
 
 
 def _report(network: Network) -> list[Note]:
     return list(import_report(network))
 
 
-def _network_blocks(session: Session) -> list[Block]:
-    entry, network = session.state.network, session.network
+def _network_blocks(visit: Visit) -> list[Block]:
+    entry, network = visit.state.network, visit.network
     notes = network.derived(_report)
     lines = [
         notice(f"{n.kind.capitalize()}: {n.text}", "info" if n.kind == "read" else "warning")
@@ -119,7 +119,7 @@ def _network_blocks(session: Session) -> list[Block]:
         row(
             button("Workbook template", "template", look="link"),
             button("Reset moved buses", "move_bus", look="link")
-            if session.library.moved(entry)
+            if visit.library.moved(entry)
             else None,
             button(
                 "Remove from the workspace",
@@ -132,12 +132,12 @@ def _network_blocks(session: Session) -> list[Block]:
     return [stack(heading("Import report"), *lines, *steps), tools]
 
 
-def dialog(session: Session) -> list[Component]:
-    state = session.state
+def dialog(visit: Visit) -> list[Component]:
+    state = visit.state
     if state.question:
         title, content = "The file leaves something unsaid", _question(state.question)
     elif state.runs_from is not None:
-        title, content = "Runs", _runs(session, state.runs_from)
+        title, content = "Runs", _runs(visit, state.runs_from)
     else:
         return []
     head = html.Div(
@@ -162,8 +162,8 @@ def _when(run: Run) -> str:
     return f"{datetime.fromisoformat(run.created):%d %b %H:%M:%S}"
 
 
-def _runs(session: Session, first: int) -> list[Component]:
-    runs, faults = session.workspace.runs(), session.workspace.all(Run)[1]
+def _runs(visit: Visit, first: int) -> list[Component]:
+    runs, faults = visit.workspace.runs(), visit.workspace.all(Run)[1]
     rows = [
         [
             controls.text_field("", run.name, "name_run", run.id, placeholder="Name this run"),

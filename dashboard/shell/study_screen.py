@@ -13,7 +13,7 @@ from dashboard.reports.provenance import TRUST
 from dashboard.shell.form import is_rows, offered_settings, setting_values, settings_form
 from dashboard.shell.opening import is_sample_of
 from dashboard.shell.screen import Screen, explained, guarded
-from dashboard.shell.session import Session
+from dashboard.shell.visit import Visit
 from dashboard.ui.controls import Component, button
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.text import facts, folded, hint, notice, sentence
@@ -29,11 +29,11 @@ _EXPORTS = {
 }
 
 
-def study_screen(session: Session) -> Screen:
-    page = session.page
-    if reason := page.unsuitable(session.network):
-        return Screen(answer=[sentence(page.question), notice(reason, "warning"), _offer(session)])
-    view = session.view()
+def study_screen(visit: Visit) -> Screen:
+    page = visit.page
+    if reason := page.unsuitable(visit.network):
+        return Screen(answer=[sentence(page.question), notice(reason, "warning"), _offer(visit)])
+    view = visit.view()
     screen = Screen(is_stale=view.stale)
     problems = []
     try:
@@ -41,51 +41,51 @@ def study_screen(session: Session) -> Screen:
         screen.tabs = page.tabs(view)
     except Exception as error:
         problems.append(explained(error))
-    screen.tabs = [*screen.tabs, *_standard_tabs(session, view, screen.tabs)]
+    screen.tabs = [*screen.tabs, *_standard_tabs(visit, view, screen.tabs)]
     screen.answer = [
-        *_faults(session, view, problems),
-        *_answer(session, view),
+        *_faults(visit, view, problems),
+        *_answer(visit, view),
         *guarded(lambda: page.answer(view)),
         *(_details(view.result) if view.result else []),
     ]
     screen.inspected = guarded(lambda: page.inspect(view)) if view.selection else []
-    screen.form = settings_form(session, view)
-    screen.buttons = _buttons(session, view)
+    screen.form = settings_form(visit, view)
+    screen.buttons = _buttons(visit, view)
     return screen
 
 
-def _offer(session: Session) -> Component:
-    sample = session.page.sample
-    if is_sample_of(sample, session.state.network):
+def _offer(visit: Visit) -> Component:
+    sample = visit.page.sample
+    if is_sample_of(sample, visit.state.network):
         return None
     return button(
         f"Try it on a sample: {sample.rpartition('.')[0]}", "pick_network", sample, look="link"
     )
 
 
-def _faults(session: Session, view: View[Any, Any], problems: list[str]) -> list[Component]:
-    fault = session.state.faults.get(session.state.page)
+def _faults(visit: Visit, view: View[Any, Any], problems: list[str]) -> list[Component]:
+    fault = visit.state.faults.get(visit.state.page)
     notices = [notice(text, "bad") for text in problems if not fault or text != fault.text]
     if fault:
         notices.append(notice(fault.text, "bad" if fault.is_error else "info"))
     return notices
 
 
-def _answer(session: Session, view: View[Any, Any]) -> list[Component]:
-    run, job, result = session.run, session.state.job, view.result
-    is_running = job is not None and job.run.study == session.state.page
+def _answer(visit: Visit, view: View[Any, Any]) -> list[Component]:
+    run, job, result = visit.run, visit.state.job, view.result
+    is_running = job is not None and job.run.study == visit.state.page
     if result is None:
         older = f"Stale: the network has changed since this answer. {run.summary}" if run else ""
         said = notice(older, "warning") if older and not is_running else None
         return [
-            sentence(session.page.question),
+            sentence(visit.page.question),
             said,
-            None if run or is_running else _offer(session),
+            None if run or is_running else _offer(visit),
         ]
     parts = [sentence(result.summary)]
-    if is_running and session.best_so_far():
+    if is_running and visit.best_so_far():
         parts.insert(0, notice("Best so far. The search goes on."))
-    elif view.stale or session.desk.refused:
+    elif view.stale or visit.desk.refused:
         parts.insert(0, notice("Stale: the settings have changed since this answer.", "warning"))
     elif run and run.cancelled:
         parts.insert(0, notice("Cancelled, so a better answer may exist.", "warning"))
@@ -111,32 +111,30 @@ def _details(result: StudyResult) -> list[Component]:
     return parts
 
 
-def _buttons(session: Session, view: View[Any, Any]) -> list[Component]:
+def _buttons(visit: Visit, view: View[Any, Any]) -> list[Component]:
     is_fresh = view.result is not None and not view.stale
     buttons = [button("Run", "run", look="plain" if is_fresh else "primary")]
     try:
-        variant = session.page.variant(view) if is_fresh else None
+        variant = visit.page.variant(view) if is_fresh else None
     except Exception:  # The panel that shows the result reports the same fault.
         variant = None
     if variant:
         hint_text = f"{variant.label}. Every study then runs on the changed network."
         buttons.append(button("Apply as a variant", "apply_result", hint=hint_text))
-    exports = (_EXPORTS if session.run else {}) | {".zip": "Study file with its inputs"}
+    exports = (_EXPORTS if visit.run else {}) | {".zip": "Study file with its inputs"}
     items = [button(label, "export", suffix, look="link") for suffix, label in exports.items()]
     menu = [html.Summary("Export", className="button"), html.Div(items, className="menu-items")]
     return [*buttons, html.Details(menu, className="menu")]
 
 
-def _standard_tabs(session: Session, view: View[Any, Any], own: Sequence[Tab]) -> list[Tab]:
-    tabs = (
-        [table_tab(table) for table in session.library.tables(view.result)] if view.result else []
-    )
+def _standard_tabs(visit: Visit, view: View[Any, Any], own: Sequence[Tab]) -> list[Tab]:
+    tabs = [table_tab(table) for table in visit.library.tables(view.result)] if view.result else []
     tabs += [
         Tab(name, label_of(name, info), partial(_editor, name))
-        for name, info in offered_settings(session, view).items()
+        for name, info in offered_settings(visit, view).items()
         if is_rows(info)
     ]
-    taken = {tab.name for tab in own} | set(session.page.hidden_tables)
+    taken = {tab.name for tab in own} | set(visit.page.hidden_tables)
     # Where a table and a setting share a name, the editor wins: the form links to it.
     return list({tab.name: tab for tab in tabs if tab.name not in taken}.values())
 
@@ -145,12 +143,12 @@ def _editor(setting: str) -> list[RowsEditor]:
     return [RowsEditor(setting)]
 
 
-def rows_of(session: Session, editor: RowsEditor) -> Sequence[Any]:
+def rows_of(visit: Visit, editor: RowsEditor) -> Sequence[Any]:
     """What was typed wins over what is valid, so that a refused row can be mended."""
-    typed = session.desk.refused.get(editor.setting)
+    typed = visit.desk.refused.get(editor.setting)
     if typed is None and editor.rows is not None:
         return editor.rows
-    rows = typed or session.desk.settings.get(editor.setting)
+    rows = typed or visit.desk.settings.get(editor.setting)
     if rows is None:
-        rows = setting_values(session, session.view()).get(editor.setting)
+        rows = setting_values(visit, visit.view()).get(editor.setting)
     return rows if isinstance(rows, list) else []

@@ -14,7 +14,7 @@ from engine.wording import listed, suggestion
 M = TypeVar("M", bound=BaseModel)
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> object:
     """Let one element stand for a list of one."""
     is_one = isinstance(value, int | str) and value not in ("all", "none")
     return [value] if is_one else value
@@ -27,13 +27,21 @@ def _not_boolean(value: object) -> object:
 
 
 BusName = Annotated[int | str, BeforeValidator(_not_boolean)]
-BusList = Annotated[tuple[BusName, ...], BeforeValidator(_as_list)]
-BranchList = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+BusList = Annotated[tuple[BusName, ...], BeforeValidator(as_list)]
+BranchList = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 ContingencyList = Annotated[
-    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(_as_list)
+    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(as_list)
 ]
 ReactiveLimits = Annotated[
     bool, about("Reactive limits", "A unit at its Mvar limit stops holding its voltage.")
+]
+LowestVoltage = Annotated[
+    float | None,
+    about("Lowest voltage", "Replaces every bus's own lower limit.", unit="pu", ge=0, le=2),
+]
+HighestVoltage = Annotated[
+    float | None,
+    about("Highest voltage", "Replaces every bus's own upper limit.", unit="pu", gt=0, le=2),
 ]
 Seed = Annotated[int, about("Seed", "The same seed gives the same answer.", ge=0)]
 Runs = Annotated[int, about("Runs", "How often a randomised method is repeated.", ge=1, le=10_000)]

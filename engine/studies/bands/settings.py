@@ -4,7 +4,13 @@ from typing import Annotated, Literal
 
 from engine.inputs import InputFile
 from engine.schema import about
-from engine.studies.settings import BusName, Seed, StudySettings
+from engine.studies.settings import (
+    BusName,
+    HighestVoltage,
+    LowestVoltage,
+    Seed,
+    StudySettings,
+)
 
 MAX_SAMPLES = 10_000_000
 
@@ -45,14 +51,8 @@ class UncertainSettings(StudySettings):
             "Rows of bus, load_percent and generation_percent, or a CSV or Excel file of them.",
         ),
     ] = ()
-    vm_min_pu: Annotated[
-        float | None,
-        about("Lowest voltage", "Replaces every bus's own lower limit.", unit="pu", gt=0, le=2),
-    ] = None
-    vm_max_pu: Annotated[
-        float | None,
-        about("Highest voltage", "Replaces every bus's own upper limit.", unit="pu", gt=0, le=2),
-    ] = None
+    vm_min_pu: LowestVoltage = None
+    vm_max_pu: HighestVoltage = None
     q_limits: Annotated[
         bool,
         about(

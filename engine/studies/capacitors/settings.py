@@ -10,7 +10,14 @@ from engine.errors import InputError
 from engine.formats.tables import Column, Table, read_table
 from engine.inputs import InputFile
 from engine.schema import about
-from engine.studies.settings import BusList, Runs, Seed, StudySettings
+from engine.studies.settings import (
+    BusList,
+    HighestVoltage,
+    LowestVoltage,
+    Runs,
+    Seed,
+    StudySettings,
+)
 from engine.wording import listed
 
 Row = TypeVar("Row", bound=StudySettings)
@@ -91,12 +98,8 @@ class Settings(StudySettings):
         Literal["enforce", "report"],
         about("Limits", "Enforce ranks plans by their violation of voltages and ratings first."),
     ] = "enforce"
-    vm_min_pu: Annotated[
-        float | None, about("Lowest voltage", "By default, each bus's own.", unit="pu", ge=0, le=2)
-    ] = None
-    vm_max_pu: Annotated[
-        float | None, about("Highest voltage", "By default, each bus's own.", unit="pu", gt=0, le=2)
-    ] = None
+    vm_min_pu: LowestVoltage = None
+    vm_max_pu: HighestVoltage = None
     method: Annotated[Method, about("Method")] = "best"
     prove: Annotated[
         bool, about("Prove", 'Find a lower bound on the cost. Needs the "proof" extra.')

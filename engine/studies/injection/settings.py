@@ -9,9 +9,12 @@ from engine.studies.settings import (
     BranchList,
     BusList,
     ContingencyList,
+    HighestVoltage,
+    LowestVoltage,
     Runs,
     Seed,
     StudySettings,
+    as_list,
 )
 
 REDISPATCHING = ("optimal", "anywhere", "merit_order")
@@ -19,10 +22,6 @@ REDISPATCHING = ("optimal", "anywhere", "merit_order")
 
 def _all_is_empty(value: object) -> object:
     return () if isinstance(value, str) and value.strip().casefold() == "all" else value
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, int | str) else value
 
 
 def _as_table(value: object) -> object:
@@ -41,7 +40,7 @@ class Monitored(StudySettings):
     ] = 0.0
     areas: Annotated[
         tuple[int, ...],
-        BeforeValidator(_as_list),
+        BeforeValidator(as_list),
         about("Monitored areas", "Branches with an end in one of these areas."),
     ] = ()
     branches: Annotated[BranchList, about("Monitor only", "These branches and no others.")] = ()
@@ -112,14 +111,8 @@ class Settings(StudySettings):
             le=1,
         ),
     ] = 1.0
-    vm_min_pu: Annotated[
-        float | None,
-        about("Lowest voltage", "In AC, replaces each bus's lower limit.", unit="pu", gt=0, le=2),
-    ] = None
-    vm_max_pu: Annotated[
-        float | None,
-        about("Highest voltage", "In AC, replaces each bus's upper limit.", unit="pu", gt=0, le=2),
-    ] = None
+    vm_min_pu: LowestVoltage = None
+    vm_max_pu: HighestVoltage = None
     method: Annotated[
         Literal["exact", "pso"],
         about("Method", "PSO runs the published particle swarm beside the exact answer."),

@@ -8,13 +8,6 @@ from engine.arrays import Floats
 RankBy: TypeAlias = Literal["nominal", "worst", "midpoint", "measure"]
 F = TypeVar("F", float, Floats)
 
-RANKED_LOSS = {
-    "nominal": "nominal loss",
-    "worst": "worst-case loss",
-    "midpoint": "midpoint of the loss band",
-    "measure": "interval measure of the loss band",
-}
-
 
 def ranked_loss(rank_by: RankBy, nominal: F, low: F, high: F) -> F:
     """The figure to minimise. The measure follows the midpoint, save where two midpoints tie."""

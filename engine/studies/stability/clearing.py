@@ -25,7 +25,6 @@ class Scan:
 
 
 THOROUGH = Scan(0.005, 0.0005, 0.03)
-QUICK = Scan(0.02, 0.001, 0.01)
 ROUGH = Scan(0.05, 0.005, 0.01)
 
 

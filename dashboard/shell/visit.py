@@ -21,7 +21,7 @@ from engine.studies.result import StudyResult
 
 
 @dataclass
-class Session:
+class Visit:
     library: Library
     jobs: Jobs
     state: State

@@ -1,19 +1,11 @@
-"""Batches on a Dask cluster.
-
-What a batch shares is pickled once, with each network taken out as a parcel of its own. A task
-names large parcels by their digest, and workers keep them unpacked, with whatever they derive from
-them. A worker that lacks one says so, is sent it, and is asked again. So a network reaches a worker
-once, whether that worker was there from the start, joined later or was restarted.
-"""
+"""Batches on a Dask cluster."""
 
 import asyncio
 import hashlib
-import io
 import logging
 import pickle
-import threading
 import time
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager, suppress
@@ -21,9 +13,20 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from engine import __version__
-from engine.errors import InputError, MissingExtraError
-from engine.executor import run_alone, use_executor
-from engine.network.model import Network
+from engine.cluster.parcels import (
+    ClusterError,
+    Job,
+    Lacking,
+    Parcels,
+    installed_version,
+    pack,
+    perform,
+    shelve,
+)
+from engine.errors import MissingExtraError
+from engine.executor import use_executor
+
+__all__ = ["ClusterError", "use_cluster"]
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -33,123 +36,11 @@ CONNECT_S = 3.0
 PATIENCE_S = 15.0  # for a scheduler to answer, or for a worker to come back when none is left
 TASK_S = 0.2  # quick items are grouped into tasks of about this length
 INLINE_BYTES = 2**16
-KEPT_BYTES, KEPT_PARCELS = 2**28, 64
-
-Parcels = dict[str, bytes]
-
-
-class ClusterError(InputError):
-    """The cluster cannot be reached, or cannot go on."""
-
-    def __init__(self, message: str, field: str | None = "cluster") -> None:
-        super().__init__(message, field)
-
-
-class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, parcels: Parcels) -> None:
-        super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self._parcels = parcels
-
-    def persistent_id(self, value: object) -> str | None:
-        if not isinstance(value, Network):
-            return None
-        key = f"{value.fingerprint} {value.name}"
-        self._parcels[key] = value.derived(pickle.dumps)
-        return key
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, held: dict[str, Any]) -> None:
-        super().__init__(io.BytesIO(packed))
-        self._held = held
-
-    def persistent_load(self, key: str) -> Any:
-        return self._held[key]
-
-
-def _packed(value: object, parcels: Parcels) -> bytes:
-    """Pickle a value, moving the networks in it to `parcels`."""
-    file = io.BytesIO()
-    _Packer(file, parcels).dump(value)
-    return file.getvalue()
-
-
-@dataclass(frozen=True)
-class _Job:
-    """A task as it travels. `shared` is (work, shared) pickled, or the key of that parcel."""
-
-    shared: bytes | str
-    items: bytes
-    keys: tuple[str, ...]
-    version: str = __version__
-
-
-@dataclass(frozen=True)
-class _Lacking:
-    worker: str
-    keys: list[str]
-
-
-class _Shelf:
-    """The parcels that a worker keeps, the least recently used first."""
-
-    def __init__(self) -> None:
-        self._packed: OrderedDict[str, bytes] = OrderedDict()
-        self._unpacked: dict[str, Any] = {}
-        self._lock = threading.Lock()
-
-    def put(self, parcels: Parcels, needed: tuple[str, ...]) -> None:
-        with self._lock:
-            self._packed.update(parcels)
-            for key in [key for key in self._packed if key not in needed]:
-                size = sum(map(len, self._packed.values()))
-                if len(self._packed) > KEPT_PARCELS or size > KEPT_BYTES:
-                    del self._packed[key]
-                    self._unpacked.pop(key, None)
-
-    def take(self, keys: tuple[str, ...]) -> dict[str, Any]:
-        """Those of the parcels that are here. A parcel is listed after the networks in it."""
-        with self._lock:
-            if not all(key in self._packed for key in keys):
-                return dict.fromkeys(key for key in keys if key in self._packed)
-            for key in keys:
-                self._packed.move_to_end(key)
-                if key not in self._unpacked:
-                    self._unpacked[key] = _Unpacker(self._packed[key], self._unpacked).load()
-            return {key: self._unpacked[key] for key in keys}
-
-
-_shelf = _Shelf()
-
-
-async def _shelve(parcels: Parcels, needed: tuple[str, ...]) -> None:
-    # Off the worker's event loop, which must not wait while a task unpacks.
-    await asyncio.to_thread(_shelf.put, parcels, needed)
-
-
-def _version() -> str:
-    return __version__
-
-
-def _perform(job: _Job) -> _Lacking | tuple[float, bytes]:
-    """On a worker: the seconds taken and the pickled results, or what is needed first."""
-    from distributed import get_worker
-
-    if job.version != __version__:
-        raise ClusterError(f"A worker has Gridroom {__version__}, but this is {job.version}.")
-    held = _shelf.take(job.keys)
-    if len(held) < len(job.keys):
-        return _Lacking(get_worker().address, [key for key in job.keys if key not in held])
-    shared = job.shared
-    work, data = held[shared] if isinstance(shared, str) else _Unpacker(shared, held).load()
-    started = time.perf_counter()
-    results = [run_alone(work, data, item) for item in _Unpacker(job.items, held).load()]
-    return time.perf_counter() - started, pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
 
 
 @dataclass
 class _Task:
-    job: _Job
+    job: Job
     count: int
     future: Any = None
     sent_at: float = 0.0
@@ -163,7 +54,7 @@ class _Batch:
         self._parcels: Parcels = {}
         self._delivered: dict[tuple[str, str], float] = {}
         self.tasks: deque[_Task] = deque()
-        packed = _packed((work, shared), self._parcels)
+        packed = pack((work, shared), self._parcels)
         self._shared: bytes | str = packed
         if len(packed) > INLINE_BYTES:
             self._shared = hashlib.sha256(packed).hexdigest()
@@ -172,34 +63,34 @@ class _Batch:
 
     def add(self, items: Sequence[object]) -> None:
         own: Parcels = {}
-        packed = _packed(items, own)
+        packed = pack(items, own)
         self._parcels |= own
         keys = tuple(dict.fromkeys([*self._keys, *own]))
-        self.tasks.append(_Task(_Job(self._shared, packed, keys), len(items)))
+        self.tasks.append(_Task(Job(self._shared, packed, keys), len(items)))
         self._submit(self.tasks[-1])
 
     def _submit(self, task: _Task) -> None:
         task.sent_at = time.monotonic()
-        task.future = self._cluster.client.submit(_perform, task.job, pure=False)
+        task.future = self._cluster.client.submit(perform, task.job, pure=False)
 
     def oldest(self) -> tuple[float, list[Any]]:
         """Wait for the oldest task: its seconds an item, and its results."""
         while (answer := self._answer(self.tasks[0])) is None:
             for task in self.tasks:
-                if task.future.status == "finished" and task.future.type is _Lacking:
+                if task.future.status == "finished" and task.future.type is Lacking:
                     self._answer(task)
         return answer[0] / self.tasks.popleft().count, pickle.loads(answer[1])
 
     def _answer(self, task: _Task) -> tuple[float, bytes] | None:
         """None where the task had to start again, after its worker was sent what it lacked."""
         answer = self._cluster.awaited(lambda: task.future)
-        if not isinstance(answer, _Lacking):
+        if not isinstance(answer, Lacking):
             return cast(tuple[float, bytes], answer)
         self._deliver(answer, task)
         self._submit(task)
         return None
 
-    def _deliver(self, lacking: _Lacking, task: _Task) -> None:
+    def _deliver(self, lacking: Lacking, task: _Task) -> None:
         """Send what was lacking, less what has gone to that worker since the task set out."""
         worker = lacking.worker
         keys = [k for k in lacking.keys if self._delivered.get((worker, k), 0.0) < task.sent_at]
@@ -261,7 +152,7 @@ class Cluster:
     def send(self, worker: str, parcels: Parcels, needed: tuple[str, ...]) -> None:
         # A worker that died meanwhile needs nothing: the task goes to another.
         self.awaited(
-            lambda: self.client.run(_shelve, parcels, needed, workers=[worker], on_error="ignore")
+            lambda: self.client.run(shelve, parcels, needed, workers=[worker], on_error="ignore")
         )
 
     def check(self) -> None:
@@ -273,9 +164,9 @@ class Cluster:
             )
         try:
             with self._explained():
-                found = self.awaited(lambda: self.client.run(_version, on_error="return"))
+                found = self.awaited(lambda: self.client.run(installed_version, on_error="return"))
                 found["The scheduler"] = self.awaited(
-                    lambda: self.client.run_on_scheduler(_version)
+                    lambda: self.client.run_on_scheduler(installed_version)
                 )
         except ImportError as error:
             found = {"The scheduler": error}
