@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Bools, Ints
+from engine.arrays import Bools, Complexes, Ints
 from engine.errors import NoSolutionError
 from engine.executor import run_batch
 from engine.network.model import Network
@@ -15,6 +15,7 @@ from engine.network.names import bus_label
 from engine.powerflow.base_case import Attempt, Start, solve_base
 from engine.powerflow.batched import newton, sweep
 from engine.powerflow.cases import Cases
+from engine.powerflow.continuation import approach, changes_demand, landed_far
 from engine.powerflow.damped import rescue
 from engine.powerflow.equations import (
     Equations,
@@ -126,10 +127,22 @@ class Solver:
             voltage = np.where(usable, given, voltage)
         states = first_states(self.grid, equations, voltage, supply)
         sweep(self.grid, equations, states, wanted & ~cases.has_outage)
-        newton(self.grid, equations, states, wanted & ~states.solved)
+        if (left := wanted & ~states.solved).any():
+            newton(self.grid, equations, states, left)
+            self._confirm(equations, states, voltage, left & (states.solved | retry))
         for case in np.flatnonzero(wanted & ~states.solved).tolist() if retry else ():
             rescue(self.grid, equations, states, case, row_of(voltage, case))
         return equations, states
+
+    def _confirm(
+        self, equations: Equations, states: States, guess: Complexes, chosen: Bools
+    ) -> None:
+        """Approach by steps those of the chosen cases that failed or landed far away."""
+        base = self._base.solutions.equations
+        rows = np.flatnonzero(chosen & changes_demand(base, equations))
+        far = landed_far(self.grid, guess[rows] if len(guess) > 1 else guess, states.voltage[rows])
+        if len(doubtful := rows[far | ~states.solved[rows]]):
+            approach(self.grid, base, self._start, equations, states, doubtful)
 
     def _drop_failed_islands(
         self, cases: Cases, islands: Islands, states: States, failed: Bools, retry: bool

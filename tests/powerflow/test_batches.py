@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from engine.errors import NoSolutionError
 from engine.executor import Threads, use_executor
+from engine.network.edits import ScaleLoad, Switch, apply_edits
 from engine.network.model import Branches
-from engine.network.names import find_contingencies
+from engine.network.names import find_branch, find_contingencies
 from engine.powerflow import batched
 from engine.powerflow.cases import BusChanges, Cases, UnitChanges, padded
 from engine.powerflow.equations import equations_of, first_states
@@ -227,3 +228,16 @@ def test_blocks_threads_and_pickling_change_nothing(monkeypatch):
         blocks = pickle.loads(pickle.dumps(solver)).reduce(cases, _losses, None)
     assert len(blocks) == 6
     assert_array_equal(np.concatenate(blocks), solver.solve(cases).loss_mw)
+
+
+@pytest.mark.parametrize("factor", [0.6, 0.9])
+def test_a_large_change_of_load_reaches_the_operating_point_not_an_unstable_solution(factor):
+    # One Newton run from the base voltages ends at 0.64 pu here.
+    network, factors = load("case_ACTIVSg2000.m"), np.array([factor])
+    edits = [
+        ScaleLoad(factor=factor, with_generation=True),
+        Switch(equipment="5395-3088:1", in_service=False),
+    ]
+    out = np.array([[find_branch(network, "5395-3088:1")]])
+    found = solver_for(network).solve(Cases(1, factors, factors, branches_out=out))
+    assert_allclose(found.vm_pu, solver_for(apply_edits(network, edits)).base.vm_pu, atol=1e-6)
