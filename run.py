@@ -49,7 +49,9 @@ def install(extras: list[str]) -> None:
     if not PYTHON.exists() or call(PYTHON, "-m", "pip", "--version", quiet=True):
         make_environment()
     target = f".[{','.join(wanted)}]" if wanted else "."
-    pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if "test" in wanted:  # The tests import, and so compile, a small part of what they install.
+        pip.append("--no-compile")
     if call(*pip, "--constraint", "constraints.txt", "--editable", target, quiet=True):
         say("The tested versions do not install on this Python. Trying the nearest that do.")
         if call(*pip, "--editable", target, quiet=True):
@@ -99,27 +101,18 @@ def install_browser() -> None:
 def test(arguments: list[str]) -> int:
     install(["test"])
     install_browser()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # The test processes already fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Files start in name order, so the slow browser journeys go first.
+    spread = ["-n", "auto", "--maxprocesses", "4", "--dist", "loadfile", "--no-loadscope-reorder"]
     checks: list[tuple[str | Path, ...]] = [
         (PYTHON, "-m", "ruff", "check"),
         (PYTHON, "-m", "ruff", "format", "--check"),
         (SCRIPTS / "lint-imports",),
         (PYTHON, "-m", "mypy"),
-        (
-            PYTHON,
-            "-m",
-            "pytest",
-            "-q",
-            "-n",
-            "auto",
-            "--maxprocesses",
-            "4",
-            "--dist",
-            "loadfile",
-            *arguments,
-        ),
+        (PYTHON, "-m", "pytest", "-q", *spread, *arguments),
     ]
     statuses = [call(*check) for check in checks]
     return int(any(statuses))

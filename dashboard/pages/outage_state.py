@@ -24,7 +24,7 @@ from engine.studies.violations import CHANGES, Breaches, Limits, Violation
 from engine.wording import counted, figure, listed, power
 
 MOST_MARKS = 4
-MOST_BARS = 14
+MOST_BARS = 8
 
 
 @dataclass(frozen=True)

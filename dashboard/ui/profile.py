@@ -15,6 +15,7 @@ from engine.network.topology import topology
 Trace = dict[str, Any]
 AXES = {"bus": "By bus", "distance": "By distance from the source"}
 MOST_TICKS = 24
+MOST_STRETCHES = 1000  # more than a chart has pixels across
 MOST_JOINED = 1000  # beyond this many buses, lines between them hide the points
 
 
@@ -79,7 +80,7 @@ class Profile:
 
     def voltages(self, name: str, vm_pu: Floats, colour: str) -> list[Trace]:
         """A line through the voltages, and points on it that take clicks."""
-        group, rows = {"legendgroup": name}, self.rows
+        group, rows = {"legendgroup": name}, self._extremes(vm_pu)
         points = charts.line(
             name,
             self.x[rows],
@@ -91,9 +92,19 @@ class Profile:
             hovertemplate="%{customdata[1]}<br>%{y:.4f} pu<extra></extra>",
             **group,
         )
-        if len(rows) > MOST_JOINED:
+        if len(self.rows) > MOST_JOINED:
             return [points]
         return [self.curve(name, vm_pu, colour, showlegend=False, **group), points]
+
+    def _extremes(self, values: Floats) -> Ints:
+        """Every bus or, among many, the lowest and the highest of each stretch of the axis."""
+        if len(self.rows) <= 2 * MOST_STRETCHES:
+            return self.rows
+        rows = self.rows[np.argsort(self.x[self.rows], kind="stable")]
+        rows = rows[np.isfinite(values[rows])]
+        stretch = np.arange(len(rows)) * MOST_STRETCHES // max(len(rows), 1)
+        edge = np.diff(stretch, prepend=-1, append=MOST_STRETCHES) > 0
+        return np.asarray(rows[np.lexsort((values[rows], stretch))][edge[:-1] | edge[1:]])
 
     def edges(self, name: str, low: ArrayLike, high: ArrayLike, colour: str, **more: Any) -> Trace:
         """Both ends of a range as lines, under one legend entry."""
@@ -124,6 +135,8 @@ class Profile:
         for name, limit, gap in zip(("Lower limit", "Upper limit"), limits, gaps, strict=True):
             if gap <= near:
                 order = rows[np.argsort(self.x[rows])]
+                step = np.r_[True, limit[order[1:]] != limit[order[:-1]], True]
+                order = order[step[:-1] | step[1:]]
                 style = {"dash": "dash", "width": 1, "shape": "hvh"}
                 y = np.where(np.isfinite(limit[order]), limit[order], np.nan)
                 traces.append(

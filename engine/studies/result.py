@@ -16,6 +16,7 @@ from engine.schema import Record, label_of, unit_of
 from engine.studies.settings import StudySettings, parts_of
 
 Cell = str | float | int | bool | None
+_PLAIN = (float, str, int, type(None))
 COMPILING = "Compiling the solver, on first use only"
 
 
@@ -39,8 +40,8 @@ class Table:
     def of(cls, name: str, title: str, kind: type[BaseModel], rows: Sequence[BaseModel]) -> "Table":
         """One column for each field of `kind`. A nested record is spread over columns."""
         columns = tuple(_columns(kind))
-        paths = [column.key.split(".") for column in columns]
-        return cls(name, title, columns, [tuple(_cell(row, p) for p in paths) for row in rows])
+        cells = (_cells(rows, column.key) for column in columns)
+        return cls(name, title, columns, list(zip(*cells, strict=True)))
 
 
 def _record_in(annotation: Any) -> type[BaseModel] | None:
@@ -61,15 +62,15 @@ def _columns(kind: type[BaseModel], prefix: str = "") -> Iterator[Column]:
             yield from _columns(nested, f"{prefix}{name}.")
 
 
-def _cell(row: object, path: list[str]) -> Cell:
-    value: Any = row
-    for name in path:
-        value = getattr(value, name, None)
-    if value is None or isinstance(value, str | float | int):
-        return value
-    if isinstance(value, list | tuple):
-        return ", ".join(str(item) for item in value)
-    return str(value)
+def _cells(rows: Sequence[object], key: str) -> list[Cell]:
+    values: Sequence[Any] = rows
+    for name in key.split("."):
+        values = [getattr(value, name, None) for value in values]
+    return [value if isinstance(value, _PLAIN) else _as_text(value) for value in values]
+
+
+def _as_text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 class StudyResult(Record):
@@ -97,7 +98,7 @@ class StudyResult(Record):
     def figures(self) -> list[tuple[Column, Cell]]:
         """The single values that have a label: the answer's headline figures."""
         return [
-            (Column(name, info.title, unit_of(info)), _cell(self, [name]))
+            (Column(name, info.title, unit_of(info)), _cells([self], name)[0])
             for name, info in type(self).model_fields.items()
             if info.title and not _is_list(info.annotation) and not _record_in(info.annotation)
         ]

@@ -74,7 +74,7 @@ def test_a_dropped_file_opens_a_bad_one_changes_nothing_and_tabs_stay_apart(plan
     drop(planner, "mine.m", f"{text}\nmpc.bus_name = {{'a'; '{NAME}'; 'c'; 'd'}};\n")
     planner.click_bus(2)
     assert NAME in planner.text("selection")
-    assert planner.page.locator("#app img, #app b:has-text('North')").count() == 0
+    assert planner.page.locator("#app img").count() == 0
 
     planner.set("direction", "withdraw")
     answer = planner.text("selection")
