@@ -81,6 +81,7 @@ class Chart:
     on_drag: str = ""
     width: float = 1.0  # its share of the row
     least_height_px: int = 160
+    hint: str = ""  # how to use it on the page; a report leaves this out
 
     def figure(self, dark: bool = False) -> dict[str, Any]:
         ink, rule = ("#c9cdd3", "#373b42") if dark else ("#343a40", "#e4e7eb")
@@ -113,7 +114,11 @@ class Chart:
             clear_on_unhover=True,
             className="graph",
         )
-        caption = [html.Span(self.title), *(_saver(kind) for kind in ("svg", "png"))]
+        caption = [
+            html.Span(self.title),
+            html.Small(self.hint),
+            *(_saver(kind) for kind in ("svg", "png")),
+        ]
         return html.Figure(
             [html.Figcaption(caption), graph],
             className="chart",

@@ -1,11 +1,13 @@
 """A tab's actions and their effects, without a browser."""
 
 import base64
+import html
 import json
 import shutil
 import zipfile
 
 import pytest
+from python_calamine import CalamineWorkbook
 
 from dashboard.jobs import Jobs, warm_key
 from dashboard.library import Library
@@ -198,10 +200,15 @@ def test_every_page_draws_on_every_kind_of_network(network, caplog):
     assert caplog.records == []
 
 
-def test_a_workspace_of_format_1_opens_whole(home, caplog):
+def stored_tab(home):
+    """On a workspace as the first release wrote it. That archive must never be made again."""
     with zipfile.ZipFile(ROOT / "tests" / "cases" / "workspace_format_1.zip") as archive:
         archive.extractall(home / "workspace")
-    tab = Tab().act()
+    return Tab().act()
+
+
+def test_a_workspace_of_format_1_opens_whole(home, caplog):
+    tab = stored_tab(home)
     runs = tab.library.workspace.runs()
     assert {run.study for run in runs} == set(TITLES)
     assert tab.state["network"]["name"] == "Reinforced"
@@ -212,3 +219,15 @@ def test_a_workspace_of_format_1_opens_whole(home, caplog):
         assert tab.act("open_run", run.id).reply["messages"] == []
         assert "notice bad" not in tab.shows("answer") + tab.shows("pane")
     assert caplog.records == []
+
+
+def test_every_study_has_a_report_with_charts_and_a_workbook(home, tmp_path):
+    tab = stored_tab(home)
+    for run in {run.study: run for run in tab.library.workspace.runs()}.values():
+        report = (
+            tab.act("open_run", run.id).act("export", ".html").download(tmp_path).read_text("utf-8")
+        )
+        assert html.escape(tab.result.summary) in report
+        assert "<div class=chart" in report
+        book = CalamineWorkbook.from_path(tab.act("export", ".xlsx").download(tmp_path))
+        assert len(book.sheet_names) == len(tab.result.tables()) + 3

@@ -85,8 +85,9 @@ def trade_off_chart(result: Result, objective: Objective) -> Chart:
         hovertemplate="%{x} h of shift: %{y:.2f}%<extra></extra>",
     )
     return Chart(
-        "Margin against shift, as found by the search. Click a point to try its plan.",
+        "Margin against shift, as found by the search",
         [trace],
+        hint="Click a point to try its plan.",
         x="Priority-weighted shift (h)",
         y=f"{'Mean' if is_mean else 'Minimum'} margin (%)",
         on_click="try_point",

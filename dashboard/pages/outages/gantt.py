@@ -46,8 +46,9 @@ def gantt(board: Board, chosen: str | None) -> Chart:
         traces += _margins(board, name, score, colour) if score else []
     height_px = max(ROW_PX * len(jobs), 150) + MARGINS_PX + AXIS_PX
     return Chart(
-        "Drag a bar to move it. Click an hour to see it on the diagram.",
+        "Schedule and hourly margins",
         traces,
+        hint="Drag a bar to move it. Click an hour to see it on the diagram.",
         layout=_layout(board, MARGINS_PX / (height_px - AXIS_PX) if len(jobs) > 14 else 0.4),
         least_height_px=height_px if len(jobs) > 14 else 280,
     )
