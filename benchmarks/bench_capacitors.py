@@ -110,7 +110,7 @@ def measure() -> Iterator[Measure]:
         method = f"${cost:,.2f} a year; published ${CASES[name]['published']:,}"
         yield Measure(f"Capacitors, {name}", result.seconds, "s", at_most=target, method=method)
     yield _against_the_peer()
-    for size, limits in ((500, "report"), (5000, "report"), (5000, "enforce")):
+    for size, limits in ((5000, "report"), (5000, "enforce")):
         memory_mb, (seconds, summary) = peak_mb(_place, size, limits)
         what = f"Capacitors, {size:,}-bus feeder, {limits} limits"
         yield Measure(what, seconds, "s", at_most=60, method=summary)

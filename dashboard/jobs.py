@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import secrets
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -126,6 +127,8 @@ def warm_key(study: str) -> str:
 def work(set_progress: Callable[[Any], None], ticket: dict[str, Any]) -> None:
     """The background callback. It stores the run, and leaves an `Outcome` for the page."""
     threading.Thread(target=_exit_with_server, daemon=True).start()
+    if sys.platform != "win32":
+        os.nice(5)  # Clicks come first.
     library, job, run = Library(), ticket["job"], Run.model_validate(ticket["run"])
     outcome = Outcome()
     try:

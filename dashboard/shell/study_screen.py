@@ -19,7 +19,7 @@ from dashboard.ui.grids import RowsEditor
 from dashboard.ui.text import facts, folded, hint, notice, sentence
 from engine.schema import label_of
 from engine.studies.result import StudyResult
-from engine.wording import counted
+from engine.wording import counted, figure
 
 _EXPORTS = {
     ".html": "Report (HTML)",
@@ -96,7 +96,8 @@ def _answer(visit: Visit, view: View[Any, Any]) -> list[Component]:
 
 def _details(result: StudyResult) -> list[Component]:
     trust = html.Span(result.trust.capitalize(), className="badge", title=TRUST[result.trust])
-    parts = [html.Div([trust, hint(f"Computed in {result.seconds:.2g} s")], className="row")]
+    took = hint(f"Computed in {figure(result.seconds, 2)} s") if result.seconds else None
+    parts = [html.Div([trust, took], className="row")]
     if figures := [pair for pair in result.figures() if pair[1] is not None]:
         parts.append(
             folded("Figures", facts((c.label, figure_text(c, cell)) for c, cell in figures))

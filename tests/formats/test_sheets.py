@@ -132,6 +132,10 @@ def test_the_template_opens_and_solves_without_a_warning():
     assert all(0.95 < abs(voltage) < 1.05 for voltage in voltages(network).values())
 
 
+def test_tables_without_any_load_are_doubted():
+    assert "No load was found" in warnings_of(feeder(HEADER + "1,2,0.5,0.25,,\n", base_kv=10))
+
+
 def test_a_column_that_is_not_understood_is_reported():
     text = warnings_of(feeder(HEADER.replace("Q (kvar)", "Reactiv") + SECTIONS, base_kv=10))
     assert '"Reactiv"' in text and "no column of reactive power" in text

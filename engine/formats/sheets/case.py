@@ -204,6 +204,8 @@ def _doubts(book: Book, buses: Buses) -> Iterator[Note]:
     tables = (*book.buses, *book.additions, *book.branches)
     if not all(table.has("r") for table in book.branches):
         yield Note("doubtful", "The branches have no column of resistance, so it is zero.")
+    if not buses.nominal_load_mva.any():
+        yield Note("doubtful", "No load was found in any table.")
     if buses.load_mw.any() and not any(t.has("load q") or t.has("power factor") for t in tables):
         yield Note("doubtful", "The loads have no column of reactive power, so it is zero.")
     loaded = [table.origin.place for table in tables if table.numbers("load p", 0.0).any()]
