@@ -17,6 +17,7 @@ from engine.network.model import Network
 from engine.studies import bands, siting
 
 PEER_SAMPLES = 3000
+ROUNDS = 12
 FEEDERS = ("feeder10", "feeder33", "feeder33_dg", "feeder34", "feeder69", "feeder135", "feeder476")
 GRIDS = ("ieee30", "ieee57", "ieee118")
 
@@ -65,13 +66,17 @@ def peer_sampler(network: Network, method: str) -> Callable[[], Floats]:
 
 def against_sampling() -> Iterator[Measure]:
     network, settings = sample("feeder69"), bands.Settings()
-    newton_s, vm_pu = timed(peer_sampler(network, "newton_raphson"), 5)
-    fastest_s, _ = timed(peer_sampler(network, "iterative_current"), 5)
-    percents = iter(np.linspace(4.5, 5, 30))
-    moved_s, result = timed(
-        lambda: bands.run(network, bands.Settings(load_percent=next(percents))), 30
-    )
-    first_s, _ = timed(lambda: bands.run(dataclasses.replace(network), settings), 10)
+    percents = iter(np.linspace(4.5, 5, ROUNDS * 6))
+    contenders: list[tuple[Callable[[], Any], int]] = [
+        (peer_sampler(network, "newton_raphson"), 1),
+        (peer_sampler(network, "iterative_current"), 1),
+        (lambda: bands.run(network, bands.Settings(load_percent=next(percents))), 6),
+        (lambda: bands.run(dataclasses.replace(network), settings), 6),
+    ]
+    # Taking turns gives each the same share of a noisy machine's quiet moments.
+    rounds = [[timed(work, repeats) for work, repeats in contenders] for _ in range(ROUNDS)]
+    newton_s, fastest_s, moved_s, first_s = np.min([[s for s, _ in one] for one in rounds], axis=0)
+    (_, vm_pu), *_, (_, result) = rounds[-1]
     low, high = np.array([(bus.vm_low_pu, bus.vm_high_pu) for bus in result.buses]).T
     assert result.guaranteed and (low - 1e-7 <= vm_pu).all() and (vm_pu <= high + 1e-7).all()
     peer = f"power-grid-model's {PEER_SAMPLES:,} samples, all inside the band, take"
