@@ -75,13 +75,13 @@ def _framed(children: list[Component], width: float) -> Component:
 
 def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
     longest = max((len(cell) for cell in cells[:200] if isinstance(cell, str)), default=0)
-    characters = max(len(heading(column)) + 3, min(longest, 70), 7)
+    characters = max(len(heading(column)) + 3, min(longest + 2, 70), 7)
     definition: dict[str, Any] = {
         "field": name,
         "headerName": heading(column),
         "headerTooltip": heading(column),
         "context": {"key": column.key},
-        "minWidth": min(7 * characters + 12, 230),
+        "minWidth": min(7 * characters + 16, 230),
         "maxWidth": max(12 * characters, 130),
         "flex": characters,
         "hide": bool(cells) and all(cell in (None, "") for cell in cells),
