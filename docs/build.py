@@ -8,8 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from dashboard.ui.typed import nested_model
-from engine.schema import label_of, unit_of
+from engine.schema import label_of, nested_model, unit_of
 from engine.studies import STUDY_NAMES, find_study
 from engine.studies.settings import choices_of
 

@@ -1,8 +1,8 @@
 """How a setting or a result column states its label, unit and help text, once."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
@@ -24,6 +24,33 @@ def label_of(name: str, info: FieldInfo) -> str:
 def unit_of(info: FieldInfo) -> str:
     extra = info.json_schema_extra
     return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
+
+
+def keyed_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """The fields by the keys that users write, which differ where a name is Python's own."""
+    return {info.alias or name: info for name, info in model.model_fields.items()}
+
+
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """A type and, in depth, the types that it is made of."""
+    yield annotation
+    if get_origin(annotation) is not Literal:
+        arguments = get_args(annotation)
+        for argument in arguments[:1] if get_origin(annotation) is Annotated else arguments:
+            yield from parts_of(argument)
+
+
+def accepts(info: FieldInfo, *kinds: type) -> bool:
+    return any(part in kinds or get_origin(part) in kinds for part in parts_of(info.annotation))
+
+
+def is_list(info: FieldInfo) -> bool:
+    return accepts(info, list, tuple)
+
+
+def nested_model(info: FieldInfo) -> type[BaseModel] | None:
+    kinds = (part for part in parts_of(info.annotation) if isinstance(part, type))
+    return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)
 
 
 class Record(BaseModel):

@@ -9,9 +9,9 @@ from dashboard.pages.base import Change, Event
 from dashboard.shell.state import COMPARE, Fault
 from dashboard.shell.variants import add_step
 from dashboard.shell.visit import Visit, updated
-from dashboard.ui.typed import nested_model, value_of
+from dashboard.ui.typed import value_of
 from engine.errors import InputError
-from engine.schema import label_of
+from engine.schema import keyed_fields, label_of, nested_model
 from engine.studies import find_study
 
 
@@ -41,8 +41,7 @@ def page_action(visit: Visit, action: str, event: Event) -> bool:
 
 
 def setting_fields(study: str) -> dict[str, FieldInfo]:
-    fields = find_study(study).settings.model_fields
-    return {info.alias or name: info for name, info in fields.items()}
+    return keyed_fields(find_study(study).settings)
 
 
 def set_setting(visit: Visit, event: Event) -> None:
@@ -69,7 +68,7 @@ def set_file(visit: Visit, event: Event) -> None:
 
 def set_rows(visit: Visit, event: Event) -> None:
     model = nested_model(setting_fields(visit.state.page)[str(event.key)])
-    fields = {i.alias or n: i for n, i in model.model_fields.items()} if model else {}
+    fields = keyed_fields(model) if model else {}
     rows = [_row_of(fields, row) for row in event.value]
     visit.change_settings({str(event.key): [row for row in rows if row]})
 

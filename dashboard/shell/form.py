@@ -13,13 +13,13 @@ from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
 from dashboard.ui.controls import Component, button
 from dashboard.ui.text import row
-from engine.schema import label_of, unit_of
+from engine.schema import accepts, is_list, label_of, nested_model, unit_of
 from engine.studies.settings import choices_of
 from engine.wording import counted, listed
 
 
 def is_rows(info: FieldInfo) -> bool:
-    return typed.nested_model(info) is not None and typed.is_list(info)
+    return nested_model(info) is not None and is_list(info)
 
 
 def offered_settings(visit: Visit, view: View[Any, Any]) -> dict[str, FieldInfo]:
@@ -68,7 +68,7 @@ def settings_form(visit: Visit, view: View[Any, Any]) -> list[Component]:
 def setting_widgets(
     name: str, info: FieldInfo, value: Any, error: str = "", action: str | None = "set_setting"
 ) -> list[Component]:
-    label, hint, model = label_of(name, info), info.description or "", typed.nested_model(info)
+    label, hint, model = label_of(name, info), info.description or "", nested_model(info)
     if typed.is_file(info) or is_rows(info):
         return [_table_widget(name, info, value, error)]
     if model is not None:
@@ -83,10 +83,8 @@ def setting_widgets(
     if typed.is_switch(info):
         return [controls.switch_field(label, bool(value), action, name, hint=hint, error=error)]
     words = choices_of(info.annotation)
-    if get_origin(info.annotation) is Literal or (
-        words and not typed.accepts(info, str, int, float)
-    ):
-        options = {"": "Automatic"} if typed.accepts(info, type(None)) and action else {}
+    if get_origin(info.annotation) is Literal or (words and not accepts(info, str, int, float)):
+        options = {"": "Automatic"} if accepts(info, type(None)) and action else {}
         options |= {word: _worded(word) for word in words}
         return [
             controls.select_field(label, value or "", options, action, name, hint=hint, error=error)

@@ -12,12 +12,11 @@ from dashboard.shell.state import COMPARE, Question
 from dashboard.shell.visit import Visit
 from dashboard.shell.whatif import what_if_forms
 from dashboard.storage.documents import NetworkEntry, Run
-from dashboard.storage.workspace import file_name
+from dashboard.storage.workspace import file_name, newest_first
 from dashboard.ui import controls
 from dashboard.ui.controls import Component, button, option_list, sends
 from dashboard.ui.text import heading, hint, notice, row, small_table, stack
 from engine.formats import ReadOptions
-from engine.network.model import Network, Note
 from engine.studies.import_report import import_report
 from engine.wording import counted
 
@@ -91,13 +90,9 @@ def network_tab(visit: Visit) -> Tab:
     return Tab("network", "Network", lambda: _network_blocks(visit))
 
 
-def _report(network: Network) -> list[Note]:
-    return list(import_report(network))
-
-
 def _network_blocks(visit: Visit) -> list[Block]:
     entry, network = visit.state.network, visit.network
-    notes = network.derived(_report)
+    notes = network.derived(import_report)
     lines = [
         notice(f"{n.kind.capitalize()}: {n.text}", "info" if n.kind == "read" else "warning")
         for n in notes
@@ -163,7 +158,8 @@ def _when(run: Run) -> str:
 
 
 def _runs(visit: Visit, first: int) -> list[Component]:
-    runs, faults = visit.workspace.runs(), visit.workspace.all(Run)[1]
+    stored, faults = visit.workspace.all(Run)
+    runs = newest_first(stored)
     rows = [
         [
             controls.text_field("", run.name, "name_run", run.id, placeholder="Name this run"),

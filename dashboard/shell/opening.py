@@ -8,7 +8,7 @@ from typing import Any
 from dashboard.library import Library
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
-from dashboard.shell.samples import sample_networks, sample_studies, subject_of
+from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
 from dashboard.shell.state import Question
 from dashboard.shell.visit import Visit, attached_settings
 from dashboard.storage.cache import digest
@@ -33,13 +33,13 @@ def kept_network(
     """The workspace's entry for these files, which is stored only once they have been read."""
     workspace = library.workspace
     references = [workspace.keep_file(file) for file in files]
-    sample = sample_networks().get(files[0].name)
+    sample = sample_equal_to(files[0])
     entry = NetworkEntry(
         id=digest(references, read)[:16],
         name=files[0].name,
         files=references,
         read=dict(read),
-        sample=sample.name if sample and InputFile.read(sample) == files[0] else None,
+        sample=sample.name if sample else None,
     )
     library.network(entry)
     entry = workspace.load(NetworkEntry, entry.id) or entry
@@ -70,9 +70,8 @@ def _holds_study(files: list[InputFile]) -> bool:
 
 def open_study(visit: Visit, study: StudyFile) -> None:
     source, name = study.source, study.study.name
-    sample = sample_networks().get(source.network[0].name)
-    is_sample = sample is not None and InputFile.read(sample) == source.network[0]
-    if sample and is_sample and not source.read:
+    sample = sample_equal_to(source.network[0])
+    if sample and not source.read:
         entry = network_at(visit.library, sample, {})
     else:
         entry = kept_network(visit.library, list(source.network), source.read, [])

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.storage.workspace import Workspace
+from engine.inputs import InputFile
 from engine.samples import SAMPLES
 from engine.studies.files import read_study
 
@@ -22,6 +23,12 @@ def sample_networks() -> dict[str, Path]:
 @functools.cache
 def sample_studies() -> dict[str, Path]:
     return {path.name: path for path in sorted(SAMPLES.glob("studies/*.toml"), key=_natural)}
+
+
+def sample_equal_to(file: InputFile) -> Path | None:
+    """The sample network that has this file's name and content."""
+    path = sample_networks().get(file.name)
+    return path if path and InputFile.read(path) == file else None
 
 
 def _natural(path: Path) -> str:

@@ -97,8 +97,7 @@ class Workspace:
             raise StorageError("That run's result is missing from the workspace.") from None
 
     def runs(self) -> list[Run]:
-        """Newest first."""
-        return sorted(self.all(Run)[0], key=lambda run: run.created, reverse=True)
+        return newest_first(self.all(Run)[0])
 
     def delete_run(self, run_id: str) -> None:
         for folder in ("runs", "results"):
@@ -136,6 +135,10 @@ class Workspace:
         for path in files:
             if path.name not in used:
                 path.unlink(missing_ok=True)
+
+
+def newest_first(runs: list[Run]) -> list[Run]:
+    return sorted(runs, key=lambda run: run.created, reverse=True)
 
 
 def _text_of(paths: list[Path]) -> str:

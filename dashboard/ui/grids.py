@@ -14,7 +14,7 @@ from dashboard.ui.text import hint, notice
 from dashboard.ui.typed import is_file, is_switch, shown_value
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.schema import label_of, unit_of
+from engine.schema import keyed_fields, label_of, unit_of
 from engine.studies.result import Cell, Column, Table
 from engine.studies.settings import choices_of
 
@@ -124,7 +124,7 @@ class RowsEditor:
     def component(
         self, model: type[BaseModel], rows: Sequence[Mapping[str, Any]], error: str
     ) -> Component:
-        fields = {info.alias or name: info for name, info in model.model_fields.items()}
+        fields = keyed_fields(model)
         records = [
             {key: shown_value(info, row.get(key)) for key, info in fields.items()} for row in rows
         ]

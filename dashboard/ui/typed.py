@@ -3,36 +3,23 @@
 import json
 import re
 from datetime import datetime
-from typing import Any, get_origin
+from typing import Any
 
-from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from dashboard.ui.controls import with_decimal_point
 from engine.inputs import InputFile
+from engine.schema import accepts, is_list, parts_of
 from engine.studies.files import typed_value
-from engine.studies.settings import choices_of, parts_of
-
-
-def accepts(info: FieldInfo, *kinds: type) -> bool:
-    return any(part in kinds or get_origin(part) in kinds for part in parts_of(info.annotation))
+from engine.studies.settings import choices_of
 
 
 def is_switch(info: FieldInfo) -> bool:
     return info.annotation is bool
 
 
-def is_list(info: FieldInfo) -> bool:
-    return accepts(info, list, tuple)
-
-
 def is_file(info: FieldInfo) -> bool:
     return InputFile in parts_of(info.annotation)
-
-
-def nested_model(info: FieldInfo) -> type[BaseModel] | None:
-    kinds = (part for part in parts_of(info.annotation) if isinstance(part, type))
-    return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)
 
 
 def shown_value(info: FieldInfo, value: Any) -> str:

@@ -4,7 +4,7 @@ import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeVar, get_origin
+from typing import Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel
 
@@ -12,8 +12,8 @@ from engine.compiled import watch_compiling
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.progress import SILENT, Progress
-from engine.schema import Record, label_of, unit_of
-from engine.studies.settings import StudySettings, parts_of
+from engine.schema import Record, is_list, label_of, nested_model, unit_of
+from engine.studies.settings import StudySettings
 
 Cell = str | float | int | bool | None
 _PLAIN = (float, str, int, type(None))
@@ -44,21 +44,12 @@ class Table:
         return cls(name, title, columns, list(zip(*cells, strict=True)))
 
 
-def _record_in(annotation: Any) -> type[BaseModel] | None:
-    kinds = (part for part in parts_of(annotation) if isinstance(part, type))
-    return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)
-
-
-def _is_list(annotation: Any) -> bool:
-    return any(get_origin(part) in (list, tuple) for part in parts_of(annotation))
-
-
 def _columns(kind: type[BaseModel], prefix: str = "") -> Iterator[Column]:
     for name, info in kind.model_fields.items():
-        nested = _record_in(info.annotation)
+        nested = nested_model(info)
         if nested is None:
             yield Column(prefix + name, label_of(name, info), unit_of(info))
-        elif not _is_list(info.annotation):
+        elif not is_list(info):
             yield from _columns(nested, f"{prefix}{name}.")
 
 
@@ -90,9 +81,7 @@ class StudyResult(Record):
         return [
             Table.of(name, label_of(name, info), kind, rows)
             for name, info in type(self).model_fields.items()
-            if _is_list(info.annotation)
-            and (kind := _record_in(info.annotation))
-            and (rows := getattr(self, name))
+            if is_list(info) and (kind := nested_model(info)) and (rows := getattr(self, name))
         ]
 
     def figures(self) -> list[tuple[Column, Cell]]:
@@ -100,7 +89,7 @@ class StudyResult(Record):
         return [
             (Column(name, info.title, unit_of(info)), _cells([self], name)[0])
             for name, info in type(self).model_fields.items()
-            if info.title and not _is_list(info.annotation) and not _record_in(info.annotation)
+            if info.title and not is_list(info) and not nested_model(info)
         ]
 
 

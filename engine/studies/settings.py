@@ -1,6 +1,6 @@
 """The base of every study's settings, and the kinds of value that studies share."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 
 from engine.errors import InputError
 from engine.inputs import InputFile, Opener
-from engine.schema import about
+from engine.schema import about, keyed_fields, parts_of
 from engine.wording import listed, suggestion
 
 M = TypeVar("M", bound=BaseModel)
@@ -45,15 +45,6 @@ HighestVoltage = Annotated[
 ]
 Seed = Annotated[int, about("Seed", "The same seed gives the same answer.", ge=0)]
 Runs = Annotated[int, about("Runs", "How often a randomised method is repeated.", ge=1, le=10_000)]
-
-
-def parts_of(annotation: Any) -> Iterator[Any]:
-    """A type and, in depth, the types that it is made of."""
-    yield annotation
-    if get_origin(annotation) is not Literal:
-        arguments = get_args(annotation)
-        for argument in arguments[:1] if get_origin(annotation) is Annotated else arguments:
-            yield from parts_of(argument)
 
 
 def choices_of(annotation: Any) -> list[str]:
@@ -102,7 +93,7 @@ class StudySettings(BaseModel):
 
 
 def _folded(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
-    known = {info.alias or name: info for name, info in model.model_fields.items()}
+    known = keyed_fields(model)
     folded = {}
     for typed, value in data.items():
         key = _plain(typed)
@@ -148,7 +139,7 @@ def explained(error: ValidationError, model: type[BaseModel]) -> InputError:
 
 def _path(fault: ErrorDetails, annotation: Any) -> str:
     models = [p for p in parts_of(annotation) if isinstance(p, type) and issubclass(p, BaseModel)]
-    names = {info.alias or name for one in models for name, info in one.model_fields.items()}
+    names = {key for one in models for key in keyed_fields(one)}
     steps = [step for step in fault["loc"][1:] if isinstance(step, int) or step in names]
     return "".join(f", entry {s + 1}" if isinstance(s, int) else f", {s}" for s in steps)
 

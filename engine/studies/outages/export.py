@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from engine.formats.table_writing import Sheet, csv_bytes, workbook_bytes
+from engine.schema import keyed_fields
 from engine.studies.outages.result import PlannedWork
 
 _LINE_OCTETS = 75
 
 
 def _sheet(plan: Sequence[PlannedWork]) -> Sheet:
-    header = [info.alias or name for name, info in PlannedWork.model_fields.items()]
+    header = list(keyed_fields(PlannedWork))
     return Sheet("plan", header, [list(dict(row).values()) for row in plan])
 
 
