@@ -213,6 +213,7 @@ def use_cluster(address: str) -> Iterator[Cluster]:
     """Send the batches of the enclosed code to the Dask scheduler at `address`."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise MissingExtraError.for_job("A cluster", "cluster", "cluster") from None
     if not address.strip():
@@ -220,6 +221,7 @@ def use_cluster(address: str) -> Iterator[Cluster]:
     # Dask logs a traceback for each failure that is explained here.
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     try:
+        get_address_host_port(address.strip())  # A malformed address needs no client to refuse it.
         client = Client(address.strip(), timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError, OverflowError):
         raise ClusterError(
