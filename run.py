@@ -61,7 +61,7 @@ def install(extras: list[str]) -> None:
 
 def drop_stale_kernels() -> None:
     """numba notices a change to a kernel's own file, but not to one that the kernel calls."""
-    for folder in {path.parent for path in ROOT.glob("[de]*/**/*_kernels.py")}:
+    for folder in {index.parent.parent for index in ROOT.glob("[de]*/**/__pycache__/*.nbi")}:
         changed = max(source.stat().st_mtime for source in folder.glob("*.py"))
         for index in folder.glob("__pycache__/*.nbi"):
             if index.stat().st_mtime < changed:

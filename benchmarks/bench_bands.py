@@ -10,8 +10,8 @@ import numpy as np
 import power_grid_model as pgm
 
 from benchmarks.harness import ROOT, SAMPLES, Measure, matpower_case, peak_mb, timed
-from engine.arrays import Floats
-from engine.executor import Threads, use_executor
+from engine.core.arrays import Floats
+from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
 from engine.studies import bands, siting

@@ -7,14 +7,14 @@ import numpy as np
 import power_grid_model as pgm
 
 from benchmarks.harness import ROOT, SAMPLES, Measure, peak_mb, timed
-from engine.arrays import Floats
-from engine.executor import Threads, use_executor
+from engine.core.arrays import Floats
+from engine.core.progress import SILENT
+from engine.execution.threads import Threads, use_executor
 from engine.network.model import Branches, Buses, BusKind, Network, Units
-from engine.progress import SILENT
 from engine.studies import run_study
-from engine.studies.capacitors.exhaustive import exhaustive, plan_count
 from engine.studies.capacitors.problem import Problem
-from engine.studies.files import StudyFile, read_study
+from engine.studies.capacitors.solvers.exhaustive import exhaustive, plan_count
+from engine.studies.framework.files import StudyFile, read_study
 
 CASES = tomllib.loads((ROOT / "tests" / "cases" / "capacitors.toml").read_text())
 PEER_SAMPLE = 4000

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Measure, matpower_case, timed
 from benchmarks.loopback import loopback
-from engine.cluster import use_cluster
-from engine.executor import Threads, run_batch, use_executor
+from engine.execution.dask import use_cluster
+from engine.execution.threads import Threads, run_batch, use_executor
 from engine.formats import read_network
 from engine.studies import run_study
 

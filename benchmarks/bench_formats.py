@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.harness import PUBLIC, Measure, matpower_case, peak_mb, timed
+from engine.core.inputs import InputFile
 from engine.formats import read_network, write_network
-from engine.inputs import InputFile
 
 Summary = tuple[int, float]  # buses, and MW of load
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
-from engine.arrays import Floats
-from engine.executor import Threads, use_executor
+from engine.core.arrays import Floats
+from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
 from engine.powerflow.dc import dc_model

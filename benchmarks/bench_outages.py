@@ -15,7 +15,7 @@ from engine.network.names import branch_names
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
 from engine.studies import run_study
-from engine.studies.files import read_study
+from engine.studies.framework.files import read_study
 
 KNOWN = tomllib.loads((ROOT / "tests/cases/outages.toml").read_text())
 SEEDS = 20

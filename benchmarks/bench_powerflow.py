@@ -13,7 +13,7 @@ from benchmarks.powerflow_peers import (
     lightsim_limited_voltages,
     lightsim_voltages,
 )
-from engine.executor import Threads, use_executor
+from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.names import find_contingencies
 from engine.network.topology import topology

@@ -13,20 +13,20 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
-from engine.arrays import Floats
-from engine.executor import Threads, use_executor
+from engine.core.arrays import Floats
+from engine.dynamics.clearing import critical_clearing_s
+from engine.dynamics.faults import Fault, listed_faults
+from engine.dynamics.initial_state import base_point
+from engine.dynamics.machine_data import machine_data
+from engine.dynamics.models.classical import MOST_MACHINES, Machines, machines_of
+from engine.dynamics.simulation import Simulator
+from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network, write_network
 from engine.network.model import Network, Units
 from engine.network.topology import topology
 from engine.studies import run_study, stability
-from engine.studies.files import read_study
-from engine.studies.stability.clearing import critical_clearing_s
-from engine.studies.stability.faults import Fault, listed_faults
-from engine.studies.stability.machine_data import machine_data
-from engine.studies.stability.machines import MOST_MACHINES, Machines, machines_of
-from engine.studies.stability.operating import base_point
-from engine.studies.stability.simulation import Simulator
-from engine.studies.transfer.plants import plants_of
+from engine.studies.framework.files import read_study
+from engine.studies.transfer.opf.plants import plants_of
 
 BEST_KNOWN_MW = {"wscc9": 122.18, "birds": 355.13, "brazil65": 896.64}
 PEER_STEP_S = 0.01

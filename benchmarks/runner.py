@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import ROOT, Measure
-from engine.wording import figure
+from engine.core.wording import figure
 
 PAGE = ROOT / "docs" / "performance.md"
 

@@ -12,9 +12,9 @@ from dashboard.library import Library
 from dashboard.shell.exchange import exchange
 from dashboard.shell.layout import layout
 from dashboard.shell.screen import explained
-from engine.compiled import is_compiling
+from engine.core.compiled import is_compiling
+from engine.core.inputs import InputFile
 from engine.errors import GridroomError
-from engine.inputs import InputFile
 
 _INSTALLED = Path(__file__).with_name("assets")
 ASSETS = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parent.with_name("assets")

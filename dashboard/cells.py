@@ -1,7 +1,7 @@
 """How a table's headings and cells read, in the terminal, in reports and on the page."""
 
-from engine.studies.result import Cell, Column
-from engine.wording import figure
+from engine.core.wording import figure
+from engine.studies.framework.result import Cell, Column
 
 DECIMALS = {"pu": 4, "ratio": 1}
 

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dashboard.cells import cell_text, heading
-from engine.studies.result import Cell, Column, StudyResult, Table
+from engine.studies.framework.result import Cell, Column, StudyResult, Table
 
 _NOISE = 1e-6
 _NAMING = ("bus", "branch", "element", "contingency", "kind", "id", "level", "open", "unit")

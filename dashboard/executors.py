@@ -7,6 +7,6 @@ def executor_at(cluster: str | None) -> AbstractContextManager[object]:
     """Run the enclosed batches on the Dask scheduler at this address, or on local threads."""
     if cluster is None:
         return nullcontext()
-    from engine.cluster import use_cluster
+    from engine.execution.dask import use_cluster
 
     return use_cluster(cluster)

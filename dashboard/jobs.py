@@ -18,8 +18,8 @@ from dashboard.executors import executor_at
 from dashboard.library import Library
 from dashboard.storage.cache import Cache, code_version
 from dashboard.storage.documents import Run
+from engine.core.progress import Progress
 from engine.errors import GridroomError, InputError, own_fault
-from engine.progress import Progress
 from engine.studies import STUDY_NAMES
 
 MOST_JOBS = max(2, min(os.cpu_count() or 1, 4))

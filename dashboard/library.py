@@ -14,10 +14,10 @@ from dashboard.storage.documents import NetworkEntry, Positions, Run
 from dashboard.storage.workspace import Workspace
 from engine.network.model import Network
 from engine.studies import find_study
-from engine.studies.files import StudyFile
-from engine.studies.result import StudyResult, Table
-from engine.studies.settings import StudySettings
-from engine.studies.source import Source
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import StudyResult, Table
+from engine.studies.framework.settings import StudySettings
+from engine.studies.framework.source import Source
 
 
 class Library:

@@ -24,8 +24,8 @@ from dashboard.library import Library
 from dashboard.shell.exchange import first_state, remember_place
 from dashboard.shell.opening import open_path
 from dashboard.shell.visit import Visit
+from engine.core.inputs import MAX_FILE_BYTES
 from engine.errors import InputError
-from engine.inputs import MAX_FILE_BYTES
 
 USUAL_PORT = 8050
 SHORTEST_TOKEN = 16

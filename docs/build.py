@@ -8,9 +8,9 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from engine.schema import label_of, nested_model, unit_of
+from engine.core.schema import label_of, nested_model, unit_of
 from engine.studies import STUDY_NAMES, find_study
-from engine.studies.settings import choices_of
+from engine.studies.framework.settings import choices_of
 
 _BOUNDS = {"gt": ">", "ge": "\u2265", "lt": "<", "le": "\u2264"}
 

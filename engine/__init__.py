@@ -10,7 +10,7 @@ from engine.errors import GridroomError, InputError, NoSolutionError
 if TYPE_CHECKING:
     from engine.formats import read_network
     from engine.studies import run_study
-    from engine.studies.files import read_study
+    from engine.studies.framework.files import read_study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `gridroom --help` loads no numerics.
-_HOMES = {"read_network": "formats", "read_study": "studies.files", "run_study": "studies"}
+_HOMES = {"read_network": "formats", "read_study": "studies.framework.files", "run_study": "studies"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ import os
 import time
 
 from engine.errors import InputError
-from engine.executor import run_batch
+from engine.execution.threads import run_batch
 
 
 def square(shared, item):

@@ -6,18 +6,18 @@ import tomllib
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from engine.dynamics.faults import listed_faults
+from engine.dynamics.initial_state import base_point
+from engine.dynamics.machine_data import machine_data
+from engine.dynamics.models.classical import machines_of
+from engine.dynamics.simulation import Simulator
 from engine.network.edits import Switch, apply_edits
 from engine.network.model import BusKind
 from engine.network.names import find_bus
-from engine.powerflow.admittance import bus_admittance
+from engine.powerflow.model.admittance import bus_admittance
 from engine.powerflow.solver import solver_for
 from engine.studies import stability
-from engine.studies.files import read_study
-from engine.studies.stability.faults import listed_faults
-from engine.studies.stability.machine_data import machine_data
-from engine.studies.stability.machines import machines_of
-from engine.studies.stability.operating import base_point
-from engine.studies.stability.simulation import Simulator
+from engine.studies.framework.files import read_study
 from tests.support import ROOT, SAMPLES, network_of
 
 CASES = tomllib.loads((ROOT / "tests" / "cases" / "transfer.toml").read_text())

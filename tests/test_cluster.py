@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks.loopback import loopback
-from engine import cluster as module
-from engine.cluster import Cluster, ClusterError, parcels, use_cluster
+from engine.execution import dask as module
+from engine.core.progress import Progress
 from engine.errors import InputError, MissingExtraError
-from engine.executor import run_batch
-from engine.progress import Progress
-from engine.search.repeats import repeat
-from engine.studies.files import read_study
+from engine.execution.dask import Cluster, ClusterError, parcels, use_cluster
+from engine.execution.threads import run_batch
+from engine.optimisation.metaheuristics.repeats import repeat
+from engine.studies.framework.files import read_study
 from tests import cluster_work as work
 from tests.support import SAMPLES, random_network
 

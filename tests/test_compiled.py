@@ -7,7 +7,7 @@ import pytest
 from tests.support import ROOT
 
 SCRIPT = """
-from engine.compiled import kernel, watch_compiling
+from engine.core.compiled import kernel, watch_compiling
 
 @kernel()
 def double(value):

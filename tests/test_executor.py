@@ -3,9 +3,9 @@ import threading
 import numpy as np
 import pytest
 
-from engine.executor import Threads, run_batch, use_executor
-from engine.progress import Progress
-from engine.search.repeats import repeat, settled_at, spread
+from engine.core.progress import Progress
+from engine.execution.threads import Threads, run_batch, use_executor
+from engine.optimisation.metaheuristics.repeats import repeat, settled_at, spread
 
 
 def scaled(factor, item):

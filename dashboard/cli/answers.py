@@ -11,15 +11,15 @@ from dashboard.executors import executor_at
 from dashboard.reports import check_report_kind, report_bytes
 from dashboard.storage.cache import Cache
 from dashboard.storage.disk import StorageError
+from engine.core.inputs import InputFile
+from engine.core.progress import Progress
 from engine.errors import InputError
 from engine.formats import export_caveats, write_network
-from engine.inputs import InputFile
-from engine.progress import Progress
 from engine.studies import find_study
-from engine.studies.files import StudyFile, typed_value
-from engine.studies.import_report import import_report
-from engine.studies.result import StudyResult
-from engine.studies.source import network_source
+from engine.studies.framework.files import StudyFile, typed_value
+from engine.studies.framework.import_report import import_report
+from engine.studies.framework.result import StudyResult
+from engine.studies.framework.source import network_source
 
 
 def assignments(pairs: Iterable[str] | None) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from rich import progress as bars
 from rich.console import Console
 
 from dashboard.cells import cell_text, figure_text, heading
-from engine.progress import Progress
-from engine.studies.result import StudyResult, Table
+from engine.core.progress import Progress
+from engine.studies.framework.result import StudyResult, Table
 
 MOST_ROWS = 200
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")

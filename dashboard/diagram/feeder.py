@@ -5,7 +5,7 @@ import numpy as np
 from dashboard.diagram.drawing import UNIT, Drawing, flat, has_symbol, middle_of_longest
 from dashboard.diagram.layout.graph import label_width
 from dashboard.diagram.router import ACROSS, UPRIGHT, Board, Point, Port, points_between
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
 
 _LARGEST_BOARD = 150_000  # square tracks

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dashboard.diagram.colours import NO_LIMIT, NO_VALUE, TONES, Scale, Tone, ramp
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 __all__ = ["Colouring", "Kind", "Mark", "Overlay", "Symbol", "Tone"]
 

@@ -8,7 +8,7 @@ from dashboard.diagram.layout.graph import label_width
 from dashboard.diagram.router import Point, points_between
 from dashboard.diagram.sheet import Line, Sheet
 from dashboard.diagram.straight import draw_straight
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
 
 _LABEL = 3

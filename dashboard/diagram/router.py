@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import TypeAlias
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 
 Point: TypeAlias = tuple[int, int]
 Port: TypeAlias = tuple[int, int, int]  # x, y, and ACROSS or UPRIGHT

@@ -13,7 +13,7 @@ from dashboard.diagram.layout import layout
 from dashboard.diagram.layout.mesh import MOST_UNTANGLED
 from dashboard.diagram.routed import draw_routed
 from dashboard.diagram.straight import draw_straight
-from engine.arrays import Bools, Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.network.model import Network
 from engine.network.topology import topology
 

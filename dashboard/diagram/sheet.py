@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from dashboard.diagram.router import ACROSS, UPRIGHT, Board, Point, Port, points_between
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 
 _LONGEST_REACH = 13
 _LEAST_GAP = 4  # between two bars

@@ -4,7 +4,7 @@ import numpy as np
 
 from dashboard.diagram.drawing import Drawing
 from dashboard.diagram.layout.graph import label_width
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
 
 _HALF_BAR = 3

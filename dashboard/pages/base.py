@@ -12,11 +12,11 @@ from dashboard.diagram.overlay import Overlay
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import Grid, RowsEditor
-from engine.inputs import InputFile, Opener
+from engine.core.inputs import InputFile, Opener
 from engine.network.edits import Edit
 from engine.network.model import Network
-from engine.studies.result import StudyResult, Table
-from engine.studies.settings import StudySettings
+from engine.studies.framework.result import StudyResult, Table
+from engine.studies.framework.settings import StudySettings
 
 S = TypeVar("S", bound=StudySettings)
 R = TypeVar("R", bound=StudyResult)

@@ -10,7 +10,7 @@ from engine.network.model import Network
 from engine.powerflow.solver import Solver, solver_for
 from engine.studies.contingencies import Result, Settings, outages_of
 from engine.studies.contingencies.result import Consequence, State
-from engine.studies.result import Table
+from engine.studies.framework.result import Table
 
 ContingencyView = View[Settings, Result]
 MOST_BARS = 30

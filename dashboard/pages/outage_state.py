@@ -12,6 +12,7 @@ from dashboard.ui import charts, text
 from dashboard.ui.controls import Component, button, segments
 from dashboard.ui.grids import Grid
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
+from engine.core.wording import counted, figure, listed, power
 from engine.errors import InputError
 from engine.network.edits import Switch
 from engine.network.model import Network
@@ -19,9 +20,8 @@ from engine.network.names import Outage, branch_label, branch_names, find_outage
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, describe_mismatches
-from engine.studies.result import Column, Table
-from engine.studies.violations import CHANGES, Breaches, Limits, Violation
-from engine.wording import counted, figure, listed, power
+from engine.security.violations import CHANGES, Breaches, Limits, Violation
+from engine.studies.framework.result import Column, Table
 
 MOST_MARKS = 4
 MOST_BARS = 8

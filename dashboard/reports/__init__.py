@@ -4,10 +4,10 @@ import json
 from collections.abc import Mapping
 
 from dashboard.reports.sheets import main_table_csv, workbook
+from engine.core.wording import listed
 from engine.errors import InputError
-from engine.studies.files import StudyFile
-from engine.studies.result import StudyResult
-from engine.wording import listed
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import StudyResult
 
 KINDS = (".json", ".csv", ".xlsx", ".html")
 

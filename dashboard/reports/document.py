@@ -17,8 +17,8 @@ from dashboard.pages.base import Page, View
 from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
 from dashboard.ui.charts import Chart
 from engine.errors import GridroomError
-from engine.studies.files import StudyFile
-from engine.studies.result import StudyResult, Table
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import StudyResult, Table
 
 MOST_ROWS = 300
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"

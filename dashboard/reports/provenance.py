@@ -3,9 +3,9 @@
 import json
 
 import engine
-from engine.schema import label_of, unit_of
-from engine.studies.files import StudyFile
-from engine.studies.result import Cell, Column, Table
+from engine.core.schema import label_of, unit_of
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import Cell, Column, Table
 
 TRUST = {
     "proved": "Proved: a mathematical proof stands behind this answer, for the model as set.",

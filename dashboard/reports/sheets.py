@@ -1,9 +1,9 @@
 """A result as CSV or as a workbook, with numbers unrounded and units in the headings."""
 
 from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
-from engine.formats.table_writing import Sheet, csv_bytes, workbook_bytes
-from engine.studies.files import StudyFile
-from engine.studies.result import Cell, Column, StudyResult, Table
+from engine.formats.tabular.table_writing import Sheet, csv_bytes, workbook_bytes
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import Cell, Column, StudyResult, Table
 
 
 def _unit(column: Column) -> str:

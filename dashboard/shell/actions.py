@@ -10,10 +10,10 @@ from dashboard.shell.samples import FIRST_SAMPLE
 from dashboard.shell.state import State
 from dashboard.shell.visit import Visit
 from dashboard.storage.documents import Positions
+from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import export_caveats, template_workbook, write_network
-from engine.inputs import InputFile
-from engine.studies.files import zipped
+from engine.studies.framework.files import zipped
 
 
 def perform(visit: Visit, action: str, event: Event) -> None:

@@ -10,8 +10,8 @@ from dashboard.shell.state import COMPARE, Fault
 from dashboard.shell.variants import add_step
 from dashboard.shell.visit import Visit, updated
 from dashboard.ui.typed import value_of
+from engine.core.schema import keyed_fields, label_of, nested_model
 from engine.errors import InputError
-from engine.schema import keyed_fields, label_of, nested_model
 from engine.studies import find_study
 
 

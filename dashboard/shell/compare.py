@@ -17,10 +17,10 @@ from dashboard.shell.visit import Visit
 from dashboard.storage.documents import NetworkEntry, Run
 from dashboard.ui import charts, text
 from dashboard.ui.controls import Component, select_field
+from engine.core.wording import counted
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.studies.result import Cell, StudyResult, Table
-from engine.wording import counted
+from engine.studies.framework.result import Cell, StudyResult, Table
 
 QUESTION = "Choose two runs, or two variants, to see what differs."
 

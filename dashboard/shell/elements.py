@@ -10,9 +10,9 @@ from dashboard.pages.base import Selection
 from dashboard.shell.whatif import element_label, what_if_forms
 from dashboard.ui.controls import Component, button, pressed, sends
 from dashboard.ui.text import facts, row
+from engine.core.wording import figure
 from engine.network.model import BusKind, Network
 from engine.network.names import bus_label
-from engine.wording import figure
 
 Facts = list[tuple[str, Component]]
 _KINDS = {

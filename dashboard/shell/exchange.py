@@ -33,8 +33,8 @@ from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component, button, pressed, sends
 from dashboard.ui.grids import Grid, RowsEditor
 from dashboard.ui.text import notice
+from engine.core.schema import nested_model
 from engine.errors import GridroomError
-from engine.schema import nested_model
 
 LAST = "last"
 

@@ -13,9 +13,9 @@ from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
 from dashboard.ui.controls import Component, button
 from dashboard.ui.text import row
-from engine.schema import accepts, is_list, label_of, nested_model, unit_of
-from engine.studies.settings import choices_of
-from engine.wording import counted, listed
+from engine.core.schema import accepts, is_list, label_of, nested_model, unit_of
+from engine.core.wording import counted, listed
+from engine.studies.framework.settings import choices_of
 
 
 def is_rows(info: FieldInfo) -> bool:

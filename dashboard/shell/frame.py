@@ -16,9 +16,9 @@ from dashboard.storage.workspace import file_name, newest_first
 from dashboard.ui import controls
 from dashboard.ui.controls import Component, button, option_list, sends
 from dashboard.ui.text import heading, hint, notice, row, small_table, stack
+from engine.core.wording import counted
 from engine.formats import ReadOptions
-from engine.studies.import_report import import_report
-from engine.wording import counted
+from engine.studies.framework.import_report import import_report
 
 RUNS_AT_ONCE = 10
 _NETWORK_FORMATS = {".m": "MATPOWER", ".raw": "PSS/E RAW 33", ".xlsx": "Excel"}

@@ -14,11 +14,11 @@ from dashboard.shell.visit import Visit, attached_settings
 from dashboard.storage.cache import digest
 from dashboard.storage.documents import NetworkEntry, Run, Step
 from dashboard.ui.typed import value_of
+from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import MissingInformationError, ReadOptions
-from engine.inputs import InputFile
-from engine.studies.files import StudyFile, parse_study, read_study, study_among, unpacked
-from engine.studies.source import network_source
+from engine.studies.framework.files import StudyFile, parse_study, read_study, study_among, unpacked
+from engine.studies.framework.source import network_source
 
 ATTACHMENTS = (".dyr",)
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")

@@ -10,7 +10,7 @@ from dashboard.shell.state import COMPARE, Fault, Job
 from dashboard.shell.visit import Visit
 from dashboard.storage.documents import Run
 from engine.errors import GridroomError, InputError
-from engine.studies.result import network_warnings
+from engine.studies.framework.result import network_warnings
 
 KILLED = "The job ended without a result: it was killed, perhaps for lack of memory."
 CANCELLED = "Cancelled. This is the best found until then."

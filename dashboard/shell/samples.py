@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.storage.workspace import Workspace
-from engine.inputs import InputFile
+from engine.core.inputs import InputFile
 from engine.samples import SAMPLES
-from engine.studies.files import read_study
+from engine.studies.framework.files import read_study
 
 FIRST_SAMPLE = "ieee118.m"
 

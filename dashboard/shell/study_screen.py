@@ -17,9 +17,9 @@ from dashboard.shell.visit import Visit
 from dashboard.ui.controls import Component, button
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.text import facts, folded, hint, notice, sentence
-from engine.schema import label_of
-from engine.studies.result import StudyResult
-from engine.wording import counted, figure
+from engine.core.schema import label_of
+from engine.core.wording import counted, figure
+from engine.studies.framework.result import StudyResult
 
 _EXPORTS = {
     ".html": "Report (HTML)",

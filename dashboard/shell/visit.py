@@ -13,11 +13,11 @@ from dashboard.shell.state import Fault, State
 from dashboard.storage.disk import StorageError
 from dashboard.storage.documents import Desk, NetworkEntry, Run
 from dashboard.storage.workspace import Workspace
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.inputs import InputFile
 from engine.network.model import Network
 from engine.studies import find_study
-from engine.studies.result import StudyResult
+from engine.studies.framework.result import StudyResult
 
 
 @dataclass

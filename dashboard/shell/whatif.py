@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.network import edits
 from engine.network.model import Network
 from engine.network.names import branch_label, branch_names, bus_label, find_bus, unit_name
-from engine.studies.settings import parsed
+from engine.studies.framework.settings import parsed
 
 # Each form's edit, button, and fields as (key, label, unit).
 _FORMS: dict[str, tuple[Any, str, list[tuple[str, str, str]]]] = {

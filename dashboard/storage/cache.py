@@ -14,10 +14,10 @@ import diskcache
 
 import engine
 from dashboard.storage.disk import home_folder
-from engine.inputs import InputFile
-from engine.progress import SILENT, Progress
-from engine.studies.files import StudyFile
-from engine.studies.result import StudyResult
+from engine.core.inputs import InputFile
+from engine.core.progress import SILENT, Progress
+from engine.studies.framework.files import StudyFile
+from engine.studies.framework.result import StudyResult
 
 SIZE_LIMIT_BYTES = 2**30
 FAULTS = (OSError, ValueError, sqlite3.Error, zlib.error, diskcache.Timeout)

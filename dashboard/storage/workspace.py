@@ -9,8 +9,8 @@ from typing import TypeVar
 from dashboard.storage.cache import file_reference
 from dashboard.storage.disk import PARTIAL, StorageError, home_folder, write_atomically
 from dashboard.storage.documents import FORMAT, Desk, Document, NetworkEntry, Place, Positions, Run
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.inputs import InputFile
 
 D = TypeVar("D", bound=Document)
 

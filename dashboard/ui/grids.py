@@ -12,11 +12,11 @@ from dashboard.cells import DECIMALS, heading
 from dashboard.ui.controls import Component
 from dashboard.ui.text import hint, notice
 from dashboard.ui.typed import is_file, is_switch, shown_value
+from engine.core.schema import keyed_fields, label_of, unit_of
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.schema import keyed_fields, label_of, unit_of
-from engine.studies.result import Cell, Column, Table
-from engine.studies.settings import choices_of
+from engine.studies.framework.result import Cell, Column, Table
+from engine.studies.framework.settings import choices_of
 
 MOST_ROWS = 12_000
 _OPTIONS = {

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dashboard.ui import charts
 from dashboard.ui.controls import Component, segments
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
 from engine.network.topology import topology
 

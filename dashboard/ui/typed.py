@@ -8,10 +8,10 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from dashboard.ui.controls import with_decimal_point
-from engine.inputs import InputFile
-from engine.schema import accepts, is_list, parts_of
-from engine.studies.files import typed_value
-from engine.studies.settings import choices_of
+from engine.core.inputs import InputFile
+from engine.core.schema import accepts, is_list, parts_of
+from engine.studies.framework.files import typed_value
+from engine.studies.framework.settings import choices_of
 
 
 def is_switch(info: FieldInfo) -> bool:

@@ -3,11 +3,11 @@
 import re
 from typing import Literal
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.formats.archive import is_gzip, is_zip
-from engine.formats.grids import is_workbook
-from engine.formats.text import decode
-from engine.inputs import InputFile
+from engine.formats.common.archive import is_gzip, is_zip
+from engine.formats.common.text import decode
+from engine.formats.tabular.raw_cells import is_workbook
 
 Format = Literal[
     "matpower", "mat", "raw", "pwf", "tables", "archive", "pandapower", "cgmes", "ucte", "xiidm"

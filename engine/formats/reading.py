@@ -6,22 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.core.inputs import InputFile
+from engine.core.wording import listed
 from engine.errors import InputError
-from engine.formats import limits
-from engine.formats.archive import unpack
+from engine.formats.anarede.case import read_pwf
+from engine.formats.common import limits
+from engine.formats.common.archive import unpack
+from engine.formats.common.options import ReadOptions
+from engine.formats.common.text import decode, guessed_code_page
 from engine.formats.detection import BY_ENDING, Format, format_of
-from engine.formats.grids import is_workbook
 from engine.formats.matpower.case import network_from
 from engine.formats.matpower.mat import mat_fields
 from engine.formats.matpower.script import case_fields
-from engine.formats.options import ReadOptions
-from engine.formats.pwf.case import read_pwf
-from engine.formats.raw.case import read_raw
-from engine.formats.sheets.case import read_sheets
-from engine.formats.text import decode, guessed_code_page
-from engine.inputs import InputFile
+from engine.formats.psse.case import read_raw
+from engine.formats.spreadsheet.case import read_sheets
+from engine.formats.tabular.raw_cells import is_workbook
 from engine.network.model import Network, Note
-from engine.wording import listed
 
 _IN_SEVERAL_FILES = ("tables", "cgmes")
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from engine.core.wording import listed
 from engine.errors import InputError
 from engine.formats.matpower.writing import m_bytes, mat_bytes, matpower_caveats
-from engine.formats.raw.writing import RawWriter
-from engine.formats.sheets.writing import xlsx_bytes
+from engine.formats.psse.writing import RawWriter
+from engine.formats.spreadsheet.writing import xlsx_bytes
 from engine.network.model import Network
-from engine.wording import listed
 
 
 class _Writer(NamedTuple):

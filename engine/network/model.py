@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, TypeVar, cast
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints, Texts
+from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts
 
 T = TypeVar("T")
 

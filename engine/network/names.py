@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.core.wording import listed, suggestion
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.topology import topology
-from engine.wording import listed, suggestion
 
 _UNIT = re.compile(r"(?:gen|generator|unit)\s+(.+)", re.IGNORECASE)
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")

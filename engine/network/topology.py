@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from engine.arrays import Bools, Ints
+from engine.core.arrays import Bools, Ints
+from engine.core.wording import counted, listed
 from engine.network.model import BusKind, Network
-from engine.wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False)

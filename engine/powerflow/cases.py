@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.network.names import Outage
 
 

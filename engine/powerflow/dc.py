@@ -18,13 +18,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
+from engine.core.wording import listed
 from engine.errors import NoSolutionError
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.network.topology import topology
-from engine.powerflow.dc_kernels import Triangle, solve_lu
-from engine.wording import listed
+from engine.powerflow.kernels.dc import Triangle, solve_lu
 
 KERNEL_FROM_SIZE = 1000
 JUMPER_BELOW_PU = 1e-6

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.network.model import BusKind
 from engine.powerflow.cases import Cases, marked
-from engine.powerflow.damped import worst_mismatches
-from engine.powerflow.demand import loads_of, scheduled_mw
-from engine.powerflow.equations import Equations, Mode, States
-from engine.powerflow.flows import end_powers, flows_and_losses, jumper_powers
-from engine.powerflow.grid import Grid
-from engine.powerflow.islands import Islands
-from engine.powerflow.sharing import unit_outputs
+from engine.powerflow.controls.unit_sharing import unit_outputs
+from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.equations import Equations, Mode, States
+from engine.powerflow.model.flows import end_powers, flows_and_losses, jumper_powers
+from engine.powerflow.model.injections import loads_of, scheduled_mw
+from engine.powerflow.model.islands import Islands
+from engine.powerflow.newton.sparse import worst_mismatches
 
 T = TypeVar("T")
 

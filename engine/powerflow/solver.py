@@ -7,17 +7,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Ints
+from engine.core.arrays import Bools, Complexes, Ints
+from engine.core.progress import SILENT, Progress
+from engine.core.wording import figure, listed
 from engine.errors import NoSolutionError
-from engine.executor import run_batch
+from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.network.names import bus_label
-from engine.powerflow.base_case import Attempt, Start, solve_base
-from engine.powerflow.batched import newton, sweep
 from engine.powerflow.cases import Cases
-from engine.powerflow.continuation import approach, changes_demand, landed_far
-from engine.powerflow.damped import rescue
-from engine.powerflow.equations import (
+from engine.powerflow.model.bus_branch import grid_of
+from engine.powerflow.model.equations import (
     Equations,
     Mode,
     States,
@@ -26,11 +25,12 @@ from engine.powerflow.equations import (
     row_of,
     set_rows,
 )
-from engine.powerflow.grid import grid_of
-from engine.powerflow.islands import Islands, islands_of
+from engine.powerflow.model.islands import Islands, islands_of
+from engine.powerflow.newton.base_case import Attempt, Start, solve_base
+from engine.powerflow.newton.batched import newton, sweep
+from engine.powerflow.newton.continuation import approach, changes_demand, landed_far
+from engine.powerflow.newton.sparse import rescue
 from engine.powerflow.solutions import Solutions
-from engine.progress import SILENT, Progress
-from engine.wording import figure, listed
 
 S = TypeVar("S")
 R = TypeVar("R")

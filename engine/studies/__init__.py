@@ -6,13 +6,13 @@ import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from engine.core.wording import listed, suggestion
 from engine.errors import InputError
-from engine.wording import listed, suggestion
 
 if TYPE_CHECKING:
     from engine.network.model import Network
-    from engine.studies.result import StudyFunction, StudyResult
-    from engine.studies.settings import StudySettings
+    from engine.studies.framework.result import StudyFunction, StudyResult
+    from engine.studies.framework.settings import StudySettings
 
 STUDY_NAMES = (
     "injection",

@@ -1,5 +1,5 @@
+from engine.core.wording import power
 from engine.studies import run_study
-from engine.wording import power
 from tests.support import load
 
 OVERLAY = "gridroomDiagram.view.look().overlay"

@@ -1,12 +1,12 @@
 import numpy as np
 
-from engine.inputs import InputFile
+from engine.core.inputs import InputFile
 from engine.studies import run_study
-from engine.studies.files import read_study
+from engine.studies.framework.files import read_study
 from engine.studies.outages import Settings
+from engine.studies.outages.evaluation.scores import percent, score_of
+from engine.studies.outages.inputs.request_lists import read_requests
 from engine.studies.outages.problem import problem_of
-from engine.studies.outages.request_lists import read_requests
-from engine.studies.outages.scores import percent, score_of
 from tests.support import MATPOWER, SAMPLES, load
 
 LIST = """Spring work

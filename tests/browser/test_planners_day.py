@@ -5,8 +5,8 @@ import json
 from playwright.sync_api import expect
 
 from engine import read_study, run_study
+from engine.core.wording import power
 from engine.network.edits import SetRating, apply_edits
-from engine.wording import power
 from tests.browser.planner import Planner
 from tests.support import SAMPLES, load
 

@@ -7,7 +7,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from dashboard.cli import main
-from engine.inputs import InputFile
+from engine.core.inputs import InputFile
 from tests.support import ROOT, SAMPLES
 
 STUDY = SAMPLES / "studies" / "injection_four_bus.toml"

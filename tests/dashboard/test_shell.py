@@ -15,7 +15,7 @@ from dashboard.pages import TITLES
 from dashboard.shell.exchange import exchange
 from dashboard.storage.documents import NetworkEntry, Run
 from engine import read_network, read_study, run_study
-from engine.inputs import InputFile
+from engine.core.inputs import InputFile
 from tests.support import ROOT, SAMPLES
 
 

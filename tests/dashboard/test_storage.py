@@ -14,8 +14,8 @@ from dashboard.storage.disk import StorageError
 from dashboard.storage.documents import Desk, NetworkEntry, Run
 from dashboard.storage.workspace import KEPT_AUTOMATIC_RUNS, Workspace
 from engine import InputError, read_study
-from engine.inputs import InputFile
-from engine.progress import Progress
+from engine.core.inputs import InputFile
+from engine.core.progress import Progress
 from tests.support import ROOT, SAMPLES
 
 STUDY = SAMPLES / "studies" / "injection_four_bus.toml"

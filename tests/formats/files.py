@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.core.inputs import InputFile
 from engine.formats import ReadOptions, read_network
-from engine.formats.raw.layouts import section_order
-from engine.inputs import InputFile
+from engine.formats.psse.layouts import section_order
 from engine.powerflow.solver import solver_for
 
 TWO_BUSES = "1,'A',230,3\n2,'B',230,1"

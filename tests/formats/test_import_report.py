@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from engine.studies.import_report import import_report
+from engine.studies.framework.import_report import import_report
 from tests.support import load, network_of, random_network
 
 

@@ -6,7 +6,8 @@ import pytest
 from scipy.io import savemat
 
 from engine.errors import InputError, TooLargeError
-from engine.formats import limits, read_network
+from engine.formats import read_network
+from engine.formats.common import limits
 from engine.network.names import branch_names
 from tests.formats.files import assert_same, read, warnings_of
 from tests.support import MATPOWER, load

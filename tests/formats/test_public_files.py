@@ -6,11 +6,11 @@ import json
 import pytest
 from pytest import approx
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import read_network
-from engine.formats.converters import stored_surplus_mva
-from engine.formats.dyr import read_dyr
-from engine.inputs import InputFile
+from engine.formats.common.converters import stored_surplus_mva
+from engine.formats.psse.dyr import read_dyr
 from engine.network.model import BusKind
 from tests.formats.files import at_stored_voltages, voltages
 from tests.support import PUBLIC, needs_public

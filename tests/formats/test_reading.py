@@ -9,10 +9,11 @@ import sys
 import pytest
 
 from engine.errors import InputError, TooLargeError
-from engine.formats import limits, template_workbook, write_network
-from engine.formats.archive import unpack
-from engine.formats.dyr import read_dyr
-from engine.formats.tables import read_table
+from engine.formats import template_workbook, write_network
+from engine.formats.common import limits
+from engine.formats.common.archive import unpack
+from engine.formats.psse.dyr import read_dyr
+from engine.formats.tabular.tables import read_table
 from engine.network.topology import topology
 from tests.formats import test_matpower, test_pwf, test_sheets, test_tables
 from tests.formats.files import assert_same, file_of, read, warnings_of, zipped

@@ -4,7 +4,7 @@ from pytest import approx
 
 from engine.errors import InputError
 from engine.formats import MissingInformationError, read_network, template_workbook
-from engine.formats.table_writing import Sheet, workbook_bytes
+from engine.formats.tabular.table_writing import Sheet, workbook_bytes
 from engine.network.model import BusKind
 from tests.formats.files import assert_same, file_of, read, solved, voltages, warnings_of, zipped
 from tests.support import load

@@ -5,10 +5,10 @@ import pytest
 import xlsxwriter
 
 from engine.errors import InputError, TooLargeError
-from engine.formats.dyr import read_dyr
-from engine.formats.table_writing import Sheet, csv_bytes, workbook_bytes
-from engine.formats.tables import Column, read_table
-from engine.formats.text import decode
+from engine.formats.common.text import decode
+from engine.formats.psse.dyr import read_dyr
+from engine.formats.tabular.table_writing import Sheet, csv_bytes, workbook_bytes
+from engine.formats.tabular.tables import Column, read_table
 from tests.formats.files import file_of
 
 COLUMNS = [

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from engine.network.model import Branches, Units
-from engine.powerflow.equations import Mode
+from engine.powerflow.model.equations import Mode
 from tests.support import random_network
 
 

@@ -11,10 +11,10 @@ from engine.errors import NoSolutionError
 from engine.formats import read_network
 from engine.network.model import BusKind
 from engine.powerflow.cases import Cases
-from engine.powerflow.equations import Mode
-from engine.powerflow.release import needlessly_limited, released
+from engine.powerflow.controls.reactive_limits import needlessly_limited, released
+from engine.powerflow.model.equations import Mode
+from engine.powerflow.newton.jacobian import Point, System
 from engine.powerflow.solver import solver_for
-from engine.powerflow.system import Point, System
 from tests.powerflow.physics import assert_obeys_physics, awkward_network
 from tests.support import PUBLIC, ROOT, load, needs_public, network_of
 

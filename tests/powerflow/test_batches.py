@@ -6,15 +6,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from engine.errors import NoSolutionError
-from engine.executor import Threads, use_executor
+from engine.execution.threads import Threads, use_executor
 from engine.network.edits import ScaleLoad, Switch, apply_edits
 from engine.network.model import Branches
 from engine.network.names import find_branch, find_contingencies
-from engine.powerflow import batched
 from engine.powerflow.cases import BusChanges, Cases, UnitChanges, padded
-from engine.powerflow.equations import equations_of, first_states
-from engine.powerflow.feeder import feeder_of
-from engine.powerflow.islands import islands_of
+from engine.powerflow.model.equations import equations_of, first_states
+from engine.powerflow.model.islands import islands_of
+from engine.powerflow.newton import batched
+from engine.powerflow.radial import feeder_of
 from engine.powerflow.solutions import Status
 from engine.powerflow.solver import solver_for
 from tests.powerflow.physics import assert_obeys_physics, awkward_network, without

@@ -5,8 +5,8 @@ import functools
 import pytest
 
 from engine import read_network, run_study
+from engine.core.inputs import InputFile
 from engine.formats import write_network
-from engine.inputs import InputFile
 from engine.studies import STUDY_NAMES
 from tests.support import PUBLIC, load, needs_public
 

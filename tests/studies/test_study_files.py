@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from engine import InputError, read_study
-from engine.studies.files import typed_value, zipped
+from engine.studies.framework.files import typed_value, zipped
 from tests.support import SAMPLES
 
 CLEAN = """study = "injection"

@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.diagram.layout import mesh, stored, tree
 from dashboard.diagram.layout.graph import ASPECT, joined_pairs, label_width
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 from engine.network.model import Network
 
 

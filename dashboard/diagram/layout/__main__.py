@@ -4,7 +4,7 @@ import json
 
 from dashboard.diagram.layout import mesh, stored, tree
 from dashboard.diagram.layout.graph import joined_pairs
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 from engine.formats import read_network
 from engine.samples import SAMPLES
 

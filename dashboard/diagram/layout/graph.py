@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from engine.arrays import Bools, Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.network.model import Network
 
 ASPECT = 2.35  # of the pane

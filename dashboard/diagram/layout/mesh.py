@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from dashboard.diagram.layout.graph import ASPECT, adjacency
 from dashboard.diagram.layout.mesh_kernels import anneal, relax
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 
 CELL = (11, 9)  # in tracks
 MOST_UNTANGLED = 520  # buses; counting crossings is quadratic

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.compiled import kernel
+from engine.core.arrays import Floats, Ints
+from engine.core.compiled import kernel
 
 CROSSING = 4.0  # Costs are in cells of line length.
 THROUGH_BUS = 2.0

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 
 FILE = Path(__file__).with_name("samples.json")
 

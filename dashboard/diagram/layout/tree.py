@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from dashboard.diagram.layout.graph import ASPECT, adjacency, joined_pairs
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 from engine.network.model import BusKind, Network
 
 ROW_PITCH = 5

@@ -11,13 +11,13 @@ from dashboard.ui.grids import RowsEditor
 from dashboard.ui.profile import axis_switch, chosen_axis
 from dashboard.ui.text import hint, notice
 from engine.errors import InputError
+from engine.intervals.krawczyk import fits
+from engine.intervals.uncertainty import override_rows
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.studies.bands import Result, Settings
-from engine.studies.bands.proof import fits
 from engine.studies.bands.result import BusBand, by_row
 from engine.studies.bands.settings import Override
-from engine.studies.bands.uncertainty import override_rows
 
 BandsView: TypeAlias = View[Settings, Result]
 

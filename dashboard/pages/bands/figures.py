@@ -7,13 +7,13 @@ import numpy as np
 
 from dashboard.ui import charts
 from dashboard.ui.profile import Profile
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.errors import NoSolutionError
+from engine.intervals.uncertainty import voltage_limits
 from engine.network.model import Network
 from engine.studies import bands
 from engine.studies.bands import Result, Settings
 from engine.studies.bands.result import BusBand, Histogram, by_row
-from engine.studies.bands.uncertainty import voltage_limits
 
 QUICK_VOLTAGES = 400_000  # samples times buses
 QUICK_LINEAR_BUSES = 500

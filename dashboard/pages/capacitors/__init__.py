@@ -13,7 +13,8 @@ from dashboard.ui.controls import Component, button, select_field
 from dashboard.ui.grids import Grid, RowsEditor
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
 from dashboard.ui.text import hint
-from engine.inputs import InputFile
+from engine.core.inputs import InputFile
+from engine.core.wording import counted
 from engine.network.edits import AddBank
 from engine.network.model import Network
 from engine.network.names import find_bus
@@ -21,7 +22,6 @@ from engine.network.topology import topology
 from engine.studies.capacitors import Result, Settings
 from engine.studies.capacitors.problem import can_take_banks, has_generation, suitable_kvar
 from engine.studies.capacitors.settings import USUAL_LEVELS
-from engine.wording import counted
 
 SIDE_BY_SIDE = 3  # load levels
 

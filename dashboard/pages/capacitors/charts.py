@@ -17,7 +17,7 @@ from dashboard.ui.charts import (
     safe,
 )
 from dashboard.ui.profile import Profile
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.network.model import Network
 from engine.studies.capacitors import Result, Settings
 from engine.studies.capacitors.limits import Limits

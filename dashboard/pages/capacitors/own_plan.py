@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from dashboard.pages.base import Change, Event, View
 from dashboard.ui.controls import Component, button
 from dashboard.ui.text import hint, notice, row, sentence, small_table
+from engine.core.wording import counted
 from engine.errors import InputError, NoSolutionError
 from engine.network.names import bus_label
 from engine.studies.capacitors import Result, Settings
@@ -14,7 +15,6 @@ from engine.studies.capacitors.problem import can_take_banks
 from engine.studies.capacitors.report import money
 from engine.studies.capacitors.result import Bank
 from engine.studies.capacitors.trial import try_banks, try_change
-from engine.wording import counted
 
 CapacitorView: TypeAlias = View[Settings, Result]
 

@@ -5,11 +5,11 @@ import numpy as np
 from dashboard.diagram.overlay import Colouring, Mark, Overlay
 from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, quiet_focus
 from dashboard.pages.injection.panels import held_back
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
+from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.studies.injection import Result
-from engine.wording import power
 
 _MOST_MARKS = 300
 

@@ -18,11 +18,11 @@ from dashboard.ui.charts import (
     line,
     safe,
 )
+from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.studies.injection import Result
-from engine.studies.injection.ac_states import AcLimits
-from engine.wording import power
+from engine.studies.injection.ac.states import AcLimits
 
 _BARS = 12
 _CATEGORIES = {"xaxis": {"type": "category"}}

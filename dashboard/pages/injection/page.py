@@ -18,15 +18,15 @@ from dashboard.pages.injection.focus import (
 from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import Grid
 from dashboard.ui.text import hint, row
+from engine.core.wording import counted, listed, power
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import branch_names, bus_label, find_branch, find_bus
+from engine.studies.framework.result import Table
 from engine.studies.injection import Result, Settings
 from engine.studies.injection.detail import alone, detail_of
 from engine.studies.injection.result import BusHeadroom
 from engine.studies.injection.settings import REDISPATCHING
-from engine.studies.result import Table
-from engine.wording import counted, listed, power
 
 _AT_ONCE, _UNASKED = 1.5e7, 4e9  # in the units of `work`
 

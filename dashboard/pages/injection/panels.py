@@ -7,6 +7,7 @@ import numpy as np
 from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, is_quick, stamp
 from dashboard.ui.controls import Component, button, slider
 from dashboard.ui.text import facts, folded, hint, notice, row, sentence, small_table
+from engine.core.wording import counted, figure, listed, power
 from engine.network.names import branch_label, branch_names, bus_label, find_branch
 from engine.powerflow.dc import dc_model
 from engine.powerflow.solver import solver_for
@@ -14,7 +15,6 @@ from engine.studies.injection import Result
 from engine.studies.injection.detail import Detail, detail_of
 from engine.studies.injection.result import Breach, BusHeadroom, Limiter, Move
 from engine.studies.injection.scope import uses_ac
-from engine.wording import counted, figure, listed, power
 
 SHOWN = 4
 _NAMES = {"generation": "Generation", "collapse": "Collapse"}

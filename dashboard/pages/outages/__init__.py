@@ -15,13 +15,13 @@ from dashboard.pages.outages.overlays import hour_overlay, plan_overlay
 from dashboard.ui.controls import Component, button, upload
 from dashboard.ui.grids import Grid, RowsEditor
 from dashboard.ui.text import hint, notice, row, stack
+from engine.core.inputs import InputFile
 from engine.errors import GridroomError, InputError
-from engine.inputs import InputFile
 from engine.network.edits import Edit, ScaleLoad, Switch
+from engine.studies.framework.result import Table
 from engine.studies.outages import Result, Settings
-from engine.studies.outages.levels import equipment_of
-from engine.studies.outages.request_lists import is_request_list, read_requests
-from engine.studies.result import Table
+from engine.studies.outages.inputs.levels import equipment_of
+from engine.studies.outages.inputs.request_lists import is_request_list, read_requests
 
 QUICK_SECONDS = 3.0  # of power flows, for a run that starts unasked
 QUICK_REQUESTS = 11

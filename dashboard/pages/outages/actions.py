@@ -7,13 +7,13 @@ from typing import Any
 from dashboard.pages.base import Change, Event
 from dashboard.pages.outages.board import Board, OutageView, board_of
 from dashboard.ui.controls import number_of
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.inputs import InputFile
 from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
-from engine.studies.outages.feasibility import lawful_starts
+from engine.studies.outages.inputs.feasibility import lawful_starts
+from engine.studies.outages.inputs.request_lists import free_id, read_requests, without
 from engine.studies.outages.problem import problem_of
 from engine.studies.outages.report import planned_work
-from engine.studies.outages.request_lists import free_id, read_requests, without
 from engine.studies.outages.settings import Request
 
 _WRITERS = {".xlsx": plan_workbook, ".csv": plan_csv, ".ics": plan_calendar}

@@ -10,14 +10,14 @@ from typing import TypeAlias
 import numpy as np
 
 from dashboard.pages.base import View
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.studies.outages import Result, Settings
+from engine.studies.outages.evaluation.scores import score_of, seconds_to_score
+from engine.studies.outages.inputs.request_lists import read_requests
 from engine.studies.outages.problem import Problem, problem_of
-from engine.studies.outages.request_lists import read_requests
 from engine.studies.outages.result import Hour, Score
-from engine.studies.outages.scores import score_of, seconds_to_score
 
 OutageView: TypeAlias = View[Settings, Result]
 

@@ -19,7 +19,7 @@ from dashboard.ui.charts import (
     safe,
     tinted,
 )
-from engine.arrays import Ints
+from engine.core.arrays import Ints
 from engine.studies.outages.result import Score
 
 HOUR_MS = 3_600_000

@@ -7,8 +7,8 @@ from dashboard.pages.outages.board import SOLVING, Board
 from engine.network.model import Network
 from engine.network.names import Outage, branch_names
 from engine.studies.outages import Result
-from engine.studies.outages.levels import equipment_of
-from engine.studies.outages.snapshot import snapshot
+from engine.studies.outages.evaluation.snapshot import snapshot
+from engine.studies.outages.inputs.levels import equipment_of
 
 MOST_BADGES = 8
 

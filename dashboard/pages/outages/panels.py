@@ -7,13 +7,13 @@ import numpy as np
 from dashboard.pages.outages.board import Board, OutageView
 from dashboard.ui.controls import Component, button, form, segments, switch_field, text_field
 from dashboard.ui.text import heading, hint, notice, row, sentence, small_table
+from engine.core.wording import counted, listed
 from engine.network.model import Network
 from engine.network.names import Outage, branch_names, unit_name
-from engine.studies.outages.levels import equipment_of
-from engine.studies.outages.request_lists import clock
+from engine.studies.outages.evaluation.scores import percent
+from engine.studies.outages.inputs.levels import equipment_of
+from engine.studies.outages.inputs.request_lists import clock
 from engine.studies.outages.result import Score
-from engine.studies.outages.scores import percent
-from engine.wording import counted, listed
 
 USUAL_HOURS = 8
 

@@ -11,6 +11,7 @@ from dashboard.ui.controls import Component, button, form, number_of, text_field
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.profile import axis_switch, chosen_axis
 from dashboard.ui.text import facts, hint, notice, row, sentence
+from engine.core.wording import counted, power
 from engine.errors import InputError
 from engine.network.edits import AddUnit
 from engine.network.model import Network
@@ -19,7 +20,6 @@ from engine.studies.bands.report import outward
 from engine.studies.siting import Result, Settings
 from engine.studies.siting.problem import site_rows
 from engine.studies.siting.settings import Size
-from engine.wording import counted, power
 
 SitingView: TypeAlias = View[Settings, Result]
 

@@ -5,8 +5,8 @@ import numpy as np
 from dashboard.pages.bands.figures import voltages
 from dashboard.ui import charts
 from dashboard.ui.profile import Profile
+from engine.intervals.uncertainty import voltage_limits
 from engine.network.model import Network
-from engine.studies.bands.uncertainty import voltage_limits
 from engine.studies.siting import Result, Settings
 
 

@@ -9,9 +9,9 @@ from dashboard.pages.stability import dynamic
 from dashboard.ui.charts import BLUE, ORANGE, RED, Chart, bars, line, safe
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import Grid
-from engine.studies.result import Table
+from engine.dynamics.clearing import LONGEST_CLEARING_S
+from engine.studies.framework.result import Table
 from engine.studies.stability import Result, Settings
-from engine.studies.stability.clearing import LONGEST_CLEARING_S
 from engine.studies.stability.result import FaultResult
 
 Here = View[Settings, Result]

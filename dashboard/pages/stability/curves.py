@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dashboard.ui.charts import BLUE, GREEN, GREY, RED, Chart, line, safe, tinted
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.dynamics.integrator import INERTIA
 from engine.studies.stability.replay import Replay
-from engine.studies.stability.swing_kernels import INERTIA
 
 _MOST_CURVES = 40
 _MOST_INSTANTS = 400

@@ -11,14 +11,14 @@ from dashboard.pages.stability.curves import power_angle_chart, swing_chart
 from dashboard.ui.controls import Component, button, upload
 from dashboard.ui.grids import Grid, RowsEditor
 from dashboard.ui.text import hint, notice, row
+from engine.core.inputs import InputFile
+from engine.dynamics.machine_data import has_machine_data, read_rows, typical_row
 from engine.errors import InputError
-from engine.inputs import InputFile
 from engine.network.model import Network
 from engine.network.names import branch_names, find_bus, find_outage
 from engine.network.topology import topology
-from engine.studies.result import Column, StudyResult, Table
+from engine.studies.framework.result import Column, StudyResult, Table
 from engine.studies.stability import Settings
-from engine.studies.stability.machine_data import has_machine_data, read_rows, typical_row
 from engine.studies.stability.replay import replay
 from engine.studies.stability.result import FaultResult
 

@@ -13,14 +13,14 @@ from dashboard.pages.transfer import charts, ties
 from dashboard.ui.controls import Component, segments
 from dashboard.ui.grids import Grid
 from dashboard.ui.text import facts, hint, sentence
+from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import find_branch, find_bus
 from engine.network.topology import topology
-from engine.studies.result import Table
+from engine.studies.framework.result import Table
 from engine.studies.transfer import Result, Settings
-from engine.studies.transfer.plants import Dispatch, plants_of
+from engine.studies.transfer.opf.plants import Dispatch, plants_of
 from engine.studies.transfer.result import PlantRow, TransferFault
-from engine.wording import power
 
 Here = View[Settings, Result]
 _NO_AREAS = {"from_area": None, "to_area": None}

@@ -4,11 +4,11 @@ from typing import Any
 
 from dashboard.ui import charts
 from dashboard.ui.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Chart, line, safe
+from engine.core.wording import listed
 from engine.network.model import Network
 from engine.network.names import find_bus
 from engine.studies.transfer import Result
 from engine.studies.transfer.result import Iteration, PlantRow, RegionPoint
-from engine.wording import listed
 
 _MOST_PLANTS = 30
 _BOUNDS = {

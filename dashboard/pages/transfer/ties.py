@@ -8,6 +8,7 @@ from dashboard.diagram.overlay import Mark
 from dashboard.pages.base import View
 from dashboard.ui.controls import Component, button, select_field
 from dashboard.ui.text import row
+from engine.core.wording import power
 from engine.errors import InputError, NoSolutionError
 from engine.network.model import Network
 from engine.network.names import find_branch
@@ -15,7 +16,6 @@ from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
 from engine.studies.transfer import Result, Settings
 from engine.studies.transfer.interface import area_label, find_area, find_interface
-from engine.wording import power
 
 Here = View[Settings, Result]
 _MOST_BADGES = 8

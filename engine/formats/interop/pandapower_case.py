@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
-from engine.formats.assembly import dc_link_note, finished, star_points
+from engine.core.arrays import Bools, Floats, Ints
+from engine.core.inputs import InputFile
+from engine.core.wording import listed
+from engine.formats.common.assembly import dc_link_note, finished, star_points
+from engine.formats.common.open_ends import with_open_ends
+from engine.formats.common.origin import BusIndex, Origin
 from engine.formats.interop import column, library, names
 from engine.formats.interop.pandapower_json import plain_network, stored_fields
-from engine.formats.open_ends import with_open_ends
-from engine.formats.origin import BusIndex, Origin
-from engine.inputs import InputFile
 from engine.network.model import Branches, Buses, BusKind, Network, Note, Units
-from engine.wording import listed
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
 _READ_HERE = ("load", "sgen", "gen", "dcline", "switch", "poly_cost", "pwl_cost")

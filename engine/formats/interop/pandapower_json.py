@@ -7,10 +7,10 @@ opens paths, so it is never given a user's file.
 import json
 from typing import Any
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.formats.limits import check_bus_count, check_cell_count
-from engine.formats.text import decode
-from engine.inputs import InputFile
+from engine.formats.common.limits import check_bus_count, check_cell_count
+from engine.formats.common.text import decode
 
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 

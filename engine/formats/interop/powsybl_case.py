@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.core.arrays import Bools, Floats
+from engine.core.inputs import InputFile
+from engine.core.wording import counted, listed
 from engine.errors import InputError
-from engine.formats.assembly import dc_link_note, finished, stored_controls_note
+from engine.formats.common.assembly import dc_link_note, finished, stored_controls_note
+from engine.formats.common.open_ends import with_open_ends
+from engine.formats.common.text import decode
 from engine.formats.interop import column, library
 from engine.formats.interop.powsybl_grid import BASE_MVA, Grid
-from engine.formats.open_ends import with_open_ends
-from engine.formats.text import decode
-from engine.inputs import InputFile
 from engine.network.model import Buses, BusKind, Network, Note, Units
-from engine.wording import counted, listed
 
 _FREQUENCY_HZ = 50.0  # These formats state none, and are European.
 _BOUNDARY_HINT = " Zip all its profiles together, the boundary set included."

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints
-from engine.formats.assembly import star_points
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.formats.common.assembly import star_points
+from engine.formats.common.limits import check_bus_count
 from engine.formats.interop import column, names
-from engine.formats.limits import check_bus_count
 from engine.network.model import Branches, Buses, Note
 
 BASE_MVA = 100.0

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, Texts
+from engine.core.arrays import Floats, Ints, Texts
+from engine.core.wording import counted, listed
 from engine.errors import InputError
-from engine.formats.assembly import dc_link_note, finished, ratings
+from engine.formats.common.assembly import dc_link_note, finished, ratings
+from engine.formats.common.origin import BusIndex, Origin
 from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
 from engine.formats.matpower.tokens import Matrix
-from engine.formats.origin import BusIndex, Origin
 from engine.network.model import Branches, Buses, Network, Note, Units
-from engine.wording import counted, listed
 
 _DC_COLUMNS = ("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT")
 _DC_LOSS_COLUMNS = slice(15, 17)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.formats.limits import MAX_CELLS, check_cell_count
+from engine.formats.common.limits import MAX_CELLS, check_cell_count
+from engine.formats.common.text import excerpt
 from engine.formats.matpower.tokens import Matrix, Token
-from engine.formats.text import excerpt
 
 _CONSTANTS = {
     **dict.fromkeys(("Inf", "inf"), np.inf),

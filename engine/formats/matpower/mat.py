@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.formats import limits
+from engine.formats.common import limits
 from engine.formats.matpower.script import LOOSE_FIELDS
-from engine.inputs import InputFile
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

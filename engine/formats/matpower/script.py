@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from engine.formats.common.text import excerpt
 from engine.formats.matpower.expressions import Evaluator
 from engine.formats.matpower.tokens import Matrix, tokens
-from engine.formats.text import excerpt
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:

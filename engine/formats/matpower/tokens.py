@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.errors import InputError
-from engine.formats.limits import check_bus_count, check_cell_count
+from engine.formats.common.limits import check_bus_count, check_cell_count
 
 _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _TOKEN = re.compile(

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.formats.assembly import SMALL_X_PU
+from engine.core.arrays import Floats
+from engine.core.wording import listed
+from engine.formats.common.assembly import SMALL_X_PU
+from engine.formats.common.text import number_text
 from engine.formats.matpower.extras import EXTRA_COLUMNS, extra_matrices, folded_in
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
-from engine.formats.text import number_text
 from engine.network.model import Network
 from engine.network.names import number_repeats
-from engine.wording import listed
 
 _HEADINGS = {
     "bus": BUS_COLUMNS,

@@ -1,18 +1,18 @@
 """Bands of voltage, angle, flow and loss when loads and generation are uncertain."""
 
+from engine.core.progress import Progress
+from engine.intervals import mpmath_check as certificate
+from engine.intervals.analysis import Analysis
+from engine.intervals.corners import visit_corners
+from engine.intervals.krawczyk import check_size
+from engine.intervals.scenarios import Scenarios
+from engine.intervals.uncertainty import uncertain_inputs, voltage_limits
 from engine.network.model import Network
-from engine.progress import Progress
-from engine.studies.bands import certificate
-from engine.studies.bands.analysis import Analysis
-from engine.studies.bands.corners import visit_corners
-from engine.studies.bands.proof import check_size
 from engine.studies.bands.report import Report
 from engine.studies.bands.result import Result
 from engine.studies.bands.sampling import sample
-from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.settings import Settings
-from engine.studies.bands.uncertainty import uncertain_inputs, voltage_limits
-from engine.studies.result import study
+from engine.studies.framework.result import study
 
 __all__ = ["Result", "Settings", "run"]
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.intervals.corners import effects
+from engine.intervals.equations import Equations
+from engine.intervals.point import operating_point
+from engine.intervals.uncertainty import Kind, uncertain_inputs
 from engine.network.model import Network
-from engine.studies.bands.corners import effects
-from engine.studies.bands.equations import Equations
-from engine.studies.bands.point import operating_point
 from engine.studies.bands.settings import UncertainSettings
-from engine.studies.bands.uncertainty import Kind, uncertain_inputs
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.wording import counted, listed
+from engine.intervals.analysis import Proof
+from engine.intervals.band import Band
+from engine.intervals.corners import Corners
+from engine.intervals.enclosure import Enclosure
+from engine.intervals.reactive_switching import crossing_warnings, find_crossings
+from engine.intervals.scenarios import Scenarios
 from engine.network.names import branch_names, bus_label
 from engine.studies.bands import rows
-from engine.studies.bands.analysis import Proof
-from engine.studies.bands.band import Band
-from engine.studies.bands.corners import Corners
-from engine.studies.bands.crossings import crossing_warnings, find_crossings
-from engine.studies.bands.enclosure import Enclosure
 from engine.studies.bands.result import BusChances, Overload, Result
 from engine.studies.bands.sampling import Tally
-from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.settings import Settings
-from engine.wording import counted, listed
 
 PERCENTILES = (5, 50, 95)
 BEYOND_PU = 1e-6  # well above the power flow's own error

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
+from engine.core.schema import Record, about
 from engine.network.model import Network
-from engine.schema import Record, about
-from engine.studies.result import StudyResult
+from engine.studies.framework.result import StudyResult
 
 # Violated is outside the limits at the solved point; at risk, somewhere else in the band.
 Status: TypeAlias = Literal["safe", "at risk", "violated", "de-energised"]

@@ -5,15 +5,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.core.arrays import Bools, Floats
+from engine.core.schema import optional
+from engine.intervals.analysis import Proof
+from engine.intervals.band import TOLERANCE, Band
+from engine.intervals.corners import Corners
+from engine.intervals.point import OperatingPoint
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.powerflow.solutions import Solutions
-from engine.schema import optional
-from engine.studies.bands.analysis import Proof
-from engine.studies.bands.band import TOLERANCE, Band
-from engine.studies.bands.corners import Corners
-from engine.studies.bands.point import OperatingPoint
 from engine.studies.bands.result import BranchBand, BusCorners, Growth
 
 R = TypeVar("R")

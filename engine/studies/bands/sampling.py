@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import SILENT, Progress
 from engine.errors import NoSolutionError
-from engine.executor import run_batch
-from engine.progress import SILENT, Progress
-from engine.studies.bands.band import TOLERANCE, Band
+from engine.execution.threads import run_batch
+from engine.intervals.band import TOLERANCE, Band
+from engine.intervals.scenarios import Scenarios
 from engine.studies.bands.result import Histogram
-from engine.studies.bands.scenarios import Scenarios
 from engine.studies.bands.settings import Settings
 
 BINS = 512

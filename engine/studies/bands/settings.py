@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from engine.inputs import InputFile
-from engine.schema import about
-from engine.studies.settings import (
+from engine.core.inputs import InputFile
+from engine.core.schema import about
+from engine.studies.framework.settings import (
     BusName,
     HighestVoltage,
     LowestVoltage,

@@ -1,9 +1,9 @@
 """Capacitor placement: which banks to buy and where, for the least yearly cost."""
 
+from engine.core.progress import Progress
+from engine.core.wording import listed
 from engine.network.model import Network
 from engine.network.names import find_buses
-from engine.progress import Progress
-from engine.studies.capacitors.bound import PROVED_GAP, Proof, prove, require_scip
 from engine.studies.capacitors.equipment import Plans
 from engine.studies.capacitors.methods import Outcome, compared, solve
 from engine.studies.capacitors.problem import Problem
@@ -11,8 +11,8 @@ from engine.studies.capacitors.report import money, report
 from engine.studies.capacitors.result import Result
 from engine.studies.capacitors.savings import savings_curve
 from engine.studies.capacitors.settings import Settings, unread_columns
-from engine.studies.result import study
-from engine.wording import listed
+from engine.studies.capacitors.solvers.bound import PROVED_GAP, Proof, prove, require_scip
+from engine.studies.framework.result import study
 
 __all__ = ["Result", "Settings", "run"]
 

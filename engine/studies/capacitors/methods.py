@@ -6,17 +6,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from engine.compiled import watch_compiling
+from engine.core.compiled import watch_compiling
+from engine.core.progress import Progress
 from engine.errors import TooLargeError
-from engine.progress import Progress
-from engine.search.repeats import repeat, spread
+from engine.optimisation.metaheuristics.repeats import repeat, spread
 from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.exhaustive import bus_flows, exhaustive, plan_count, plans_in_words
-from engine.studies.capacitors.heuristics import Job, run_once
 from engine.studies.capacitors.problem import Problem, ranked
 from engine.studies.capacitors.result import MethodRun
-from engine.studies.capacitors.search import search
 from engine.studies.capacitors.settings import METHODS, Settings
+from engine.studies.capacitors.solvers.exhaustive import (
+    bus_flows,
+    exhaustive,
+    plan_count,
+    plans_in_words,
+)
+from engine.studies.capacitors.solvers.heuristics import Job, run_once
+from engine.studies.capacitors.solvers.search import search
 
 # Up to this size, trying every plan is as quick as searching.
 QUICK_BUS_FLOWS, QUICK_PLANS = 10_000_000, 2_000_000

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
 from engine.errors import InputError, NoSolutionError, TooLargeError
-from engine.executor import run_batch
+from engine.execution.threads import run_batch
 from engine.network.edits import ScaleLoad
 from engine.network.model import Network
 from engine.network.names import find_buses

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.wording import counted, figure, listed
 from engine.errors import InputError, NoSolutionError
 from engine.network.names import branch_names, bus_label, find_bus
 from engine.network.topology import topology
@@ -12,7 +13,6 @@ from engine.powerflow.solutions import Solutions
 from engine.studies.capacitors.equipment import Plans
 from engine.studies.capacitors.problem import Problem
 from engine.studies.capacitors.result import Bank, LevelState, Profile, Result, Violation
-from engine.wording import counted, figure, listed
 
 MOST_VIOLATIONS = 200  # listed for each level
 

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from engine.schema import Record, about
-from engine.search.repeats import Spread
-from engine.studies.result import Column, StudyResult, Table
+from engine.core.schema import Record, about
+from engine.optimisation.metaheuristics.repeats import Spread
+from engine.studies.framework.result import Column, StudyResult, Table
 
 MONEY = "$/yr"
 

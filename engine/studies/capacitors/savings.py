@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.progress import Progress
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import Progress
 from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.polish import SCAN_BUS_FLOWS, changed
 from engine.studies.capacitors.problem import Problem, ranked
 from engine.studies.capacitors.result import Saving
+from engine.studies.capacitors.solvers.polish import SCAN_BUS_FLOWS, changed
 
 MOST_POINTS = 20
 BEYOND = 3

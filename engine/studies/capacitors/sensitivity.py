@@ -15,11 +15,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from engine.arrays import Complexes, Floats, Ints
+from engine.core.arrays import Complexes, Floats, Ints
 from engine.network.model import Network
 from engine.network.topology import topology
-from engine.powerflow.admittance import bus_admittance
-from engine.powerflow.grid import grid_of
+from engine.powerflow.model.admittance import bus_admittance
+from engine.powerflow.model.bus_branch import grid_of
 
 
 def _series_model(network: Network) -> tuple[Ints, sparse.csr_array, Any]:

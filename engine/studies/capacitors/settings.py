@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import model_validator
 
+from engine.core.inputs import InputFile
+from engine.core.schema import about
+from engine.core.wording import listed
 from engine.errors import InputError
-from engine.formats.tables import Column, Table, read_table
-from engine.inputs import InputFile
-from engine.schema import about
-from engine.studies.settings import (
+from engine.formats.tabular.tables import Column, Table, read_table
+from engine.studies.framework.settings import (
     BusList,
     HighestVoltage,
     LowestVoltage,
@@ -18,7 +19,6 @@ from engine.studies.settings import (
     Seed,
     StudySettings,
 )
-from engine.wording import listed
 
 Row = TypeVar("Row", bound=StudySettings)
 

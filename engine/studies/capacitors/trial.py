@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.network.model import Network
-from engine.studies.capacitors.polish import changed
 from engine.studies.capacitors.problem import Problem
 from engine.studies.capacitors.report import plan_of, report, site_of
 from engine.studies.capacitors.result import Bank, Result
 from engine.studies.capacitors.settings import Settings
+from engine.studies.capacitors.solvers.polish import changed
 
 
 def _anywhere(network: Network, settings: Settings) -> Problem:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from engine.schema import Record, about
-from engine.studies.result import StudyResult
-from engine.studies.violations import Change, Violation
+from engine.core.schema import Record, about
+from engine.security.violations import Change, Violation
+from engine.studies.framework.result import StudyResult
 
 MOST_LISTED = 20  # violations of one contingency
 

@@ -5,6 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from engine.core.progress import Progress
+from engine.core.schema import about, optional
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
 from engine.network.names import Outage, branch_names, find_contingencies, unit_name
@@ -12,13 +14,11 @@ from engine.network.topology import topology
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions, Status
 from engine.powerflow.solver import solver_for
-from engine.progress import Progress
-from engine.schema import about, optional
+from engine.security.violations import CHANGES, Breaches, Limits
+from engine.studies.contingencies.report import summary, warnings
 from engine.studies.contingencies.result import MOST_LISTED, Consequence, Result, State
-from engine.studies.contingencies.wording import summary, warnings
-from engine.studies.result import study
-from engine.studies.settings import ContingencyList, ReactiveLimits, StudySettings
-from engine.studies.violations import CHANGES, Breaches, Limits
+from engine.studies.framework.result import study
+from engine.studies.framework.settings import ContingencyList, ReactiveLimits, StudySettings
 
 MOST_BUS_CASES = 10**9
 # In a severity, cutting off this share of the load weighs as much as an overload of 100%.

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from engine.schema import Record, about
-from engine.studies.result import StudyResult
-from engine.studies.violations import Violation
+from engine.core.schema import Record, about
+from engine.security.violations import Violation
+from engine.studies.framework.result import StudyResult
 
 
 class BusVoltage(Record):

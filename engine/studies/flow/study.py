@@ -6,21 +6,21 @@ from typing import Annotated
 
 import numpy as np
 
+from engine.core.progress import Progress
+from engine.core.schema import about, optional
+from engine.core.wording import counted, figure, listed, power
 from engine.network.model import BusKind, Network
 from engine.network.names import branch_label, branch_names, bus_label, unit_name
 from engine.network.topology import topology
-from engine.powerflow.base_case import LOW_BRANCH_PU
-from engine.powerflow.equations import Mode
-from engine.powerflow.release import needlessly_limited, released
+from engine.powerflow.controls.reactive_limits import needlessly_limited, released
+from engine.powerflow.model.equations import Mode
+from engine.powerflow.newton.base_case import LOW_BRANCH_PU
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, solver_for
-from engine.progress import Progress
-from engine.schema import about, optional
+from engine.security.violations import Limits
 from engine.studies.flow.result import BranchFlow, BusVoltage, Result, UnitOutput
-from engine.studies.result import study
-from engine.studies.settings import ReactiveLimits, StudySettings
-from engine.studies.violations import Limits
-from engine.wording import counted, figure, listed, power
+from engine.studies.framework.result import study
+from engine.studies.framework.settings import ReactiveLimits, StudySettings
 
 _STATES = {
     Mode.IDLE: "fixed output",

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.studies.injection.result import Kind
 
 BASE = -1  # the state with nothing lost; any other is a place in `Losses.outages`

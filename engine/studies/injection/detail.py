@@ -7,14 +7,14 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.network.edits import AddUnit, Edit, SetLoad, SetOutput
 from engine.network.model import Network
 from engine.studies.injection import records
-from engine.studies.injection.ac_check import broken_at
-from engine.studies.injection.ac_states import AcLimits
+from engine.studies.injection.ac.check import broken_at
+from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import BASE, Answer, Point
-from engine.studies.injection.directions import Directions
+from engine.studies.injection.dc.directions import Directions
 from engine.studies.injection.result import Breach, Limiter, Move
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.sentences import bus_sentence

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import bus_label, find_buses

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Ints
-from engine.progress import Progress
+from engine.core.arrays import Ints
+from engine.core.progress import Progress
 from engine.studies.injection.answers import NO_ANSWER, Answer, Limit, Point
-from engine.studies.injection.directions import Directions
+from engine.studies.injection.dc.directions import Directions
 from engine.studies.injection.scope import Scope
 
 

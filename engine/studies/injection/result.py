@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, TypeAlias
 
-from engine.schema import Record, about
-from engine.search.repeats import Spread
-from engine.studies.result import StudyResult
+from engine.core.schema import Record, about
+from engine.optimisation.metaheuristics.repeats import Spread
+from engine.studies.framework.result import StudyResult
 
 Kind: TypeAlias = Literal["branch", "generation", "voltage", "collapse", "unlimited", "no_answer"]
 Bus = Annotated[int, about("Bus")]

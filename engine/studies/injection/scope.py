@@ -4,16 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.core.arrays import Floats, Ints
+from engine.core.wording import listed
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import find_branch, find_buses
 from engine.powerflow.dc import dc_model
+from engine.studies.injection.dc.contingencies import Losses
+from engine.studies.injection.dc.limits import Limits
 from engine.studies.injection.generation import Generation
-from engine.studies.injection.limits import Limits
-from engine.studies.injection.losses import Losses
 from engine.studies.injection.settings import REDISPATCHING, Monitored, Settings
-from engine.wording import listed
 
 
 class Scope:

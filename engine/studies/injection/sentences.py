@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from engine.core.wording import counted, listed, power
 from engine.network.names import branch_label, bus_label
 from engine.studies.injection.answers import BASE, Answer, Limit
-from engine.studies.injection.losses import ALREADY_OUT
+from engine.studies.injection.dc.contingencies import ALREADY_OUT
 from engine.studies.injection.result import Bottleneck, Breach
 from engine.studies.injection.scope import Scope
-from engine.wording import counted, listed, power
 
 
 def _opening(text: str) -> str:

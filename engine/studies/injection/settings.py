@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from engine.schema import about
-from engine.studies.settings import (
+from engine.core.schema import about
+from engine.studies.framework.settings import (
     BranchList,
     BusList,
     ContingencyList,

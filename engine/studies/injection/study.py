@@ -4,24 +4,24 @@ import math
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
+from engine.core.progress import SILENT, Progress
 from engine.errors import TooLargeError
-from engine.executor import run_batch
+from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.progress import SILENT, Progress
+from engine.studies.framework.result import study
 from engine.studies.injection import records, sentences
-from engine.studies.injection.ac import ac_alone, ac_together
-from engine.studies.injection.ac_check import broken_at, broken_today
-from engine.studies.injection.ac_states import States
+from engine.studies.injection.ac.check import broken_at, broken_today
+from engine.studies.injection.ac.headroom import ac_alone, ac_together
+from engine.studies.injection.ac.states import States
 from engine.studies.injection.answers import Answer
-from engine.studies.injection.fixed import along_directions
+from engine.studies.injection.dc.fixed import along_directions
+from engine.studies.injection.dc.pso import check_swarm_size, swarm_beside
+from engine.studies.injection.dc.redispatch import redispatched_alone, redispatched_jointly
 from engine.studies.injection.groups import by_island, with_one_point
-from engine.studies.injection.particles import check_swarm_size, swarm_beside
-from engine.studies.injection.redispatch import redispatched_alone, redispatched_jointly
 from engine.studies.injection.result import AcBreach, Result
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.settings import Settings
-from engine.studies.result import study
 
 DETAILED_BUSES = 20  # Up to here a result ranks each bus's limiters and says who makes way.
 MAX_FIXED = 2e9  # studied buses x branches

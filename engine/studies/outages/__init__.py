@@ -1,19 +1,19 @@
 """Outage scheduling: the start hours that keep the grid secure, with the most margin."""
 
+from engine.core.progress import Progress
 from engine.network.model import Network
-from engine.progress import Progress
+from engine.studies.framework.result import study
 from engine.studies.outages import report
-from engine.studies.outages.evolution import check_genetic
-from engine.studies.outages.feasibility import lawful_starts
+from engine.studies.outages.evaluation.scenarios import Plan
+from engine.studies.outages.evaluation.scores import score_of
+from engine.studies.outages.inputs.feasibility import lawful_starts
 from engine.studies.outages.methods import Fields, breed, search_and_prove, what_to_defer
 from engine.studies.outages.problem import Deadline, problem_of
 from engine.studies.outages.reasons import conflicting, conflicts_of, why_moved
 from engine.studies.outages.result import Result
-from engine.studies.outages.scenarios import Plan
-from engine.studies.outages.scores import score_of
-from engine.studies.outages.search import Search
 from engine.studies.outages.settings import Settings
-from engine.studies.result import study
+from engine.studies.outages.solvers.genetic import check_genetic
+from engine.studies.outages.solvers.search import Search
 
 __all__ = ["Result", "Settings", "run"]
 

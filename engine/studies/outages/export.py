@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
-from engine.formats.table_writing import Sheet, csv_bytes, workbook_bytes
-from engine.schema import keyed_fields
+from engine.core.schema import keyed_fields
+from engine.formats.tabular.table_writing import Sheet, csv_bytes, workbook_bytes
 from engine.studies.outages.result import PlannedWork
 
 _LINE_OCTETS = 75

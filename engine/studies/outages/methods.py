@@ -4,17 +4,17 @@ import itertools
 import math
 from typing import Any
 
-from engine.progress import Progress
-from engine.search.repeats import spread
-from engine.studies.outages.evolution import genetic_runs
+from engine.core.progress import Progress
+from engine.core.wording import figure, listed
+from engine.optimisation.metaheuristics.repeats import spread
+from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP
+from engine.studies.outages.evaluation.scores import schedule_of, score_of
+from engine.studies.outages.evaluation.tabulation import tabulate
 from engine.studies.outages.problem import Deadline, Problem
-from engine.studies.outages.proof import Proof, Prover
 from engine.studies.outages.result import GeneticRun
-from engine.studies.outages.scenarios import MARGIN_STEP, MEAN_STEP
-from engine.studies.outages.scores import schedule_of, score_of
-from engine.studies.outages.search import Search
-from engine.studies.outages.tabulation import tabulate
-from engine.wording import figure, listed
+from engine.studies.outages.solvers.genetic import genetic_runs
+from engine.studies.outages.solvers.proof import Proof, Prover
+from engine.studies.outages.solvers.search import Search
 
 Fields = dict[str, Any]  # of the result
 

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Bools, Ints
+from engine.core.arrays import Bools, Ints
+from engine.core.progress import SILENT, Progress
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
-from engine.progress import SILENT, Progress
-from engine.studies.outages.levels import Level, level_warnings, levels_of
-from engine.studies.outages.limits import Outcomes
-from engine.studies.outages.request_lists import RequestList, read_requests
-from engine.studies.outages.rules import Jobs, jobs_of, timing_warnings
-from engine.studies.outages.scenarios import Plan, Scenarios, steps_of
+from engine.studies.outages.evaluation.limits import Outcomes
+from engine.studies.outages.evaluation.scenarios import Plan, Scenarios, steps_of
+from engine.studies.outages.evaluation.states import StateSolver
+from engine.studies.outages.inputs.levels import Level, level_warnings, levels_of
+from engine.studies.outages.inputs.request_lists import RequestList, read_requests
+from engine.studies.outages.inputs.rules import Jobs, jobs_of, timing_warnings
+from engine.studies.outages.inputs.timeline import Timeline, timeline_of, window_of
 from engine.studies.outages.settings import Settings
-from engine.studies.outages.states import StateSolver
-from engine.studies.outages.timeline import Timeline, timeline_of, window_of
 
 MOST_STARTS = 500_000  # jobs times hours
 MOST_PLAN_SECONDS = 600

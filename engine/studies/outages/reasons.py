@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from engine.arrays import Bools, Ints
-from engine.progress import Progress
-from engine.studies.outages.estimates import anchor_levels, culprits
-from engine.studies.outages.limits import Outcomes
+from engine.core.arrays import Bools, Ints
+from engine.core.progress import Progress
+from engine.core.wording import figure, listed
+from engine.studies.outages.evaluation.limits import Outcomes
+from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP, Plan
+from engine.studies.outages.evaluation.scores import ids_of, limit_text, margin_of, percent
 from engine.studies.outages.problem import Problem
 from engine.studies.outages.result import Conflict
-from engine.studies.outages.scenarios import MARGIN_STEP, MEAN_STEP, Plan
-from engine.studies.outages.scores import ids_of, limit_text, margin_of, percent
-from engine.wording import figure, listed
+from engine.studies.outages.solvers.estimates import anchor_levels, culprits
 
 NOTICEABLE_STRESS = 0.01
 ALL_PAIRS_SECONDS = 4.0

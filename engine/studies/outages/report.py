@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
+from engine.core.wording import counted, listed
 from engine.network.names import branch_names
+from engine.studies.outages.evaluation.scenarios import Plan
+from engine.studies.outages.evaluation.scores import percent, score_of
 from engine.studies.outages.problem import Problem
 from engine.studies.outages.result import (
     BranchMargin,
@@ -18,9 +21,6 @@ from engine.studies.outages.result import (
     Score,
     TradeOff,
 )
-from engine.studies.outages.scenarios import Plan
-from engine.studies.outages.scores import percent, score_of
-from engine.wording import counted, listed
 
 MOST_CURVE_POINTS = 20
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import ConfigDict
 
-from engine.schema import Record, about
-from engine.search.repeats import Spread
-from engine.studies.result import Column, StudyResult, Table
+from engine.core.schema import Record, about
+from engine.optimisation.metaheuristics.repeats import Spread
+from engine.studies.framework.result import Column, StudyResult, Table
 
 Margin = float | None  # None where no branch has a rating
 

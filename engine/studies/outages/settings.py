@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
-from engine.formats.cells import text_of
-from engine.formats.dates import date_readings
-from engine.inputs import InputFile
-from engine.schema import about
-from engine.studies.settings import ContingencyList, Runs, Seed, StudySettings
+from engine.core.inputs import InputFile
+from engine.core.schema import about
+from engine.formats.tabular.cells import text_of
+from engine.formats.tabular.dates import date_readings
+from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
 
 MOST_HOURS = 8784
 USUAL_WORKING_HOURS = "8-18"

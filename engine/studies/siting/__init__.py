@@ -4,11 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from engine.core.progress import Progress
 from engine.errors import InputError, NoSolutionError, TooLargeError
 from engine.network.model import Network
 from engine.network.names import bus_label, find_bus
-from engine.progress import Progress
-from engine.studies.result import study
+from engine.studies.framework.result import study
 from engine.studies.siting.problem import Plan, Problem, candidate_rows, pose, site_rows
 from engine.studies.siting.report import report
 from engine.studies.siting.result import Result

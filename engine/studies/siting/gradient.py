@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.executor import run_batch
-from engine.progress import SILENT, Progress
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import SILENT, Progress
+from engine.execution.threads import run_batch
 from engine.studies.siting.model import Model
 from engine.studies.siting.problem import PROBE, Plan, Problem
 from engine.studies.siting.sites import promising_sets

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.progress import SILENT, Progress
-from engine.search.repeats import repeat
-from engine.search.swarm import Swarm, particle_swarm
-from engine.search.symbiosis import Habitat, symbiotic_search
+from engine.core.arrays import Floats
+from engine.core.progress import SILENT, Progress
+from engine.optimisation.metaheuristics.repeats import repeat
+from engine.optimisation.metaheuristics.swarm import Swarm, particle_swarm
+from engine.optimisation.metaheuristics.symbiosis import Habitat, symbiotic_search
 from engine.studies.siting.gradient import SPECK, within_cap
 from engine.studies.siting.problem import MARGIN_PU, Plan, Problem
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.studies.siting.quadratic import solve_all, times
+from engine.core.arrays import Floats, Ints
+from engine.optimisation.batched_qp import solve_all, times
 
 PENALTY = 1e4  # the price of 1 pu outside the limits, in losses without units
 SIZE_COST = 1e-6  # so that a unit which changes nothing gets no size

@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.core.progress import SILENT, Progress
 from engine.errors import InputError
-from engine.executor import run_batch
+from engine.execution.threads import run_batch
+from engine.intervals.scenarios import Scenarios
+from engine.intervals.uncertainty import percents_of, uncertain_inputs, voltage_limits
 from engine.network.model import Network
 from engine.network.names import bus_label, find_buses
 from engine.network.topology import topology
 from engine.powerflow.cases import BusChanges
-from engine.progress import SILENT, Progress
-from engine.studies.bands.scenarios import Scenarios
-from engine.studies.bands.uncertainty import percents_of, uncertain_inputs, voltage_limits
 from engine.studies.siting.model import PENALTY
 from engine.studies.siting.ranking import RankBy, ranked_loss
 from engine.studies.siting.settings import Settings

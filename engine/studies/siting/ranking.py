@@ -3,7 +3,7 @@
 import math
 from typing import Literal, TypeAlias, TypeVar
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 RankBy: TypeAlias = Literal["nominal", "worst", "midpoint", "measure"]
 F = TypeVar("F", float, Floats)

@@ -4,11 +4,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from engine.core.wording import counted, listed, power
+from engine.intervals.band import TOLERANCE
+from engine.intervals.krawczyk import MAX_BRANCHES, MAX_BUSES, fits
+from engine.intervals.reactive_switching import crossing_warnings
 from engine.network.names import branch_names, bus_label
-from engine.search.repeats import settled_at, spread
-from engine.studies.bands.band import TOLERANCE
-from engine.studies.bands.crossings import crossing_warnings
-from engine.studies.bands.proof import MAX_BRANCHES, MAX_BUSES, fits
+from engine.optimisation.metaheuristics.repeats import settled_at, spread
 from engine.studies.bands.report import outward, outward_power
 from engine.studies.bands.rows import bus_columns, without_internal
 from engine.studies.siting.heuristics import Trial
@@ -16,7 +17,6 @@ from engine.studies.siting.problem import Problem
 from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
 from engine.studies.siting.search import Found
 from engine.studies.siting.verdict import Verdict
-from engine.wording import counted, listed, power
 
 MOST_CURVES = 10
 CURVE_TOLERANCE = 1e-4  # of the final loss

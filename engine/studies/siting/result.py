@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from engine.schema import Record, about
-from engine.search.repeats import Spread
+from engine.core.schema import Record, about
+from engine.optimisation.metaheuristics.repeats import Spread
 from engine.studies.bands.result import BusBand, Crossing
-from engine.studies.result import StudyResult
+from engine.studies.framework.result import StudyResult
 
 
 class Site(Record):

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.progress import Progress
-from engine.studies.bands.band import TOLERANCE
+from engine.core.progress import Progress
+from engine.intervals.band import TOLERANCE
 from engine.studies.siting.gradient import best_plan, best_sizes, least_of, model_at
 from engine.studies.siting.heuristics import Trial, repeated_trials
 from engine.studies.siting.problem import MARGIN_PU, Plan, Problem

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from engine.schema import about
+from engine.core.schema import about
 from engine.studies.bands.settings import UncertainSettings
-from engine.studies.settings import BusList, BusName, Runs, Seed, StudySettings
+from engine.studies.framework.settings import BusList, BusName, Runs, Seed, StudySettings
 from engine.studies.siting.ranking import RankBy
 
 

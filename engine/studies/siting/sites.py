@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.progress import SILENT, Progress
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import SILENT, Progress
 from engine.studies.siting.model import Model
 
 SETS_PER_STEP = 4000  # over the number of sites in a set

@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.progress import SILENT, Progress
 from engine.errors import NoSolutionError
+from engine.intervals.analysis import Analysis
+from engine.intervals.band import TOLERANCE, Band
+from engine.intervals.corners import reach, visit_corners
+from engine.intervals.krawczyk import fits
+from engine.intervals.point import OperatingPoint
+from engine.intervals.reactive_switching import find_crossings
+from engine.intervals.scenarios import Scenarios
+from engine.intervals.uncertainty import uncertain_inputs
 from engine.network.edits import AddUnit, apply_edits
-from engine.progress import SILENT, Progress
-from engine.studies.bands.analysis import Analysis
-from engine.studies.bands.band import TOLERANCE, Band
-from engine.studies.bands.corners import reach, visit_corners
-from engine.studies.bands.crossings import find_crossings
-from engine.studies.bands.point import OperatingPoint
-from engine.studies.bands.proof import fits
 from engine.studies.bands.result import Crossing
-from engine.studies.bands.scenarios import Scenarios
-from engine.studies.bands.uncertainty import uncertain_inputs
 from engine.studies.siting.problem import Plan, Problem
 from engine.studies.siting.ranking import measure, ranked_loss
 

@@ -1,18 +1,18 @@
 """Transient stability of the case as it stands: which faults it survives, and by how much."""
 
+from engine.core.progress import Progress
+from engine.core.wording import counted, power
+from engine.dynamics.assessment import assess, fault_warnings, machines_at
+from engine.dynamics.faults import Fault, listed_faults
+from engine.dynamics.initial_state import base_point, without_vector_groups
+from engine.dynamics.machine_data import has_machine_data, machine_data
+from engine.dynamics.models.classical import MODEL_NOTE, machines_of
+from engine.dynamics.screening import candidate_faults, severest
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.progress import Progress
-from engine.studies.result import study
-from engine.studies.stability.assessment import assess, fault_warnings, machines_at
-from engine.studies.stability.faults import Fault, listed_faults
-from engine.studies.stability.machine_data import has_machine_data, machine_data
-from engine.studies.stability.machines import MODEL_NOTE, machines_of
-from engine.studies.stability.operating import base_point, without_vector_groups
+from engine.studies.framework.result import study
 from engine.studies.stability.result import FaultResult, Result
-from engine.studies.stability.screening import candidate_faults, severest
 from engine.studies.stability.settings import Settings
-from engine.wording import counted, power
 
 __all__ = ["Result", "Settings", "run"]
 

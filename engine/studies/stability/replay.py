@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from engine.dynamics.faults import listed_faults
+from engine.dynamics.initial_state import base_point, without_vector_groups
+from engine.dynamics.machine_data import machine_data
+from engine.dynamics.models.classical import machines_of
+from engine.dynamics.sime import Equivalent, equivalent_of
+from engine.dynamics.simulation import Simulator
 from engine.network.model import Network
-from engine.studies.stability.faults import listed_faults
-from engine.studies.stability.machine_data import machine_data
-from engine.studies.stability.machines import machines_of
-from engine.studies.stability.operating import base_point, without_vector_groups
 from engine.studies.stability.result import FaultResult
 from engine.studies.stability.settings import FaultRow, Settings
-from engine.studies.stability.sime import Equivalent, equivalent_of
-from engine.studies.stability.simulation import Simulator
 
 
 @dataclass(frozen=True, eq=False)

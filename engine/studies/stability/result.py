@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from engine.schema import Record, about
-from engine.studies.result import StudyResult
+from engine.core.schema import Record, about
+from engine.studies.framework.result import StudyResult
 
 
 class FaultResult(Record):

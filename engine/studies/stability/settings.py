@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from engine.inputs import InputFile
-from engine.schema import about
-from engine.studies.settings import BusName, StudySettings
+from engine.core.inputs import InputFile
+from engine.core.schema import about
+from engine.studies.framework.settings import BusName, StudySettings
 
 
 def _as_text(value: object) -> object:

@@ -1,21 +1,21 @@
 """Transfer capability: the most MW that an interface carries with every fault left in step."""
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
+from engine.core.progress import Progress
+from engine.dynamics.initial_state import OperatingPoint, base_point, without_vector_groups
 from engine.network.model import Network
-from engine.progress import Progress
-from engine.studies.result import study
-from engine.studies.stability.operating import OperatingPoint, base_point, without_vector_groups
-from engine.studies.transfer.cuts import CUT_SLOTS
+from engine.studies.framework.result import study
 from engine.studies.transfer.dynamics import Dynamics, dynamics_of
 from engine.studies.transfer.groups import automatic_groups, given_groups
-from engine.studies.transfer.opf import Opf, Optimum
+from engine.studies.transfer.opf.solver import Opf, Optimum
 from engine.studies.transfer.problem import Problem, problem_of
 from engine.studies.transfer.region import Slice, security_region
 from engine.studies.transfer.report import Report, base_warnings, with_region
 from engine.studies.transfer.result import Result
-from engine.studies.transfer.search import most_reliable, search
 from engine.studies.transfer.settings import Settings
-from engine.studies.transfer.trials import Loop
+from engine.studies.transfer.stability_redispatch.cuts import CUT_SLOTS
+from engine.studies.transfer.stability_redispatch.search import most_reliable, search
+from engine.studies.transfer.stability_redispatch.trials import Loop
 
 __all__ = ["Result", "Settings", "run"]
 

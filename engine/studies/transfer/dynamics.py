@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from engine.executor import run_batch
+from engine.core.progress import Progress
+from engine.dynamics.faults import Fault, listed_faults
+from engine.dynamics.initial_state import OperatingPoint
+from engine.dynamics.machine_data import has_machine_data, machine_data
+from engine.dynamics.models.classical import MODEL_NOTE, LoneMachineError, Machines, machines_of
+from engine.dynamics.screening import candidate_faults, severest
+from engine.dynamics.simulation import Simulator
+from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.progress import Progress
-from engine.studies.stability.faults import Fault, listed_faults
-from engine.studies.stability.machine_data import has_machine_data, machine_data
-from engine.studies.stability.machines import MODEL_NOTE, LoneMachineError, Machines, machines_of
-from engine.studies.stability.operating import OperatingPoint
-from engine.studies.stability.screening import candidate_faults, severest
-from engine.studies.stability.simulation import Simulator
 from engine.studies.transfer.settings import Settings
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
+from engine.core.wording import listed
 from engine.errors import InputError
 from engine.network.names import find_buses
 from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
 from engine.studies.transfer.problem import Problem
 from engine.studies.transfer.settings import Settings
-from engine.wording import listed
 
 
 def given_groups(problem: Problem, settings: Settings) -> Ints | None:

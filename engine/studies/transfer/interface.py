@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.core.wording import counted, listed, suggestion
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import branch_label, branch_names, find_branch_from
 from engine.network.topology import Topology, topology
 from engine.studies.transfer.settings import Settings
-from engine.wording import counted, listed, suggestion
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import Outage, find_contingencies
@@ -12,9 +13,8 @@ from engine.network.topology import Topology, topology
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.studies.transfer.interface import Interface, find_interface
-from engine.studies.transfer.plants import Dispatch, Plants, plants_of
+from engine.studies.transfer.opf.plants import Dispatch, Plants, plants_of
 from engine.studies.transfer.settings import Settings
-from engine.wording import counted, listed
 
 _WIDEST_BAND_PU = (0.3, 2.0)  # for internal buses, which have no limits of their own
 

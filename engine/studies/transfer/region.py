@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.executor import run_batch
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import Progress
+from engine.dynamics.faults import Fault
+from engine.dynamics.initial_state import OperatingPoint
+from engine.dynamics.models.classical import Machines
+from engine.dynamics.simulation import Simulator
+from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.network.names import branch_label, bus_label
 from engine.powerflow.cases import Cases, UnitChanges
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
-from engine.progress import Progress
-from engine.studies.stability.faults import Fault
-from engine.studies.stability.machines import Machines
-from engine.studies.stability.operating import OperatingPoint
-from engine.studies.stability.simulation import Simulator
-from engine.studies.transfer.opf import emergency_excess
-from engine.studies.transfer.plants import Dispatch
+from engine.studies.transfer.opf.plants import Dispatch
+from engine.studies.transfer.opf.solver import emergency_excess
 from engine.studies.transfer.problem import Problem
 from engine.studies.transfer.result import Bound, RegionPoint
 

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from engine.arrays import Ints
+from engine.core.arrays import Ints
+from engine.core.progress import Progress
+from engine.core.wording import counted, listed, power
+from engine.dynamics.assessment import assess, fault_warnings, machines_at
+from engine.dynamics.initial_state import OperatingPoint, base_point
 from engine.network.names import branch_names
-from engine.progress import Progress
-from engine.studies.stability.assessment import assess, fault_warnings, machines_at
-from engine.studies.stability.operating import OperatingPoint, base_point
 from engine.studies.transfer.dynamics import Dynamics
-from engine.studies.transfer.opf import Optimum, broken_contingencies
+from engine.studies.transfer.opf.solver import Optimum, broken_contingencies
 from engine.studies.transfer.problem import Problem
 from engine.studies.transfer.region import steady_breach
 from engine.studies.transfer.result import (
@@ -20,8 +21,7 @@ from engine.studies.transfer.result import (
     TransferFault,
 )
 from engine.studies.transfer.settings import Settings
-from engine.studies.transfer.trials import Loop, Trial
-from engine.wording import counted, listed, power
+from engine.studies.transfer.stability_redispatch.trials import Loop, Trial
 
 
 @dataclass(frozen=True, eq=False)

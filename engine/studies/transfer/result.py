@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from engine.schema import Record, about
-from engine.studies.result import StudyResult
+from engine.core.schema import Record, about
+from engine.studies.framework.result import StudyResult
 from engine.studies.stability.result import FaultResult
-from engine.studies.transfer.limits import Limit
+from engine.studies.transfer.opf.binding_constraints import Limit
 
 Bound = Literal["stability", "rating", "voltage", "generation", "contingency", "collapse"]
 

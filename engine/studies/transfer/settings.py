@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from engine.schema import about
+from engine.core.schema import about
 from engine.studies import stability
-from engine.studies.settings import BranchList, BusList, ContingencyList
+from engine.studies.framework.settings import BranchList, BusList, ContingencyList
 
 
 def _is_band(band: tuple[float, ...]) -> tuple[float, ...]:

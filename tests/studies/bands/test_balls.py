@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath.ctx_iv import MPIntervalContext
 
-from engine.studies.bands import balls
-from engine.studies.bands.balls import Ball
+from engine.intervals import arithmetic as balls
+from engine.intervals.arithmetic import Ball
 
 iv = MPIntervalContext()
 iv.prec = 2400

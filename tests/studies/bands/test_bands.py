@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError, NoSolutionError, TooLargeError
-from engine.executor import Threads, use_executor
-from engine.inputs import InputFile
+from engine.execution.threads import Threads, use_executor
 from engine.network.edits import ScaleLoad, SetLoad, apply_edits
 from engine.powerflow.solver import solver_for
 from engine.studies import bands

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.intervals.analysis import Analysis
+from engine.intervals.band import Band
+from engine.intervals.corners import visit_corners
+from engine.intervals.mpmath_check import certified_image, certify
+from engine.intervals.scenarios import Scenarios
+from engine.intervals.uncertainty import Kind, uncertain_inputs
 from engine.network.model import BusKind
-from engine.powerflow.equations import Mode
+from engine.powerflow.model.equations import Mode
 from engine.powerflow.solver import solver_for
 from engine.studies import bands
-from engine.studies.bands.analysis import Analysis
-from engine.studies.bands.band import Band
-from engine.studies.bands.certificate import certified_image, certify
-from engine.studies.bands.corners import visit_corners
-from engine.studies.bands.scenarios import Scenarios
-from engine.studies.bands.uncertainty import Kind, uncertain_inputs
 from tests.support import network_of, random_network
 
 # The power flow's own error, in each quantity's unit.

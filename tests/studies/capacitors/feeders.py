@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.studies.capacitors import Settings
 from engine.studies.capacitors.problem import Problem
-from engine.studies.files import read_study
+from engine.studies.framework.files import read_study
 from tests.support import SAMPLES, network_of
 
 LEVELS = [

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError, NoSolutionError, TooLargeError
-from engine.inputs import InputFile
 from engine.network.edits import AddBank, Switch, apply_edits
 from engine.studies import run_study
 from engine.studies.capacitors import Settings, run

@@ -5,14 +5,18 @@ import itertools
 import numpy as np
 import pytest
 
-from engine.progress import SILENT
-from engine.studies.capacitors.anneal_kernels import Model, Shop, anneal
+from engine.core.progress import SILENT
 from engine.studies.capacitors.equipment import Equipment
-from engine.studies.capacitors.local_model import local_model
 from engine.studies.capacitors.problem import Problem
 from engine.studies.capacitors.sensitivity import loss_sensitivity
-from engine.studies.capacitors.tree import loss_curves
-from engine.studies.capacitors.tree_kernels import cheapest_on_tree, fold_paths, fold_subtrees
+from engine.studies.capacitors.solvers.anneal_kernels import Model, Shop, anneal
+from engine.studies.capacitors.solvers.local_model import local_model
+from engine.studies.capacitors.solvers.tree import loss_curves
+from engine.studies.capacitors.solvers.tree_kernels import (
+    cheapest_on_tree,
+    fold_paths,
+    fold_subtrees,
+)
 from tests.studies.capacitors.feeders import plain_flow, random_feeder, sample, settings_of
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.core.progress import SILENT, Progress
 from engine.network.model import BusKind
-from engine.progress import SILENT, Progress
 from engine.studies.capacitors import run
-from engine.studies.capacitors.bound import prove
-from engine.studies.capacitors.exhaustive import exhaustive
 from engine.studies.capacitors.problem import Problem
-from engine.studies.capacitors.search import search
+from engine.studies.capacitors.solvers.bound import prove
+from engine.studies.capacitors.solvers.exhaustive import exhaustive
+from engine.studies.capacitors.solvers.search import search
 from tests.studies.capacitors.feeders import (
     binding_limits,
     plain_best,

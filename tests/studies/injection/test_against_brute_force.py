@@ -5,8 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from engine.network.names import branch_names
-from engine.studies.injection import Settings, limits, screen
-from engine.studies.injection.fixed import along_directions
+from engine.security import lodf_screen as screen
+from engine.studies.injection import Settings
+from engine.studies.injection.dc import limits
+from engine.studies.injection.dc.fixed import along_directions
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.study import headrooms
 from tests.studies.injection.brute_force import BruteForce, stressed_network

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError, TooLargeError
-from engine.executor import Threads, use_executor
+from engine.execution.threads import Threads, use_executor
 from engine.network.edits import SetRating, apply_edits
 from engine.powerflow.dc import dc_model
 from engine.studies import run_study

@@ -1,7 +1,7 @@
 import numpy as np
 
-from engine.studies.outages.anneal_kernels import Model, estimated_steps
-from engine.studies.outages.scenarios import NO_WORK
+from engine.studies.outages.evaluation.scenarios import NO_WORK
+from engine.studies.outages.solvers.anneal_kernels import Model, estimated_steps
 
 
 def test_an_estimate_is_the_known_value_or_else_the_worst_core_within():

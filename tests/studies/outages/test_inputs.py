@@ -4,13 +4,13 @@ from datetime import datetime
 
 import pytest
 
+from engine.core.inputs import InputFile
 from engine.errors import InputError, TooLargeError
-from engine.formats.table_writing import Sheet, workbook_bytes
-from engine.inputs import InputFile
+from engine.formats.tabular.table_writing import Sheet, workbook_bytes
 from engine.studies.outages import Settings
 from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
+from engine.studies.outages.inputs.request_lists import is_request_list, read_requests, without
 from engine.studies.outages.problem import problem_of
-from engine.studies.outages.request_lists import is_request_list, read_requests, without
 from tests.studies.outages.studies import MONDAY, at, plan, request, starts_of, three_circuits
 from tests.support import SAMPLES
 

@@ -4,9 +4,9 @@ import tomllib
 import pytest
 
 from engine.errors import InputError
-from engine.studies.files import read_study
-from engine.studies.outages import tabulation
-from engine.studies.outages.annealing import Annealer
+from engine.studies.framework.files import read_study
+from engine.studies.outages.evaluation import tabulation
+from engine.studies.outages.solvers.annealing import Annealer
 from tests.studies.outages.studies import Enumeration, plan, random_study, starts_of
 from tests.support import ROOT, SAMPLES
 

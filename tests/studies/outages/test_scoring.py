@@ -4,19 +4,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.core.inputs import InputFile
+from engine.core.progress import Progress
 from engine.errors import NoSolutionError
-from engine.executor import Threads, use_executor
+from engine.execution.threads import Threads, use_executor
 from engine.formats import write_network
-from engine.inputs import InputFile
-from engine.progress import Progress
-from engine.studies.outages import Result, Settings, run, states
-from engine.studies.outages.evolution import mean_fitness, minimum_fitness
-from engine.studies.outages.flows import solve_states
-from engine.studies.outages.limits import OUTCOME
+from engine.studies.outages import Result, Settings, run
+from engine.studies.outages.evaluation import states
+from engine.studies.outages.evaluation.flows import solve_states
+from engine.studies.outages.evaluation.limits import OUTCOME
+from engine.studies.outages.evaluation.scores import score_of
+from engine.studies.outages.evaluation.snapshot import snapshot
 from engine.studies.outages.problem import problem_of
-from engine.studies.outages.scores import score_of
-from engine.studies.outages.screening import suspect_pairs
-from engine.studies.outages.snapshot import snapshot
+from engine.studies.outages.solvers.genetic import mean_fitness, minimum_fitness
+from engine.studies.outages.solvers.screening import suspect_pairs
 from tests.studies.outages.studies import (
     MONDAY,
     at,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from engine.optimisation.batched_qp import solve_all
 from engine.studies.siting.model import PENALTY, SIZE_COST, Model
-from engine.studies.siting.quadratic import solve_all
 from engine.studies.siting.ranking import measure
 from engine.studies.siting.sites import promising_sets
 

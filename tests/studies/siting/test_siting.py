@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 from engine.errors import InputError, NoSolutionError, TooLargeError
-from engine.executor import use_executor
+from engine.execution.threads import use_executor
 from engine.formats import read_network
 from engine.network.edits import AddUnit, ScaleLoad, apply_edits
 from engine.powerflow.cases import BusChanges, Cases

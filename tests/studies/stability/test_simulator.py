@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from engine.dynamics.clearing import critical_clearing_s
+from engine.dynamics.initial_state import redispatched_point
+from engine.dynamics.margins import estimated_margin, simulated_margin_mw
+from engine.dynamics.sensitivity import parting_gradient
+from engine.dynamics.simulation import Simulator
 from engine.formats import read_network
 from engine.network.edits import AddLine, apply_edits
 from engine.network.model import Branches, Buses
 from engine.studies import run_study, stability
-from engine.studies.stability.clearing import critical_clearing_s
-from engine.studies.stability.margins import estimated_margin, simulated_margin_mw
-from engine.studies.stability.operating import redispatched_point
-from engine.studies.stability.sensitivity import parting_gradient
-from engine.studies.stability.simulation import Simulator
 from tests.support import PUBLIC, needs_public, random_network
 from tests.swings import CASES, equal_areas, one_machine, plain_spread, sample, simulators
 

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.core.inputs import InputFile
+from engine.dynamics import screening
+from engine.dynamics.models import classical as machines
 from engine.errors import InputError, TooLargeError
 from engine.formats import read_network
-from engine.inputs import InputFile
 from engine.network.edits import Switch, apply_edits
 from engine.network.model import BusKind
 from engine.studies import run_study, stability
-from engine.studies.stability import machines, screening
 from tests.support import PUBLIC, SAMPLES, load, needs_public, network_of
 from tests.swings import one_machine, sample
 

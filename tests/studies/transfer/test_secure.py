@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from engine.executor import Threads, use_executor
+from engine.core.progress import Progress
+from engine.execution.threads import Threads, use_executor
 from engine.network.edits import SetOutput, apply_edits
 from engine.network.names import find_branch_from
 from engine.powerflow.solver import solver_for
-from engine.progress import Progress
 from engine.studies import run_study, transfer
-from engine.studies.transfer.caps import most_critical, proportional
-from engine.studies.transfer.plants import Dispatch, plants_of
+from engine.studies.transfer.opf.plants import Dispatch, plants_of
+from engine.studies.transfer.stability_redispatch.caps import most_critical, proportional
 from tests.swings import CASES, equal_areas, one_machine, plain_spread, sample, simulators
 
 

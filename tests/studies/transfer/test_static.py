@@ -13,8 +13,8 @@ from engine.network.names import find_contingencies
 from engine.powerflow.cases import Cases, UnitChanges
 from engine.powerflow.solver import solver_for
 from engine.studies import run_study
-from engine.studies.transfer import opf
-from engine.studies.transfer.plants import plants_of
+from engine.studies.transfer.opf import solver as opf
+from engine.studies.transfer.opf.plants import plants_of
 from tests.support import ROOT, load, network_of, random_network
 from tests.swings import CASES, sample
 

@@ -1,0 +1,59 @@
+"""All that is reported of each fault at an operating point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.core.progress import Progress
+from engine.core.wording import listed
+from engine.dynamics.clearing import critical_clearing_s
+from engine.dynamics.faults import Fault
+from engine.dynamics.initial_state import OperatingPoint
+from engine.dynamics.margins import estimated_margin, simulated_margin_mw
+from engine.dynamics.models.classical import Machines
+from engine.dynamics.simulation import Simulator
+from engine.execution.threads import run_batch
+from engine.studies.stability.result import FaultResult
+
+
+def assess(
+    machines: Machines, point: OperatingPoint, faults: Sequence[Fault], progress: Progress
+) -> list[FaultResult]:
+    text = "Finding margins and clearing times"
+    return list(run_batch(_assessed, (machines, point), faults, progress, text))
+
+
+def _assessed(shared: tuple[Machines, OperatingPoint], fault: Fault) -> FaultResult:
+    machines, point = shared
+    simulator, numbers = Simulator(machines, point, fault), point.network.buses.number
+    margin = estimated_margin(simulator)
+    return FaultResult(
+        fault=fault.name,
+        bus=int(numbers[fault.bus]),
+        open=fault.opened.name or None,
+        stable=margin.stable,
+        margin_mw=simulated_margin_mw(simulator, margin),
+        clearing_s=fault.clearing_s,
+        critical_clearing_s=critical_clearing_s(simulator),
+        critical_machines=list(dict.fromkeys(numbers[machines.bus[margin.critical]].tolist())),
+        sime_margin_mw=margin.mw,
+        peak_angle_deg=min(float(np.degrees(margin.peak_spread)), 180.0),
+        parts_at_s=margin.parts_at_s,
+    )
+
+
+def machines_at(buses: Sequence[int]) -> str:
+    """`the machines at buses 2 and 3`, for a sentence."""
+    return f"the machines at {'bus' if len(buses) == 1 else 'buses'} {listed(buses, most=5)}"
+
+
+def fault_warnings(faults: Sequence[Fault], rows: Sequence[FaultResult]) -> list[str]:
+    fragile = [
+        f"Do not rely on {fault.label}: it is stable when cleared at {row.clearing_s:g} s, "
+        f"but not at {row.critical_clearing_s:.3f} s."
+        for fault, row in zip(faults, rows, strict=True)
+        if row.stable
+        and row.critical_clearing_s is not None
+        and row.critical_clearing_s < row.clearing_s
+    ]
+    return [warning for fault in faults for warning in fault.warnings] + fragile

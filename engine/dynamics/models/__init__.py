@@ -1,0 +1,1 @@
+"""Dynamic models, one a file."""

@@ -1,0 +1,110 @@
+"""Automatic fault lists: each end of each branch whose loss splits nothing, severest first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.core.arrays import Floats, Ints
+from engine.core.progress import Progress
+from engine.core.wording import counted
+from engine.dynamics.clearing import LONGEST_CLEARING_S, MANY_MACHINES, bisected
+from engine.dynamics.faults import FIELD, NO_OPENING, Fault, fault_at
+from engine.dynamics.initial_state import OperatingPoint
+from engine.dynamics.models.classical import Machines
+from engine.dynamics.simulation import Simulator
+from engine.errors import InputError
+from engine.execution.threads import run_batch
+from engine.network.model import Network
+from engine.network.names import Outage, branch_names
+from engine.network.topology import topology
+from engine.powerflow.solver import solver_for
+from engine.studies.stability.settings import Settings
+
+_MOST_SIMULATED = 300
+_MOST_SIMULATED_OF_MANY = 40
+_RANKING_PRECISION = 0.05
+
+
+@dataclass(frozen=True)
+class Candidates:
+    faults: list[Fault]
+    warnings: list[str]
+
+
+def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settings) -> Candidates:
+    """All of them where that is quick, or else those that look worst at this point."""
+    network = point.network
+    buses, branches = _places(network, machines)
+    most = _MOST_SIMULATED if len(machines) <= MANY_MACHINES else _MOST_SIMULATED_OF_MANY
+    most, warnings = max(most, settings.fault_count), []
+    if len(buses) > most:
+        warnings.append(
+            f"Of {counted(len(buses), 'possible fault')}, only the {most} that look worst were "
+            "simulated. List any other that matters."
+        )
+        kept = _worst_looking(machines, point, buses, branches)[:most]
+        buses, branches = buses[kept], branches[kept]
+    names, times = branch_names(network), (settings.clearing_s, settings.horizon_s)
+    openings = [Outage(names[row], (row,)) if row >= 0 else NO_OPENING for row in branches.tolist()]
+    places = zip(buses.tolist(), openings, strict=True)
+    return Candidates([fault_at(network, machines, *place, *times) for place in places], warnings)
+
+
+def _places(network: Network, machines: Machines) -> tuple[Ints, Ints]:
+    """Faulted buses and opened branches. An island with no loop is faulted at its machines."""
+    whole, branches = topology(network), network.branches
+    rows = np.flatnonzero(whole.live & ~whole.is_bridge & ~branches.is_jumper)
+    ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
+    terminals = np.unique(machines.bus[~machines.is_infinite])
+    terminals = terminals[~np.isin(whole.island[terminals], whole.island[ends])]
+    buses = np.concatenate([ends, terminals])
+    opened = np.concatenate([rows, rows, np.full(len(terminals), -1)])
+    count = np.bincount(whole.island[machines.bus], minlength=len(whole.reference))
+    usable = (count[whole.island[buses]] >= 2) & ~network.buses.is_internal[buses]
+    if not usable.any():
+        raise InputError("Screening finds no fault to try. List the faults.", FIELD)
+    return buses[usable], opened[usable]
+
+
+def _worst_looking(machines: Machines, point: OperatingPoint, buses: Ints, branches: Ints) -> Ints:
+    """By turns: the faults that accelerate a machine most, and those that open the most power."""
+    flow = np.append(solver_for(point.network).base.flow_mva[0], 0.0)[branches]
+    kick = _acceleration(machines, point, buses)
+    by_kick, by_flow = np.lexsort((-flow, -kick)), np.lexsort((-kick, -flow))
+    _, first = np.unique(buses[by_kick], return_index=True)
+    leaders = by_kick[np.sort(first)]
+    turn = np.argsort(by_flow) * 2.0 + 1
+    turn[leaders] = np.minimum(turn[leaders], np.arange(len(leaders)))
+    return np.argsort(turn, kind="stable")
+
+
+def _acceleration(machines: Machines, point: OperatingPoint, buses: Ints) -> Floats:
+    """The widest gap between the machines' accelerations, as a fault at each bus begins."""
+    island, gaps = topology(point.network).island, np.zeros(len(buses))
+    for label in np.unique(island[buses]):
+        own = island[buses] == label
+        probe = fault_at(point.network, machines, int(buses[own][0]), NO_OPENING, 0.1, 1.0)
+        gaps[own] = Simulator(machines, point, probe).first_acceleration(buses[own])
+    return gaps
+
+
+def severest(
+    machines: Machines, point: OperatingPoint, faults: list[Fault], count: int, progress: Progress
+) -> list[Fault]:
+    """Those with the shortest clearing times, found roughly. Parallel circuits count once."""
+    times = list(run_batch(_rough_clearing_s, (machines, point), faults, progress, "Screening"))
+    ranked: dict[object, Fault] = {}
+    for index in np.argsort(times, kind="stable"):
+        fault = faults[index]
+        ranked.setdefault((fault.bus, fault.opened.name.partition(":")[0]), fault)
+    return list(ranked.values())[:count]
+
+
+def _rough_clearing_s(shared: tuple[Machines, OperatingPoint], fault: Fault) -> float:
+    simulator = Simulator(*shared, fault)
+    stable_s, trial_s = 0.0, fault.clearing_s
+    while simulator.is_stable(trial_s):
+        stable_s, trial_s = trial_s, 2 * trial_s
+        if trial_s > min(LONGEST_CLEARING_S, 0.9 * fault.horizon_s):
+            return trial_s
+    return bisected(simulator, stable_s, trial_s, _RANKING_PRECISION * trial_s)

@@ -1,0 +1,159 @@
+"""Runs of one fault at one operating point.
+
+With loads as impedances the network is linear, so it reduces to a dense admittance between the
+machines' internal nodes: `Y = y - y Z y`, where `y` holds the machines' own admittances and `Z`
+is the bus impedance matrix between their terminals.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from engine.core.arrays import Complexes, Floats, Ints
+from engine.dynamics.faults import Fault
+from engine.dynamics.initial_state import OperatingPoint
+from engine.dynamics.integrator import (
+    ANGLE,
+    DAMPING,
+    EMF,
+    INERTIA,
+    SPEED,
+    advance,
+    padded_parts,
+)
+from engine.dynamics.models.classical import Machines
+from engine.errors import InputError, NoSolutionError
+
+_LONGEST_STEP_S = 0.01
+_SHORTEST_STEP_S = 1e-4
+_BUSES_A_BLOCK = 256
+_RADIANS_A_STEP = 0.2  # of the fastest oscillation
+
+
+class Reduced:
+    """One state of the network, as the machines see it."""
+
+    def __init__(self, buses: sparse.csc_array, terminals: Ints, own_pu: Complexes) -> None:
+        self._factors = splu(buses, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        self._feeds = np.zeros((buses.shape[0], len(own_pu)), dtype=np.complex128, order="F")
+        self._feeds[terminals, np.arange(len(own_pu))] = own_pu
+        self._voltages = self._factors.solve(self._feeds)
+        self.matrix: Complexes = np.diag(own_pu) - own_pu[:, None] * self._voltages[terminals]
+        self.parts: Floats = padded_parts(self.matrix)
+
+    def currents_into_faults(self, emf: Complexes, buses: Ints) -> Complexes:
+        """By faulted bus, the change in each machine's current: a rank-one change of Z."""
+        drains = np.zeros((len(self._feeds), len(buses)), dtype=np.complex128, order="F")
+        drains[buses, np.arange(len(buses))] = 1
+        impedances = self._factors.solve(drains)
+        fault_current = (self._voltages[buses] @ emf) / impedances[buses, np.arange(len(buses))]
+        return np.asarray(fault_current[:, None] * (impedances.T @ self._feeds))
+
+    def shunt_gradient(self, weights: Complexes) -> Complexes:
+        """The derivative of `sum(weights * matrix)` in each bus's shunt admittance."""
+        transposed = self._factors.solve(self._feeds, trans="T")
+        return np.asarray(((transposed @ weights) * self._voltages).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Swing:
+    """A run, by instant and machine. Clearing appears twice: `cleared` is the instant after it.
+
+    An unstable run ends when two angles are half a turn apart, which may be before clearing.
+    """
+
+    time_s: Floats
+    angle: Floats
+    speed: Floats
+    electrical_pu: Floats
+    cleared: int
+
+    @cached_property
+    def spread(self) -> Floats:
+        return np.asarray(np.ptp(self.angle, axis=1))
+
+    @property
+    def stable(self) -> bool:
+        return bool(np.ptp(self.angle[-1]) <= np.pi)
+
+
+class Simulator:
+    def __init__(self, machines: Machines, point: OperatingPoint, fault: Fault) -> None:
+        self.machines, self.point, self.fault = machines, point, fault
+        members = fault.members
+        terminals, own_pu = machines.bus[members], 1 / (1j * machines.x_pu[members])
+        self.output_pu = machines.summed(point.unit_pu)[members]
+        voltage = point.voltage_pu[terminals]
+        self.emf = voltage + np.conj(self.output_pu / voltage) / own_pu
+        self.start = point.angle[terminals] + np.angle(self.emf / voltage)
+        self.constants = np.array(
+            [
+                abs(self.emf),
+                self.output_pu.real,
+                machines.inertia[members],
+                machines.damping[members],
+            ]
+        )
+        loads = point.load_admittance_pu(machines)
+        self.during = Reduced(fault.during.loaded(loads), terminals, own_pu)
+        self.after = Reduced(fault.after.loaded(loads), terminals, own_pu)
+        self.step_s = self._step_s()
+
+    def _step_s(self) -> float:
+        """A machine's squared frequency is about its synchronising power over its inertia."""
+        emf, inertia = self.constants[EMF], self.constants[INERTIA]
+        coupling = np.abs(self.after.matrix - np.diag(self.after.matrix.diagonal()))
+        frequency = np.sqrt(emf * (coupling @ emf) / inertia)
+        rate = np.maximum(frequency, np.abs(self.constants[DAMPING]) / inertia)
+        if not np.isfinite(rate).all():
+            raise NoSolutionError(f"The network is singular after {self.fault.label}.")
+        if rate.max() * _SHORTEST_STEP_S > _RADIANS_A_STEP:
+            name = self.machines.name[self.fault.members[rate.argmax()]]
+            raise InputError(
+                f"{name} would swing at {rate.max() / (2 * np.pi):,.0f} Hz. "
+                "Check its H, D, X'd and MVA base.",
+                "dynamics",
+            )
+        return float(min(_LONGEST_STEP_S, _RADIANS_A_STEP / max(rate.max(), 1.0)))
+
+    def run(self, clearing_s: float | None = None) -> Swing:
+        clearing_s = self.fault.clearing_s if clearing_s is None else clearing_s
+        rest = np.array([self.start, np.zeros(len(self.start))])
+        stages = [self._stage(self.during, rest, 0.0, clearing_s)]
+        time_s, states, _ = stages[0]
+        if np.ptp(states[-1, ANGLE]) <= np.pi:
+            stages.append(self._stage(self.after, states[-1], clearing_s, self.fault.horizon_s))
+        cleared = len(time_s)
+        time_s, states, power = (np.concatenate(parts) for parts in zip(*stages, strict=True))
+        return Swing(time_s, states[:, ANGLE], states[:, SPEED], power, cleared)
+
+    def _stage(
+        self, network: Reduced, state: Floats, start_s: float, end_s: float
+    ) -> tuple[Floats, Floats, Floats]:
+        steps = max(math.ceil((end_s - start_s) / self.step_s - 1e-9), 1)
+        step_s = (end_s - start_s) / steps
+        states, power = np.empty((steps + 1, *state.shape)), np.empty((steps + 1, state.shape[1]))
+        states[0] = state
+        filled = advance(network.parts, self.constants, step_s, states, power)
+        return start_s + step_s * np.arange(filled), states[:filled], power[:filled]
+
+    def is_stable(self, clearing_s: float | None = None) -> bool:
+        return self.run(clearing_s).stable
+
+    def power_after(self, angle: Floats) -> Floats:
+        """Each machine's electrical power in the cleared network, for each row of angles."""
+        emf = self.constants[EMF] * np.exp(1j * angle)
+        return np.asarray((emf * np.conj(emf @ self.after.matrix.T)).real)
+
+    def first_acceleration(self, buses: Ints) -> Floats:
+        """The range of the machines' accelerations as a fault begins on each of these buses."""
+        distinct, index = np.unique(buses, return_inverse=True)
+        ranges = []
+        for block in np.array_split(distinct, len(distinct) // _BUSES_A_BLOCK + 1):
+            change_pu = (self.emf * self.after.currents_into_faults(self.emf, block).conj()).real
+            ranges.append(np.ptp(change_pu / self.constants[INERTIA], axis=1))
+        return np.concatenate(ranges)[index]

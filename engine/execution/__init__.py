@@ -1,0 +1,1 @@
+"""Where batches run: on threads, or on a Dask cluster."""

@@ -1,0 +1,191 @@
+"""The buses of a network of tables, which may go by number or by name."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.core.arrays import Floats, Ints
+from engine.errors import InputError
+from engine.formats.common.limits import check_bus_count
+from engine.formats.spreadsheet.book import Book
+from engine.formats.spreadsheet.scales import Scales
+from engine.formats.tabular.cells import folded
+from engine.formats.tabular.tables import Table
+from engine.network.model import Buses, BusKind
+
+_KIND_WORDS = {
+    BusKind.PQ: "pq load carga",
+    BusKind.PV: "pv generator gen gerador geracao",
+    BusKind.REFERENCE: "reference ref slack swing source substation referencia folga fonte "
+    "subestacao vteta vtheta v\u03b8 sl",
+    BusKind.ISOLATED: "isolated off isolada desligada",
+}
+_KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split()}
+_SUMMED = {
+    "shunt p": "shunt_mw",
+    "current load p": "load_current_mw",
+    "current load q": "load_current_mvar",
+    "admittance load p": "load_admittance_mw",
+    "admittance load q": "load_admittance_mvar",
+    "fixed injection p": "fixed_mw",
+    "fixed injection q": "fixed_mvar",
+}
+_STATED = {
+    "voltage": "vm_pu",
+    "angle": "va_deg",
+    "v min": "vm_min_pu",
+    "v max": "vm_max_pu",
+    "area": "area",
+    "zone": "zone",
+    "x": "x",
+    "y": "y",
+}
+_WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
+
+
+def _key(label: str) -> int | str:
+    whole = _WHOLE.fullmatch(label)
+    return int(whole[1]) if whole else " ".join(label.casefold().split())
+
+
+class BusLabels:
+    """The buses in the table of buses or, without one, at the ends of the branches."""
+
+    def __init__(self, book: Book) -> None:
+        self._labels: dict[int | str, str] = {}
+        for table in book.buses:
+            for index, label in enumerate(table.texts("bus")):
+                if _key(label) in self._labels:
+                    raise table.error(index, f"bus {label} is listed twice")
+                self._labels[_key(label)] = label
+        for table in () if book.buses else book.branches:
+            for ends in zip(table.texts("from"), table.texts("to"), strict=True):
+                self._labels |= {_key(label): label for label in ends}
+        keys = list(self._labels)
+        if not book.buses:
+            keys.sort(key=lambda key: key if isinstance(key, int) else np.inf)
+        check_bus_count(book.branches[0].origin.place, len(keys))
+        self._keys = keys
+        names = [_key(name) for table in book.buses for name in table.texts("name")]
+        repeats = Counter(names)
+        self._rows: dict[int | str, int] = {
+            name: row
+            for row, name in enumerate(names)
+            if isinstance(name, str) and repeats[name] == 1
+        }
+        self._rows |= {key: row for row, key in enumerate(keys)}
+
+    def bare_buses(self) -> Buses:
+        """Buses that go by name are numbered in order, after any that have numbers."""
+        last = max((key for key in self._keys if isinstance(key, int)), default=0)
+        fresh = iter(range(last + 1, last + 1 + len(self._keys)))
+        return Buses.of(
+            number=[key if isinstance(key, int) else next(fresh) for key in self._keys],
+            name=["" if isinstance(key, int) else self._labels[key] for key in self._keys],
+        )
+
+    def row(self, label: int | str, field: str) -> int:
+        if (row := self._rows.get(_key(str(label).strip()))) is None:
+            raise InputError(f"There is no bus {label} in the tables.", field)
+        return row
+
+    def rows(self, table: Table, key: str) -> Ints:
+        """-1 for a blank cell, where the column allows one."""
+        labels = table.texts(key)
+        rows = np.array(
+            [self._rows.get(_key(label), -1) if label else -1 for label in labels], np.int64
+        )
+        is_blank = np.array([not label for label in labels], dtype=bool)
+        table.origin.require(
+            (rows >= 0) | is_blank, table.heading(key), labels, "there is no such bus"
+        )
+        return rows
+
+
+def read_buses(book: Book, labels: BusLabels, scales: Scales) -> Buses:
+    buses = labels.bare_buses()
+    for table in (*book.buses, *book.additions):
+        rows = labels.rows(table, "bus")
+        buses = _with_attributes(_with_loads(buses, table, rows, scales), table, rows, scales)
+        buses = _added(
+            buses, rows, {name: scales.power(table, key) for key, name in _SUMMED.items()}
+        )
+    for table in book.branches:  # In a feeder's table, a section's load is at its far end.
+        ends = labels.rows(table, "from"), labels.rows(table, "to")
+        buses, kv = _with_loads(buses, table, ends[1], scales), scales.kv(table)
+        if kv.any() and len(set(kv[kv > 0])) == 1 and not buses.base_kv.any():
+            buses = replace(buses, base_kv=kv.max())
+        for rows in ends[::-1]:
+            lacks = (kv > 0) & (buses.base_kv[rows] == 0)
+            buses = buses.changed(rows[lacks], base_kv=kv[lacks])
+    return buses.changed(buses.base_kv == 0, base_kv=scales.default_kv)
+
+
+def _added(buses: Buses, rows: Ints, columns: dict[str, Floats]) -> Buses:
+    totals = {
+        name: getattr(buses, name) + np.bincount(rows, values, len(buses))
+        for name, values in columns.items()
+    }
+    return replace(buses, **totals)
+
+
+def _with_loads(buses: Buses, table: Table, rows: Ints, scales: Scales) -> Buses:
+    p_mw, q_mvar = scales.power(table, "load p"), scales.power(table, "load q")
+    if table.has("load s") and not table.has("load p"):
+        size_mva = scales.power(table, "load s")
+        p_mw = size_mva * _power_factors(table, size_mva)
+    if not table.has("load q") and table.has("power factor"):
+        q_mvar = p_mw * np.tan(np.arccos(_power_factors(table, p_mw)))
+    shunt_mvar = scales.power(table, "shunt q")
+    return _added(buses, rows, {"load_mw": p_mw, "load_mvar": q_mvar, "shunt_mvar": shunt_mvar})
+
+
+def _power_factors(table: Table, load: Floats) -> Floats:
+    factors = np.where(load == 0, 1.0, table.numbers("power factor", 0.0))
+    demand = "must be above 0 and at most 1"
+    table.origin.require(
+        (factors > 0) & (factors <= 1), table.heading("power factor"), factors, demand
+    )
+    return factors
+
+
+def per_unit_voltages(table: Table, key: str) -> Floats:
+    """NaN where blank."""
+    values = table.numbers(key, np.nan)
+    good = ~((values < 0) | (values > 2))
+    table.origin.require(good, table.heading(key), values, "must be in per unit")
+    return values
+
+
+def _with_attributes(buses: Buses, table: Table, rows: Ints, scales: Scales) -> Buses:
+    def stated(name: str, values: Any, is_given: Any) -> Buses:
+        return buses.changed(rows[is_given], **{name: values[is_given]})
+
+    for key, name in _STATED.items():
+        values = per_unit_voltages(table, key) if "vm" in name else table.numbers(key, np.nan)
+        if name in ("area", "zone"):
+            table.origin.whole(table.heading(key), np.nan_to_num(values))
+        buses = stated(name, values, ~np.isnan(values))
+    names, kv = np.array(table.texts("name"), dtype=object), scales.kv(table)
+    buses = stated("name", names, names != "")
+    buses = stated("base_kv", kv, kv > 0)
+    is_star = np.array(table.booleans("star point"))
+    buses = stated("is_internal", is_star, is_star)
+    return buses.changed(rows, kind=_kinds(table)) if table.has("type") else buses
+
+
+def _kinds(table: Table) -> list[int]:
+    """Programs number the types differently, so numbers must be plainly MATPOWER's."""
+    texts = table.texts("type")
+    keys = [_key(text) for text in texts]
+    counts = Counter(keys)
+    is_plain = not counts[0] and 0 < counts[3] <= max(counts[1] + counts[2], 1)
+    known: dict[Any, int] = {"": BusKind.PQ, **_KINDS}
+    known |= {int(kind): kind for kind in BusKind} if is_plain else {}
+    kinds = [known.get(key if isinstance(key, int) else folded(key), 0) for key in keys]
+    demand = "must be PQ, PV, reference or isolated (or 1 to 4, where 3 is the reference)"
+    table.origin.require(np.array(kinds) > 0, table.heading("type"), texts, demand)
+    return kinds

@@ -1,0 +1,1 @@
+"""Interval arithmetic, and the Krawczyk proof that a band holds every power flow."""

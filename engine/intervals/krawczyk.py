@@ -1,0 +1,140 @@
+"""The Krawczyk test.
+
+X is the set of x whose magnitudes, supplies and branch differences lie within some radii. If
+x -> inverse(J) b(x) maps X into its interior for every input, then X holds a solution for every
+input (Brouwer), and no solution lies on its boundary. So the operating point cannot leave X,
+however the inputs move within their ranges.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.core.arrays import Bools, Floats
+from engine.core.progress import SILENT, Progress
+from engine.errors import TooLargeError
+from engine.intervals.arithmetic import Ball
+from engine.intervals.equations import Equations, SparseBall
+from engine.intervals.linear_enclosure import Inverse, Response, responses
+from engine.intervals.remainders import Radii, RightSide
+from engine.network.model import Network
+from engine.network.topology import topology
+
+MAX_BUSES = 2500
+MAX_BRANCHES = 3300
+INFLATION = 1.01
+MAX_STEPS = 40
+FEW_STEPS = 10
+MAX_RADIUS = 1.0  # of a, alpha and theta: the series bounds hold up to here
+MAX_SUPPLY_PU = 1e9
+
+
+def fits(network: Network) -> bool:
+    live = topology(network)
+    return bool(live.energised.sum() <= MAX_BUSES and live.live.sum() <= MAX_BRANCHES)
+
+
+def check_size(network: Network, instead: str, field: str | None = None) -> None:
+    if not fits(network):
+        live = topology(network)
+        raise TooLargeError(
+            f"{network.name} has {live.energised.sum():,} buses and {live.live.sum():,} branches "
+            f"in service. The band proof and the linear estimate take at most {MAX_BUSES:,} buses "
+            f"and {MAX_BRANCHES:,} branches. {instead}",
+            field,
+        )
+
+
+@dataclass(frozen=True)
+class Inclusion:
+    """The outcome for each multiple of the uncertainty. Columns that failed hold nothing of use."""
+
+    multiples: Floats
+    proved: Bools
+    tried: Floats  # the radii of X, by tracked row
+    image: Ball  # encloses the tracked rows over the image of X
+
+
+class Prover:
+    """What a proof needs of one solved network, whatever the uncertainty."""
+
+    def __init__(self, equations: Equations, progress: Progress = SILENT) -> None:
+        self.equations, self._progress = equations, progress
+        self.inverse = Inverse(equations)
+        references = np.flatnonzero(equations.point.is_reference)
+        self.slots = np.concatenate([np.arange(equations.nodes), equations.nodes + references])
+        self._largest = np.full((len(self.slots) + 2 * equations.branches, 1), MAX_RADIUS)
+        self._largest[equations.point.held] = MAX_SUPPLY_PU
+        self._largest[equations.nodes : len(self.slots)] = MAX_SUPPLY_PU
+
+    @property
+    def is_regular(self) -> bool:
+        return self.inverse.contraction < 0.5
+
+    @cached_property
+    def tracked_rows(self) -> SparseBall:
+        """The slots that b depends on, then every alpha, then every theta."""
+        equations, count = self.equations, len(self.slots)
+        branches = np.tile(np.arange(equations.branches), 2)
+        is_alpha = np.repeat([1.0, 0.0], equations.branches)
+        rows = count + np.arange(len(branches))
+        return SparseBall.of(
+            (len(self._largest), 2 * equations.nodes),
+            (np.arange(count), self.slots, Ball.of(np.ones(count))),
+            *equations.on_differences(rows, branches, Ball.of(is_alpha), Ball.of(1 - is_alpha)),
+        )
+
+    @cached_property
+    def _tracked(self) -> list[Response]:
+        return list(responses(self.inverse, self.tracked_rows, self._progress))
+
+    def radii(self, tracked: Floats) -> Radii:
+        equations = self.equations
+        slots = np.zeros((2 * equations.nodes, tracked.shape[1]))
+        slots[self.slots] = tracked[: len(self.slots)]
+        differences = tracked[len(self.slots) :]
+        a = slots[: equations.nodes] * equations.has_a[:, None]
+        return Radii(slots, a, differences[: equations.branches], differences[equations.branches :])
+
+    def include(
+        self, side: RightSide, multiples: Floats, progress: Progress = SILENT, *, wanted: int = 1
+    ) -> Inclusion:
+        """Grow the radii from zero, inflating each time, until the image falls inside.
+
+        Multiples after the first `wanted` are given up early.
+        """
+        shape = len(self._largest), len(multiples)
+        tried, image = np.zeros(shape), Ball(np.zeros(shape), np.zeros(shape))
+        proved = np.zeros(len(multiples), dtype=bool)
+        open_ = np.arange(len(multiples) if self.is_regular else 0)
+        for step in range(MAX_STEPS):
+            if not len(open_):
+                break
+            found = self._image(side, tried[:, open_], multiples[open_])
+            image.mid[:, open_], image.rad[:, open_] = found.mid, found.rad
+            reach = found.magnitude
+            inside = (reach < tried[:, open_]).all(axis=0)
+            proved[open_[inside]] = True
+            going = ~inside & (INFLATION * reach <= self._largest).all(axis=0)
+            going &= (open_ < wanted) | (step < FEW_STEPS)
+            open_ = open_[going]
+            tried[:, open_] = INFLATION * reach[:, going]
+            progress(1 - 0.8**step, "Testing the inclusion")
+        return Inclusion(multiples, proved, tried, image)
+
+    def _image(self, side: RightSide, tracked: Floats, multiples: Floats) -> Ball:
+        demand = self.inverse.prepared(side, side.within(self.radii(tracked), multiples))
+        return Ball.joined([block.enclose(demand) for block in self._tracked])
+
+    def largest_multiple(self, side: RightSide, progress: Progress = SILENT) -> float:
+        """The most of the uncertainty, below all of it, that can be proved, to within 2%."""
+        best, ladder = 0.0, np.exp2(-np.arange(1.0, 15.0))
+        for stage, ratio in enumerate((2 ** (1 / 6), 2 ** (1 / 36), 1.0)):
+            part = progress.part(stage / 3, (stage + 1) / 3)
+            proved = self.include(side, ladder, part, wanted=len(ladder)).proved
+            best = float(ladder[proved].max(initial=best))
+            if best == 0:
+                break
+            ladder = best * ratio ** np.arange(1, 6)
+        return best

@@ -1,0 +1,98 @@
+"""Enclosures of the right-hand side b, for every x within given radii and every input.
+
+    b = mismatch + (d0 + s) exp(-2a) - s + d1 exp(-a) + d2 + K0 r(-2a) + K1 r(-a)
+        - sum over branch ends of across * (E +- O)
+
+d0, d1 and d2 are the uncertain parts of K0, K1 and K2, and r(x) = exp(x) - 1 - x. Arrays have a
+column for each multiple of the uncertainty, so that several are tried at once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.intervals.arithmetic import Ball, even_tail, exp_rise, exp_tail, odd_tail, up
+from engine.intervals.equations import Equations
+from engine.intervals.uncertainty import Inputs
+
+
+@dataclass(frozen=True)
+class Radii:
+    """Bounds on |x| by slot (0 at a free angle, which needs none), |a|, |alpha| and |theta|."""
+
+    slots: Floats
+    a: Floats
+    alpha: Floats
+    theta: Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    nodal: Ball  # by equation
+    branch: Ball  # every Re E, Im E, Re O and Im O
+    tied: Floats  # bounds the factor on each input that moves P and Q together
+
+
+class RightSide:
+    def __init__(self, equations: Equations, inputs: Inputs) -> None:
+        self.equations = equations
+        nodes, vm_pu = equations.point.node[inputs.bus], equations.point.vm_pu
+        per_mva = equations.per_mva.magnitude
+        tied = inputs.moves_both
+        self.tied_nodes, self.tied_mva = nodes[tied], inputs.mva[0, tied]
+        self._per_mva = per_mva
+        rows, volts = equations.both(nodes[~tied]), np.tile(vm_pu[nodes[~tied]], 2)
+        self._d = []
+        for power, mva in enumerate(inputs.mva[:, ~tied]):
+            sizes = np.abs(np.concatenate([mva.real, mva.imag])) * volts**power * per_mva
+            by_equation = np.bincount(rows, sizes, 2 * equations.nodes)
+            self._d.append(up(by_equation, len(rows) + 32)[:, None])
+        self._k0, self._k1 = equations.k0.parts()[:, None], equations.k1.parts()[:, None]
+
+    @property
+    def constant_power(self) -> Floats:
+        """Bounds |d0|, by equation."""
+        return self._d[0][:, 0]
+
+    def first_order(self) -> Terms:
+        """The inputs alone, as the linear estimate has them."""
+        return Terms(
+            Ball.around_zero(self._d[0] + self._d[1] + self._d[2]),
+            Ball.around_zero(np.zeros((4 * self.equations.branches, 1))),
+            np.full((len(self.tied_nodes), 1), self._per_mva),
+        )
+
+    def within(self, radii: Radii, multiples: Floats) -> Terms:
+        a = np.concatenate([radii.a, radii.a])
+        once, twice = exp_tail(a), exp_tail(2 * a)
+        rise_once, rise_twice = up(a + once), up(2 * a + twice)
+        spread = self._d[0] * (1 + rise_twice) + self._d[1] * (1 + rise_once) + self._d[2]
+        spread = spread * multiples
+        equations, slots, shares = self.equations.supplies
+        supplied = np.abs(shares)[:, None] * radii.slots[slots] * rise_twice[equations]
+        np.add.at(spread, equations, supplied)
+        curvature = self._k0 * Ball(twice / 2, twice / 2) + self._k1 * Ball(once / 2, once / 2)
+        known = curvature + self.equations.mismatch[:, None]
+        return Terms(
+            Ball(known.mid, up(known.rad + spread, len(slots) + 32)),
+            _branch_remainders(radii.alpha, radii.theta),
+            up(multiples * self._per_mva * (1 + exp_rise(2 * radii.a[self.tied_nodes]))),
+        )
+
+
+def _branch_remainders(alpha: Floats, theta: Floats) -> Ball:
+    """For theta <= 1, where cos(theta) > 0.
+
+    Re E = cosh(alpha) cos(theta) - 1, and Im E = sinh(alpha) sin(theta).
+    Re O = (sinh(alpha) - alpha) cos(theta) - alpha (1 - cos(theta)), and
+    Im O = (cosh(alpha) - 1) sin(theta) - (theta - sin(theta)): in each, two terms of one sign.
+    """
+    even_alpha, even_theta, odd_alpha = even_tail(alpha), even_tail(theta), odd_tail(alpha)
+    sizes = [
+        (alpha + odd_alpha) * theta,
+        np.maximum(odd_alpha, alpha * even_theta),
+        np.maximum(even_alpha * theta, odd_tail(theta)),
+    ]
+    rest = Ball.around_zero(up(np.concatenate(sizes)))
+    return Ball.joined([Ball.between(-even_theta, even_alpha), rest])

@@ -1,0 +1,1 @@
+"""Mathematical programmes and metaheuristics. Nothing here knows about power systems."""

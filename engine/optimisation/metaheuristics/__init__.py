@@ -1,0 +1,1 @@
+"""Metaheuristics, and the statistics of their repeated runs."""

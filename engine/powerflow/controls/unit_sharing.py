@@ -1,0 +1,45 @@
+"""How a plant's output is divided among its units."""
+
+import numpy as np
+
+from engine.core.arrays import Bools, Complexes, Floats
+from engine.powerflow.cases import Cases
+from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.equations import Mode, States
+from engine.powerflow.model.injections import scheduled_mw
+
+
+def unit_outputs(grid: Grid, cases: Cases, running: Bools, states: States) -> Complexes:
+    """Each unit's MW and Mvar. A reference's units share the imbalance by their capacity."""
+    network, units = grid.network, grid.network.units
+    supply = states.supply * network.base_mva
+    regulating = running & grid.unit_regulates
+    has_regulator = grid.by_plant(regulating, np.logical_or)[:, grid.unit_plant]
+    # Only a reference asks anything of a plant that has no regulating unit.
+    is_reference = states.mode[:, grid.unit_plant] == Mode.REFERENCE
+    sharing = regulating | (running & is_reference & ~has_regulator)
+    capacity = np.clip(units.p_max_mw, 1e-6, 1e6)
+    active = scheduled_mw(network, cases) * running + _split(grid, supply.real, capacity * sharing)
+    fixed = units.q_mvar * (running & ~grid.unit_regulates)
+    reactive = fixed + _reactive_shares(grid, supply.imag, sharing)
+    return np.where(states.solved[:, None], active + 1j * reactive, complex(np.nan, np.nan))
+
+
+def _split(grid: Grid, total: Floats, weight: Floats) -> Floats:
+    whole = grid.by_plant(weight)[:, grid.unit_plant]
+    return np.asarray(total[:, grid.unit_plant] * weight / np.where(whole > 0, whole, 1))
+
+
+def _reactive_shares(grid: Grid, total: Floats, sharing: Bools) -> Floats:
+    """Each unit starts as near to zero as it may, and moves in proportion to its room.
+
+    So none passes a limit until all are at theirs. Any excess is then shared equally.
+    """
+    units = grid.network.units
+    low, high = np.where(sharing, units.q_min_mvar, 0), np.where(sharing, units.q_max_mvar, 0)
+    start = np.clip(0, low, high)
+    needed = total - grid.by_plant(start)
+    room = np.where(needed[:, grid.unit_plant] > 0, high - start, start - low).clip(0, 1e9)
+    within = np.sign(needed) * np.minimum(np.abs(needed), grid.by_plant(room))
+    excess = _split(grid, needed - within, sharing.astype(np.float64))
+    return np.asarray(start + _split(grid, within, room) + excess)

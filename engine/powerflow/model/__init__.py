@@ -1,0 +1,1 @@
+"""The solver's own view of a network: nodes, admittances, injections and equations."""

@@ -1,0 +1,76 @@
+"""A second, gradual approach to cases that landed far from where they started.
+
+After a large change of load or generation, Newton's method can converge to one of the equations'
+unstable solutions. The operating point is the one that small steps from the base case reach.
+"""
+
+import numpy as np
+
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.equations import Equations, Mode, States, first_states, row_of, set_rows
+from engine.powerflow.newton.base_case import Start
+from engine.powerflow.newton.batched import newton
+
+FAR_PU = 0.1
+FIRST_STEP, SHORTEST_STEP = 1 / 4, 1 / 64  # shares of the change in demand
+_DEMANDS = ("power", "current", "admittance")
+
+
+def changes_demand(base: Equations, equations: Equations) -> Bools:
+    """By case: whether any load or injection differs from the base case's."""
+    changed = np.zeros(len(equations.branches_out), dtype=bool)
+    for name in _DEMANDS:
+        if len(part := getattr(equations, name)):
+            changed |= (part != row_of(getattr(base, name), 0)).any(axis=1)
+    return changed
+
+
+def landed_far(grid: Grid, guess: Complexes, voltage: Complexes) -> Bools:
+    """By case: a magnitude has moved far, or a branch's angle has turned by over 90 degrees."""
+    moved = (np.abs(np.abs(voltage) - np.abs(guess)) > FAR_PU).any(axis=1)
+    turn, live = voltage * guess.conj(), grid.topology.live
+    twisted = (turn[:, grid.start[live]] * turn[:, grid.end[live]].conj()).real < 0
+    return np.asarray(moved | twisted.any(axis=1))
+
+
+def approach(
+    grid: Grid, base: Equations, start: Start, equations: Equations, states: States, cases: Ints
+) -> None:
+    """Solve these cases again by steps from the base case, and keep each solution found."""
+    own = Equations._make(part[cases] if len(part) > 1 else part for part in equations)
+    share, step = np.zeros(len(cases)), np.full(len(cases), FIRST_STEP)
+    at_base = _part_way(base, own, share)
+    reached = first_states(grid, at_base, start.voltage, start.supply)
+    newton(grid, at_base, reached, share == 0)
+    while (going := (share < 1) & (step >= SHORTEST_STEP)).any():
+        target = np.minimum(share + step, 1)
+        found = _solved_from(grid, _part_way(base, own, target), reached, going)
+        taken = found.solved & ~(reached.solved & landed_far(grid, reached.voltage, found.voltage))
+        set_rows(reached, taken, found, taken)
+        # An outage with no solution at the base demand may have one further on.
+        share = np.where(taken | ~reached.solved, target, share)
+        step = np.where(taken | ~reached.solved, step, step / 2)
+    found = _solved_from(grid, own, reached, reached.solved & (share == 1))
+    set_rows(states, cases[found.solved], found, found.solved)
+
+
+def _solved_from(grid: Grid, equations: Equations, previous: States, wanted: Bools) -> States:
+    states = first_states(grid, equations, previous.voltage, previous.supply)
+    newton(grid, equations, states, wanted)
+    return states
+
+
+def _part_way(base: Equations, equations: Equations, share: Floats) -> Equations:
+    """With each case's share of the change in demand, and no reactive limit yet."""
+    demands = {}
+    for name in _DEMANDS:
+        if len(part := getattr(equations, name)):
+            first = row_of(getattr(base, name), 0)
+            demands[name] = first + share[:, None] * (part - first)
+    is_fixed = equations.mode >= Mode.AT_MAX
+    return equations._replace(
+        **demands,
+        q_min=np.where(is_fixed, equations.q_min, -np.inf),
+        q_max=np.where(is_fixed, equations.q_max, np.inf),
+    )

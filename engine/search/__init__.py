@@ -1,1 +1,0 @@
-"""Metaheuristics and repeated-run statistics. Nothing here knows about power systems."""

@@ -1,0 +1,1 @@
+"""The one judge of a state: contingencies, islanding, limits and violations."""

@@ -1,0 +1,1 @@
+"""The searches for a plan of banks, and the bound on its cost."""

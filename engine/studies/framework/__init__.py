@@ -1,0 +1,1 @@
+"""What every study stands on: settings, results, study files and their networks."""

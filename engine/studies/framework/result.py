@@ -1,0 +1,121 @@
+"""The base of every study's result, and the tables that all outputs render."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeVar
+
+from pydantic import BaseModel
+
+from engine.core.compiled import watch_compiling
+from engine.core.progress import SILENT, Progress
+from engine.core.schema import Record, is_list, label_of, nested_model, unit_of
+from engine.network.model import Network
+from engine.network.topology import topology
+from engine.studies.framework.settings import StudySettings
+
+Cell = str | float | int | bool | None
+_PLAIN = (float, str, int, type(None))
+COMPILING = "Compiling the solver, on first use only"
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    label: str
+    unit: str = ""  # "ratio" where 1.0 is 100%
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of plain cells. The first column identifies a row, so that runs can be compared."""
+
+    name: str
+    title: str
+    columns: tuple[Column, ...]
+    rows: list[tuple[Cell, ...]]
+
+    @classmethod
+    def of(cls, name: str, title: str, kind: type[BaseModel], rows: Sequence[BaseModel]) -> "Table":
+        """One column for each field of `kind`. A nested record is spread over columns."""
+        columns = tuple(_columns(kind))
+        cells = (_cells(rows, column.key) for column in columns)
+        return cls(name, title, columns, list(zip(*cells, strict=True)))
+
+
+def _columns(kind: type[BaseModel], prefix: str = "") -> Iterator[Column]:
+    for name, info in kind.model_fields.items():
+        nested = nested_model(info)
+        if nested is None:
+            yield Column(prefix + name, label_of(name, info), unit_of(info))
+        elif not is_list(info):
+            yield from _columns(nested, f"{prefix}{name}.")
+
+
+def _cells(rows: Sequence[object], key: str) -> list[Cell]:
+    values: Sequence[Any] = rows
+    for name in key.split("."):
+        values = [getattr(value, name, None) for value in values]
+    return [value if isinstance(value, _PLAIN) else _as_text(value) for value in values]
+
+
+def _as_text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+class StudyResult(Record):
+    """An answer. Its JSON is what `--json` prints and what the cache and the workspace keep."""
+
+    study: str
+    summary: str  # the answer in a plain sentence or two
+    trust: Literal["proved", "exact", "verified", "best found", "estimate"]
+    warnings: list[str] = []
+    seconds: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def tables(self) -> list[Table]:
+        """Each non-empty field that is a list of records, in order. The first is the main one."""
+        return [
+            Table.of(name, label_of(name, info), kind, rows)
+            for name, info in type(self).model_fields.items()
+            if is_list(info) and (kind := nested_model(info)) and (rows := getattr(self, name))
+        ]
+
+    def figures(self) -> list[tuple[Column, Cell]]:
+        """The single values that have a label: the answer's headline figures."""
+        return [
+            (Column(name, info.title, unit_of(info)), _cells([self], name)[0])
+            for name, info in type(self).model_fields.items()
+            if info.title and not is_list(info) and not nested_model(info)
+        ]
+
+
+S = TypeVar("S", bound=StudySettings, contravariant=True)
+R = TypeVar("R", bound=StudyResult, covariant=True)
+
+
+class StudyFunction(Protocol[S, R]):
+    def __call__(self, network: Network, settings: S, progress: Progress = SILENT) -> R: ...
+
+
+def network_warnings(network: Network) -> list[str]:
+    notes = [note.text for note in network.notes if note.kind != "read"]
+    return notes + topology(network).warnings
+
+
+def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
+    """Decorate a study's top function: time it, less compiling, and add the network's warnings."""
+
+    @functools.wraps(run)
+    def timed(network: Network, settings: S, progress: Progress = SILENT) -> R:
+        with watch_compiling(lambda: progress(0.0, COMPILING)) as compiling:
+            started = time.perf_counter()
+            result = run(network, settings, progress)
+            seconds = max(time.perf_counter() - started - compiling.seconds, 0.0)
+        warnings = list(dict.fromkeys(result.warnings + network_warnings(network)))
+        return result.model_copy(update={"seconds": seconds, "warnings": warnings})
+
+    return timed

@@ -1,0 +1,1 @@
+"""Headroom in the AC model."""

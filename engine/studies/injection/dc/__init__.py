@@ -1,0 +1,1 @@
+"""Headroom in the DC model."""

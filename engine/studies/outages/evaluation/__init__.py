@@ -1,0 +1,1 @@
+"""How secure each hour of a plan is, by AC power flows."""

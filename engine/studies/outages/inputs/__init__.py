@@ -1,0 +1,1 @@
+"""The requests, their rules, and the window's hours and load levels."""

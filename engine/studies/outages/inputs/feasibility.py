@@ -1,0 +1,87 @@
+"""A first plan that keeps every rule, or else the few rules that contradict each other."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from engine.core.arrays import Ints
+from engine.errors import TooLargeError
+from engine.studies.outages.inputs.rules import Jobs, Rule, is_broken
+from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.solvers.milp import Programme, Solved
+
+SECONDS = 60.0
+
+
+def lawful_starts(problem: Problem) -> Ints:
+    """Each job starts as requested, or as near as its own bounds allow, unless a rule forbids."""
+    jobs, deadline = problem.jobs, Deadline(SECONDS)
+    distance = np.abs(np.arange(jobs.hours + 1) - jobs.requested[:, None])
+    starts = np.argmin(np.where(jobs.allowed, distance, np.inf), axis=1)
+    group = linked(jobs, jobs.ties)
+    for label in np.unique(group[jobs.ties[jobs.breaks(starts), 1]]):
+        rules = [rule for rule in jobs.rules if group[rule.first] == label]
+        members = np.flatnonzero(group == label)
+        placed = _placed_in_turn(jobs, members, starts)
+        starts[members] = (
+            _placed_exactly(problem, rules, deadline)[members] if placed is None else placed
+        )
+    return np.asarray(starts)
+
+
+def linked(jobs: Jobs, ties: Ints) -> Ints:
+    """A label for each job, shared by those that these ties join."""
+    graph = sparse.csr_array((np.ones(len(ties)), tuple(ties[:, 1:].T)), shape=(len(jobs),) * 2)
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def _placed_in_turn(jobs: Jobs, members: Ints, wanted: Ints) -> Ints | None:
+    """The least free job first, each as near as it fits. This settles most lists at once."""
+    starts, is_placed = wanted.copy(), np.zeros(len(jobs), dtype=bool)
+    hour, (tie, first, second) = np.arange(jobs.hours + 1)[:, None], jobs.ties.T
+    for job in members[np.argsort(jobs.allowed[members].sum(axis=1), kind="stable")]:
+        own = ((first == job) & is_placed[second]) | ((second == job) & is_placed[first])
+        one, other = (np.where(end[own] == job, hour, starts[end[own]]) for end in (first, second))
+        broken = is_broken(
+            tie[own], one, jobs.duration[first[own]], other, jobs.duration[second[own]]
+        )
+        free = np.flatnonzero(jobs.allowed[job] & ~broken.any(axis=1))
+        if not len(free):
+            return None
+        starts[job], is_placed[job] = free[np.argmin(np.abs(free - wanted[job]))], True
+    return starts[members]
+
+
+def _placed_exactly(problem: Problem, rules: list[Rule], deadline: Deadline) -> Ints:
+    jobs = problem.jobs
+    solved = _solve(jobs, rules, deadline)
+    if solved.starts is not None:
+        return solved.starts
+    if not solved.is_settled:
+        raise TooLargeError(
+            f"No plan that keeps all the rules was found in {SECONDS:.0f} seconds. "
+            "Widen the window, or give the crews fewer jobs.",
+            "requests",
+        )
+    rules = _irreducible(jobs, rules, deadline)
+    members = sorted({job for rule in rules for job in (rule.first, rule.second)})
+    texts = [rule.text for rule in rules[:12]]
+    texts += [bound.text for job in members for bound in jobs.bounds[job][1:]][:12]
+    window = f"in a window of {jobs.hours} hours"
+    raise problem.given.error(members, f"these rules cannot all hold {window}: {'; '.join(texts)}")
+
+
+def _solve(jobs: Jobs, rules: list[Rule], deadline: Deadline) -> Solved:
+    return Programme(jobs, rules, jobs.allowed).minimise(deadline.left)
+
+
+def _irreducible(jobs: Jobs, rules: list[Rule], deadline: Deadline) -> list[Rule]:
+    """Drop each job, and then each rule, that the contradiction does not need."""
+    members = sorted({job for rule in rules for job in (rule.first, rule.second)})
+    about_job = [{r for r in rules if job in (r.first, r.second)} for job in members]
+    for dropped in (*about_job, *({rule} for rule in rules)):
+        rest = [rule for rule in rules if rule not in dropped]
+        if len(rest) < len(rules) and deadline.left:
+            solved = _solve(jobs, rest, deadline)
+            rules = rest if solved.is_settled and solved.starts is None else rules
+    return rules

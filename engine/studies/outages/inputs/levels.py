@@ -1,0 +1,111 @@
+"""Each load level's network, and the equipment that jobs and contingencies take from it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.core.arrays import Ints
+from engine.core.inputs import InputFile
+from engine.core.wording import counted, listed
+from engine.errors import InputError
+from engine.formats import read_network
+from engine.network.model import Network
+from engine.network.names import Outage, branch_names, find_contingencies, find_outage
+from engine.network.topology import topology
+from engine.studies.framework.result import network_warnings
+from engine.studies.outages.inputs.request_lists import RequestList
+from engine.studies.outages.inputs.timeline import Load
+from engine.studies.outages.settings import Settings
+
+_NUMBERED_BRANCHES = re.compile(r"\d+-\d+(:\w+)?(\s+\d+-\d+(:\w+)?)+")
+_BRANCH_DATA = ("in_service", "rating_mva", "emergency_rating_mva", "x_pu")
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    name: str
+    factor: float
+    network: Network
+    jobs: list[Outage]
+    states: list[Outage]  # no contingency, then each contingency
+    rows: Ints  # by branch of the study's own network: its row here, or -1
+
+
+def find_equipment(network: Network, text: str) -> Outage:
+    """Branches and units, between commas, semicolons or plus signs."""
+    try:
+        return find_outage(network, text, "requests")
+    except InputError:
+        separator = r"\s" if _NUMBERED_BRANCHES.fullmatch(text.strip()) else r"[,;+|&\n]"
+        parts = [
+            re.sub(r"(?i)^(line|branch|transformer)\s+", "", part.strip())
+            for part in re.split(separator, text)
+        ]
+        return find_outage(network, [part for part in parts if part], "requests")
+
+
+def equipment_of(network: Network, given: RequestList) -> list[Outage]:
+    """The error names every row whose equipment is unknown."""
+    found, faults = [], {}
+    for index, request in enumerate(given.requests):
+        try:
+            found.append(find_equipment(network, request.equipment))
+        except InputError as error:
+            faults[index] = str(error)
+    if faults:
+        first, *others = faults
+        more = listed(f'"{given.requests[index].equipment}"' for index in others)
+        raise given.error(faults, faults[first] + (f" Check {more} too" if others else ""))
+    return found
+
+
+def levels_of(
+    network: Network, loads: list[Load], given: RequestList, settings: Settings
+) -> list[Level]:
+    def level_of(file: InputFile | None) -> Level:
+        own = _read(file) if file else network
+        states = [Outage(""), *find_contingencies(own, settings.contingencies)]
+        row_of = {name: row for row, name in enumerate(branch_names(own))}
+        rows = np.array([row_of.get(name, -1) for name in branch_names(network)], dtype=np.int64)
+        return Level("", 1.0, own, equipment_of(own, given), states, rows)
+
+    by_file = {file: level_of(file) for file in dict.fromkeys(load.file for load in loads)}
+    return [replace(by_file[load.file], name=load.name, factor=load.factor) for load in loads]
+
+
+def _read(file: InputFile) -> Network:
+    try:
+        return read_network(file)
+    except InputError as error:
+        raise InputError(f"levels: {error}", "levels") from None
+
+
+def level_warnings(network: Network, levels: list[Level], ids: list[str]) -> Iterator[str]:
+    for level in {id(level.network): level for level in levels}.values():
+        own, joined = level.network, topology(level.network)
+        idle = [
+            name
+            for name, job in zip(ids, level.jobs, strict=True)
+            if not (joined.live[list(job.branches)].any() or joined.running[list(job.units)].any())
+        ]
+        if idle:
+            yield f"The equipment of {listed(idle)} is already out of service in {own.name}."
+        if own is not network:
+            yield from (f"{own.name}: {text}" for text in network_warnings(own))
+            yield from _differences(network, level)
+
+
+def _differences(network: Network, level: Level) -> Iterator[str]:
+    """A what-if change to the study's network does not reach a level that has its own file."""
+    differs = level.rows < 0
+    for column in _BRANCH_DATA:
+        ours, theirs = getattr(network.branches, column), getattr(level.network.branches, column)
+        differs |= ours != theirs[level.rows]
+    if differs.any():
+        names = listed(np.array(branch_names(network))[differs], most=4)
+        yield (
+            f"Level {level.name} uses {level.network.name} as it stands, which differs from "
+            f"{network.name} in {counted(int(differs.sum()), 'branch')}: {names}."
+        )

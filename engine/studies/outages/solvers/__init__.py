@@ -1,0 +1,1 @@
+"""The searches for a plan, and the proof that it is the best."""

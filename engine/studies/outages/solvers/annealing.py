@@ -1,0 +1,142 @@
+"""Searches of a model of the scenarios. They solve no power flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from engine.core.arrays import Floats, Ints
+from engine.studies.outages.evaluation.scenarios import NO_WORK, Plan
+from engine.studies.outages.inputs.feasibility import linked
+from engine.studies.outages.inputs.rules import Jobs, Tie
+from engine.studies.outages.settings import Objective
+from engine.studies.outages.solvers.anneal_kernels import (
+    SHORT_HOUR,
+    Goal,
+    Model,
+    Moves,
+    anneal,
+    estimated_steps,
+)
+
+ANY_MARGIN = -(2**40)
+STEPS_A_JOB = 3000
+MOST_STEPS = 100_000
+MEAN_WORK = 4e6  # steps times hours moved in each
+RELIEF = 200  # steps by which other outages are hoped to ease a job
+INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
+
+
+def moves_of(jobs: Jobs) -> Moves:
+    group = linked(jobs, jobs.ties[jobs.ties[:, 0] == Tie.TOGETHER])
+    allowed, partner = jobs.allowed.copy(), np.arange(len(jobs))
+    for label in np.flatnonzero(np.bincount(group) > 1):
+        members = np.flatnonzero(group == label)
+        allowed[members], partner[members] = allowed[members].all(axis=0), np.roll(members, 1)
+    owner = np.append(jobs.ties[:, 1], jobs.ties[:, 2])
+    order = np.argsort(owner, kind="stable")
+    return Moves(
+        np.ascontiguousarray(jobs.duration),
+        allowed,
+        np.argsort(~allowed, axis=1, kind="stable"),
+        allowed.sum(axis=1),
+        partner,
+        np.tile(jobs.ties, (2, 1))[order],
+        np.searchsorted(owner[order], np.arange(len(jobs) + 1)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Annealer:
+    """Each search puts the fewest insecure hours first, and returns no worse than it was given."""
+
+    jobs: Jobs
+    moves: Moves
+    model: Model
+    rng: np.random.Generator
+
+    def scored(self, starts: Ints) -> Plan:
+        model, out = self.model, self.jobs.out(starts)
+        keys = model.level_key[model.level] ^ np.bitwise_xor.reduce(out * model.job_key, -1)
+        return Plan.of(
+            starts, estimated_steps(model, model.level, keys, out), self.jobs.shift(starts)
+        )
+
+    def best(self, objective: Objective, starts: Ints) -> Ints:
+        if objective == "least_shift":
+            return self.least_shift(starts)
+        if objective == "mean_margin":
+            return self.greatest_mean(starts, 0.1 / (1 + self.jobs.shift_cost.max(axis=1).sum()))
+        plan = self._greatest_minimum(self.scored(starts))
+        return self.least_shift(plan.starts, plan.least)
+
+    def least_shift(self, starts: Ints, floor: int = ANY_MARGIN) -> Ints:
+        """With no hour's minimum margin under the floor, if it can."""
+        # At first no single move gains more than an hour under the floor costs.
+        unit = 0.5 / max(self.jobs.shift_cost.max(), 1e-9)
+        last_heat = min(unit * max(float(np.median(self.jobs.priority)), 1e-3) / 4, 0.03)
+        for boldness in (1, 5):
+            cost = self.jobs.shift_cost * unit * boldness
+            starts = self.cheapest(starts, cost, floor, last_heat * boldness)
+        return starts
+
+    def cheapest(
+        self, starts: Ints, cost: Floats, floor: int = ANY_MARGIN, last_heat: float = 0.03
+    ) -> Ints:
+        return self._annealed(starts, Goal(floor, cost, self._weights(0.0)), last_heat)
+
+    def greatest_mean(self, starts: Ints, steps_per_shift: float, effort: float = 1.0) -> Ints:
+        """An hour of weighted shift is worth this many steps of the summed hourly means."""
+        work = self._steps * self.jobs.duration.mean()
+        for run in range(int(np.clip(effort * MEAN_WORK / max(work, 1), 2, 20))):
+            # By turns the margin freezes after the insecure hours do, and along with them.
+            weight, last_heat = ((0.2, 0.005), (2.0, 0.03))[run % 2]
+            weight /= self._mean_effect()
+            cost = self.jobs.shift_cost * steps_per_shift * weight
+            starts = self._annealed(
+                starts, Goal(ANY_MARGIN, cost, self._weights(weight)), last_heat
+            )
+        return starts
+
+    def _mean_effect(self) -> float:
+        """What one job typically takes from an hour's mean margin, in steps."""
+        model, alone = self.model, np.eye(len(self.jobs), dtype=bool)
+        level = np.full(len(alone), np.argmin(model.idle[:, 2]))
+        steps = estimated_steps(model, level, model.level_key[level] ^ model.job_key, alone)
+        effects = np.abs(steps[steps[:, 0] == 0, 2] - model.idle[level[0], 2])
+        return max(float(np.mean(effects)), 1.0) if len(effects) else 1000.0
+
+    def _greatest_minimum(self, plan: Plan) -> Plan:
+        """Bisect on the margins that occur, trying for each to lift every hour to it."""
+        margins = np.union1d(self.model.steps[:, 1], self.model.core_steps[:, :, 1])
+        margins, no_cost = margins[margins <= self._ceiling()], np.zeros_like(self.jobs.shift_cost)
+        place = 0  # The next step up is tried first: most plans that come here are the best.
+        while len(margins := margins[margins > plan.least]):
+            floor = int(margins[len(margins) // 2 if place else 0])
+            found = self.scored(self.cheapest(plan.starts, no_cost, floor))
+            plan, place = min(plan, found, key=lambda one: one.rank("min_margin")), place + 1
+            if plan.least < floor:
+                margins = margins[margins < floor]
+        return plan
+
+    def _ceiling(self) -> int:
+        """Estimates put no plan above its worst job alone at that job's best time."""
+        model, jobs, ceiling = self.model, self.jobs, NO_WORK - 1
+        for core in np.flatnonzero((model.core_jobs >= 0).sum(axis=1) == 1):
+            job, hourly = model.core_jobs[core, 0], model.core_steps[core, model.level, 1]
+            by_start = sliding_window_view(hourly, jobs.duration[job]).min(axis=1)
+            ceiling = min(ceiling, by_start[jobs.allowed[job, : len(by_start)]].max() + RELIEF)
+        return int(ceiling)
+
+    def _weights(self, mean: float) -> Floats:
+        broken_rule = 2 * INSECURE_HOUR * self.jobs.duration.mean()
+        return np.array([broken_rule, INSECURE_HOUR, 0.5 / SHORT_HOUR, -mean, 1.0])
+
+    @property
+    def _steps(self) -> int:
+        return min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MOST_STEPS)
+
+    def _annealed(self, starts: Ints, goal: Goal, last_heat: float) -> Ints:
+        heats = np.geomspace(0.4 * self.jobs.duration.mean(), last_heat, self._steps)
+        seed = int(self.rng.integers(2**31))
+        return anneal(self.model, self.moves, goal, np.array(starts, dtype=np.int64), heats, seed)

@@ -1,0 +1,146 @@
+"""What the search believes of scenarios that have not been solved.
+
+A core is a small set of jobs that is worse than its parts: a job alone, a pair that the screen
+suspects, or the cause of a surprise. Cores are solved in AC at a few load levels, and interpolated
+in load between them. Estimates only steer the search. No reported figure rests on one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from engine.core.arrays import Bools, Ints
+from engine.core.progress import SILENT, Progress
+from engine.studies.outages.evaluation.limits import Outcomes
+from engine.studies.outages.evaluation.scenarios import NO_WORK, steps_of
+from engine.studies.outages.inputs.timeline import Load
+from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.solvers.anneal_kernels import Model, estimated_steps
+from engine.studies.outages.solvers.screening import suspect_pairs
+
+ANCHORS = 4  # load levels of one network at which cores are solved
+NOTICEABLE_STEPS = 5
+
+
+def anchor_levels(loads: list[Load]) -> Ints:
+    chosen = []
+    for levels in _by_network(loads):
+        places = np.linspace(0, len(levels) - 1, ANCHORS).round().astype(int)
+        chosen += levels[np.unique(places)].tolist()
+    return np.array(chosen, dtype=np.int64)
+
+
+def _by_network(loads: list[Load]) -> list[Ints]:
+    """The levels of each network, by rising load."""
+    rising = np.argsort([load.factor for load in loads])
+    files = dict.fromkeys(load.file for load in loads)
+    return [rising[[loads[level].file == file for level in rising]] for file in files]
+
+
+def culprits(problem: Problem, level: int, out: Bools, is_bad: Callable[[Outcomes], bool]) -> Bools:
+    """Leave out, one by one, each job that the trouble does not need."""
+    kept = out.copy()
+    for job in np.flatnonzero(out):
+        kept[job] = False
+        kept[job] = not (kept.any() and is_bad(problem.outcome(level, kept)))
+    return kept
+
+
+class Estimates:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._scenarios = problem, problem.scenarios
+        self._levels = np.arange(len(problem.timeline.loads))
+        self._anchors = anchor_levels(problem.timeline.loads)
+        self._networks = _by_network(problem.timeline.loads)
+        self._factors = np.array([load.factor for load in problem.timeline.loads])
+        self._idle = self._scenarios.outcomes(self._levels, np.zeros(len(problem.jobs), dtype=bool))
+        self._fits: dict[tuple[int, ...], Ints] = {}
+
+    @property
+    def pairs(self) -> list[tuple[int, ...]]:
+        return [core for core in self._fits if len(core) == 2]
+
+    def survey(self, seconds: float, progress: Progress) -> None:
+        """Solve each job alone, and then the most suspect pairs, in about this time."""
+        problem, deadline = self._problem, Deadline(seconds)
+        alone = np.eye(len(problem.jobs), dtype=bool)
+        heaviest = self._anchors[[np.argmin(self._idle["mean_margin"][self._anchors])]]
+        for levels in (heaviest, self._anchors):
+            if problem.seconds_for(levels, alone[:, None]) > deadline.left:
+                return
+            self._add(alone, levels, progress.part(0, 0.7))
+        pairs = suspect_pairs(problem.levels[heaviest[0]])
+        affordable = int(deadline.left / 2 / self._scenarios.solver.seconds_a_scenario)
+        out = np.asarray(alone[pairs[: min(affordable, 2 * len(alone))]].any(axis=1))
+        level = np.repeat(heaviest, len(out))
+        expected = self.expected(level, out)
+        found = steps_of(self._scenarios.outcomes(level, out, progress.part(0.7, 0.9)))
+        self._add(out[_is_worse(found, expected)], self._anchors, progress.part(0.9, 1))
+
+    def learn(self, starts: Ints, believed: Model, floor: int, deadline: Deadline) -> None:
+        """Find the cause in each hour of a solved plan that was insecure or under the floor."""
+        level, out = self._problem.timeline.level, self._problem.jobs.out(starts)
+        found = steps_of(self._problem.hourly(starts))
+        expected = estimated_steps(believed, level, self._scenarios.keys_of(level, out), out)
+        is_new_fault = found[:, 0] > expected[:, 0]
+        open_hours = is_new_fault | (_is_worse(found, expected) & (found[:, 1] < floor))
+        while open_hours.any() and deadline.left:
+            hour = np.lexsort((found[:, 1], ~is_new_fault, ~open_hours))[0]
+            most = NO_WORK if is_new_fault[hour] else (found[hour, 1] + floor) // 2
+            core = self._cause(level[hour], out[hour], found[hour, 0] * is_new_fault[hour], most)
+            self._add(core[None], np.union1d(self._anchors, level[hour]))
+            open_hours &= ~out[:, core].all(axis=1)
+
+    def _cause(self, level: int, out: Bools, insecure: int, most: int) -> Bools:
+        def is_bad(outcome: Outcomes) -> bool:
+            steps = steps_of(outcome)
+            return bool(steps[0] >= insecure and steps[1] <= most)
+
+        return culprits(self._problem, level, out, is_bad)
+
+    def expected(self, level: Ints, out: Bools) -> Ints:
+        return estimated_steps(self.model(), level, self._scenarios.keys_of(level, out), out)
+
+    def _add(self, cores: Bools, levels: Ints, progress: Progress = SILENT) -> None:
+        self._scenarios.outcomes(levels, cores[:, None], progress)
+        for core in cores:
+            self._fits[tuple(np.flatnonzero(core).tolist())] = self._fitted(core)
+
+    def _fitted(self, core: Bools) -> Ints:
+        """By level: insecure, minimum margin and, for a job alone, its change of the mean."""
+        fit = np.tile([0, NO_WORK, 0], (len(self._levels), 1))
+        for levels in self._networks:
+            solved = levels[self._scenarios.is_known(levels, core)]
+            if len(solved):
+                outcomes = self._scenarios.outcomes(solved, core)
+                steps = steps_of(outcomes)
+                change = (steps - steps_of(self._idle[solved]))[:, 2] * (core.sum() == 1)
+                stress, least, mean = (
+                    np.interp(self._factors[levels], self._factors[solved], values)
+                    for values in (outcomes["stress"], steps[:, 1], change)
+                )
+                fit[levels] = np.column_stack([stress > 0, least, mean])
+        return fit
+
+    def model(self) -> Model:
+        cores, scenarios = sorted(self._fits), self._scenarios
+        members = np.full((len(cores), max(map(len, cores), default=1)), -1)
+        for row, core in enumerate(cores):
+            members[row, : len(core)] = core
+        fits = np.array([self._fits[core] for core in cores], dtype=np.int64)
+        return Model(
+            self._problem.timeline.level,
+            scenarios.level_key,
+            scenarios.job_key,
+            scenarios.keys,
+            steps_of(scenarios.known),
+            steps_of(self._idle),
+            np.searchsorted(members[:, 0], np.arange(len(scenarios.job_key) + 1)),
+            members,
+            fits.reshape(len(cores), len(self._levels), 3),
+        )
+
+
+def _is_worse(found: Ints, expected: Ints) -> Bools:
+    is_lower = found[:, 1] < expected[:, 1] - NOTICEABLE_STEPS
+    return np.asarray(is_lower | (found[:, 0] > expected[:, 0]))

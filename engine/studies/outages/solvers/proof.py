@@ -1,0 +1,145 @@
+"""Prove a plan the best, one rank at a time, or replace it with the better one that turns up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.core.arrays import Bools, Ints
+from engine.studies.outages.evaluation.scenarios import Plan
+from engine.studies.outages.evaluation.tabulation import Choices
+from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.solvers.milp import Programme, Solved
+
+INSECURE, LEAST, MEAN = range(3)  # the columns of a choice's steps
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What no other plan can beat. Each claim holds among the plans that tie on those above it."""
+
+    insecure: bool = False
+    margin: bool = False
+    shift: bool = False
+    margin_bound: float | None = None  # in the steps of `Plan.margin`
+    none_is_secure: bool = False
+
+
+class Prover:
+    def __init__(
+        self, problem: Problem, choices: Choices, plan: Plan, improved: Callable[[Plan], Plan]
+    ) -> None:
+        """`improved` hears of each better plan, and may return a better one still."""
+        self.plan = plan
+        self._problem, self._choices, self._improved = problem, choices, improved
+        self._objective = problem.settings.objective
+        self._deadline = Deadline(problem.settings.proof_seconds)
+        self._bound: float | None = None
+
+    def prove(self) -> Proof:
+        if not self._secure_if_possible():
+            return Proof()
+        proof = Proof(none_is_secure=self.plan.insecure > 0)
+        if not self._fewest_insecure():
+            return proof
+        proof = replace(proof, insecure=True)
+        if self._objective == "min_margin" and not self._greatest_minimum():
+            return proof
+        if self._objective == "mean_margin" and not self._greatest_mean():
+            return replace(proof, margin_bound=self._bound)
+        bound = None if self._objective == "least_shift" else self.plan.margin(self._objective)
+        return replace(proof, margin=True, shift=self._least_shift(), margin_bound=bound)
+
+    def _secure_if_possible(self) -> bool:
+        """Whether any plan is secure is far quicker to settle than how few hours need not be."""
+        if self.plan.insecure == 0:
+            return True
+        programme = self._programme(self._choices.steps[:, INSECURE] == 0)
+        return self._settles(programme.minimise(self._deadline.left))
+
+    def _fewest_insecure(self) -> bool:
+        if self.plan.insecure <= max(self._unavoidable(), 1):
+            return True
+        steps = self._choices.steps
+        programme = self._programme(np.ones(len(steps), dtype=bool))
+        below = self.plan.insecure - 0.5
+        return self._settles(
+            programme.minimise(self._deadline.left, by_set=steps[:, INSECURE], below=below)
+        )
+
+    def _unavoidable(self) -> int:
+        """The insecure hours that some one job brings wherever it starts, whatever else is out."""
+        jobs, choices = self._problem.jobs, self._choices
+        row, job = np.nonzero(choices.out & (choices.steps[:, [INSECURE]] == 0))
+        is_doomed = np.ones((len(jobs), jobs.hours), dtype=bool)
+        is_doomed[job, choices.hour[row]] = False
+        so_far = np.pad(np.cumsum(is_doomed, axis=1), ((0, 0), (1, 0)))
+        ends = (np.arange(jobs.hours + 1) + jobs.duration[:, None]).clip(max=jobs.hours)
+        by_start = np.take_along_axis(so_far, ends, axis=1) - so_far
+        return int(np.where(jobs.allowed, by_start, jobs.hours).min(axis=1).max())
+
+    def _greatest_minimum(self) -> bool:
+        """It is the greatest once no plan can be made of the sets that beat it."""
+        while True:
+            programme, _ = self._as_secure(self._choices.steps[:, LEAST] > self.plan.least)
+            solved = programme.minimise(self._deadline.left)
+            is_settled = self._settles(solved)
+            if solved.starts is None or not is_settled:
+                return is_settled
+
+    def _greatest_mean(self) -> bool:
+        loss, ideal = self._mean_loss()
+        programme, kept = self._as_secure(loss < ideal - self.plan.total)
+        below = ideal - self.plan.total - 0.5
+        solved = programme.minimise(self._deadline.left, by_set=loss[kept], below=below)
+        is_settled = self._settles(solved)
+        self._bound = max(ideal - max(solved.bound, 0), self.plan.total)
+        return is_settled
+
+    def _least_shift(self) -> bool:
+        if self.plan.shift == 0:
+            return True
+        if self._objective == "mean_margin":
+            loss, ideal = self._mean_loss()
+            programme, kept = self._as_secure(loss <= ideal - self.plan.total)
+            programme.limit(loss[kept], ideal - self.plan.total + 0.5)
+        else:
+            floor = self.plan.least if self._objective == "min_margin" else -np.inf
+            programme, _ = self._as_secure(self._choices.steps[:, LEAST] >= floor)
+        jobs = self._problem.jobs
+        is_whole = np.all(jobs.priority == np.rint(jobs.priority))
+        below = self.plan.shift - (0.5 if is_whole else 1e-5)
+        return self._settles(
+            programme.minimise(self._deadline.left, by_start=jobs.shift_cost, below=below)
+        )
+
+    def _mean_loss(self) -> tuple[Ints, int]:
+        """How far each choice falls short of the best in its hour, and the sum of those bests."""
+        hour, mean = self._choices.hour, self._choices.steps[:, MEAN]
+        best = np.maximum.reduceat(mean, np.flatnonzero(np.diff(hour, prepend=-1)))
+        return best[hour] - mean, int(best.sum())
+
+    def _as_secure(self, kept: Bools) -> tuple[Programme, Bools]:
+        """The plans of these choices that have no more insecure hours than the plan in hand."""
+        insecure = self._choices.steps[:, INSECURE]
+        kept = kept & (insecure <= self.plan.insecure)
+        programme = self._programme(kept)
+        if self.plan.insecure:
+            programme.limit(insecure[kept], self.plan.insecure)
+        return programme, kept
+
+    def _programme(self, kept: Bools) -> Programme:
+        jobs = self._problem.jobs
+        programme = Programme(jobs, jobs.rules, jobs.allowed)
+        programme.choose_among(self._choices.hour[kept], self._choices.out[kept])
+        return programme
+
+    def _settles(self, solved: Solved) -> bool:
+        """A plan of the programme counts only if the table, too, says that it is better."""
+        if solved.starts is None:
+            return solved.is_settled
+        found = self._problem.plan(solved.starts)
+        if found.rank(self._objective) >= self.plan.rank(self._objective):
+            return False
+        self.plan = self._improved(found)
+        return solved.is_settled

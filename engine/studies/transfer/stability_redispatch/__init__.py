@@ -1,0 +1,1 @@
+"""Redispatch until every fault leaves the machines in step."""
