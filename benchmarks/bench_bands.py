@@ -37,8 +37,8 @@ def peer_sampler(network: Network, method: str) -> Callable[[], Floats]:
     """power-grid-model's voltages for samples at 5%, on one thread."""
     buses, lines, volts = network.buses, network.branches, 1000 * network.buses.base_kv[0]
     ohms, nodes = volts**2 / (1e6 * network.base_mva), np.arange(len(buses))
-    loaded = np.flatnonzero(buses.load_mw)
-    watts, var = 1e6 * buses.load_mw[loaded], 1e6 * buses.load_mvar[loaded]
+    loaded = np.flatnonzero(network.totals.load_mw)
+    watts, var = 1e6 * network.totals.load_mw[loaded], 1e6 * network.totals.load_mvar[loaded]
     ends = {"from_node": lines.from_bus, "to_node": lines.to_bus, "from_status": 1, "to_status": 1}
     series = {"r1": ohms * lines.r_pu, "x1": ohms * lines.x_pu, "c1": 0, "tan1": 0}
     powers = {"p_specified": watts, "q_specified": var}

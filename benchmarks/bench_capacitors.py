@@ -65,7 +65,7 @@ def peer_losses_kw(network: Network, factor: float, kvar: Floats) -> Floats:
 
     ends = {"from_node": lines.from_bus, "to_node": lines.to_bus, "from_status": 1, "to_status": 1}
     series = {"r1": lines.r_pu * ohms, "x1": lines.x_pu * ohms, "c1": 0, "tan1": 0}
-    load_va = 1e6 * factor * network.buses.nominal_load_mva
+    load_va = 1e6 * factor * network.totals.nominal_load_mva
     loads = {"id": 2 * size + ids, "status": 1, "p_specified": load_va.real}
     model = pgm.PowerGridModel(
         table("node", size, id=ids, u_rated=volts)

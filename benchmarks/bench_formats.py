@@ -14,8 +14,8 @@ Summary = tuple[int, float]  # buses, and MW of load
 
 
 def _ours(path: Path) -> Summary:
-    buses = read_network(path).buses
-    return len(buses), round(float(buses.load_mw.sum()), 1)
+    network = read_network(path)
+    return len(network.buses), round(float(network.totals.load_mw.sum()), 1)
 
 
 def _pypowsybl(path: Path) -> Summary:

@@ -96,7 +96,9 @@ def _pandapower_feeder(network: Network) -> Any:
     ohms = kv**2 / network.base_mva
     pandapower.create_buses(net, len(buses), kv)
     pandapower.create_ext_grid(net, network.units.bus[0], network.units.vm_setpoint_pu[0])
-    pandapower.create_loads(net, range(len(buses)), buses.load_mw, buses.load_mvar)
+    pandapower.create_loads(
+        net, range(len(buses)), network.totals.load_mw, network.totals.load_mvar
+    )
     ends = branches.from_bus[rows], branches.to_bus[rows]
     r_ohm, x_ohm = branches.r_pu[rows] * ohms, branches.x_pu[rows] * ohms
     pandapower.create_lines_from_parameters(net, *ends, 1.0, r_ohm, x_ohm, 0.0, 1e6)

@@ -93,7 +93,7 @@ def _agreed(own, peer, name):
 
 
 def _all_outages(network):
-    return Cases.of_outages(find_contingencies(network, "all"))
+    return Cases.of_contingencies(find_contingencies(network, "all"))
 
 
 def _threads():
@@ -110,7 +110,7 @@ def _threads():
 
 def _feeder(name, count):
     feeder = read_network(SAMPLES / f"{name}.m")
-    nominal, solver = feeder.buses.nominal_load_mva, solver_for(feeder)
+    nominal, solver = feeder.totals.nominal_load_mva, solver_for(feeder)
     change = nominal * np.random.default_rng(0).uniform(-0.5, 0.5, (count, len(nominal)))
     cases = Cases(count, load_change=BusChanges(np.arange(len(nominal)), change))
     with use_executor(Threads(1)):

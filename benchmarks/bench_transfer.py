@@ -18,7 +18,7 @@ from engine.dynamics.clearing import critical_clearing_s
 from engine.dynamics.faults import Fault, listed_faults
 from engine.dynamics.initial_state import base_point
 from engine.dynamics.machine_data import machine_data
-from engine.dynamics.models.classical import MOST_MACHINES, Machines, machines_of
+from engine.dynamics.models.classical import MAX_MACHINES, Machines, machines_of
 from engine.dynamics.simulation import Simulator
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network, write_network
@@ -200,7 +200,7 @@ def large_system(name: str) -> Measure:
     solve_s, _ = timed(lambda: factors.solve(point.voltage_pu), 20)
     sparse_s = 4 * len(swing.time_s) * solve_s
     method = (
-        f"{len(machines)} machines (the limit is {MOST_MACHINES:,}): {reduce_s:.2f} s to reduce, "
+        f"{len(machines)} machines (the limit is {MAX_MACHINES:,}): {reduce_s:.2f} s to reduce, "
         f"{run_s:.2f} s to run; a sparse solve at each stage would take {sparse_s:.2f} s"
     )
     return Measure(f"One 3 s fault run on {name}", reduce_s + run_s, "s", method=method)

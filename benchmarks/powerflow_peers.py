@@ -22,12 +22,23 @@ def lightsim_grid(network):
     running = topology(network).running
     # As in MATPOWER, a unit on a PQ bus is a negative load, and a bus without a unit is PQ.
     regulates = running & (buses.kind[units.bus] != BusKind.PQ)
-    load = buses.load_mw - buses.fixed_mw + 1j * (buses.load_mvar - buses.fixed_mvar)
+    load = (
+        network.totals.load_mw
+        - network.totals.fixed_mw
+        + 1j * (network.totals.load_mvar - network.totals.fixed_mvar)
+    )
     np.subtract.at(load, units.bus, (units.p_mw + 1j * units.q_mvar) * (running & ~regulates))
     has_unit = np.isin(np.arange(len(buses)), units.bus[regulates])
     kind = np.where(has_unit | (buses.kind == BusKind.ISOLATED), buses.kind, BusKind.PQ)
     bus = _matrix(
-        *(np.arange(len(buses)) + 1, kind, load.real, load.imag, buses.shunt_mw, buses.shunt_mvar),
+        *(
+            np.arange(len(buses)) + 1,
+            kind,
+            load.real,
+            load.imag,
+            network.totals.shunt_mw,
+            network.totals.shunt_mvar,
+        ),
         *(1, buses.vm_pu, buses.va_deg, 100, 1, 1.1, 0.9),
     )
     unit = _matrix(units.bus + 1, units.p_mw, 0, 1e6, -1e6, units.vm_setpoint_pu, 100, 1, 1e6, 0)
@@ -115,7 +126,7 @@ def grid_model_batch(feeder, load_mva):
 
     buses, branches, volts = feeder.buses, feeder.branches, 1e4
     size, ohms = len(buses), volts**2 / (feeder.base_mva * 1e6)
-    loaded = np.flatnonzero(buses.nominal_load_mva)
+    loaded = np.flatnonzero(feeder.totals.nominal_load_mva)
     on = branches.in_service
     model = pgm.PowerGridModel(
         {

@@ -22,7 +22,7 @@ from engine.core.progress import Progress
 from engine.errors import GridroomError, InputError, own_fault
 from engine.studies import STUDY_NAMES
 
-MOST_JOBS = max(2, min(os.cpu_count() or 1, 4))
+MAX_JOBS = max(2, min(os.cpu_count() or 1, 4))
 _PROGRESS_EVERY_S = 0.1
 _BEST_EVERY_S = 1.0
 
@@ -69,9 +69,9 @@ class Jobs(DiskcacheManager):
     def _refuse_if_full(self) -> None:
         with self._lock:
             self._processes = {job: p for job, p in self._processes.items() if p.is_alive()}
-            if len(self._processes) >= MOST_JOBS:
+            if len(self._processes) >= MAX_JOBS:
                 raise InputError(
-                    f"{MOST_JOBS} studies are running already. Wait for one, or cancel it."
+                    f"{MAX_JOBS} studies are running already. Wait for one, or cancel it."
                 )
 
     def is_pending(self, job: str) -> bool:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from engine.studies import run_study
     from engine.studies.framework.files import read_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "GridroomError",
     "InputError",
@@ -24,7 +24,11 @@ __all__ = [
 ]
 
 # Imported on first use, so that `gridroom --help` loads no numerics.
-_HOMES = {"read_network": "formats", "read_study": "studies.framework.files", "run_study": "studies"}
+_HOMES = {
+    "read_network": "formats",
+    "read_study": "studies.framework.files",
+    "run_study": "studies",
+}
 
 
 def __getattr__(name: str) -> Any:

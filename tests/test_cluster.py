@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.loopback import loopback
-from engine.execution import dask as module
 from engine.core.progress import Progress
 from engine.errors import InputError, MissingExtraError
+from engine.execution import dask as module
 from engine.execution.dask import Cluster, ClusterError, parcels, use_cluster
 from engine.execution.threads import run_batch
 from engine.optimisation.metaheuristics.repeats import repeat

@@ -12,7 +12,7 @@ from dashboard.cells import cell_text, figure_text, heading
 from engine.core.progress import Progress
 from engine.studies.framework.result import StudyResult, Table
 
-MOST_ROWS = 200
+MAX_ROWS = 200
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -60,7 +60,7 @@ def print_result(result: StudyResult) -> None:
 
 def _table_lines(table: Table) -> list[str]:
     """Aligned columns that are never cut or wrapped, less those that are empty."""
-    rows = table.rows[:MOST_ROWS]
+    rows = table.rows[:MAX_ROWS]
     columns = []
     for index, column in enumerate(table.columns):
         cells = [row[index] for row in rows]
@@ -70,6 +70,6 @@ def _table_lines(table: Table) -> list[str]:
             align = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
             columns.append([align(text, width) for text in [texts[0], "-" * width, *texts[1:]]])
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    if len(table.rows) > MOST_ROWS:
-        lines.append(f"... and {len(table.rows) - MOST_ROWS:,} more rows: use --out or --json.")
+    if len(table.rows) > MAX_ROWS:
+        lines.append(f"... and {len(table.rows) - MAX_ROWS:,} more rows: use --out or --json.")
     return lines

@@ -43,7 +43,9 @@ def has_symbol(network: Network) -> Bools:
     """(buses, 3): whether each bus has a UNIT, a LOAD and a SHUNT."""
     buses = network.buses
     units = np.bincount(network.units.bus, minlength=len(buses)) > 0
-    return np.column_stack([units, buses.nominal_load_mva != 0, buses.shunt_mvar != 0])
+    return np.column_stack(
+        [units, network.totals.nominal_load_mva != 0, network.totals.shunt_mvar != 0]
+    )
 
 
 def middle_of_longest(corners: Sequence[Sequence[float]]) -> tuple[float, float, float]:

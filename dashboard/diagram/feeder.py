@@ -9,7 +9,7 @@ from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
 
 _LARGEST_BOARD = 150_000  # square tracks
-_MOST_TIES = 80
+_MAX_TIES = 80
 _TURNS = (135, -45, 45)  # of the unit, the load and the shunt
 _CLAIMS = (((-3, -2), (-1, -1)), ((1, 1), (2, 2)), ((-2, 1), (-1, 2)))
 
@@ -65,7 +65,7 @@ def _ties(
     network: Network, positions: Ints, elbows: dict[int, list[Point]]
 ) -> dict[int, list[Point]]:
     rows = [row for row in range(len(network.branches)) if row not in elbows]
-    can_route = 0 < len(rows) <= _MOST_TIES and np.ptp(positions, axis=0).prod() < _LARGEST_BOARD
+    can_route = 0 < len(rows) <= _MAX_TIES and np.ptp(positions, axis=0).prod() < _LARGEST_BOARD
     board = _board(network, positions, elbows) if can_route else None
     ties = {}
     for row in rows:

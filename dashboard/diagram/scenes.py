@@ -10,7 +10,7 @@ from dashboard.diagram.colours import LEVELS, NO_VALUE, TONES
 from dashboard.diagram.drawing import LOAD, SHAPES, SHUNT, UNIT, UNIT_CENTRE, Drawing, has_symbol
 from dashboard.diagram.feeder import draw_feeder
 from dashboard.diagram.layout import layout
-from dashboard.diagram.layout.mesh import MOST_UNTANGLED
+from dashboard.diagram.layout.mesh import MAX_UNTANGLED
 from dashboard.diagram.routed import draw_routed
 from dashboard.diagram.straight import draw_straight
 from engine.core.arrays import Bools, Floats, Ints
@@ -36,14 +36,14 @@ def scene(
     positions = _with_moves(network, placed.positions, moved or {})
     if placed.parent is not None:
         drawing = draw_feeder(network, positions, placed.parent)
-    elif len(positions) <= MOST_UNTANGLED and np.ptp(positions, axis=0).prod() < _LARGEST_BOARD:
+    elif len(positions) <= MAX_UNTANGLED and np.ptp(positions, axis=0).prod() < _LARGEST_BOARD:
         drawing = draw_routed(network, positions, original)
     else:
         drawing = draw_straight(network, positions)
     return {
         "name": network.name,
         "layout": hashlib.sha256(placed.positions.tobytes()).hexdigest()[:16],
-        "is_tangled": placed.parent is None and len(positions) > MOST_UNTANGLED,
+        "is_tangled": placed.parent is None and len(positions) > MAX_UNTANGLED,
         "box": _box(drawing),
         "shapes": SHAPES,
         "unit_centre": UNIT_CENTRE,
@@ -143,7 +143,7 @@ def _branches(network: Network, drawing: Drawing) -> dict[str, Any]:
 
 def _symbols(network: Network, drawing: Drawing) -> dict[str, list[Any]]:
     """By shape. A transformer's row is its branch's; the others have their bus's."""
-    shown, supplies = has_symbol(network), network.buses.shunt_mvar > 0
+    shown, supplies = has_symbol(network), network.totals.shunt_mvar > 0
     places = {
         "unit": (shown[:, UNIT], drawing.symbols[:, UNIT]),
         "load": (shown[:, LOAD], drawing.symbols[:, LOAD]),

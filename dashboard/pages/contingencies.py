@@ -13,7 +13,7 @@ from engine.studies.contingencies.result import Consequence, State
 from engine.studies.framework.result import Table
 
 ContingencyView = View[Settings, Result]
-MOST_BARS = 30
+MAX_BARS = 30
 
 
 class ContingencyPage(StatePage[Settings, Result]):
@@ -59,7 +59,7 @@ class ContingencyPage(StatePage[Settings, Result]):
 
 
 def _severity_chart(result: Result) -> charts.Chart:
-    worst = [state for state in result.states if state.severity][:MOST_BARS]
+    worst = [state for state in result.states if state.severity][:MAX_BARS]
     bars = charts.bars(
         "Severity",
         [charts.safe(state.contingency) for state in worst],

@@ -9,7 +9,7 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver
 from engine.studies.flow import Result, Settings, solution_of, solver_of
 
-MOST_BUSES_IN_A_CLICK = 4000
+MAX_BUSES_IN_A_CLICK = 4000
 
 
 class FlowPage(StatePage[Settings, Result]):
@@ -25,7 +25,7 @@ class FlowPage(StatePage[Settings, Result]):
         return solution_of(network, settings)
 
     def effort(self, view: View[Settings, Result]) -> Effort:
-        return "click" if len(view.network.buses) <= MOST_BUSES_IN_A_CLICK else "background"
+        return "click" if len(view.network.buses) <= MAX_BUSES_IN_A_CLICK else "background"
 
     def answer(self, view: View[Settings, Result]) -> list[Component]:
         return super().answer(view) or [hint("Click a branch or a unit to take it out.")]

@@ -16,15 +16,21 @@ from engine.core.wording import counted, figure, listed, power
 from engine.errors import InputError
 from engine.network.edits import Switch
 from engine.network.model import Network
-from engine.network.names import Outage, branch_label, branch_names, find_outage, unit_name
+from engine.network.names import (
+    Contingency,
+    branch_label,
+    branch_names,
+    find_contingency,
+    unit_name,
+)
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, describe_mismatches
 from engine.security.violations import CHANGES, Breaches, Limits, Violation
 from engine.studies.framework.result import Column, Table
 
-MOST_MARKS = 4
-MOST_BARS = 8
+MAX_MARKS = 4
+MAX_BARS = 8
 
 
 @dataclass(frozen=True)
@@ -33,12 +39,14 @@ class Case:
 
     network: Network
     solver: Solver
-    outage: Outage | None
+    outage: Contingency | None
     before: Solutions
 
     @cached_property
     def after(self) -> Solutions:
-        return self.solver.solve(Cases.of_outages([self.outage])) if self.outage else self.before
+        return (
+            self.solver.solve(Cases.of_contingencies([self.outage])) if self.outage else self.before
+        )
 
     @cached_property
     def limits(self) -> Limits:
@@ -71,7 +79,7 @@ class StatePage(Page[S, R]):
         solver, outage = self.solver(view.network, view.result_settings), None
         try:
             if view.notes.get("out"):
-                outage = find_outage(view.network, str(view.notes["out"]))
+                outage = find_contingency(view.network, str(view.notes["out"]))
         except InputError:  # It was part of a variant that has been undone.
             outage = None
         # An outage is set against the base case as the same solver has it.
@@ -162,7 +170,7 @@ class StatePage(Page[S, R]):
         )
 
 
-def _verdict(case: Case, outage: Outage) -> str:
+def _verdict(case: Case, outage: Contingency) -> str:
     after, network = case.after, case.network
     if not after.solved[0]:
         mismatches = describe_mismatches(network, after.worst_mismatches(0))
@@ -218,7 +226,7 @@ def _take_out_buttons(case: Case, selection: Selection) -> Component:
     return text.row(button("Take it out", "take_out", name, look="primary"), also)
 
 
-def _outage_marks(outage: Outage) -> list[Mark]:
+def _outage_marks(outage: Contingency) -> list[Mark]:
     branches = [Mark("branch", row, "out", "out") for row in outage.branches]
     return branches + [Mark("unit", row, "out", "out") for row in outage.units]
 
@@ -227,7 +235,7 @@ def _violation_marks(case: Case) -> list[Mark]:
     """The worst few of each kind; the colours show the rest."""
     breaches, marks = case.breaches, []
     is_branch = breaches.limit < len(case.network.branches)
-    for worst in (breaches[is_branch][:MOST_MARKS], breaches[~is_branch][:MOST_MARKS]):
+    for worst in (breaches[is_branch][:MAX_MARKS], breaches[~is_branch][:MAX_MARKS]):
         for limit, value, change in zip(worst.limit, worst.value, worst.change, strict=True):
             kind, row = case.limits.element(int(limit))
             badge = f"{value:.0%}" if kind == "branch" else f"{value:.3f} pu"
@@ -273,7 +281,7 @@ def _charts(case: Case, axis: str) -> list[charts.Chart]:
     drawn = [profile.chart("Voltage profile", voltages + limits, None)]
     loading = np.nan_to_num(case.loading(states[-1][1]))
     if loading.any():
-        rows = np.argsort(-loading)[:MOST_BARS].tolist()
+        rows = np.argsort(-loading)[:MAX_BARS].tolist()
         names, points = (
             [charts.safe(branch_names(network)[row]) for row in rows],
             [[f"branch:{row}"] for row in rows],

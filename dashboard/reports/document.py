@@ -20,7 +20,7 @@ from engine.errors import GridroomError
 from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import StudyResult, Table
 
-MOST_ROWS = 300
+MAX_ROWS = 300
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _DRAW = """for (const box of document.querySelectorAll(".chart")) {
   const { data, layout } = JSON.parse(box.dataset.figure);
@@ -87,7 +87,7 @@ def _cells(tag: str, texts: Iterable[str], is_number: list[bool]) -> str:
 
 
 def _table(table: Table) -> str:
-    rows = table.rows if table.name in ("settings", "inputs") else table.rows[:MOST_ROWS]
+    rows = table.rows if table.name in ("settings", "inputs") else table.rows[:MAX_ROWS]
     used = [i for i in range(len(table.columns)) if any(row[i] not in (None, "") for row in rows)]
     is_number = [not any(isinstance(row[i], str) for row in rows) for i in used]
     head = _cells("th", (heading(table.columns[i]) for i in used), is_number)

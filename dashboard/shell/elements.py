@@ -64,7 +64,7 @@ def _link(network: Network, bus: int) -> Component:
 
 def _bus_facts(network: Network, bus: int) -> Facts:
     buses, units = network.buses, network.units
-    load, area = buses.nominal_load_mva[bus], int(buses.area[bus])
+    load, area = network.totals.nominal_load_mva[bus], int(buses.area[bus])
     pairs: Facts = [("Kind", _KINDS[BusKind(buses.kind[bus])])]
     if buses.base_kv[bus]:
         pairs.append(("Nominal voltage", f"{buses.base_kv[bus]:g} kV"))
@@ -73,8 +73,8 @@ def _bus_facts(network: Network, bus: int) -> Facts:
         ("Area", f"{area} {dict(network.area_names).get(area, '')}"),
         ("Load", f"{_amount(load.real, 'MW')}, {_amount(load.imag, 'Mvar')}"),
     ]
-    if buses.shunt_mvar[bus]:
-        pairs.append(("Shunt", _amount(buses.shunt_mvar[bus], "Mvar")))
+    if network.totals.shunt_mvar[bus]:
+        pairs.append(("Shunt", _amount(network.totals.shunt_mvar[bus], "Mvar")))
     for unit in np.flatnonzero(units.bus == bus):
         output = _amount(units.p_mw[unit], "MW") if units.in_service[unit] else "out of service"
         pairs.append(

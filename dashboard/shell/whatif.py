@@ -58,7 +58,7 @@ def what_if_forms(network: Network, selection: Selection | None) -> list[Compone
         return [_form("scale", factor=1.1), _form("scale_all", factor=1.1)]
     row = selection.row
     if selection.kind == "bus":
-        load = network.buses.nominal_load_mva[row]
+        load = network.totals.nominal_load_mva[row]
         return [
             _form("load", p_mw=load.real, q_mvar=load.imag),
             _form("unit", q_mvar=0),

@@ -18,7 +18,7 @@ from engine.network.names import branch_names
 from engine.studies.framework.result import Cell, Column, Table
 from engine.studies.framework.settings import choices_of
 
-MOST_ROWS = 12_000
+MAX_ROWS = 12_000
 _OPTIONS = {
     "theme": {"function": "gridTheme(themeQuartz)"},
     "rowHeight": 24,
@@ -44,7 +44,7 @@ class Grid:
     width: float = 1.0
 
     def component(self, network: Network) -> Component:
-        table, rows = self.table, self.table.rows[:MOST_ROWS]
+        table, rows = self.table, self.table.rows[:MAX_ROWS]
         fields = [f"c{index}" for index in range(len(table.columns))]
         records = [dict(zip(fields, row, strict=True)) for row in rows]
         for record, element in zip(records, _elements(table, network), strict=False):
@@ -62,10 +62,8 @@ class Grid:
             dashGridOptions=_OPTIONS | {"rowSelection": _SELECTABLE, "context": context},
             style={"height": "100%"},
         )
-        cut = len(table.rows) > MOST_ROWS
-        more = [
-            hint(f"The first {MOST_ROWS:,} of {len(table.rows):,} rows. Export holds them all.")
-        ]
+        cut = len(table.rows) > MAX_ROWS
+        more = [hint(f"The first {MAX_ROWS:,} of {len(table.rows):,} rows. Export holds them all.")]
         return _framed([grid, *(more if cut else [])], self.width)
 
 
@@ -106,7 +104,7 @@ def _elements(table: Table, network: Network) -> list[str | None]:
     keys = ("bus", "branch", "element", "contingency", "equipment")
     index = next((i for i, column in enumerate(table.columns) if column.key in keys), None)
     known = network.derived(_element_rows)
-    return [] if index is None else [known.get(row[index]) for row in table.rows[:MOST_ROWS]]
+    return [] if index is None else [known.get(row[index]) for row in table.rows[:MAX_ROWS]]
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from engine.network.topology import topology
 
 Trace = dict[str, Any]
 AXES = {"bus": "By bus", "distance": "By distance from the source"}
-MOST_TICKS = 24
-MOST_STRETCHES = 1000  # more than a chart has pixels across
-MOST_JOINED = 1000  # beyond this many buses, lines between them hide the points
+MAX_TICKS = 24
+MAX_STRETCHES = 1000  # more than a chart has pixels across
+MAX_JOINED = 1000  # beyond this many buses, lines between them hide the points
 
 
 def axis_switch(axis: str) -> list[Component]:
@@ -92,18 +92,18 @@ class Profile:
             hovertemplate="%{customdata[1]}<br>%{y:.4f} pu<extra></extra>",
             **group,
         )
-        if len(self.rows) > MOST_JOINED:
+        if len(self.rows) > MAX_JOINED:
             return [points]
         return [self.curve(name, vm_pu, colour, showlegend=False, **group), points]
 
     def _extremes(self, values: Floats) -> Ints:
         """Every bus or, among many, the lowest and the highest of each stretch of the axis."""
-        if len(self.rows) <= 2 * MOST_STRETCHES:
+        if len(self.rows) <= 2 * MAX_STRETCHES:
             return self.rows
         rows = self.rows[np.argsort(self.x[self.rows], kind="stable")]
         rows = rows[np.isfinite(values[rows])]
-        stretch = np.arange(len(rows)) * MOST_STRETCHES // max(len(rows), 1)
-        edge = np.diff(stretch, prepend=-1, append=MOST_STRETCHES) > 0
+        stretch = np.arange(len(rows)) * MAX_STRETCHES // max(len(rows), 1)
+        edge = np.diff(stretch, prepend=-1, append=MAX_STRETCHES) > 0
         return np.asarray(rows[np.lexsort((values[rows], stretch))][edge[:-1] | edge[1:]])
 
     def edges(self, name: str, low: ArrayLike, high: ArrayLike, colour: str, **more: Any) -> Trace:
@@ -147,7 +147,7 @@ class Profile:
     def chart(self, title: str, traces: list[Trace], selected: int | None) -> charts.Chart:
         layout: dict[str, Any] = {}
         if not self.by_distance:
-            ticks = self.rows[:: -(-len(self.rows) // MOST_TICKS)]
+            ticks = self.rows[:: -(-len(self.rows) // MAX_TICKS)]
             numbers = [str(number) for number in self.network.buses.number[ticks]]
             layout["xaxis"] = {"tickvals": self.x[ticks], "ticktext": numbers, "showgrid": False}
         if selected is not None and selected in self.rows:

@@ -13,13 +13,13 @@ from engine.core.wording import counted, listed
 from engine.dynamics.models.classical import Machines
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import Outage, branch_label, bus_label, find_bus, find_outage
+from engine.network.names import Contingency, branch_label, bus_label, find_bus, find_contingency
 from engine.network.topology import Topology, topology
 from engine.powerflow.model.admittance import branch_admittances
 from engine.studies.stability.settings import FaultRow, Settings
 
 FIELD = "faults"
-NO_OPENING = Outage("")
+NO_OPENING = Contingency("")
 _JUMPER_X_PU = 1e-7
 _BOLTED_PU = -1e11j
 
@@ -42,7 +42,7 @@ class Admittance:
 @dataclass(frozen=True, eq=False)
 class Fault:
     bus: int
-    opened: Outage
+    opened: Contingency
     name: str  # for a table
     label: str  # for a sentence
     clearing_s: float
@@ -74,10 +74,10 @@ def listed_faults(
     ]
 
 
-def _opening(network: Network, row: FaultRow) -> Outage:
+def _opening(network: Network, row: FaultRow) -> Contingency:
     if row.open.strip().casefold() in ("", "none"):
         return NO_OPENING
-    outage = find_outage(network, row.open, FIELD)
+    outage = find_contingency(network, row.open, FIELD)
     if outage.units:
         raise InputError(f'Clearing opens branches, and "{row.open}" names a unit.', FIELD)
     for branch in outage.branches:
@@ -94,7 +94,7 @@ def fault_at(
     network: Network,
     machines: Machines,
     bus: int,
-    opened: Outage,
+    opened: Contingency,
     clearing_s: float,
     horizon_s: float,
 ) -> Fault:
@@ -117,13 +117,13 @@ def fault_at(
     return Fault(bus, opened, name, label, clearing_s, horizon_s, members, during, after, warnings)
 
 
-def fault_label(network: Network, bus: int, opened: Outage) -> str:
+def fault_label(network: Network, bus: int, opened: Contingency) -> str:
     branches = listed(branch_label(network, row) for row in opened.branches)
     return f"the fault at {bus_label(network, bus)}" + (f" that opens {branches}" * bool(branches))
 
 
 def _still_connected(
-    network: Network, machines: Machines, members: Ints, opened: Outage, label: str
+    network: Network, machines: Machines, members: Ints, opened: Contingency, label: str
 ) -> Bools:
     """The buses that stay with the machines, all of which must stay together."""
     island = Topology(network, opened.branches).island
@@ -139,7 +139,9 @@ def _still_connected(
     return np.asarray(island == main)
 
 
-def _doubts(network: Network, bus: int, opened: Outage, cut_off: Bools, label: str) -> list[str]:
+def _doubts(
+    network: Network, bus: int, opened: Contingency, cut_off: Bools, label: str
+) -> list[str]:
     branches, rows, doubts = network.branches, list(opened.branches), []
     if rows and bus not in (*branches.from_bus[rows], *branches.to_bus[rows]):
         doubts.append(f"Check {label}: what it opens does not touch that bus.")
@@ -154,7 +156,9 @@ def _admittance(
     """Buses that are not alive are earthed, which keeps the matrix regular."""
     buses, branches = network.buses, network.branches
     diagonal = np.where(
-        alive, (buses.shunt_mw + 1j * buses.shunt_mvar) / network.base_mva, _BOLTED_PU
+        alive,
+        (network.totals.shunt_mw + 1j * network.totals.shunt_mvar) / network.base_mva,
+        _BOLTED_PU,
     )
     np.add.at(diagonal, machines.bus, 1 / (1j * machines.x_pu))
     if faulted is not None:

@@ -52,12 +52,12 @@ class OperatingPoint:
 
     def _drawn_pu(self, machines: Machines) -> Complexes:
         """The terms in 1, V and V squared."""
-        buses, base_mva, others = self.network.buses, self.network.base_mva, machines.of_unit < 0
-        net_mva = buses.load_mw - buses.fixed_mw + 1j * (buses.load_mvar - buses.fixed_mvar)
+        totals, base_mva, others = self.network.totals, self.network.base_mva, machines.of_unit < 0
+        net_mva = totals.load_mw - totals.fixed_mw + 1j * (totals.load_mvar - totals.fixed_mvar)
         constant = net_mva / base_mva
         np.subtract.at(constant, self.network.units.bus[others], self.unit_pu[others])
-        current_mva = buses.load_current_mw + 1j * buses.load_current_mvar
-        admittance_mva = buses.load_admittance_mw + 1j * buses.load_admittance_mvar
+        current_mva = totals.load_current_mw + 1j * totals.load_current_mvar
+        admittance_mva = totals.load_admittance_mw + 1j * totals.load_admittance_mvar
         return np.array([constant, current_mva / base_mva, admittance_mva / base_mva])
 
 

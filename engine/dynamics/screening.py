@@ -15,13 +15,13 @@ from engine.dynamics.simulation import Simulator
 from engine.errors import InputError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import Outage, branch_names
+from engine.network.names import Contingency, branch_names
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
 from engine.studies.stability.settings import Settings
 
-_MOST_SIMULATED = 300
-_MOST_SIMULATED_OF_MANY = 40
+_MAX_SIMULATED = 300
+_MAX_SIMULATED_OF_MANY = 40
 _RANKING_PRECISION = 0.05
 
 
@@ -35,7 +35,7 @@ def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settin
     """All of them where that is quick, or else those that look worst at this point."""
     network = point.network
     buses, branches = _places(network, machines)
-    most = _MOST_SIMULATED if len(machines) <= MANY_MACHINES else _MOST_SIMULATED_OF_MANY
+    most = _MAX_SIMULATED if len(machines) <= MANY_MACHINES else _MAX_SIMULATED_OF_MANY
     most, warnings = max(most, settings.fault_count), []
     if len(buses) > most:
         warnings.append(
@@ -45,7 +45,9 @@ def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settin
         kept = _worst_looking(machines, point, buses, branches)[:most]
         buses, branches = buses[kept], branches[kept]
     names, times = branch_names(network), (settings.clearing_s, settings.horizon_s)
-    openings = [Outage(names[row], (row,)) if row >= 0 else NO_OPENING for row in branches.tolist()]
+    openings = [
+        Contingency(names[row], (row,)) if row >= 0 else NO_OPENING for row in branches.tolist()
+    ]
     places = zip(buses.tolist(), openings, strict=True)
     return Candidates([fault_at(network, machines, *place, *times) for place in places], warnings)
 

@@ -13,7 +13,7 @@ from engine.core.arrays import Bools, Floats
 from engine.dynamics.integrator import INERTIA, MECHANICAL
 from engine.dynamics.simulation import Simulator, Swing
 
-_MOST_SPLITS = 3
+_MAX_SPLITS = 3
 _AS_WIDE = np.radians(1.0)
 _LEAST_ENERGY = 1e-9  # keeps the margin's sign that of the simulation's verdict
 
@@ -124,5 +124,5 @@ def _splits(swing: Swing) -> list[Bools]:
         angle = moved[np.ptp(moved, axis=1).argmax()]
     order = np.argsort(angle)
     rank, gaps = np.argsort(order), np.diff(angle[order])
-    widest = np.argsort(-gaps)[:_MOST_SPLITS]
+    widest = np.argsort(-gaps)[:_MAX_SPLITS]
     return [rank > gap for gap in widest if gaps[gap] >= gaps.max() / 2]

@@ -32,8 +32,8 @@ class OperatingPoint:
 
         mode, plant_node = states.mode[0], renumbered[grid.plant_node]
         self.setpoint_pu: Floats = self.base.equations.setpoint[0]
-        self.plants: Ints = np.flatnonzero(np.isin(mode, (Mode.LOCAL, Mode.REMOTE, Mode.REFERENCE)))
-        is_remote = mode[self.plants] == Mode.REMOTE
+        self.plants: Ints = np.flatnonzero(np.isin(mode, (Mode.PV, Mode.PV_REMOTE, Mode.REFERENCE)))
+        is_remote = mode[self.plants] == Mode.PV_REMOTE
         self.supplier: Ints = plant_node[self.plants]
         self.supplier_share: Floats = np.where(is_remote, grid.plant_share[self.plants], 1.0)
         target = np.where(is_remote, renumbered[grid.plant_target[self.plants]], self.supplier)
@@ -69,19 +69,22 @@ class OperatingPoint:
 
         Nothing is summed, so that no rounding comes before the proof's own.
         """
-        buses, every = self.network.buses, np.arange(len(self.node))
+        totals, every = self.network.totals, np.arange(len(self.node))
         grid, supply = self.base.grid, self.base.states.supply[0, self.plants]
         parts: list[list[tuple[Any, Any]]] = [
             [
-                (every, -buses.load_mw - 1j * buses.load_mvar),
-                (every, buses.fixed_mw + 1j * buses.fixed_mvar),
+                (every, -totals.load_mw - 1j * totals.load_mvar),
+                (every, totals.fixed_mw + 1j * totals.fixed_mvar),
                 (self.network.units.bus, self._scheduled_mva()),
                 (grid.first_bus[grid.plant_node[self.plants]], supply * self.network.base_mva),
             ],
-            [(every, -buses.load_current_mw - 1j * buses.load_current_mvar)],
+            [(every, -totals.load_current_mw - 1j * totals.load_current_mvar)],
             [
-                (every, -buses.load_admittance_mw - 1j * buses.load_admittance_mvar),
-                (every, -buses.shunt_mw + 1j * buses.shunt_mvar),
+                (
+                    every,
+                    -totals.load_admittance_mw - 1j * totals.load_admittance_mvar,
+                ),
+                (every, -totals.shunt_mw + 1j * totals.shunt_mvar),
             ],
         ]
         found = []
@@ -94,7 +97,7 @@ class OperatingPoint:
     def _scheduled_mva(self) -> Complexes:
         units, grid, mode = self.network.units, self.base.grid, self.base.unit_mode[0]
         q_mvar = np.select(
-            [~grid.unit_regulates, mode == Mode.AT_MAX, mode == Mode.AT_MIN],
+            [~grid.unit_regulates, mode == Mode.PQ_AT_QMAX, mode == Mode.PQ_AT_QMIN],
             [units.q_mvar, units.q_max_mvar, units.q_min_mvar],
         )
         return np.where(grid.topology.running, units.p_mw + 1j * q_mvar, 0)

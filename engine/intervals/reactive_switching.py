@@ -38,7 +38,7 @@ def find_crossings(
     high[point.plants] += change.high * point.supplier_share
     reaches = _is_free(point) & ((low < q_min) | (high > q_max))
 
-    is_limited = np.isin(mode, (Mode.AT_MAX, Mode.AT_MIN)) & (q_min < q_max)
+    is_limited = np.isin(mode, (Mode.PQ_AT_QMAX, Mode.PQ_AT_QMIN)) & (q_min < q_max)
     vm_low, vm_high = band.vm_pu[:, grid.first_bus[grid.plant_target]]
     leaves = is_limited & (vm_low < point.setpoint_pu) & (point.setpoint_pu < vm_high)
     on_the_way = _undecided(point, inputs, q_min, q_max) if is_limited.any() else False
@@ -60,7 +60,7 @@ def find_crossings(
 
 
 def _is_free(point: OperatingPoint) -> Bools:
-    return np.isin(point.base.states.mode[0], (Mode.LOCAL, Mode.REMOTE))
+    return np.isin(point.base.states.mode[0], (Mode.PV, Mode.PV_REMOTE))
 
 
 def _undecided(point: OperatingPoint, inputs: Inputs, q_min: Floats, q_max: Floats) -> Bools:

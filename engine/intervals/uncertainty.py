@@ -74,7 +74,7 @@ def percents_of(network: Network, settings: UncertainSettings) -> Percents:
             load[bus] = row.load_percent
         if row.generation_percent is not None:
             generation[bus] = row.generation_percent
-    idle = [b for b, r in rows.items() if r.load_percent and not network.buses.nominal_load_mva[b]]
+    idle = [b for b, r in rows.items() if r.load_percent and not network.totals.nominal_load_mva[b]]
     if idle:
         numbers = listed(network.buses.number[idle])
         warnings.append(f"There is no load at bus {numbers}, so its load override does nothing.")
@@ -87,8 +87,16 @@ def uncertain_inputs(
     """`q_follows` marks the units whose Mvar moves with their MW."""
     buses, units, live = network.buses, network.units, topology(network)
     percents = percents_of(network, settings)
-    load_mw = np.array([buses.load_mw, buses.load_current_mw, buses.load_admittance_mw])
-    load_mvar = np.array([buses.load_mvar, buses.load_current_mvar, buses.load_admittance_mvar])
+    load_mw = np.array(
+        [network.totals.load_mw, network.totals.load_current_mw, network.totals.load_admittance_mw]
+    )
+    load_mvar = np.array(
+        [
+            network.totals.load_mvar,
+            network.totals.load_current_mvar,
+            network.totals.load_admittance_mvar,
+        ]
+    )
     unit_mva = np.zeros((3, len(units)), dtype=np.complex128)
     unit_mva[0] = units.p_mw + 1j * units.q_mvar * (False if q_follows is None else q_follows)
     unit_mva[0, ~live.running | live.is_reference[units.bus]] = 0

@@ -5,73 +5,33 @@ Elements are stored by column. An element refers to a bus by its row, which user
 
 import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Literal, Self, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts
+from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts, Tuples
+from engine.network.columns import Columns, column
+from engine.network.controls import ActiveControls, Areas, Compensators, StatedOptions, TapChangers
+from engine.network.links import DcLink
+from engine.network.totals import BusTotals, bus_totals
 
 T = TypeVar("T")
 
 
 class BusKind(IntEnum):
+    """A bus's type, numbered as in MATPOWER and PSS/E."""
+
     PQ = 1
     PV = 2
     REFERENCE = 3
     ISOLATED = 4
 
 
-def _column(dtype: type, default: object = None) -> Any:
-    return field(metadata={"dtype": dtype, "default": default})
-
-
 @dataclass(frozen=True, eq=False)
-class _Columns:
-    """Read-only arrays of one length."""
-
-    def __post_init__(self) -> None:
-        columns = fields(self)
-        count = len(getattr(self, columns[0].name))
-        for column in columns:
-            values = np.asarray(getattr(self, column.name), dtype=column.metadata["dtype"])
-            if values.shape != (count,) or values.flags.writeable:
-                values = np.broadcast_to(values, count).copy()
-                values.flags.writeable = False
-            object.__setattr__(self, column.name, values)
-
-    @classmethod
-    def of(cls, **columns: Any) -> Self:
-        """Build from the columns given. A scalar is repeated; the rest take their defaults."""
-        defaults = {
-            column.name: column.metadata["default"]
-            for column in fields(cls)
-            if column.metadata["default"] is not None
-        }
-        return cls(**(defaults | columns))
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def columns(self) -> dict[str, Any]:
-        return {column.name: getattr(self, column.name) for column in fields(self)}
-
-    def changed(self, rows: Any, **values: Any) -> Self:
-        """A copy in which `rows` of the named columns hold new values."""
-        copies = {name: getattr(self, name).copy() for name in values}
-        for name, value in values.items():
-            copies[name][rows] = value
-        return replace(self, **copies)
-
-    def extended(self, more: Self) -> Self:
-        own, other = self.columns(), more.columns()
-        return type(self)(**{name: np.concatenate([own[name], other[name]]) for name in own})
-
-
-@dataclass(frozen=True, eq=False)
-class Buses(_Columns):
+class Buses(Columns):
     """Buses with their summed loads and shunts.
 
     A bus consumes `load + load_current * V + load_admittance * V**2`, in MW and Mvar alike.
@@ -79,29 +39,32 @@ class Buses(_Columns):
     are constant injections that are neither load nor generation, such as a DC link's terminal.
     """
 
-    number: Ints = _column(np.int64)
-    name: Texts = _column(object, "")
-    kind: Ints = _column(np.int64, BusKind.PQ)
-    base_kv: Floats = _column(np.float64, 0.0)  # 0 where the file gives none
-    area: Ints = _column(np.int64, 1)
-    zone: Ints = _column(np.int64, 1)
-    vm_pu: Floats = _column(np.float64, 1.0)  # as stored in the file, possibly stale
-    va_deg: Floats = _column(np.float64, 0.0)
-    vm_min_pu: Floats = _column(np.float64, 0.9)
-    vm_max_pu: Floats = _column(np.float64, 1.1)
-    load_mw: Floats = _column(np.float64, 0.0)
-    load_mvar: Floats = _column(np.float64, 0.0)
-    load_current_mw: Floats = _column(np.float64, 0.0)
-    load_current_mvar: Floats = _column(np.float64, 0.0)
-    load_admittance_mw: Floats = _column(np.float64, 0.0)
-    load_admittance_mvar: Floats = _column(np.float64, 0.0)
-    shunt_mw: Floats = _column(np.float64, 0.0)
-    shunt_mvar: Floats = _column(np.float64, 0.0)
-    fixed_mw: Floats = _column(np.float64, 0.0)
-    fixed_mvar: Floats = _column(np.float64, 0.0)
-    x: Floats = _column(np.float64, np.nan)  # drawing position: east, then north
-    y: Floats = _column(np.float64, np.nan)
-    is_internal: Bools = _column(np.bool_, False)  # made by a reader, such as a star point
+    number: Ints = column(np.int64)
+    name: Texts = column(object, "")
+    kind: Ints = column(np.int64, BusKind.PQ)
+    base_kv: Floats = column(np.float64, 0.0)  # 0 where the file gives none
+    area: Ints = column(np.int64, 1)
+    zone: Ints = column(np.int64, 1)
+    vm_pu: Floats = column(np.float64, 1.0)  # as stored in the file, possibly stale
+    va_deg: Floats = column(np.float64, 0.0)
+    vm_min_pu: Floats = column(np.float64, 0.9)
+    vm_max_pu: Floats = column(np.float64, 1.1)
+    emergency_vm_min_pu: Floats = column(np.float64, np.nan)  # NaN where the file gives none
+    emergency_vm_max_pu: Floats = column(np.float64, np.nan)
+    owner: Ints = column(np.int64, 0)  # 0 where the file names none
+    load_mw: Floats = column(np.float64, 0.0)
+    load_mvar: Floats = column(np.float64, 0.0)
+    load_current_mw: Floats = column(np.float64, 0.0)
+    load_current_mvar: Floats = column(np.float64, 0.0)
+    load_admittance_mw: Floats = column(np.float64, 0.0)
+    load_admittance_mvar: Floats = column(np.float64, 0.0)
+    shunt_mw: Floats = column(np.float64, 0.0)
+    shunt_mvar: Floats = column(np.float64, 0.0)
+    fixed_mw: Floats = column(np.float64, 0.0)
+    fixed_mvar: Floats = column(np.float64, 0.0)
+    x: Floats = column(np.float64, np.nan)  # drawing position: east, then north
+    y: Floats = column(np.float64, np.nan)
+    is_internal: Bools = column(np.bool_, False)  # made by a reader, such as a star point
 
     @property
     def nominal_load_mva(self) -> Complexes:
@@ -112,52 +75,146 @@ class Buses(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Branches(_Columns):
+class Branches(Columns):
     """Pi branches. The tap and the shift are on the from side; a positive shift makes it lead.
 
     End shunts connect at the buses, outside the tap, and trip with the branch.
-    A branch with no impedance is a jumper. An unlimited rating is infinite.
+    A branch with no impedance is a jumper. An unlimited rating is infinite. A rating that is a
+    current is stated as the MVA that it carries at 1 pu.
     """
 
-    from_bus: Ints = _column(np.int64)
-    to_bus: Ints = _column(np.int64)
-    circuit: Texts = _column(object)  # unique among the branches that join the same two buses
-    name: Texts = _column(object, "")
-    r_pu: Floats = _column(np.float64, 0.0)
-    x_pu: Floats = _column(np.float64)
-    b_pu: Floats = _column(np.float64, 0.0)
-    tap: Floats = _column(np.float64, 1.0)
-    shift_deg: Floats = _column(np.float64, 0.0)
-    from_shunt_pu: Complexes = _column(np.complex128, 0j)
-    to_shunt_pu: Complexes = _column(np.complex128, 0j)
-    rating_mva: Floats = _column(np.float64, np.inf)
-    emergency_rating_mva: Floats = _column(np.float64, np.inf)
-    in_service: Bools = _column(np.bool_, True)
-    is_transformer: Bools = _column(np.bool_, False)
+    from_bus: Ints = column(np.int64)
+    to_bus: Ints = column(np.int64)
+    circuit: Texts = column(object)  # unique among the branches that join the same two buses
+    name: Texts = column(object, "")
+    r_pu: Floats = column(np.float64, 0.0)
+    x_pu: Floats = column(np.float64)
+    b_pu: Floats = column(np.float64, 0.0)
+    tap: Floats = column(np.float64, 1.0)
+    shift_deg: Floats = column(np.float64, 0.0)
+    from_shunt_pu: Complexes = column(np.complex128, 0j)
+    to_shunt_pu: Complexes = column(np.complex128, 0j)
+    rating_mva: Floats = column(np.float64, np.inf)
+    emergency_rating_mva: Floats = column(np.float64, np.inf)
+    in_service: Bools = column(np.bool_, True)
+    is_transformer: Bools = column(np.bool_, False)
+    rating_is_current: Bools = column(np.bool_, False)
+    min_angle_deg: Floats = column(np.float64, -np.inf)  # of the from bus less the to bus
+    max_angle_deg: Floats = column(np.float64, np.inf)
+    is_metered_at_to: Bools = column(np.bool_, False)  # where a tie's interchange is measured
+    owner: Ints = column(np.int64, 0)
 
     @property
     def is_jumper(self) -> Bools:
+        """By branch: whether it has no impedance."""
         return np.asarray((self.r_pu == 0) & (self.x_pu == 0))
 
 
 @dataclass(frozen=True, eq=False)
-class Units(_Columns):
-    """Generating units. On a PQ bus a unit injects `p_mw` and `q_mvar` as they stand."""
+class Units(Columns):
+    """Generating units. One that cannot regulate, or is on a PQ bus, injects its stored output.
 
-    bus: Ints = _column(np.int64)
-    id: Texts = _column(object)  # unique on its bus
-    p_mw: Floats = _column(np.float64, 0.0)
-    q_mvar: Floats = _column(np.float64, 0.0)
-    p_min_mw: Floats = _column(np.float64, 0.0)
-    p_max_mw: Floats = _column(np.float64, np.inf)
-    q_min_mvar: Floats = _column(np.float64, -np.inf)
-    q_max_mvar: Floats = _column(np.float64, np.inf)
-    vm_setpoint_pu: Floats = _column(np.float64, 1.0)
-    remote_bus: Ints = _column(np.int64, -1)  # where the set point applies; -1 is its own bus
-    base_mva: Floats = _column(np.float64, 100.0)
-    source_x_pu: Floats = _column(np.float64, np.nan)  # on the unit's own base
-    cost_per_mwh: Floats = _column(np.float64, np.nan)  # marginal, at the present output
-    in_service: Bools = _column(np.bool_, True)
+    With a capability curve, the Mvar limits are those of the curve at `p_mw`.
+    """
+
+    bus: Ints = column(np.int64)
+    id: Texts = column(object)  # unique on its bus
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+    p_min_mw: Floats = column(np.float64, 0.0)
+    p_max_mw: Floats = column(np.float64, np.inf)
+    q_min_mvar: Floats = column(np.float64, -np.inf)
+    q_max_mvar: Floats = column(np.float64, np.inf)
+    vm_setpoint_pu: Floats = column(np.float64, 1.0)
+    remote_bus: Ints = column(np.int64, -1)  # where the set point applies; -1 is its own bus
+    base_mva: Floats = column(np.float64, 100.0)
+    source_x_pu: Floats = column(np.float64, np.nan)  # on the unit's own base
+    cost_per_mwh: Floats = column(np.float64, np.nan)  # marginal, at the present output
+    in_service: Bools = column(np.bool_, True)
+    can_regulate: Bools = column(np.bool_, True)
+    q_share: Floats = column(np.float64, 100.0)  # its plant's weight among those that hold one bus
+    slack_share: Floats = column(np.float64, np.nan)  # NaN: in proportion to `p_max_mw`
+    capability_curve: Tuples = column(object, ())  # ascending (MW, least Mvar, most Mvar)
+    source_r_pu: Floats = column(np.float64, 0.0)  # stator resistance, on the unit's own base
+    step_up_pu: Complexes = column(np.complex128, 0j)  # of a transformer that is no branch
+    step_up_tap: Floats = column(np.float64, 1.0)
+    owner: Ints = column(np.int64, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Columns):
+    """A load consumes `p + current * V + admittance * V**2`, in MW and Mvar alike.
+
+    Generation that is embedded in it supplies constant power, and is not scaled with the load.
+    """
+
+    bus: Ints = column(np.int64)
+    id: Texts = column(object, "")  # unique on its bus
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+    current_mw: Floats = column(np.float64, 0.0)
+    current_mvar: Floats = column(np.float64, 0.0)
+    admittance_mw: Floats = column(np.float64, 0.0)
+    admittance_mvar: Floats = column(np.float64, 0.0)
+    generation_mw: Floats = column(np.float64, 0.0)
+    generation_mvar: Floats = column(np.float64, 0.0)
+    owner: Ints = column(np.int64, 0)
+    in_service: Bools = column(np.bool_, True)
+
+
+class ShuntControl(IntEnum):
+    """How a shunt moves when switched shunts are on."""
+
+    FIXED = 0
+    LOCKED = 1  # switchable, but held by the file
+    STEPPED = 2
+    CONTINUOUS = 3
+    FOLLOWS_MVAR = 4  # of another device; not modelled
+
+
+@dataclass(frozen=True, eq=False)
+class Shunts(Columns):
+    """Fixed and switched shunts. At 1 pu one consumes `p_mw` and supplies `q_mvar`.
+
+    Blocks switch in in their order, reactors or capacitors but never both, unless any combination
+    is allowed. A continuous shunt ranges from all its reactors to all its capacitors.
+    """
+
+    bus: Ints = column(np.int64)
+    id: Texts = column(object, "")  # unique on its bus
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+    control: Ints = column(np.int64, ShuntControl.FIXED)
+    controlled_bus: Ints = column(np.int64, -1)  # -1 is its own bus
+    vm_low_pu: Floats = column(np.float64, 1.0)
+    vm_high_pu: Floats = column(np.float64, 1.0)
+    aims_at_centre: Bools = column(np.bool_, False)  # of its band, and not at the broken edge
+    blocks: Tuples = column(object, ())  # (steps, Mvar of each)
+    allows_any_combination: Bools = column(np.bool_, False)
+    owner: Ints = column(np.int64, 0)
+    in_service: Bools = column(np.bool_, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Columns):
+    """Constant power supplied by what is neither a load nor a unit, such as a boundary node."""
+
+    bus: Ints = column(np.int64)
+    name: Texts = column(object, "")  # what it stands for
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+    in_service: Bools = column(np.bool_, True)
+
+
+@dataclass(frozen=True)
+class BranchGroup:
+    """One piece of equipment that is modelled as several branches, which trip together."""
+
+    kind: Literal["three-winding transformer", "multi-section line"]
+    buses: tuple[int, ...]  # rows: its three windings, or its two ends
+    circuit: str
+    branches: tuple[int, ...]  # rows, in the order of the windings or of the sections
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -180,16 +237,35 @@ class Network:
     frequency_hz: float = 60.0
     area_names: tuple[tuple[int, str], ...] = ()
     notes: tuple[Note, ...] = ()
+    loads: Loads = field(default_factory=Loads.empty)
+    shunts: Shunts = field(default_factory=Shunts.empty)
+    injections: Injections = field(default_factory=Injections.empty)
+    compensators: Compensators = field(default_factory=Compensators.empty)
+    tap_changers: TapChangers = field(default_factory=TapChangers.empty)
+    areas: Areas = field(default_factory=Areas.empty)
+    links: tuple[DcLink, ...] = ()
+    branch_groups: tuple[BranchGroup, ...] = ()
+    owner_names: tuple[tuple[int, str], ...] = ()
+    frequency_is_stated: bool = False
+    stated_options: StatedOptions = StatedOptions()
+    active_controls: ActiveControls = ActiveControls()
+
+    @cached_property
+    def totals(self) -> BusTotals:
+        """The loads, shunts and fixed injections summed by bus."""
+        return bus_totals(self)
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of everything that a result can depend on."""
-        scalars = (self.base_mva, self.frequency_hz, self.area_names, self.notes)
-        digest = hashlib.sha256(repr(scalars).encode())
-        for table in (self.buses, self.branches, self.units):
-            for values in table.columns().values():
-                is_text = values.dtype == object
-                digest.update(repr(values.tolist()).encode() if is_text else values.tobytes())
+        digest = hashlib.sha256()
+        for part in (getattr(self, one.name) for one in fields(self) if one.name != "name"):
+            if not isinstance(part, Columns):
+                digest.update(repr(part).encode())
+                continue
+            for values in part.columns().values():
+                is_object = values.dtype == object
+                digest.update(repr(values.tolist()).encode() if is_object else values.tobytes())
         return digest.hexdigest()
 
     def derived(self, build: Callable[..., T], *options: Hashable) -> T:

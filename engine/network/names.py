@@ -17,7 +17,7 @@ _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")
 
 
 @dataclass(frozen=True)
-class Outage:
+class Contingency:
     """Branch and unit rows that are lost together."""
 
     name: str
@@ -177,7 +177,9 @@ def find_units(network: Network, name: str, field: str | None = None) -> list[in
     return rows
 
 
-def find_outage(network: Network, entry: str | Sequence[str], field: str | None = None) -> Outage:
+def find_contingency(
+    network: Network, entry: str | Sequence[str], field: str | None = None
+) -> Contingency:
     """A branch, a `gen BUS`, or several of these, as a list or joined by ` + `."""
     names: dict[str, None] = {}
     branches: set[int] = set()
@@ -194,20 +196,22 @@ def find_outage(network: Network, entry: str | Sequence[str], field: str | None 
             names[branch_names(network)[row]] = None
     if not names:
         raise InputError("An outage must name at least one branch or unit.", field)
-    return Outage(" + ".join(names), tuple(sorted(branches)), tuple(sorted(units)))
+    return Contingency(" + ".join(names), tuple(sorted(branches)), tuple(sorted(units)))
 
 
 def find_contingencies(
     network: Network, entries: str | Iterable[str | Sequence[str]], field: str = "contingencies"
-) -> list[Outage]:
+) -> list[Contingency]:
     """`"none"`, `"all"` (every in-service branch, singly) or a list, without repeats."""
     if entries == "none":
         return []
     if entries == "all":
         names = branch_names(network)
-        return [Outage(names[r], (r,)) for r in np.flatnonzero(topology(network).closed).tolist()]
-    distinct: dict[object, Outage] = {}
+        return [
+            Contingency(names[r], (r,)) for r in np.flatnonzero(topology(network).closed).tolist()
+        ]
+    distinct: dict[object, Contingency] = {}
     for entry in [entries] if isinstance(entries, str) else entries:
-        outage = find_outage(network, entry, field)
+        outage = find_contingency(network, entry, field)
         distinct.setdefault((outage.branches, outage.units), outage)
     return list(distinct.values())

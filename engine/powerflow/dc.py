@@ -87,8 +87,8 @@ class DcModel:
     @cached_property
     def demand_mw(self) -> Floats:
         """By bus: load and shunt conductance at 1 pu, less fixed injections."""
-        buses = self.network.buses
-        demand_mw = buses.nominal_load_mva.real + buses.shunt_mw - buses.fixed_mw
+        totals = self.network.totals
+        demand_mw = totals.nominal_load_mva.real + totals.shunt_mw - totals.fixed_mw
         branches, live = self.network.branches, self.topology.live
         for end, shunt_pu in (
             (branches.from_bus, branches.from_shunt_pu),

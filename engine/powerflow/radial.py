@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 from engine.core.arrays import Complexes, Ints
 from engine.network.model import Network
-from engine.powerflow.model.bus_branch import Grid, grid_of
+from engine.powerflow.model.bus_branch import BusBranchModel, bus_branch_model
 from engine.powerflow.newton.symbolic_lu import Index
 
 
@@ -35,7 +35,7 @@ class Feeder(NamedTuple):
 
 def feeder_of(network: Network) -> Feeder | None:
     """None where the sweep does not apply."""
-    grid = grid_of(network)
+    grid = bus_branch_model(network)
     regulating = grid.unit_plant[grid.unit_regulates & grid.topology.running]
     sources = np.flatnonzero(grid.plant_is_reference)
     islands = int((grid.topology.reference >= 0).sum())
@@ -57,7 +57,7 @@ def feeder_of(network: Network) -> Feeder | None:
     )
 
 
-def _outwards(grid: Grid, roots: Ints) -> tuple[Ints, Ints]:
+def _outwards(grid: BusBranchModel, roots: Ints) -> tuple[Ints, Ints]:
     """The nodes breadth first, and the rank of each one's parent. A root has rank 0 for that."""
     live, top = grid.topology.live, grid.size
     ends = np.r_[grid.start[live], np.full(len(roots), top)], np.r_[grid.end[live], roots]

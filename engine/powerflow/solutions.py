@@ -13,8 +13,8 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.network.model import BusKind
 from engine.powerflow.cases import Cases, marked
 from engine.powerflow.controls.unit_sharing import unit_outputs
-from engine.powerflow.model.bus_branch import Grid
-from engine.powerflow.model.equations import Equations, Mode, States
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import Equations, Mode, SolverState
 from engine.powerflow.model.flows import end_powers, flows_and_losses, jumper_powers
 from engine.powerflow.model.injections import loads_of, scheduled_mw
 from engine.powerflow.model.islands import Islands
@@ -53,22 +53,27 @@ class Solutions:
     solved as an island; if that fails it is taken to be de-energised.
     """
 
-    grid: Grid
+    grid: BusBranchModel
     cases: Cases
     islands: Islands
     equations: Equations
-    states: States
-    unsolved: States  # the rows of `states` that diverged, as they were left
+    states: SolverState
+    unsolved: SolverState  # the rows of `states` that diverged, as they were left
     is_base: bool = False
     apart: list[tuple[Ints, "Solutions"]] = field(default_factory=list)  # with a jumper open
 
     @classmethod
     def of(
-        cls, grid: Grid, cases: Cases, islands: Islands, equations: Equations, states: States
+        cls,
+        grid: BusBranchModel,
+        cases: Cases,
+        islands: Islands,
+        equations: Equations,
+        states: SolverState,
     ) -> "Solutions":
         """Take over the states, and blank what is not a solution."""
         failed = np.flatnonzero(~states.solved)
-        unsolved = States._make(part[failed] for part in states)
+        unsolved = SolverState._make(part[failed] for part in states)
         if not islands.energised.all():
             np.copyto(states.voltage, 0, where=~islands.energised)
         states.voltage[failed] = states.supply[failed] = complex(np.nan, np.nan)
@@ -96,7 +101,7 @@ class Solutions:
         if self.solved[case]:
             return []
         row = int((~self.states.solved[:case]).sum())
-        state = States._make(part[row] for part in self.unsolved)
+        state = SolverState._make(part[row] for part in self.unsolved)
         return worst_mismatches(self.grid, self.equations, case, state)
 
     @_quantity
@@ -166,13 +171,27 @@ class Solutions:
         return self._flows_and_losses[0]
 
     @cached_property
+    def rated_flow_mva(self) -> Floats:
+        """What a rating applies to: `flow_mva` or, where it is a current, that current at 1 pu."""
+        branches = self.grid.network.branches
+        rows = np.flatnonzero(branches.rating_is_current)
+        if not len(rows):
+            return self.flow_mva
+        vm_pu = np.where(self.voltage_pu == 0, 1.0, np.abs(self.voltage_pu))
+        at_from = np.abs(self.from_mva[:, rows]) / vm_pu[:, branches.from_bus[rows]]
+        at_to = np.abs(self.to_mva[:, rows]) / vm_pu[:, branches.to_bus[rows]]
+        flow_mva = self.flow_mva.copy()
+        flow_mva[:, rows] = np.maximum(at_from, at_to)
+        return flow_mva
+
+    @cached_property
     def loading(self) -> Floats:
         """Against the normal rating: 1.0 is the rating, and an unrated branch has 0."""
-        return self.flow_mva / self.grid.network.branches.rating_mva
+        return self.rated_flow_mva / self.grid.network.branches.rating_mva
 
     @cached_property
     def emergency_loading(self) -> Floats:
-        return self.flow_mva / self.grid.network.branches.emergency_rating_mva
+        return self.rated_flow_mva / self.grid.network.branches.emergency_rating_mva
 
     @cached_property
     def loss_mw(self) -> Floats:
@@ -202,15 +221,15 @@ class Solutions:
         """The `Mode` of each unit's plant, or IDLE where the unit takes no part in it."""
         mode = self.states.mode[:, self.grid.unit_plant]
         takes_part = self.islands.running & (self.grid.unit_regulates | (mode == Mode.REFERENCE))
-        return np.where(takes_part, mode, Mode.IDLE).astype(np.int64)
+        return np.where(takes_part, mode, Mode.PQ).astype(np.int64)
 
     @cached_property
     def bus_kind(self) -> Ints:
         """The final `BusKind`: PV only where a unit on the bus still regulates."""
         kind = np.where(self.energised, BusKind.PQ, BusKind.ISOLATED)
         for mode, new in (
-            (Mode.LOCAL, BusKind.PV),
-            (Mode.REMOTE, BusKind.PV),
+            (Mode.PV, BusKind.PV),
+            (Mode.PV_REMOTE, BusKind.PV),
             (Mode.REFERENCE, BusKind.REFERENCE),
         ):
             case, unit = np.nonzero(self.unit_mode == mode)

@@ -15,11 +15,11 @@ from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.powerflow.cases import Cases
-from engine.powerflow.model.bus_branch import grid_of
+from engine.powerflow.model.bus_branch import bus_branch_model
 from engine.powerflow.model.equations import (
     Equations,
     Mode,
-    States,
+    SolverState,
     equations_of,
     first_states,
     row_of,
@@ -50,7 +50,7 @@ class Solver:
     """
 
     def __init__(self, network: Network, q_limits: bool) -> None:
-        self.network, self.q_limits, self.grid = network, q_limits, grid_of(network)
+        self.network, self.q_limits, self.grid = network, q_limits, bus_branch_model(network)
         if not len(self.grid.plant_node):
             raise NoSolutionError(f"{network.name} has no running unit, so nothing is energised.")
 
@@ -115,11 +115,11 @@ class Solver:
 
     def _attempt(
         self, cases: Cases, islands: Islands, wanted: Bools, retry: bool
-    ) -> tuple[Equations, States]:
+    ) -> tuple[Equations, SolverState]:
         equations = equations_of(self.grid, cases, islands, self.q_limits)
         voltage, supply, mode = self._start
         if mode is not None:
-            at_limit = (equations.mode == Mode.REMOTE) & (mode >= Mode.AT_MAX)
+            at_limit = (equations.mode == Mode.PV_REMOTE) & (mode >= Mode.PQ_AT_QMAX)
             equations = equations._replace(mode=np.where(at_limit, mode, equations.mode))
         if cases.start_pu is not None:
             given = cases.start_pu[:, self.grid.first_bus]
@@ -135,7 +135,7 @@ class Solver:
         return equations, states
 
     def _confirm(
-        self, equations: Equations, states: States, guess: Complexes, chosen: Bools
+        self, equations: Equations, states: SolverState, guess: Complexes, chosen: Bools
     ) -> None:
         """Approach by steps those of the chosen cases that failed or landed far away."""
         base = self._base.solutions.equations
@@ -145,7 +145,7 @@ class Solver:
             approach(self.grid, base, self._start, equations, states, doubtful)
 
     def _drop_failed_islands(
-        self, cases: Cases, islands: Islands, states: States, failed: Bools, retry: bool
+        self, cases: Cases, islands: Islands, states: SolverState, failed: Bools, retry: bool
     ) -> None:
         """Solve again with the parts that are cut off dead, as they may be what failed."""
         again = np.flatnonzero(failed & (islands.cut_off & islands.energised).any(axis=1))

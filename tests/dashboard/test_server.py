@@ -10,7 +10,7 @@ from urllib.parse import quote, urlsplit
 import psutil
 import pytest
 
-from dashboard.jobs import MOST_JOBS
+from dashboard.jobs import MAX_JOBS
 from dashboard.server import _token_for
 from tests.serving import serving
 from tests.support import SAMPLES
@@ -152,10 +152,10 @@ def job_processes(server):
 
 def test_jobs_are_bounded_report_a_kill_and_die_with_the_server(tmp_path):
     with serving(tmp_path, GRIDROOM_THREADS="1") as server:
-        states = [start_long_job(server, seed) for seed in range(MOST_JOBS + 1)]
+        states = [start_long_job(server, seed) for seed in range(MAX_JOBS + 1)]
         assert "running already" in states[-1]["faults"]["injection"]["text"]
         first, *others = sorted(job_processes(server), key=lambda process: process.pid)
-        assert len(others) == MOST_JOBS - 1
+        assert len(others) == MAX_JOBS - 1
 
         first.kill()
         while (state := act(server, state=states[0])["state"])["job"]:

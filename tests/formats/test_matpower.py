@@ -35,7 +35,7 @@ def typed_matrix(path, name):
 def test_columns_reach_the_model():
     network = read("tiny.m", CASE)
     assert network.buses.number.tolist() == [1, 7]
-    assert network.buses.nominal_load_mva.tolist() == [0, 40 + 10j]
+    assert network.totals.nominal_load_mva.tolist() == [0, 40 + 10j]
     assert (network.branches.tap[0], network.branches.emergency_rating_mva[0]) == (1, 50)
     assert (network.units.q_max_mvar[0], network.units.vm_setpoint_pu[0]) == (np.inf, 1.02)
     assert not warnings_of(network)
@@ -51,17 +51,17 @@ def test_every_case_of_the_package_matches_its_matrices(path):
     bus, branch = typed_matrix(path, "bus"), typed_matrix(path, "branch")
     load_mw = bus[:, 2] / (1000 if "/ 1e3" in text else 1) * (0.85 if path.stem == "case141" else 1)
     base_ohm = bus[0, 9] ** 2 / network.base_mva if "Vbase^2" in text else 1
-    np.testing.assert_allclose(network.buses.load_mw, load_mw)
+    np.testing.assert_allclose(network.totals.load_mw, load_mw)
     np.testing.assert_allclose(network.branches.x_pu, branch[:, 3] / base_ohm)
     assert network.buses.number[network.branches.to_bus].tolist() == branch[:, 1].tolist()
 
 
 def test_case33bw_is_in_megawatts():
-    assert load("case33bw.m").buses.load_mw.sum() == pytest.approx(3.715)
+    assert load("case33bw.m").totals.load_mw.sum() == pytest.approx(3.715)
 
 
 def test_case141_takes_its_reactive_load_before_its_active_load_is_scaled():
-    total = load("case141.m").buses.nominal_load_mva.sum()
+    total = load("case141.m").totals.nominal_load_mva.sum()
     assert total.real / abs(total) == pytest.approx(0.85)
 
 
@@ -89,7 +89,7 @@ def test_case8387_leaves_its_unbounded_units_free():
     ],
 )
 def test_statements_after_the_matrices_apply(statements, load_mw):
-    assert read("tiny.m", CASE + statements).buses.load_mw[1] == load_mw
+    assert read("tiny.m", CASE + statements).totals.load_mw[1] == load_mw
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_names_keep_quotes_braces_and_percent_signs():
 def test_a_dc_line_is_a_pair_of_injections_and_unknown_fields_are_listed():
     link = "mpc.dcline = [1 7 1 10 0 2 3 1 1 0 0 0 0 0 0 1 0.01];\nmpc.storage = [1 2];"
     network = read("tiny.m", CASE + link)
-    assert network.buses.fixed_mw.tolist() == [-10, 8.9]
+    assert network.totals.fixed_mw.tolist() == [-10, 8.9]
     assert "DC links" in warnings_of(network) and "storage" in warnings_of(network)
 
 

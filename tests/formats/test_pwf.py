@@ -63,7 +63,7 @@ def test_decimals_are_implied_only_where_no_point_is_typed():
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-16"])
 def test_columns_count_characters_in_any_encoding(encoding):
     network = read("DECK.PWF", deck().replace("\n", "\r\n").encode(encoding))
-    assert (network.buses.name[0], network.buses.load_mw[1]) == ("SÃO JOÃO-138", 50)
+    assert (network.buses.name[0], network.totals.load_mw[1]) == ("SÃO JOÃO-138", 50)
 
 
 def test_banks_stand_on_buses_or_trip_with_their_line():
@@ -75,7 +75,7 @@ def test_banks_stand_on_buses_or_trip_with_their_line():
         card(c5=1, c14=2, c23="-4.", c32="D"),
     ]
     network = pwf(DBSH=groups, DSHL=reactors)
-    assert network.buses.shunt_mvar.tolist() == [0, 40]
+    assert network.totals.shunt_mvar.tolist() == [0, 40]
     assert (network.branches.from_shunt_pu[0], network.branches.to_shunt_pu[0]) == (-0.02j, -0.09j)
 
 
@@ -120,9 +120,9 @@ def test_compensators_and_dc_links_are_fixed_and_reported():
         DCCV=[card(c4=1, c10="P", c16="600.", c34="15."), card(c4=2, c8="F", c34="15.")],
         DMOT=["    2"],
     )
-    assert (network.branches.x_pu[1], network.buses.shunt_mvar[1]) == (-0.03, 12)
-    assert network.buses.fixed_mw == approx([-600, 590])
-    assert network.buses.fixed_mvar[0] == approx(-600 * np.tan(np.radians(15)))
+    assert (network.branches.x_pu[1], network.totals.shunt_mvar[1]) == (-0.03, 12)
+    assert network.totals.fixed_mw == approx([-600, 590])
+    assert network.totals.fixed_mvar[0] == approx(-600 * np.tan(np.radians(15)))
     assert all(word in warnings_of(network) for word in ("series", "Static", "DC links", "DMOT"))
 
 

@@ -142,7 +142,7 @@ def test_version_30_keeps_shunts_in_the_bus_record(header, shunt):
     text = raw_text(30, header, bus=buses, branch=LINE, switched_shunt=shunt)
     network = read("a.raw", text.replace(" / end", ""))
     assert network.buses.vm_pu.tolist() == [1.02, 0.98]
-    assert (network.buses.shunt_mvar[1], network.buses.area[1]) == (32.5, 4)
+    assert (network.totals.shunt_mvar[1], network.buses.area[1]) == (32.5, 4)
 
 
 def test_mixed_separators_comments_and_no_q_load():
@@ -211,15 +211,15 @@ def test_a_swing_bus_without_a_unit_still_supplies():
 def test_a_dc_line_delivers_its_power_less_its_loss():
     converters = "\n".join(f"{bus},2,20,15,0,0,230,0.5" for bus in (1, 2))
     network = raw(two_terminal_dc_line=f"'DC',1,10,510,500\n{converters}", branch=LINE)
-    assert network.buses.fixed_mw == approx([-510, 500])
+    assert network.totals.fixed_mw == approx([-510, 500])
     # With no commutating reactance, the power factor is the cosine of the least angle.
-    assert network.buses.fixed_mvar == approx(-np.array([510, 500]) * np.tan(np.radians(15)))
+    assert network.totals.fixed_mvar == approx(-np.array([510, 500]) * np.tan(np.radians(15)))
     assert "DC links" in warnings_of(network)
 
 
 def test_a_voltage_source_link_covers_its_converter_losses():
     link = "'V',1,0\n1,1,2,100,1.0,200\n2,2,2,50,1.0,300"
-    assert raw(vsc_dc_line=link, branch=LINE).buses.fixed_mw == approx([-50.5, 50])
+    assert raw(vsc_dc_line=link, branch=LINE).totals.fixed_mw == approx([-50.5, 50])
 
 
 def test_a_statcom_takes_the_mvar_that_the_stored_voltages_need():

@@ -59,7 +59,7 @@ def test_units_come_from_the_headings_or_the_options(text, options):
     network = feeder(text, **options)
     assert_same(network, feeder(base_kv=10))
     assert network.branches.r_pu / network.base_mva == approx([0.005, 0.015])
-    assert network.buses.nominal_load_mva == approx([0, 1 + 0.5j, 0.4 + 0.3j])
+    assert network.totals.nominal_load_mva == approx([0, 1 + 0.5j, 0.4 + 0.3j])
     assert not warnings_of(network)
 
 
@@ -92,7 +92,7 @@ def test_amperes_microsiemens_and_power_factors_are_converted():
     network = feeder(text, base_kv=10, base_mva=1)
     assert network.branches.rating_mva[0] == approx(3**0.5 * 2)
     assert network.branches.b_pu[0] == approx(0.01)
-    assert network.buses.nominal_load_mva[1] == approx(0.4 + 0.3j)
+    assert network.totals.nominal_load_mva[1] == approx(0.4 + 0.3j)
 
 
 def test_tables_arrive_as_companions_a_zip_or_a_folder(tmp_path):

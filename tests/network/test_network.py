@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from engine.errors import InputError
 from engine.network import edits
 from engine.network.model import BusKind
-from engine.network.names import branch_label, find_branch_from, find_bus, find_outage
+from engine.network.names import branch_label, find_branch_from, find_bus, find_contingency
 from engine.network.topology import Topology, topology
 from tests.support import network_of, random_network
 
@@ -26,7 +26,7 @@ def named():
 
 def test_columns_cannot_be_written(named):
     with pytest.raises(ValueError, match="read-only"):
-        named.buses.load_mw[0] = 1
+        named.totals.load_mw[0] = 1
 
 
 def test_fingerprint_follows_content_and_survives_transport(named):
@@ -62,8 +62,8 @@ def test_names_find_rows(named):
     assert find_bus(named, " north-1 ") == 0
     assert find_branch_from(named, "2 - North-1:2") == (1, 1)
     assert find_branch_from(named, "3\u20132") == (2, 2)
-    assert find_outage(named, ["3-2", "GEN 1"]).name == "2-3:1 + gen 1"
-    assert find_outage(named, "2-3:1 + gen 1:2").units == (1,)
+    assert find_contingency(named, ["3-2", "GEN 1"]).name == "2-3:1 + gen 1"
+    assert find_contingency(named, "2-3:1 + gen 1:2").units == (1,)
     assert [branch_label(named, row) for row in (1, 2)] == ["line 2-1:2", "line 2-3"]
 
 
@@ -80,7 +80,7 @@ def test_names_find_rows(named):
 )
 def test_a_wrong_name_is_explained(named, entry, message):
     with pytest.raises(InputError, match=message):
-        find_outage(named, entry)
+        find_contingency(named, entry)
 
 
 def test_edits_change_a_copy(named):
@@ -100,7 +100,7 @@ def test_edits_change_a_copy(named):
     assert changed.branches.in_service.tolist() == [False, True, True, True]
     assert changed.branches.circuit[3] == "3"
     assert changed.branches.emergency_rating_mva[2] == 40
-    np.testing.assert_allclose(changed.buses.nominal_load_mva, [0, 30 + 10j, 40])
+    np.testing.assert_allclose(changed.totals.nominal_load_mva, [0, 30 + 10j, 40])
     assert changed.units.p_mw.tolist() == [20, 60, 5]
-    assert (changed.buses.kind[2], changed.buses.shunt_mvar[2]) == (BusKind.PV, 2)
-    assert named.buses.load_mw.tolist() == [0, 10, 20]
+    assert (changed.buses.kind[2], changed.totals.shunt_mvar[2]) == (BusKind.PV, 2)
+    assert named.totals.load_mw.tolist() == [0, 10, 20]

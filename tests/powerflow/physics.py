@@ -48,7 +48,6 @@ def without(network, branches=(), units=()):
 
 def assert_obeys_physics(network, solutions, case=0):
     """Ohm's law on each branch, the balance of each bus, and each unit within its limits."""
-    buses, branches, units = network.buses, network.branches, network.units
     voltage, closed = solutions.voltage_pu[case], solutions.closed[case]
     sent, back, output = solutions.from_mva[case], solutions.to_mva[case], solutions.unit_mva[case]
     start, end = voltage[branches.from_bus], voltage[branches.to_bus]
@@ -66,18 +65,22 @@ def assert_obeys_physics(network, solutions, case=0):
     assert not sent[~closed].any()
 
     vm = abs(voltage)
-    left = (buses.load_mw - buses.fixed_mw + 1j * (buses.load_mvar - buses.fixed_mvar)) * (vm > 0)
-    left += (buses.load_current_mw + 1j * buses.load_current_mvar) * vm
-    left += (buses.load_admittance_mw + 1j * buses.load_admittance_mvar) * vm**2
-    left += (buses.shunt_mw - 1j * buses.shunt_mvar) * vm**2
+    left = (
+        network.totals.load_mw
+        - network.totals.fixed_mw
+        + 1j * (network.totals.load_mvar - network.totals.fixed_mvar)
+    ) * (vm > 0)
+    left += (network.totals.load_current_mw + 1j * network.totals.load_current_mvar) * vm
+    left += (network.totals.load_admittance_mw + 1j * network.totals.load_admittance_mvar) * vm**2
+    left += (network.totals.shunt_mw - 1j * network.totals.shunt_mvar) * vm**2
     for rows, mva in ((branches.from_bus, sent), (branches.to_bus, back), (units.bus, -output)):
         np.add.at(left, rows, mva)
     assert_allclose(left, 0, atol=1e-5)
 
     mode = solutions.unit_mode[case]
-    limited = (mode != Mode.REFERENCE) & (mode != Mode.IDLE)
+    limited = (mode != Mode.REFERENCE) & (mode != Mode.PQ)
     within = np.clip(output.imag, units.q_min_mvar, units.q_max_mvar)
     assert_allclose(output.imag[limited], within[limited], atol=1e-4)
-    for held, bus in ((mode == Mode.LOCAL, units.bus), (mode == Mode.REMOTE, units.remote_bus)):
+    for held, bus in ((mode == Mode.PV, units.bus), (mode == Mode.PV_REMOTE, units.remote_bus)):
         target = np.where(bus < 0, units.bus, bus)[held]
         assert_allclose(vm[target], units.vm_setpoint_pu[held], atol=1e-7)

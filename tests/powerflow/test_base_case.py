@@ -89,7 +89,7 @@ def test_a_small_plant_that_cannot_hold_a_strong_bus_ends_at_its_limit():
     )
     solver = solver_for(network)
     for found in (solver.base, solver.solve(Cases(1, load_factor=np.array([1.2])))):
-        assert found.unit_mode[0, 1] == Mode.AT_MIN
+        assert found.unit_mode[0, 1] == Mode.PQ_AT_QMIN
         assert found.vm_pu[0, 2] == pytest.approx(0.958, abs=1e-3)
 
 
@@ -145,7 +145,7 @@ def test_a_plant_that_was_fixed_needlessly_can_be_released():
     )
     base = solver_for(network).base
     assert needlessly_limited(base).tolist() == [False, True, False]
-    assert released(base).unit_mode[0].tolist() == [Mode.REFERENCE, Mode.LOCAL, Mode.AT_MIN]
+    assert released(base).unit_mode[0].tolist() == [Mode.REFERENCE, Mode.PV, Mode.PQ_AT_QMIN]
     assert_obeys_physics(network, released(base))
 
 

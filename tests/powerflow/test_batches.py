@@ -212,7 +212,7 @@ def test_losing_the_only_unit_leaves_everything_dead():
 
 
 def test_an_empty_batch():
-    found = solver_for(load("case14.m")).solve(Cases.of_outages([]))
+    found = solver_for(load("case14.m")).solve(Cases.of_contingencies([]))
     assert (found.vm_pu.shape, found.loss_mw.shape, found.status.shape) == ((0, 14), (0,), (0,))
 
 
@@ -223,7 +223,7 @@ def _losses(_, solutions):
 def test_blocks_threads_and_pickling_change_nothing(monkeypatch):
     monkeypatch.setattr("engine.powerflow.solver.BLOCK_VALUES", 1)
     solver = solver_for(load("case118.m"))
-    cases = Cases.of_outages(find_contingencies(solver.network, "all"))
+    cases = Cases.of_contingencies(find_contingencies(solver.network, "all"))
     with use_executor(Threads(3)):
         blocks = pickle.loads(pickle.dumps(solver)).reduce(cases, _losses, None)
     assert len(blocks) == 6

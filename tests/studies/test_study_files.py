@@ -93,7 +93,7 @@ def test_every_sample_survives_zipping(path, tmp_path):
 
 def test_edits_in_a_study_file_change_its_network(write):
     edits = '[[edits]]\nedit = "scale"\nfactor = 2\n'
-    assert read_study(write(CLEAN + edits)).network.buses.load_mw.sum() == 460
+    assert read_study(write(CLEAN + edits)).network.totals.load_mw.sum() == 460
 
 
 def test_a_zipped_study_reaches_nothing_outside_its_archive(write, tmp_path):

@@ -41,7 +41,7 @@ def _mesh_layout(network: Network, pairs: Ints, pitch: Ints) -> Layout:
     size = len(network.buses)
     cells = stored.cells(size, pairs)
     cells = mesh.cells(size, pairs) if cells is None else cells
-    if size > mesh.MOST_UNTANGLED:
+    if size > mesh.MAX_UNTANGLED:
         # Straight lines between exact grid points would run along each other and through buses.
         jitter = np.random.default_rng(0).integers((-1, -2), (2, 3), cells.shape)
         columns, rows = cells.max(axis=0) + 1

@@ -9,7 +9,7 @@ from dashboard.diagram.layout.mesh_kernels import anneal, relax
 from engine.core.arrays import Floats, Ints
 
 CELL = (11, 9)  # in tracks
-MOST_UNTANGLED = 520  # buses; counting crossings is quadratic
+MAX_UNTANGLED = 520  # buses; counting crossings is quadratic
 _PIVOTS = 40
 
 
@@ -45,7 +45,7 @@ def _packed(placed: Ints, islands: list[Ints]) -> Ints:
 def _island_cells(size: int, pairs: Ints, effort: int) -> Ints:
     if size <= 2:
         return np.column_stack([np.zeros(size, dtype=np.int64), np.arange(size)])
-    untangle = size <= MOST_UNTANGLED
+    untangle = size <= MAX_UNTANGLED
     shape = _grid_shape(size / (0.64 if untangle else 0.22))
     points = _stress_layout(size, pairs)
     start = spread((points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-9) * shape, shape)

@@ -102,7 +102,7 @@ def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
 def own_uncertainty(network: Network, settings: Settings, row: int) -> list[Component]:
     own = override_rows(network, settings)[0].get(row)
     present = {
-        "load_percent": ("Load", bool(network.buses.nominal_load_mva[row])),
+        "load_percent": ("Load", bool(network.totals.nominal_load_mva[row])),
         "generation_percent": ("Generation", row in network.units.bus),
     }
     fields = [

@@ -11,7 +11,7 @@ from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.studies.injection import Result
 
-_MOST_MARKS = 300
+_MAX_MARKS = 300
 
 
 def overlay(view: HeadroomView) -> Overlay:
@@ -20,7 +20,7 @@ def overlay(view: HeadroomView) -> Overlay:
         loading = _loading(focus)
         return Overlay(buses, loading, focus.after.flow_mw if loading else None, _marks(focus))
     if (branch := view.selected("branch")) is not None:
-        held = held_back(fresh_result(view), branch_names(view.network)[branch])[:_MOST_MARKS]
+        held = held_back(fresh_result(view), branch_names(view.network)[branch])[:_MAX_MARKS]
         rows = rows_of(view.network, [one.bus for one in held])
         return Overlay(buses, marks=[Mark("bus", row, "limit") for row in rows.tolist()])
     return Overlay(buses)

@@ -21,7 +21,7 @@ from engine.studies.outages.result import Hour, Score
 
 OutageView: TypeAlias = View[Settings, Result]
 
-MOST_SECONDS = 8.0  # of scoring within one click
+MAX_SECONDS = 8.0  # of scoring within one click
 _SCORED_BY = ("start", "levels", "profile", "contingencies", "skip_existing_overloads")
 SOLVING = threading.Lock()  # A problem's table of scenarios is shared by the server's threads.
 
@@ -124,6 +124,6 @@ def _known_hours(view: OutageView, problem: Problem) -> Sequence[Hour]:
 def _score(problem: Problem, starts: Ints, known: Sequence[Hour]) -> Score | None:
     return (
         score_of(problem, starts, known)
-        if seconds_to_score(problem, starts, known) <= MOST_SECONDS
+        if seconds_to_score(problem, starts, known) <= MAX_SECONDS
         else None
     )

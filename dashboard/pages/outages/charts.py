@@ -4,7 +4,7 @@ from dashboard.ui.charts import AFTER, BEFORE, LIMIT, Chart, bars, line, safe
 from engine.studies.outages import Result
 from engine.studies.outages.settings import Objective
 
-MOST_BRANCHES = 25
+MAX_BRANCHES = 25
 
 
 def _percent(ratio: float | None) -> float | None:
@@ -12,7 +12,7 @@ def _percent(ratio: float | None) -> float | None:
 
 
 def branch_chart(result: Result) -> Chart:
-    rows = result.branches[:MOST_BRANCHES]
+    rows = result.branches[:MAX_BRANCHES]
     names = [safe(row.branch) for row in rows]
     hover = "%{x}: %{y:.1f}%"
     return Chart(

@@ -121,7 +121,7 @@ def _levels(board: Board) -> list[Trace]:
     problem = board.problem
     level, count = problem.timeline.level, len(problem.jobs)
     load_mw = np.array(
-        [one.factor * one.network.buses.nominal_load_mva.real.sum() for one in problem.levels]
+        [one.factor * one.network.totals.nominal_load_mva.real.sum() for one in problem.levels]
     )
     if len(load_mw) == 1:
         return []

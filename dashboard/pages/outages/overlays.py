@@ -5,15 +5,15 @@ import numpy as np
 from dashboard.diagram.overlay import Colouring, Mark, Overlay, Tone
 from dashboard.pages.outages.board import SOLVING, Board
 from engine.network.model import Network
-from engine.network.names import Outage, branch_names
+from engine.network.names import Contingency, branch_names
 from engine.studies.outages import Result
 from engine.studies.outages.evaluation.snapshot import snapshot
 from engine.studies.outages.inputs.levels import equipment_of
 
-MOST_BADGES = 8
+MAX_BADGES = 8
 
 
-def _marks(outage: Outage, tone: Tone, text: str) -> list[Mark]:
+def _marks(outage: Contingency, tone: Tone, text: str) -> list[Mark]:
     branches = [Mark("branch", row, tone, text) for row in outage.branches]
     return branches + [Mark("unit", row, tone, text) for row in outage.units]
 
@@ -57,11 +57,11 @@ def hour_overlay(board: Board, hour: int) -> Overlay:
     for place, row in enumerate(
         np.argsort(-loading)[: max((loading > 1).sum(), int(loading.any()))]
     ):
-        badge = f"{100 * loading[row]:.0f}%" if place < MOST_BADGES else ""
+        badge = f"{100 * loading[row]:.0f}%" if place < MAX_BADGES else ""
         marks.append(Mark("branch", row, "bad" if loading[row] > 1 else "limit", badge))
     for place, (row, vm_pu) in enumerate(state.bad_buses):
         badge = "cut off" if vm_pu is None else f"{vm_pu:.3f} pu"
-        marks.append(Mark("bus", row, "bad", badge if place < MOST_BADGES else ""))
+        marks.append(Mark("bus", row, "bad", badge if place < MAX_BADGES else ""))
     time = problem.timeline.window.time(hour)
     title = (
         f"Loading, {time:%a %H:%M}, {'as requested' if board.shows_requested else 'in the plan'}"

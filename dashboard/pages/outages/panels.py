@@ -9,7 +9,7 @@ from dashboard.ui.controls import Component, button, form, segments, switch_fiel
 from dashboard.ui.text import heading, hint, notice, row, sentence, small_table
 from engine.core.wording import counted, listed
 from engine.network.model import Network
-from engine.network.names import Outage, branch_names, unit_name
+from engine.network.names import Contingency, branch_names, unit_name
 from engine.studies.outages.evaluation.scores import percent
 from engine.studies.outages.inputs.levels import equipment_of
 from engine.studies.outages.inputs.request_lists import clock
@@ -169,7 +169,7 @@ def _standing(view: OutageView, board: Board | None, names: list[str]) -> str:
 
 
 def _requests_for(network: Network, board: Board, names: list[str]) -> list[str]:
-    def named(outage: Outage) -> set[str]:
+    def named(outage: Contingency) -> set[str]:
         units = {unit_name(network, unit) for unit in outage.units}
         return units | {branch_names(network)[branch] for branch in outage.branches}
 

@@ -24,7 +24,7 @@ from engine.studies.siting.settings import Size
 SitingView: TypeAlias = View[Settings, Result]
 
 CLICK_BUSES = 150
-MOST_BADGES = 12
+MAX_BADGES = 12
 
 
 class SitingPage(Page[Settings, Result]):
@@ -85,7 +85,7 @@ class SitingPage(Page[Settings, Result]):
         built = {find_bus(view.network, site.bus): site for site in sites}
         marks = [Mark("bus", bus, "candidate") for bus in _candidates(view) if bus not in built]
         marks += [
-            Mark("bus", bus, "added", power(site.mw) if len(built) <= MOST_BADGES else "", "unit")
+            Mark("bus", bus, "added", power(site.mw) if len(built) <= MAX_BADGES else "", "unit")
             for bus, site in built.items()
         ]
         if not view.result:

@@ -9,15 +9,15 @@ from engine.core.arrays import Floats
 from engine.dynamics.integrator import INERTIA
 from engine.studies.stability.replay import Replay
 
-_MOST_CURVES = 40
-_MOST_INSTANTS = 400
+_MAX_CURVES = 40
+_MAX_INSTANTS = 400
 _DASHED = {"line": {"dash": "dash", "width": 1.5}}
 
 
 def swing_chart(run: Replay) -> Chart:
     swing, critical = run.equivalent.swing, run.equivalent.critical
     centre = np.average(swing.angle, axis=1, weights=run.simulator.constants[INERTIA])
-    shown = np.unique(np.linspace(0, len(centre) - 1, _MOST_INSTANTS).astype(int))
+    shown = np.unique(np.linspace(0, len(centre) - 1, _MAX_INSTANTS).astype(int))
     degrees = np.degrees(swing.angle - centre[:, None])[shown].round(2)
     traces = []
     for name, colour, group in (("Other", BLUE, ~critical), ("Critical", RED, critical)):
@@ -34,7 +34,7 @@ def swing_chart(run: Replay) -> Chart:
                 meta=safe(run.names[machine]),
                 hovertemplate="%{meta}: %{y:.0f}\u00b0 at %{x:.2f} s<extra></extra>",
             )
-            for place, machine in enumerate(widest_first[: _MOST_CURVES // 2])
+            for place, machine in enumerate(widest_first[: _MAX_CURVES // 2])
         ]
     lasts = {"type": "rect", "x0": 0, "x1": run.simulator.fault.clearing_s, "y0": 0, "y1": 1}
     lasts |= {"yref": "paper", "fillcolor": tinted(GREY, 0.2), "line": {"width": 0}}

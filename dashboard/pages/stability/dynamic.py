@@ -15,7 +15,7 @@ from engine.core.inputs import InputFile
 from engine.dynamics.machine_data import has_machine_data, read_rows, typical_row
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import branch_names, find_bus, find_outage
+from engine.network.names import branch_names, find_bus, find_contingency
 from engine.network.topology import topology
 from engine.studies.framework.result import Column, StudyResult, Table
 from engine.studies.stability import Settings
@@ -26,7 +26,7 @@ S = TypeVar("S", bound=Settings)
 R = TypeVar("R", bound=StudyResult)
 AnyView = View[Any, Any]
 
-_MOST_BADGES = 12
+_MAX_BADGES = 12
 _RANKING = (
     Column("fault", "Fault"),
     Column("margin_mw", "Margin", "MW"),
@@ -103,7 +103,7 @@ def _places(view: AnyView) -> dict[int, tuple[int, str]]:
     places = {}
     for index, fault in enumerate(_listed(view)):
         try:
-            opened = find_outage(view.network, fault["open"]).name if fault.get("open") else ""
+            opened = find_contingency(view.network, fault["open"]).name if fault.get("open") else ""
             places[index] = find_bus(view.network, fault["bus"]), opened
         except InputError:  # Running the study reports it.
             continue
@@ -128,8 +128,8 @@ def fault_marks(view: AnyView) -> list[Mark]:
     marks = [Mark("bus", bus, "neutral", symbol="fault") for bus in sorted(others)]
     if fault is None or at is None:
         return marks
-    opened = find_outage(network, fault.open).branches if fault.open else ()
-    badge = "critical" if len(fault.critical_machines) <= _MOST_BADGES else ""
+    opened = find_contingency(network, fault.open).branches if fault.open else ()
+    badge = "critical" if len(fault.critical_machines) <= _MAX_BADGES else ""
     critical = [find_bus(network, number) for number in fault.critical_machines]
     return [
         *marks,

@@ -10,7 +10,7 @@ from engine.network.names import find_bus
 from engine.studies.transfer import Result
 from engine.studies.transfer.result import Iteration, PlantRow, RegionPoint
 
-_MOST_PLANTS = 30
+_MAX_PLANTS = 30
 _BOUNDS = {
     "stability": RED,
     "rating": SKY,
@@ -66,7 +66,7 @@ def _outputs(result: Result, plant: PlantRow) -> tuple[float, ...]:
 
 def dispatch_chart(network: Network, result: Result) -> Chart:
     moved = sorted(result.dispatch, key=lambda plant: -abs(plant.p_mw - plant.base_mw))
-    plants = sorted(moved[:_MOST_PLANTS], key=lambda plant: plant.bus)
+    plants = sorted(moved[:_MAX_PLANTS], key=lambda plant: plant.bus)
     names = [str(plant.bus) for plant in plants]
     points = charts.bus_points(network, (find_bus(network, plant.bus) for plant in plants))
     series = zip(*(_outputs(result, plant) for plant in plants), strict=True)

@@ -18,7 +18,7 @@ from engine.studies.transfer import Result, Settings
 from engine.studies.transfer.interface import area_label, find_area, find_interface
 
 Here = View[Settings, Result]
-_MOST_BADGES = 8
+_MAX_BADGES = 8
 
 
 def busiest_border(network: Network) -> dict[str, Any]:
@@ -100,4 +100,4 @@ def tie_marks(view: Here) -> list[Mark]:
     }
     ties = chosen_ties(view)
     badges = {tie: f"tie {power(flows[tie])}" if tie in flows else "tie" for tie in ties}
-    return [Mark("branch", tie, "added", badges[tie] * (len(ties) <= _MOST_BADGES)) for tie in ties]
+    return [Mark("branch", tie, "added", badges[tie] * (len(ties) <= _MAX_BADGES)) for tie in ties]

@@ -14,7 +14,7 @@ from engine.network.names import unit_name
 from engine.network.topology import topology
 from engine.studies.stability.settings import MachineRow
 
-MOST_MACHINES = 1000
+MAX_MACHINES = 1000
 MODEL_NOTE = (
     "Machines are classical (a constant EMF behind X'd) and loads are constant impedances. "
     "Exciters, governors and stabilisers are not modelled."
@@ -112,9 +112,9 @@ def _check_count(network: Network, buses: Ints) -> None:
             "Where the grid beyond is missing from the data, give its source H = 0.",
             FIELD,
         )
-    if count > MOST_MACHINES:
+    if count > MAX_MACHINES:
         raise TooLargeError(
-            f"{count:,} distinct machines are past the limit of {MOST_MACHINES:,}. Leave small or "
+            f"{count:,} distinct machines are past the limit of {MAX_MACHINES:,}. Leave small or "
             "distant units out of the machine data, which makes them negative load.",
             FIELD,
         )

@@ -16,9 +16,18 @@ from engine.network.topology import Topology
 
 _MAY_BE_INFINITE = {
     *("rating_mva", "emergency_rating_mva", "vm_min_pu", "vm_max_pu"),
+    *("min_angle_deg", "max_angle_deg"),
     *("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
 }
-_MAY_BE_ABSENT = {"x", "y", "source_x_pu", "cost_per_mwh"}
+_MAY_BE_ABSENT = {
+    "x",
+    "y",
+    "source_x_pu",
+    "cost_per_mwh",
+    "slack_share",
+    "emergency_vm_min_pu",
+    "emergency_vm_max_pu",
+}
 _LARGEST_VALUE = 1e15
 SMALL_X_PU = 1e-6
 

@@ -31,7 +31,7 @@ _OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
     **dict.fromkeys(("^", ".^"), (5, np.power)),
 }
 _SIGN_STRENGTH = 4
-_MOST_COMPUTED_CELLS = 4 * MAX_CELLS
+_MAX_COMPUTED_CELLS = 4 * MAX_CELLS
 
 
 class Evaluator:
@@ -91,7 +91,7 @@ class Evaluator:
     def _count(self, cells: int) -> None:
         self._computed_cells += cells
         check_cell_count(f"{self.file_name}, line {self.token.line}: a matrix", cells)
-        if self._computed_cells > _MOST_COMPUTED_CELLS:
+        if self._computed_cells > _MAX_COMPUTED_CELLS:
             raise self.error("the file computes far more than a case needs")
 
     def _combined(self, symbol: str, left: Any, right: Any) -> Floats:

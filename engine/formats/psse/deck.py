@@ -11,7 +11,7 @@ from engine.formats.psse.layouts import FIRST_VERSION, LAST_VERSION, section_ord
 from engine.formats.psse.records import Line, Records, number_of, split_fields, unquoted
 from engine.network.model import Note
 
-_MOST_DC_PARTS = 200
+_MAX_DC_PARTS = 200
 _GNE_VALUES_PER_LINE = 10
 _SYSTEM_WIDE = ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING")
 
@@ -135,7 +135,7 @@ class Deck:
                 return []
         return [self._take(section) for _ in range(count)]
 
-    def _count(self, line: Line, position: int, section: str, most: float = _MOST_DC_PARTS) -> int:
+    def _count(self, line: Line, position: int, section: str, most: float = _MAX_DC_PARTS) -> int:
         value = abs(number_of(line.field(position) or "0"))
         if not value.is_integer() or value > most:
             word = excerpt(line.field(position))

@@ -14,7 +14,7 @@ import numpy as np
 from engine.errors import TooLargeError
 from engine.formats.tabular.cells import FORMULA_STARTS
 
-_MOST_ROWS = 1_048_575
+_MAX_ROWS = 1_048_575
 _WIDTH_SAMPLE_ROWS = 200
 
 
@@ -88,7 +88,7 @@ def _sheet_name(wanted: str, taken: set[str]) -> str:
 
 
 def _write_sheet(book: Any, page: Any, sheet: Sheet) -> None:
-    if len(sheet.rows) > _MOST_ROWS:
+    if len(sheet.rows) > _MAX_ROWS:
         raise TooLargeError(f'"{sheet.name}" has more rows than Excel can hold. Save it as CSV.')
     bold = book.add_format({"bold": True, "bottom": 1})
     for column, heading in enumerate(sheet.header):

@@ -20,7 +20,7 @@ Ants: TypeAlias = NDArray[np.int16]  # (ants, slots)
 
 EVAPORATION = 0.2
 NARROW = 0.9
-MOST_FILLED = 0.4
+MAX_FILLED = 0.4
 SCOUTS = 0.05  # the share of each colony that ignores the pheromone
 PATIENCE = 20  # colonies without a gain that also count as narrowing: near ties keep a trail wide
 MAX_COLONIES = 300
@@ -48,7 +48,7 @@ class Trail:
 
 def random_ants(ground: Ground, count: int, rng: np.random.Generator) -> Ants:
     """Ants that fill at most 40% of the slots."""
-    filled = rng.integers(max(int(MOST_FILLED * ground.slots), 1), size=(count, 1)) + 1
+    filled = rng.integers(max(int(MAX_FILLED * ground.slots), 1), size=(count, 1)) + 1
     places = rng.permuted(np.tile(np.arange(ground.slots), (count, 1)), axis=1)
     options = rng.integers(1, ground.options, size=places.shape, dtype=np.int16)
     return np.where(places < filled, options, 0).astype(np.int16)

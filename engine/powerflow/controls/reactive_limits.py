@@ -9,24 +9,24 @@ from dataclasses import replace
 import numpy as np
 
 from engine.core.arrays import Bools
-from engine.powerflow.model.equations import Mode, States
+from engine.powerflow.model.equations import Mode, SolverState
 from engine.powerflow.newton.sparse import solve_damped
 from engine.powerflow.solutions import Solutions
 
 CROSSED_PU = 1e-6
-MOST_RELEASES = 3  # of one plant, which is what rules out a cycle
+MAX_RELEASES = 3  # of one plant, which is what rules out a cycle
 
 
 def needlessly_limited(solutions: Solutions) -> Bools:
     """By unit, for a base case: its plant is at a limit on the wrong side of its set point."""
     plants = _crossed(solutions)[solutions.grid.unit_plant]
-    return np.asarray(plants & (solutions.unit_mode[0] != Mode.IDLE))
+    return np.asarray(plants & (solutions.unit_mode[0] != Mode.PQ))
 
 
 def released(base: Solutions) -> Solutions:
     """The base case with such plants regulating again, as far as that has a solution."""
     releases = np.zeros(len(base.grid.plant_node), dtype=np.int64)
-    while (plants := _crossed(base) & (releases < MOST_RELEASES)).any():
+    while (plants := _crossed(base) & (releases < MAX_RELEASES)).any():
         releases += plants
         states = _regulating_again(base, plants)
         solve_damped(base.grid, base.equations, states, 0)
@@ -39,19 +39,21 @@ def released(base: Solutions) -> Solutions:
 
 def _crossed(base: Solutions) -> Bools:
     grid, mode, first_mode = base.grid, base.states.mode[0], base.equations.mode[0]
-    target = np.where(first_mode == Mode.REMOTE, grid.plant_target, grid.plant_node)
+    target = np.where(first_mode == Mode.PV_REMOTE, grid.plant_target, grid.plant_node)
     above = np.abs(base.states.voltage[0, target]) - base.equations.setpoint[0]
-    crossed = np.where(mode == Mode.AT_MAX, above, -above) > CROSSED_PU
+    crossed = np.where(mode == Mode.PQ_AT_QMAX, above, -above) > CROSSED_PU
     return np.asarray(crossed & (mode != first_mode))
 
 
-def _regulating_again(base: Solutions, plants: Bools) -> States:
+def _regulating_again(base: Solutions, plants: Bools) -> SolverState:
     grid, first_mode = base.grid, base.equations.mode[0]
-    states = States._make(part.copy() for part in base.states)
+    states = SolverState._make(part.copy() for part in base.states)
     voltage, mode, reactive = states.voltage[0], states.mode[0], states.supply[0].imag
     voltage[~grid.energised], mode[plants] = 1.0, first_mode[plants]
-    local = plants & (mode == Mode.LOCAL)
+    local = plants & (mode == Mode.PV)
     nodes = grid.plant_node[local]
     voltage[nodes] *= base.equations.setpoint[0, local] / np.abs(voltage[nodes])
-    reactive[mode == Mode.REMOTE] = 0  # so that the plants of a control share in proportion again
+    reactive[mode == Mode.PV_REMOTE] = (
+        0  # so that the plants of a control share in proportion again
+    )
     return states

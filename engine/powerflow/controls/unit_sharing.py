@@ -4,12 +4,14 @@ import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats
 from engine.powerflow.cases import Cases
-from engine.powerflow.model.bus_branch import Grid
-from engine.powerflow.model.equations import Mode, States
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import Mode, SolverState
 from engine.powerflow.model.injections import scheduled_mw
 
 
-def unit_outputs(grid: Grid, cases: Cases, running: Bools, states: States) -> Complexes:
+def unit_outputs(
+    grid: BusBranchModel, cases: Cases, running: Bools, states: SolverState
+) -> Complexes:
     """Each unit's MW and Mvar. A reference's units share the imbalance by their capacity."""
     network, units = grid.network, grid.network.units
     supply = states.supply * network.base_mva
@@ -25,12 +27,12 @@ def unit_outputs(grid: Grid, cases: Cases, running: Bools, states: States) -> Co
     return np.where(states.solved[:, None], active + 1j * reactive, complex(np.nan, np.nan))
 
 
-def _split(grid: Grid, total: Floats, weight: Floats) -> Floats:
+def _split(grid: BusBranchModel, total: Floats, weight: Floats) -> Floats:
     whole = grid.by_plant(weight)[:, grid.unit_plant]
     return np.asarray(total[:, grid.unit_plant] * weight / np.where(whole > 0, whole, 1))
 
 
-def _reactive_shares(grid: Grid, total: Floats, sharing: Bools) -> Floats:
+def _reactive_shares(grid: BusBranchModel, total: Floats, sharing: Bools) -> Floats:
     """Each unit starts as near to zero as it may, and moves in proportion to its room.
 
     So none passes a limit until all are at theirs. Any excess is then shared equally.

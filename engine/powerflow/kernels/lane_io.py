@@ -5,7 +5,7 @@ from typing import Any
 from engine.core.arrays import Complexes, Floats
 from engine.powerflow.kernels.buffers import Loading
 from engine.powerflow.kernels.simd import get, inlined_kernel, inner_kernel, put, sqrt
-from engine.powerflow.model.equations import Equations, States
+from engine.powerflow.model.equations import Equations, SolverState
 from engine.powerflow.newton.symbolic_lu import Index, Place
 
 
@@ -52,7 +52,7 @@ def _copy_in(node: Index, source: Complexes, case: int, target: Floats, lane: in
 
 @inner_kernel
 def load_case(
-    node: Index, equations: Equations, states: States, case: int, loading: Loading, lane: int
+    node: Index, equations: Equations, states: SolverState, case: int, loading: Loading, lane: int
 ) -> None:
     _copy_in(node, states.voltage, case, loading.voltage, lane)
     _copy_in(node, equations.power, case, loading.power, lane)

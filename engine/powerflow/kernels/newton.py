@@ -26,11 +26,11 @@ from engine.powerflow.model.equations import (
     LONGEST_STEP,
     Equations,
     Mode,
-    States,
+    SolverState,
 )
 from engine.powerflow.newton.symbolic_lu import Fill, Pattern
 
-MOST_PASSES = 14  # between one set of limits and the next
+MAX_PASSES = 14  # between one set of limits and the next
 HOPELESS_PU = 1e9
 SUSPECT_PU = 0.35  # a solution this low may be the unstable one, so the damped method judges it
 REMOTE_GAIN = 3e5  # pu of Q for a pu of voltage
@@ -41,7 +41,7 @@ def solve_cases(
     pattern: Pattern,
     fill: Fill,
     equations: Equations,
-    states: States,
+    states: SolverState,
     queue: Ints,
     tolerance: float,
     loading: Loading,
@@ -69,7 +69,7 @@ def solve_cases(
                     work.case[lane] = -1
                 elif not _meets_new_limit(pattern, equations, states, loading, work, lane):
                     states.solved[work.case[lane]], work.case[lane] = True, -1
-            elif passes[lane] >= MOST_PASSES or not work.error[0, lane] < HOPELESS_PU:
+            elif passes[lane] >= MAX_PASSES or not work.error[0, lane] < HOPELESS_PU:
                 work.case[lane] = -1
 
 
@@ -106,7 +106,7 @@ def _one_pass(
 def _begin(
     pattern: Pattern,
     equations: Equations,
-    states: States,
+    states: SolverState,
     loading: Loading,
     work: Workspace,
     lane: int,
@@ -121,13 +121,13 @@ def _begin(
     for plant, rank in enumerate(pattern.plant_rank):
         if mode[plant] == Mode.REFERENCE:
             free[2 * rank, lane] = free[2 * rank + 1, lane] = 0
-        elif mode[plant] == Mode.LOCAL:
+        elif mode[plant] == Mode.PV:
             free[2 * rank + 1, lane] = 0
         else:
             power[2 * rank + 1, lane] -= supply[plant].imag
     setpoint = equations.setpoint[min(case, len(equations.setpoint) - 1)]
     for remote, plant in enumerate(pattern.remote_plant):
-        holds = mode[plant] == Mode.REMOTE
+        holds = mode[plant] == Mode.PV_REMOTE
         work.gain[remote, lane] = REMOTE_GAIN * pattern.remote_share[remote] if holds else 0.0
         work.setpoint[remote, lane] = setpoint[plant]
         work.reactive[remote, lane] = supply[plant].imag
@@ -145,7 +145,7 @@ def _is_suspect(voltage: Floats, lane: int) -> bool:
 def _meets_new_limit(
     pattern: Pattern,
     equations: Equations,
-    states: States,
+    states: SolverState,
     loading: Loading,
     work: Workspace,
     lane: int,
@@ -162,11 +162,11 @@ def _meets_new_limit(
     for plant, rank in enumerate(pattern.plant_rank):
         if mode[plant] == Mode.REFERENCE:
             supply[plant] = lane_value(drawn, np.int64(rank), lane)
-        elif mode[plant] == Mode.LOCAL:
+        elif mode[plant] == Mode.PV:
             supply[plant] = complex(0.0, drawn[2 * rank + 1, lane])
-        if mode[plant] == Mode.LOCAL or mode[plant] == Mode.REMOTE:
+        if mode[plant] == Mode.PV or mode[plant] == Mode.PV_REMOTE:
             if supply[plant].imag > q_max[plant] + LIMIT_SLACK_PU:
-                mode[plant], supply[plant], met = Mode.AT_MAX, complex(0.0, q_max[plant]), True
+                mode[plant], supply[plant], met = Mode.PQ_AT_QMAX, complex(0.0, q_max[plant]), True
             elif supply[plant].imag < q_min[plant] - LIMIT_SLACK_PU:
-                mode[plant], supply[plant], met = Mode.AT_MIN, complex(0.0, q_min[plant]), True
+                mode[plant], supply[plant], met = Mode.PQ_AT_QMIN, complex(0.0, q_min[plant]), True
     return met

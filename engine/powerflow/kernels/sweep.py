@@ -24,10 +24,10 @@ from engine.powerflow.kernels.simd import (
     put,
     sqrt,
 )
-from engine.powerflow.model.equations import Equations, States
+from engine.powerflow.model.equations import Equations, SolverState
 from engine.powerflow.radial import Feeder
 
-MOST_SWEEPS = 40
+MAX_SWEEPS = 40
 # A node's mismatch is its demand times the relative change of its voltage in the last sweep.
 SETTLED_PU = 1e-8
 
@@ -36,7 +36,7 @@ SETTLED_PU = 1e-8
 def sweep_cases(
     feeder: Feeder,
     equations: Equations,
-    states: States,
+    states: SolverState,
     queue: Ints,
     loading: Loading,
     drawn: Floats,
@@ -55,7 +55,7 @@ def sweep_cases(
         for lane in range(LANES):
             sweeps[lane] += 1
             settled = change[0, lane] < SETTLED_PU
-            if case[lane] >= 0 and (settled or sweeps[lane] == MOST_SWEEPS):
+            if case[lane] >= 0 and (settled or sweeps[lane] == MAX_SWEEPS):
                 if settled:
                     _store(feeder, loading.voltage, drawn, lane, states, case[lane])
                 case[lane], busy = -1, busy - 1
@@ -105,7 +105,7 @@ def _forward(feeder: Feeder, voltage: Floats, drawn: Floats, change: Floats) -> 
 
 @inner_kernel
 def _store(
-    feeder: Feeder, voltage: Floats, drawn: Floats, lane: int, states: States, case: int
+    feeder: Feeder, voltage: Floats, drawn: Floats, lane: int, states: SolverState, case: int
 ) -> None:
     store_voltages(feeder.node, voltage, lane, states.voltage[case])
     for rank, plant in enumerate(feeder.source_plant):

@@ -43,14 +43,14 @@ def _branch_admittances(network: Network) -> BranchAdmittances:
 def bus_admittance(network: Network, node: Ints | None = None) -> sparse.csr_array:
     """The Y bus, with bus shunts and without loads. Every diagonal entry is stored.
 
-    A jumper has no finite admittance. Pass `node`, the node of each bus (`Grid.node`), to merge
+    A jumper has no finite admittance. Pass `node`, the node of each bus, to merge
     the buses that jumpers join.
     """
     buses, branches = network.buses, network.branches
     node = np.arange(len(buses)) if node is None else node
     live, size = topology(network).live, int(node.max()) + 1
     start, end = node[branches.from_bus[live]], node[branches.to_bus[live]]
-    shunt = (buses.shunt_mw + 1j * buses.shunt_mvar) / network.base_mva
+    shunt = (network.totals.shunt_mw + 1j * network.totals.shunt_mvar) / network.base_mva
     values = np.concatenate([*(part[live] for part in branch_admittances(network)), shunt])
     rows = np.concatenate([start, start, end, end, node])
     columns = np.concatenate([start, end, start, end, node])

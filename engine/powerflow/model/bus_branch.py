@@ -21,7 +21,7 @@ class Ordering(NamedTuple):
     below: sparse.csc_array  # by rank: the pattern under the diagonal, fill included
 
 
-class Grid:
+class BusBranchModel:
     """A node is a bus, or the buses that closed jumpers join. A plant is a node's running units.
 
     A plant regulates the node `plant_target`. Plants with one target form one control: they hold
@@ -41,7 +41,9 @@ class Grid:
         self.energised: Bools = self.topology.energised[self.first_bus]
 
         running = self.topology.running
-        self.unit_regulates: Bools = np.isin(buses.kind[units.bus], (BusKind.PV, BusKind.REFERENCE))
+        self.unit_regulates: Bools = units.can_regulate & np.isin(
+            buses.kind[units.bus], (BusKind.PV, BusKind.REFERENCE)
+        )
         self.plant_node: Ints = np.unique(self.node[units.bus[running]])
         self.node_plant: Ints = np.full(self.size, -1)
         self.node_plant[self.plant_node] = np.arange(len(self.plant_node))
@@ -66,7 +68,7 @@ class Grid:
     @cached_property
     def tolerance_pu(self) -> float:
         """The mismatch that counts as none: less under a small load, and never below round-off."""
-        load_pu = np.abs(self.network.buses.nominal_load_mva).sum() / self.network.base_mva
+        load_pu = np.abs(self.network.totals.nominal_load_mva).sum() / self.network.base_mva
         round_off = 4e-15 * np.abs(self.admittance.data).max()
         return float(max(TOLERANCE_PU * np.clip(load_pu, 0.01, 1.0), round_off))
 
@@ -109,5 +111,5 @@ def _merged(network: Network, jumpers: Ints) -> Ints:
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
-def grid_of(network: Network) -> Grid:
-    return network.derived(Grid)
+def bus_branch_model(network: Network) -> BusBranchModel:
+    return network.derived(BusBranchModel)

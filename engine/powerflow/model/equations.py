@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.network.model import Network
 from engine.powerflow.cases import Cases
-from engine.powerflow.model.bus_branch import Grid, grid_of
+from engine.powerflow.model.bus_branch import BusBranchModel, bus_branch_model
 from engine.powerflow.model.injections import demand_of, scheduled_mw
 from engine.powerflow.model.islands import Islands, base_islands
 
@@ -30,12 +30,12 @@ LONGEST_STEP = 0.5  # in the logarithm of a voltage magnitude
 class Mode(IntEnum):
     """What a plant does."""
 
-    IDLE = 0  # no running unit of it regulates
-    LOCAL = 1  # holds its own node, alone
-    REMOTE = 2  # holds another node, or shares a node with other plants
+    PQ = 0  # no running unit of it regulates
+    PV = 1  # holds its own node, alone
+    PV_REMOTE = 2  # holds another node, or shares a node with other plants
     REFERENCE = 3
-    AT_MAX = 4
-    AT_MIN = 5
+    PQ_AT_QMAX = 4
+    PQ_AT_QMIN = 5
 
 
 class Equations(NamedTuple):
@@ -52,7 +52,7 @@ class Equations(NamedTuple):
     branches_out: Ints  # always one row a case, each branch at most once
 
 
-class States(NamedTuple):
+class SolverState(NamedTuple):
     """The unknowns, one row a case. Solving improves them in place."""
 
     voltage: Complexes  # by node
@@ -74,7 +74,7 @@ def set_rows(arrays: tuple[Any, ...], rows: Any, sources: tuple[Any, ...], chose
         array[rows] = source[chosen]
 
 
-def equations_of(grid: Grid, cases: Cases, islands: Islands, q_limits: bool) -> Equations:
+def equations_of(grid: BusBranchModel, cases: Cases, islands: Islands, q_limits: bool) -> Equations:
     network, to_pu = grid.network, 1 / grid.network.base_mva
     absent = np.empty((0, grid.size), dtype=np.complex128)
     power, current, admittance = (
@@ -110,11 +110,11 @@ def _times(values: Complexes, factor: float) -> Complexes:
 
 
 def _base_controls(network: Network, q_limits: bool) -> tuple[Modes, Floats, Floats, Floats]:
-    return _controls(grid_of(network), Cases(1), network.derived(base_islands), q_limits)
+    return _controls(bus_branch_model(network), Cases(1), network.derived(base_islands), q_limits)
 
 
 def _controls(
-    grid: Grid, cases: Cases, islands: Islands, q_limits: bool
+    grid: BusBranchModel, cases: Cases, islands: Islands, q_limits: bool
 ) -> tuple[Modes, Floats, Floats, Floats]:
     units, regulating = grid.network.units, islands.running & grid.unit_regulates
     q_min, q_max = (
@@ -125,20 +125,20 @@ def _controls(
     return mode, _setpoints(grid, cases, islands.running, mode), q_min, q_max
 
 
-def _modes(grid: Grid, islands: Islands, regulates: Bools, has_no_range: Bools) -> Modes:
+def _modes(grid: BusBranchModel, islands: Islands, regulates: Bools, has_no_range: Bools) -> Modes:
     node, target = grid.plant_node, grid.plant_target
     mode = regulates.astype(np.int8)
     if grid.plant_is_remote.any():
         # A plant that cannot move its target holds its own node instead.
         reaches = islands.label[:, node] == islands.label[:, target]
         can_move = grid.plant_is_remote & reaches & ~islands.is_reference[:, target]
-        mode[regulates & can_move] = Mode.REMOTE
-    mode[regulates & has_no_range] = Mode.AT_MAX
+        mode[regulates & can_move] = Mode.PV_REMOTE
+    mode[regulates & has_no_range] = Mode.PQ_AT_QMAX
     mode[islands.is_reference[:, node]] = Mode.REFERENCE
     return mode
 
 
-def _setpoints(grid: Grid, cases: Cases, running: Bools, mode: Modes) -> Floats:
+def _setpoints(grid: BusBranchModel, cases: Cases, running: Bools, mode: Modes) -> Floats:
     """The set point of each plant's first running unit, or of its control's first plant."""
     by_unit = grid.network.units.vm_setpoint_pu[None]
     if cases.setpoint_pu is not None:
@@ -148,7 +148,7 @@ def _setpoints(grid: Grid, cases: Cases, running: Bools, mode: Modes) -> Floats:
     first = grid.plant_units[np.minimum.reduceat(places, grid.plant_starts, axis=1)]
     setpoint = by_unit[np.arange(len(by_unit))[:, None], first]
     if grid.plant_is_remote.any():
-        remote = np.broadcast_to(mode == Mode.REMOTE, setpoint.shape)
+        remote = np.broadcast_to(mode == Mode.PV_REMOTE, setpoint.shape)
         case, plant = np.nonzero(remote)
         control = case * grid.size + grid.plant_target[plant]
         _, leader, member = np.unique(control, return_index=True, return_inverse=True)
@@ -156,7 +156,7 @@ def _setpoints(grid: Grid, cases: Cases, running: Bools, mode: Modes) -> Floats:
     return np.asarray(setpoint)
 
 
-def _distinct_branches(grid: Grid, cases: Cases) -> Ints:
+def _distinct_branches(grid: BusBranchModel, cases: Cases) -> Ints:
     if cases.branches_out is None or not cases.branches_out.size:
         return np.empty((cases.count, 0), dtype=np.int64)
     rows = np.sort(np.asarray(cases.branches_out, dtype=np.int64), axis=1)
@@ -165,18 +165,20 @@ def _distinct_branches(grid: Grid, cases: Cases) -> Ints:
 
 
 def first_states(
-    grid: Grid, equations: Equations, voltage: Complexes, supply: Complexes | None = None
-) -> States:
-    """States from a guess (one row, or one a case), made to agree with what each case fixes."""
+    grid: BusBranchModel, equations: Equations, voltage: Complexes, supply: Complexes | None = None
+) -> SolverState:
+    """A guess (one row, or one a case), made to agree with what each case fixes."""
     count = len(equations.branches_out)
     shape = (count, len(grid.plant_node))
     mode = np.broadcast_to(equations.mode, shape).copy()
     start = np.broadcast_to(voltage, (count, grid.size)).copy()
     at_plants = start[:, grid.plant_node]
-    held = (mode == Mode.LOCAL) | (mode == Mode.REFERENCE)
+    held = (mode == Mode.PV) | (mode == Mode.REFERENCE)
     scale = np.where(held, equations.setpoint / np.abs(at_plants), 1.0)
     start[:, grid.plant_node] = at_plants * scale
-    reactive = np.where(mode == Mode.REMOTE, 0.0 if supply is None else supply.imag, 0.0)
-    reactive = np.where(mode == Mode.AT_MAX, equations.q_max, reactive)
-    reactive = np.where(mode == Mode.AT_MIN, equations.q_min, reactive)
-    return States(start, np.ascontiguousarray(1j * reactive), mode, np.zeros(count, dtype=bool))
+    reactive = np.where(mode == Mode.PV_REMOTE, 0.0 if supply is None else supply.imag, 0.0)
+    reactive = np.where(mode == Mode.PQ_AT_QMAX, equations.q_max, reactive)
+    reactive = np.where(mode == Mode.PQ_AT_QMIN, equations.q_min, reactive)
+    return SolverState(
+        start, np.ascontiguousarray(1j * reactive), mode, np.zeros(count, dtype=bool)
+    )

@@ -7,11 +7,13 @@ from scipy.sparse.linalg import splu
 from engine.core.arrays import Complexes, Floats, Ints
 from engine.powerflow.cases import Cases, spread
 from engine.powerflow.kernels.flows import sum_flows
-from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.injections import demand_of
 
 
-def end_powers(grid: Grid, voltage: Complexes, out: Ints | None) -> tuple[Complexes, Complexes]:
+def end_powers(
+    grid: BusBranchModel, voltage: Complexes, out: Ints | None
+) -> tuple[Complexes, Complexes]:
     """The MVA into each branch at its two ends. For a jumper this covers only its shunts."""
     branches, base_mva = grid.network.branches, grid.network.base_mva
     ff, ft, tf, tt = grid.branch_admittances
@@ -25,7 +27,7 @@ def end_powers(grid: Grid, voltage: Complexes, out: Ints | None) -> tuple[Comple
     return from_mva, to_mva
 
 
-def flows_and_losses(grid: Grid, voltage: Complexes, out: Ints) -> tuple[Floats, Floats]:
+def flows_and_losses(grid: BusBranchModel, voltage: Complexes, out: Ints) -> tuple[Floats, Floats]:
     """Each branch's larger MVA and each case's MW loss, from voltages by node. Not for jumpers."""
     flow, loss = np.empty((len(voltage), len(grid.start))), np.empty(len(voltage))
     sum_flows(grid.start, grid.end, grid.branch_admittances, voltage, out, flow, loss)
@@ -34,7 +36,7 @@ def flows_and_losses(grid: Grid, voltage: Complexes, out: Ints) -> tuple[Floats,
 
 
 def jumper_powers(
-    grid: Grid,
+    grid: BusBranchModel,
     cases: Cases,
     voltage: Complexes,
     unit_mva: Complexes,
@@ -46,11 +48,11 @@ def jumper_powers(
     Jumpers in a loop share as equal impedances would.
     """
     network, size, vm_pu = grid.network, voltage.shape[1], np.abs(voltage)
-    buses, branches, count = network.buses, network.branches, len(grid.jumpers)
+    totals, branches, count = network.totals, network.branches, len(grid.jumpers)
     surplus = (
         spread(network.units.bus, unit_mva, size)
         - demand_of(network, cases).at(vm_pu)
-        - (buses.shunt_mw - 1j * buses.shunt_mvar) * vm_pu**2
+        - (totals.shunt_mw - 1j * totals.shunt_mvar) * vm_pu**2
         - spread(branches.from_bus, from_mva, size)
         - spread(branches.to_bus, to_mva, size)
     )

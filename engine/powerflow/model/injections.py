@@ -43,8 +43,8 @@ def demand_of(network: Network, cases: Cases) -> Demand:
     """The loads, less fixed injections and whatever the cases inject or connect as shunts."""
     buses = network.buses
     power, current, admittance = loads_of(network, cases)
-    if buses.fixed_mw.any() or buses.fixed_mvar.any():
-        power = power - (buses.fixed_mw + 1j * buses.fixed_mvar)
+    if network.totals.fixed_mw.any() or network.totals.fixed_mvar.any():
+        power = power - (network.totals.fixed_mw + 1j * network.totals.fixed_mvar)
     if cases.injection is not None:
         power = power - cases.injection.spread(len(buses))
     if cases.shunt is not None:
@@ -63,11 +63,11 @@ def scheduled_mw(network: Network, cases: Cases) -> Floats:
 
 
 def _stored_loads(network: Network) -> Demand:
-    buses = network.buses
-    current = buses.load_current_mw + 1j * buses.load_current_mvar
-    admittance = buses.load_admittance_mw + 1j * buses.load_admittance_mvar
+    totals = network.totals
+    current = totals.load_current_mw + 1j * totals.load_current_mvar
+    admittance = totals.load_admittance_mw + 1j * totals.load_admittance_mvar
     return Demand(
-        np.atleast_2d(buses.load_mw + 1j * buses.load_mvar),
+        np.atleast_2d(totals.load_mw + 1j * totals.load_mvar),
         current[None] if current.any() else None,
         admittance[None] if admittance.any() else None,
     )

@@ -8,7 +8,7 @@ from engine.core.arrays import Bools, Ints
 from engine.network.model import BusKind, Network
 from engine.powerflow.cases import Cases, marked
 from engine.powerflow.kernels.islands import choose_references, join_nodes
-from engine.powerflow.model.bus_branch import Grid, grid_of
+from engine.powerflow.model.bus_branch import BusBranchModel, bus_branch_model
 
 
 class Islands(NamedTuple):
@@ -21,7 +21,7 @@ class Islands(NamedTuple):
     running: Bools
 
 
-def islands_of(grid: Grid, cases: Cases, *, keep_cut_off: bool = True) -> Islands:
+def islands_of(grid: BusBranchModel, cases: Cases, *, keep_cut_off: bool = True) -> Islands:
     """Without `keep_cut_off`, a part that is cut off is dead even if it has generation."""
     base = grid.network.derived(base_islands)
     none_out = np.empty((cases.count, 0), dtype=np.int64)
@@ -51,14 +51,14 @@ def islands_of(grid: Grid, cases: Cases, *, keep_cut_off: bool = True) -> Island
     return found if keep_cut_off else _without_cut_off(grid, found)
 
 
-def _may_split(grid: Grid, branches_out: Ints) -> Any:
+def _may_split(grid: BusBranchModel, branches_out: Ints) -> Any:
     lost = branches_out >= 0
     if not lost.any():
         return lost.any(axis=1)
     return (lost.sum(axis=1) > 1) | (lost & grid.topology.is_bridge[branches_out]).any(axis=1)
 
 
-def _without_cut_off(grid: Grid, found: Islands) -> Islands:
+def _without_cut_off(grid: BusBranchModel, found: Islands) -> Islands:
     kept = ~found.cut_off
     return found._replace(
         is_reference=found.is_reference & kept,
@@ -68,7 +68,7 @@ def _without_cut_off(grid: Grid, found: Islands) -> Islands:
 
 
 def base_islands(network: Network) -> Islands:
-    grid = grid_of(network)
+    grid = bus_branch_model(network)
     island = grid.topology.island[grid.first_bus]
     least = np.unique(island, return_index=True)[1]
     is_reference = np.zeros((1, grid.size), dtype=bool)
@@ -82,4 +82,4 @@ def _reference_ranking(network: Network) -> tuple[Ints, Ints, Bools]:
     units = network.units
     is_named = network.buses.kind[units.bus] == BusKind.REFERENCE
     ranked = np.lexsort((-units.p_mw, -units.p_max_mw, ~is_named))
-    return ranked, grid_of(network).node[units.bus], is_named
+    return ranked, bus_branch_model(network).node[units.bus], is_named

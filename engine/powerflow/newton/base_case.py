@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.core.arrays import Complexes
 from engine.powerflow.cases import Cases
-from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import Equations, Modes, equations_of, first_states
 from engine.powerflow.model.islands import islands_of
 from engine.powerflow.newton.initial_guess import guesses
@@ -43,7 +43,7 @@ class Attempt(NamedTuple):
         return max((mva for _, mva in self.solutions.worst_mismatches(0)), default=0.0)
 
 
-def solve_base(grid: Grid, q_limits: bool) -> Attempt:
+def solve_base(grid: BusBranchModel, q_limits: bool) -> Attempt:
     """The solution with the highest voltages or, if there is none, the nearest miss."""
     attempts = []
     for attempt in _attempts(grid, q_limits):
@@ -54,7 +54,7 @@ def solve_base(grid: Grid, q_limits: bool) -> Attempt:
     return max(attempts, key=lambda one: (one.lowest_pu, one.met_limits, -one.mismatch_mva))
 
 
-def _attempts(grid: Grid, q_limits: bool) -> Iterator[Attempt]:
+def _attempts(grid: BusBranchModel, q_limits: bool) -> Iterator[Attempt]:
     equations = equations_of(grid, Cases(1), islands_of(grid, Cases(1)), q_limits)
     for voltage in guesses(grid, equations):
         yield _attempt(grid, equations, Start(voltage[None]))
@@ -62,7 +62,7 @@ def _attempts(grid: Grid, q_limits: bool) -> Iterator[Attempt]:
             yield _attempt(grid, trial, Start(voltage[None], mode=trial.mode))
 
 
-def _attempt(grid: Grid, equations: Equations, start: Start) -> Attempt:
+def _attempt(grid: BusBranchModel, equations: Equations, start: Start) -> Attempt:
     states = first_states(grid, equations, start.voltage)
     solve_in_modes(grid, equations, states, 0)
     if states.solved[0]:

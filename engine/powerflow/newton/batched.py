@@ -6,20 +6,20 @@ from engine.core.arrays import Bools
 from engine.powerflow.kernels.buffers import Loading, Workspace, lane_array
 from engine.powerflow.kernels.newton import solve_cases
 from engine.powerflow.kernels.sweep import sweep_cases
-from engine.powerflow.model.bus_branch import Grid
-from engine.powerflow.model.equations import Equations, States
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import Equations, SolverState
 from engine.powerflow.newton.symbolic_lu import pattern_of
 from engine.powerflow.radial import feeder_of
 
 
-def sweep(grid: Grid, equations: Equations, states: States, wanted: Bools) -> None:
+def sweep(grid: BusBranchModel, equations: Equations, states: SolverState, wanted: Bools) -> None:
     """Solve the wanted cases, which have nothing out, if the network is a feeder."""
     if wanted.any() and (feeder := grid.network.derived(feeder_of)) is not None:
         loading, drawn = Loading.for_cases(equations), lane_array(2 * grid.size, fill=None)
         sweep_cases(feeder, equations, states, np.flatnonzero(wanted), loading, drawn)
 
 
-def newton(grid: Grid, equations: Equations, states: States, wanted: Bools) -> None:
+def newton(grid: BusBranchModel, equations: Equations, states: SolverState, wanted: Bools) -> None:
     if wanted.any():
         pattern, fill = grid.network.derived(pattern_of)
         loading, work = (

@@ -7,8 +7,15 @@ unstable solutions. The operating point is the one that small steps from the bas
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.powerflow.model.bus_branch import Grid
-from engine.powerflow.model.equations import Equations, Mode, States, first_states, row_of, set_rows
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import (
+    Equations,
+    Mode,
+    SolverState,
+    first_states,
+    row_of,
+    set_rows,
+)
 from engine.powerflow.newton.base_case import Start
 from engine.powerflow.newton.batched import newton
 
@@ -26,7 +33,7 @@ def changes_demand(base: Equations, equations: Equations) -> Bools:
     return changed
 
 
-def landed_far(grid: Grid, guess: Complexes, voltage: Complexes) -> Bools:
+def landed_far(grid: BusBranchModel, guess: Complexes, voltage: Complexes) -> Bools:
     """By case: a magnitude has moved far, or a branch's angle has turned by over 90 degrees."""
     moved = (np.abs(np.abs(voltage) - np.abs(guess)) > FAR_PU).any(axis=1)
     turn, live = voltage * guess.conj(), grid.topology.live
@@ -35,7 +42,12 @@ def landed_far(grid: Grid, guess: Complexes, voltage: Complexes) -> Bools:
 
 
 def approach(
-    grid: Grid, base: Equations, start: Start, equations: Equations, states: States, cases: Ints
+    grid: BusBranchModel,
+    base: Equations,
+    start: Start,
+    equations: Equations,
+    states: SolverState,
+    cases: Ints,
 ) -> None:
     """Solve these cases again by steps from the base case, and keep each solution found."""
     own = Equations._make(part[cases] if len(part) > 1 else part for part in equations)
@@ -55,7 +67,9 @@ def approach(
     set_rows(states, cases[found.solved], found, found.solved)
 
 
-def _solved_from(grid: Grid, equations: Equations, previous: States, wanted: Bools) -> States:
+def _solved_from(
+    grid: BusBranchModel, equations: Equations, previous: SolverState, wanted: Bools
+) -> SolverState:
     states = first_states(grid, equations, previous.voltage, previous.supply)
     newton(grid, equations, states, wanted)
     return states
@@ -68,7 +82,7 @@ def _part_way(base: Equations, equations: Equations, share: Floats) -> Equations
         if len(part := getattr(equations, name)):
             first = row_of(getattr(base, name), 0)
             demands[name] = first + share[:, None] * (part - first)
-    is_fixed = equations.mode >= Mode.AT_MAX
+    is_fixed = equations.mode >= Mode.PQ_AT_QMAX
     return equations._replace(
         **demands,
         q_min=np.where(is_fixed, equations.q_min, -np.inf),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Complexes, Floats, Ints
-from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import (
     Equations,
     Mode,
@@ -27,17 +27,17 @@ class System:
     The unknowns are angles, logarithms of magnitudes, and one Mvar level for each remote control.
     """
 
-    def __init__(self, grid: Grid, equations: Equations, case: int, mode: Modes) -> None:
+    def __init__(self, grid: BusBranchModel, equations: Equations, case: int, mode: Modes) -> None:
         self.grid, self._equations, self._case = grid, equations, case
         self.power, self.current, self.admittance, live = (row_of(x, case) for x in equations[:4])
         self.reference = grid.plant_node[mode == Mode.REFERENCE]
-        self.held = (mode == Mode.LOCAL) | (mode == Mode.REFERENCE)
+        self.held = (mode == Mode.PV) | (mode == Mode.REFERENCE)
         free = live.copy()
         free[self.reference] = False
         self.angles = np.flatnonzero(free)
         free[grid.plant_node[self.held]] = False
         self.magnitudes = np.flatnonzero(free)
-        self.remote = np.flatnonzero(mode == Mode.REMOTE)
+        self.remote = np.flatnonzero(mode == Mode.PV_REMOTE)
         self.targets, first, self.control = np.unique(
             grid.plant_target[self.remote], return_index=True, return_inverse=True
         )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from engine.core.arrays import Complexes, Floats
-from engine.powerflow.model.bus_branch import Grid
+from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import (
     FAST_FALL,
     LIMIT_SLACK_PU,
@@ -18,7 +18,7 @@ from engine.powerflow.model.equations import (
     Equations,
     Mode,
     Modes,
-    States,
+    SolverState,
     first_states,
     row_of,
     set_rows,
@@ -27,12 +27,14 @@ from engine.powerflow.newton.jacobian import Point, System
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
-MOST_ITERATIONS = 50
+MAX_ITERATIONS = 50
 COLLAPSED_PU = 0.05  # V = 0 balances the power of any bus without load, but not its current
 SHORTEST_FRACTION = 1 / 64
 
 
-def solve_damped(grid: Grid, equations: Equations, states: States, case: int) -> None:
+def solve_damped(
+    grid: BusBranchModel, equations: Equations, states: SolverState, case: int
+) -> None:
     """Solve one case from its present state, fixing plants at their limits until none is past."""
     while True:
         solve_in_modes(grid, equations, states, case)
@@ -40,7 +42,9 @@ def solve_damped(grid: Grid, equations: Equations, states: States, case: int) ->
             return
 
 
-def rescue(grid: Grid, equations: Equations, states: States, case: int, guess: Complexes) -> None:
+def rescue(
+    grid: BusBranchModel, equations: Equations, states: SolverState, case: int, guess: Complexes
+) -> None:
     """Solve a case that the batch gave up, if need be with its remote plants restrained."""
     solve_damped(grid, equations, states, case)
     if states.solved[case]:
@@ -53,13 +57,13 @@ def rescue(grid: Grid, equations: Equations, states: States, case: int, guess: C
             set_rows(states, case, again, 0)
 
 
-def restrained(grid: Grid, equations: Equations, guess: Complexes) -> Equations | None:
+def restrained(grid: BusBranchModel, equations: Equations, guess: Complexes) -> Equations | None:
     """One case, with the remote plants that a full first step takes past a limit starting there.
 
     A small plant that is asked to move a strong bus drives its own voltage far out of range, to a
     point from which no solution can be reached. None if there is no such plant.
     """
-    is_remote = equations.mode == Mode.REMOTE
+    is_remote = equations.mode == Mode.PV_REMOTE
     if not is_remote.any():
         return None
     states = first_states(grid, equations, guess)
@@ -72,7 +76,9 @@ def restrained(grid: Grid, equations: Equations, guess: Complexes) -> Equations 
     return equations._replace(mode=mode) if (mode != equations.mode).any() else None
 
 
-def solve_in_modes(grid: Grid, equations: Equations, states: States, case: int) -> None:
+def solve_in_modes(
+    grid: BusBranchModel, equations: Equations, states: SolverState, case: int
+) -> None:
     mode, supply = states.mode[case], states.supply[case]
     system = System(grid, equations, case, mode)
     point, converged = _newton(system, Point(states.voltage[case], supply.imag.copy()))
@@ -83,28 +89,28 @@ def solve_in_modes(grid: Grid, equations: Equations, states: States, case: int) 
     supply.imag = np.where(system.held, drawn.imag, point.reactive)
 
 
-def _limited_modes(equations: Equations, states: States, case: int) -> Modes:
+def _limited_modes(equations: Equations, states: SolverState, case: int) -> Modes:
     """A case's modes, with each regulating plant that is past a limit at that limit."""
     mode, reactive = states.mode[case].copy(), states.supply[case].imag
-    regulates = (mode == Mode.LOCAL) | (mode == Mode.REMOTE)
-    mode[regulates & (reactive < row_of(equations.q_min, case) - LIMIT_SLACK_PU)] = Mode.AT_MIN
-    mode[regulates & (reactive > row_of(equations.q_max, case) + LIMIT_SLACK_PU)] = Mode.AT_MAX
+    regulates = (mode == Mode.PV) | (mode == Mode.PV_REMOTE)
+    mode[regulates & (reactive < row_of(equations.q_min, case) - LIMIT_SLACK_PU)] = Mode.PQ_AT_QMIN
+    mode[regulates & (reactive > row_of(equations.q_max, case) + LIMIT_SLACK_PU)] = Mode.PQ_AT_QMAX
     return np.asarray(mode)
 
 
-def apply_limits(equations: Equations, states: States, case: int) -> bool:
+def apply_limits(equations: Equations, states: SolverState, case: int) -> bool:
     """Fix the plants that are past a limit, and say whether any was."""
     mode = _limited_modes(equations, states, case)
     changed = mode != states.mode[case]
     limit = np.where(
-        mode == Mode.AT_MAX, *(row_of(q, case) for q in (equations.q_max, equations.q_min))
+        mode == Mode.PQ_AT_QMAX, *(row_of(q, case) for q in (equations.q_max, equations.q_min))
     )
     states.mode[case], states.supply[case].imag[changed] = mode, limit[changed]
     return bool(changed.any())
 
 
 def worst_mismatches(
-    grid: Grid, equations: Equations, case: int, state: States
+    grid: BusBranchModel, equations: Equations, case: int, state: SolverState
 ) -> list[tuple[int, float]]:
     """The bus rows and MVA of the few largest mismatches. `state` is one row of the states."""
     left = System(grid, equations, case, state.mode).mismatch(
@@ -119,7 +125,7 @@ def worst_mismatches(
 def _newton(system: System, point: Point) -> tuple[Point, bool]:
     tolerance, residual = system.grid.tolerance_pu, system.residual(point)
     solve: Solve | None = None
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         error = np.abs(residual).max(initial=0)
         # Going well past the tolerance makes the base case a clean start for every other.
         if error < 1e-3 * tolerance:

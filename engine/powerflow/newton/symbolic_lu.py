@@ -12,7 +12,7 @@ from scipy import sparse
 
 from engine.core.arrays import Complexes, Floats, Ints
 from engine.network.model import Network
-from engine.powerflow.model.bus_branch import grid_of
+from engine.powerflow.model.bus_branch import bus_branch_model
 
 Index: TypeAlias = NDArray[np.uint32]  # unsigned, which spares kernels the test for wrap-around
 Place: TypeAlias = int | np.int64
@@ -44,7 +44,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_of(network: Network) -> tuple[Pattern, Fill]:
-    grid = grid_of(network)
+    grid = bus_branch_model(network)
     rank, below = grid.ordering
     blocks = _Blocks(below)
     node = np.argsort(rank)

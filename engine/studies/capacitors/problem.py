@@ -200,7 +200,7 @@ def _sites(network: Network, settings: Settings) -> Ints:
 
 def suitable_kvar(network: Network) -> float:
     """The standard size nearest to a tenth of the reactive load, or to 1/40 of the real load."""
-    load_kva = 1000 * network.buses.nominal_load_mva[topology(network).energised].sum()
+    load_kva = 1000 * network.totals.nominal_load_mva[topology(network).energised].sum()
     wanted_kvar = max(load_kva.imag / 10, load_kva.real / 40, 1.0)
     if topology(network).is_radial:  # A substation's feeders each take their own banks.
         tree = topology(network).tree

@@ -14,7 +14,7 @@ from engine.studies.capacitors.equipment import Plans
 from engine.studies.capacitors.problem import Problem
 from engine.studies.capacitors.result import Bank, LevelState, Profile, Result, Violation
 
-MOST_VIOLATIONS = 200  # listed for each level
+MAX_VIOLATIONS = 200  # listed for each level
 
 
 def report(problem: Problem, plan: Plans) -> Result:
@@ -112,7 +112,7 @@ def _violations(problem: Problem, k: int, before: Solutions, after: Solutions) -
     old, new = limits.excess(before)[0], limits.excess(after)[0]
     passed = np.flatnonzero((old > 0) | (new > 0))
     watched, rows = np.flatnonzero(limits.watched), []
-    for place in passed[np.argsort(-new[passed], kind="stable")][:MOST_VIOLATIONS]:
+    for place in passed[np.argsort(-new[passed], kind="stable")][:MAX_VIOLATIONS]:
         if place < 2 * len(watched):
             bus, is_low = watched[place % len(watched)], place < len(watched)
             element = str(network.buses.number[bus])
@@ -139,8 +139,8 @@ def _violations(problem: Problem, k: int, before: Solutions, after: Solutions) -
 
 def _cut_short(result: Result) -> list[str]:
     most = max(max(state.base_violations, state.violations) for state in result.by_level)
-    note = f"Only the worst {MOST_VIOLATIONS} violations of each level are listed."
-    return [note] if most > MOST_VIOLATIONS else []
+    note = f"Only the worst {MAX_VIOLATIONS} violations of each level are listed."
+    return [note] if most > MAX_VIOLATIONS else []
 
 
 def _profiles(problem: Problem, before: list[Solutions], after: list[Solutions]) -> list[Profile]:

@@ -9,14 +9,14 @@ from engine.studies.capacitors.problem import Problem, ranked
 from engine.studies.capacitors.result import Saving
 from engine.studies.capacitors.solvers.polish import SCAN_BUS_FLOWS, changed
 
-MOST_POINTS = 20
+MAX_POINTS = 20
 BEYOND = 3
 
 
 def savings_curve(problem: Problem, plan: Plans, progress: Progress) -> list[Saving]:
     """Going down, the banks that are missed least go first. Going up, the best one is added."""
     total = _bank_count(problem, plan)
-    stride = -(-total // MOST_POINTS)
+    stride = -(-total // MAX_POINTS)
     plans = [plan]
     while plans[0].any():
         progress(1 - _bank_count(problem, plans[0]) / total, "Pricing smaller plans")

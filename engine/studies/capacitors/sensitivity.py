@@ -16,25 +16,27 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from engine.core.arrays import Complexes, Floats, Ints
-from engine.network.model import Network
+from engine.network.model import Network, Shunts
 from engine.network.topology import topology
 from engine.powerflow.model.admittance import bus_admittance
-from engine.powerflow.model.bus_branch import grid_of
+from engine.powerflow.model.bus_branch import bus_branch_model
 
 
 def _series_model(network: Network) -> tuple[Ints, sparse.csr_array, Any]:
     """The nodes that are not grounded, their rows of the series admittances, and the factors."""
     branches = replace(network.branches, b_pu=0.0, from_shunt_pu=0j, to_shunt_pu=0j)  # type: ignore[arg-type]
     buses = replace(network.buses, shunt_mw=0.0, shunt_mvar=0.0)  # type: ignore[arg-type]
-    node, layout = grid_of(network).node, topology(network)
+    node, layout = bus_branch_model(network).node, topology(network)
     free = np.setdiff1d(node[layout.energised], node[layout.is_reference])
-    rows = bus_admittance(replace(network, buses=buses, branches=branches), node)[free]
+    rows = bus_admittance(
+        replace(network, buses=buses, branches=branches, shunts=Shunts.empty()), node
+    )[free]
     return free, rows, splu(sparse.csc_array(rows[:, free])) if len(free) else None
 
 
 def loss_sensitivity(network: Network, voltage_pu: Complexes) -> Floats:
     """(cases, buses): kW more loss for each kvar injected. Negative where a capacitor helps."""
-    grid, (free, rows, factors) = grid_of(network), network.derived(_series_model)
+    grid, (free, rows, factors) = bus_branch_model(network), network.derived(_series_model)
     voltage = voltage_pu[:, grid.first_bus].T
     by_node = np.zeros(voltage.shape)
     if len(free):

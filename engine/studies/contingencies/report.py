@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.core.wording import counted, listed, power
 from engine.network.model import Network
-from engine.network.names import Outage
+from engine.network.names import Contingency
 from engine.network.topology import topology
-from engine.studies.contingencies.result import MOST_LISTED, Consequence, State
+from engine.studies.contingencies.result import MAX_LISTED, Consequence, State
 
 
 def summary(states: list[State], worst: list[Consequence]) -> str:
@@ -38,7 +38,7 @@ def _harm(state: State, consequences: list[Consequence]) -> str:
     return listed(harms) or "isolates a bus"
 
 
-def warnings(network: Network, outages: list[Outage], states: list[State]) -> Iterator[str]:
+def warnings(network: Network, outages: list[Contingency], states: list[State]) -> Iterator[str]:
     live = topology(network)
     idle = [
         one.name
@@ -52,6 +52,6 @@ def warnings(network: Network, outages: list[Outage], states: list[State]) -> It
         yield f"Already out of service, so their loss changes nothing: {listed(idle)}."
     if not np.isfinite(network.branches.emergency_rating_mva).any():
         yield "No branch has a rating, so overloads cannot be seen."
-    if crowded := sum(state.new + state.worsened > MOST_LISTED for state in states):
+    if crowded := sum(state.new + state.worsened > MAX_LISTED for state in states):
         some = counted(crowded, "contingency")
-        yield f"Only the {MOST_LISTED} worst violations are listed for {some}; all are counted."
+        yield f"Only the {MAX_LISTED} worst violations are listed for {some}; all are counted."

@@ -6,7 +6,7 @@ from engine.core.schema import Record, about
 from engine.security.violations import Change, Violation
 from engine.studies.framework.result import StudyResult
 
-MOST_LISTED = 20  # violations of one contingency
+MAX_LISTED = 20  # violations of one contingency
 
 
 class State(Record):

@@ -9,18 +9,18 @@ from engine.core.progress import Progress
 from engine.core.schema import about, optional
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
-from engine.network.names import Outage, branch_names, find_contingencies, unit_name
+from engine.network.names import Contingency, branch_names, find_contingencies, unit_name
 from engine.network.topology import topology
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions, Status
 from engine.powerflow.solver import solver_for
 from engine.security.violations import CHANGES, Breaches, Limits
 from engine.studies.contingencies.report import summary, warnings
-from engine.studies.contingencies.result import MOST_LISTED, Consequence, Result, State
+from engine.studies.contingencies.result import MAX_LISTED, Consequence, Result, State
 from engine.studies.framework.result import study
 from engine.studies.framework.settings import ContingencyList, ReactiveLimits, StudySettings
 
-MOST_BUS_CASES = 10**9
+MAX_BUS_CASES = 10**9
 # In a severity, cutting off this share of the load weighs as much as an overload of 100%.
 SEVERITY_SHARE = 0.1
 
@@ -52,7 +52,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     solver = solver_for(network, settings.q_limits)
     normal, emergency = Limits(network), Limits(network, solver.base)
     blocks = solver.reduce(
-        Cases.of_outages(outages), _reduced, emergency, progress, text="Solving outages"
+        Cases.of_contingencies(outages), _reduced, emergency, progress, text="Solving outages"
     )
     judged = list(_judged(outages, blocks, emergency))
     judged.sort(key=lambda pair: _rank(pair[0]))
@@ -67,13 +67,15 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     )
 
 
-def outages_of(network: Network, settings: Settings) -> list[Outage]:
+def outages_of(network: Network, settings: Settings) -> list[Contingency]:
     outages = find_contingencies(network, settings.contingencies)
     if settings.every_unit:
         named = {one.units for one in outages if not one.branches}
         running = np.flatnonzero(topology(network).running).tolist()
         outages += [
-            Outage(unit_name(network, row), (), (row,)) for row in running if (row,) not in named
+            Contingency(unit_name(network, row), (), (row,))
+            for row in running
+            if (row,) not in named
         ]
     return outages
 
@@ -81,7 +83,7 @@ def outages_of(network: Network, settings: Settings) -> list[Outage]:
 def _check_size(network: Network, count: int) -> None:
     if count == 0:
         raise InputError('There is no contingency to study. Give "all" or a list.', "contingencies")
-    most = MOST_BUS_CASES // len(network.buses)
+    most = MAX_BUS_CASES // len(network.buses)
     if count > most:
         raise TooLargeError(
             f"{count:,} contingencies are too many for {len(network.buses):,} buses. "
@@ -94,7 +96,7 @@ def _reduced(limits: Limits, states: Solutions) -> _Block:
     network, count = limits.network, len(states)
     breaches, number = limits.breaches(states), network.buses.number
     load_mw, generation_mw = states.load_cut_off_mw, states.generation_cut_off_mw
-    whole_mw = np.abs(network.buses.nominal_load_mva.real).sum() or network.base_mva
+    whole_mw = np.abs(network.totals.nominal_load_mva.real).sum() or network.base_mva
     cut_off = (np.abs(load_mw) + np.abs(generation_mw)) / (SEVERITY_SHARE * whole_mw)
     severity = np.bincount(breaches.case, breaches.severity, count) + cut_off
     counted_branches = states.closed & np.isfinite(limits.rating_mva)
@@ -117,7 +119,7 @@ def _reduced(limits: Limits, states: Solutions) -> _Block:
     ]
     fresh = breaches[breaches.change < 2]
     place = np.arange(len(fresh)) - np.searchsorted(fresh.case, fresh.case)
-    return _Block(columns, fresh[place < MOST_LISTED])
+    return _Block(columns, fresh[place < MAX_LISTED])
 
 
 def _greatest(values: Any) -> tuple[Any, list[int | None]]:
@@ -132,7 +134,7 @@ def _greatest(values: Any) -> tuple[Any, list[int | None]]:
 
 
 def _judged(
-    outages: list[Outage], blocks: list[_Block], limits: Limits
+    outages: list[Contingency], blocks: list[_Block], limits: Limits
 ) -> Iterator[tuple[State, list[Consequence]]]:
     first = 0
     for columns, breaches in blocks:

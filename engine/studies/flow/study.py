@@ -23,12 +23,12 @@ from engine.studies.framework.result import study
 from engine.studies.framework.settings import ReactiveLimits, StudySettings
 
 _STATES = {
-    Mode.IDLE: "fixed output",
-    Mode.LOCAL: "holds its voltage",
-    Mode.REMOTE: "shares or holds a remote voltage",
+    Mode.PQ: "fixed output",
+    Mode.PV: "holds its voltage",
+    Mode.PV_REMOTE: "shares or holds a remote voltage",
     Mode.REFERENCE: "reference",
-    Mode.AT_MAX: "at its Mvar maximum",
-    Mode.AT_MIN: "at its Mvar minimum",
+    Mode.PQ_AT_QMAX: "at its Mvar maximum",
+    Mode.PQ_AT_QMIN: "at its Mvar minimum",
 }
 
 
@@ -59,7 +59,7 @@ def run(network: Network, settings: Settings, _progress: Progress) -> Result:
         summary=_summary(network, solved, len(violations)),
         trust="verified",
         warnings=list(_warnings(network, solved)),
-        load_mw=network.buses.nominal_load_mva.real[connected].sum(),
+        load_mw=network.totals.nominal_load_mva.real[connected].sum(),
         served_mw=solved.load_mva[0].real[solved.energised[0]].sum(),
         generation_mw=solved.unit_mw.sum(),
         loss_mw=solved.loss_mw[0],

@@ -112,7 +112,7 @@ class Detail:
         scope, point = self.scope, self.point(mw)
         numbers, load_mva = (
             scope.network.buses.number.tolist(),
-            scope.network.buses.nominal_load_mva,
+            scope.network.totals.nominal_load_mva,
         )
         edits: list[Edit] = []
         for bus in np.flatnonzero(np.abs(point.moved_mw) > 1e-9):

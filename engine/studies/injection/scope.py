@@ -59,7 +59,7 @@ class Scope:
     @cached_property
     def present_mw(self) -> Floats:
         """By bus: what the headroom adds to, which is generation or, for new load, load."""
-        load_mw = self.network.buses.nominal_load_mva.real
+        load_mw = self.network.totals.nominal_load_mva.real
         return self.model.generation_mw if self.sign > 0 else load_mw
 
     @cached_property

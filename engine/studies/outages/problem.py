@@ -19,8 +19,8 @@ from engine.studies.outages.inputs.rules import Jobs, jobs_of, timing_warnings
 from engine.studies.outages.inputs.timeline import Timeline, timeline_of, window_of
 from engine.studies.outages.settings import Settings
 
-MOST_STARTS = 500_000  # jobs times hours
-MOST_PLAN_SECONDS = 600
+MAX_STARTS = 500_000  # jobs times hours
+MAX_PLAN_SECONDS = 600
 PIECE_SCENARIOS = 500
 
 
@@ -97,10 +97,10 @@ class Problem:
 
     def check_size(self) -> None:
         seconds = self.seconds_for(self.timeline.level, self.jobs.out(self.jobs.requested))
-        if seconds > MOST_PLAN_SECONDS:
+        if seconds > MAX_PLAN_SECONDS:
             raise TooLargeError(
                 f"Scoring one plan would take about {seconds / 60:,.0f} minutes, past the limit of "
-                f"{MOST_PLAN_SECONDS // 60}. List fewer contingencies, load levels or requests.",
+                f"{MAX_PLAN_SECONDS // 60}. List fewer contingencies, load levels or requests.",
                 "contingencies",
             )
 
@@ -110,10 +110,10 @@ def problem_of(network: Network, settings: Settings) -> Problem:
     if not given.requests:
         raise InputError("There are no outage requests. Add one, or give a list.", "requests")
     window = window_of(settings, given.requests)
-    if len(given.requests) * window.hours > MOST_STARTS:
+    if len(given.requests) * window.hours > MAX_STARTS:
         raise TooLargeError(
             f"{len(given.requests):,} requests over {window.hours:,} hours are past the limit of "
-            f"{MOST_STARTS:,} possible starts. Split the window.",
+            f"{MAX_STARTS:,} possible starts. Split the window.",
             "window_hours",
         )
     return Problem(network, settings, given, timeline_of(settings, window), jobs_of(given, window))

@@ -22,7 +22,7 @@ from engine.studies.outages.result import (
     TradeOff,
 )
 
-MOST_CURVE_POINTS = 20
+MAX_CURVE_POINTS = 20
 
 
 def planned_work(problem: Problem, starts: Ints, reasons: Sequence[str] = ()) -> list[PlannedWork]:
@@ -195,7 +195,7 @@ def trade_off(problem: Problem, plans: list[Plan], best: Plan) -> list[TradeOff]
         gains = not front or plan.margin(objective) > front[-1].margin(objective)
         if plan.insecure == best.insecure and gains:
             front.append(plan)
-    places = np.unique(np.linspace(0, len(front) - 1, MOST_CURVE_POINTS).round().astype(int))
+    places = np.unique(np.linspace(0, len(front) - 1, MAX_CURVE_POINTS).round().astype(int))
     return [_curve_point(problem, front[place]) for place in places]
 
 

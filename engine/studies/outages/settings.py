@@ -12,7 +12,7 @@ from engine.formats.tabular.cells import text_of
 from engine.formats.tabular.dates import date_readings
 from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
 
-MOST_HOURS = 8784
+MAX_HOURS = 8784
 USUAL_WORKING_HOURS = "8-18"
 PRIORITY_WORDS = {"low": 1.0, "medium": 2.0, "high": 3.0}
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -153,7 +153,7 @@ class Settings(StudySettings):
             "last request.",
             unit="h",
             ge=1,
-            le=MOST_HOURS,
+            le=MAX_HOURS,
         ),
     ] = None
     objective: Annotated[

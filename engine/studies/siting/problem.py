@@ -158,7 +158,7 @@ def pose(network: Network, settings: Settings) -> Problem:
     candidates = candidate_rows(network, settings)
     scenarios = Scenarios(network, settings.q_limits, uncertain_inputs(network, settings))
     energised = topology(network).energised
-    load_mw = network.buses.nominal_load_mva.real[energised]
+    load_mw = network.totals.nominal_load_mva.real[energised]
     typical_mw = max(load_mw.max(), load_mw.sum() / 20, 1e-6)
     problem = Problem(
         settings=settings,

@@ -18,7 +18,7 @@ from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
 from engine.studies.siting.search import Found
 from engine.studies.siting.verdict import Verdict
 
-MOST_CURVES = 10
+MAX_CURVES = 10
 CURVE_TOLERANCE = 1e-4  # of the final loss
 
 
@@ -76,7 +76,7 @@ def _runs(trials: list[Trial]) -> dict[str, Any]:
         )
         for number, trial in enumerate(trials, start=1)
     ]
-    curves = [trial.curve_mw for trial in sorted(trials, key=lambda one: one.cost)[:MOST_CURVES]]
+    curves = [trial.curve_mw for trial in sorted(trials, key=lambda one: one.cost)[:MAX_CURVES]]
     return {"runs": runs, "spread": spread([run.loss_mw for run in runs]), "curves": curves}
 
 

@@ -8,7 +8,7 @@ from engine.core.arrays import Floats
 from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import Outage, find_contingencies
+from engine.network.names import Contingency, find_contingencies
 from engine.network.topology import Topology, topology
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
@@ -25,7 +25,7 @@ class Problem:
     interface: Interface
     vm_min_pu: Floats
     vm_max_pu: Floats
-    contingencies: list[Outage]
+    contingencies: list[Contingency]
     warnings: list[str]
 
     @property
@@ -62,7 +62,7 @@ def problem_of(network: Network, settings: Settings) -> Problem:
     return Problem(network, interface, *_voltage_limits(network, settings), kept, warnings)
 
 
-def _splits(network: Network, outage: Outage) -> bool:
+def _splits(network: Network, outage: Contingency) -> bool:
     whole = topology(network)
     if len(outage.branches) == 1 and not outage.units:
         return bool(whole.is_bridge[outage.branches[0]])

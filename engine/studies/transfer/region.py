@@ -181,7 +181,7 @@ def _after_losses(cut: Slice, dispatch: Dispatch) -> Breach | None:
     problem = cut.problem
     if not problem.contingencies:
         return None
-    cases = cut.cases(dispatch, Cases.of_outages(problem.contingencies))
+    cases = cut.cases(dispatch, Cases.of_contingencies(problem.contingencies))
     limits = (problem.vm_min_pu, problem.vm_max_pu)
     blocks = solver_for(cut.network).reduce(cases, emergency_excess, limits, retry=False)
     excess = np.concatenate(blocks)

@@ -89,7 +89,7 @@ def test_samples_and_corners_stay_inside_up_to_the_most_that_can_be_proved(seed)
 
 def test_the_odd_networks_have_lone_and_shared_remote_controls():
     modes = [solver_for(odd_network(seed), False).base.states.mode for seed in range(16)]
-    assert {int((mode == Mode.REMOTE).sum()) for mode in modes} == {0, 1, 2}
+    assert {int((mode == Mode.PV_REMOTE).sum()) for mode in modes} == {0, 1, 2}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -129,7 +129,7 @@ def test_with_reactive_limits_a_case_is_inside_or_its_units_are_named(seed):
     network = replace(network, units=replace(network.units, **limits))
     analysis = analysed(network, 4, q_limits=True)
     base = analysis.scenarios.solver.base
-    assert (base.unit_mode[0] == Mode.AT_MAX).any()
+    assert (base.unit_mode[0] == Mode.PQ_AT_QMAX).any()
     solutions = analysis.scenarios.solve(levels := hard_levels(analysis.scenarios.inputs, seed))
     switched = solutions.unit_mode != base.unit_mode
     result = bands.run(network, bands.Settings(load_percent=4, generation_percent=4))

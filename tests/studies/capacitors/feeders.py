@@ -58,7 +58,7 @@ def plain_flow(network, factor, kvar, admittance=False):
     z, v = np.linalg.inv(y[1:, 1:]), np.ones(size, dtype=complex)
     for _ in range(40):
         banks = 1e-3j * kvar * (abs(v) ** 2 if admittance else 1)
-        power = (banks - factor * network.buses.nominal_load_mva) / network.base_mva
+        power = (banks - factor * network.totals.nominal_load_mva) / network.base_mva
         v[1:] = 1 + z @ np.conj(power / v)[1:]
     return abs(v), 1000 * network.base_mva * (v @ np.conj(y @ v)).real
 

@@ -43,7 +43,7 @@ def test_a_level_with_no_solution_is_named():
 
 def test_levels_may_solve_where_the_network_as_stored_does_not():
     network = random_feeder(0, 5)
-    buses = replace(network.buses, load_mw=100 * network.buses.load_mw)
+    buses = replace(network.buses, load_mw=100 * network.totals.load_mw)
     levels = [LEVELS[0] | {"factor": 0.01, "hours": 8760}]
     assert run(replace(network, buses=buses), settings_of(levels=levels)).base_cost > 0
 

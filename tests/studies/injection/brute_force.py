@@ -40,7 +40,7 @@ class BruteForce:
         self.island, self.references = joined.island, joined.reference
         self.output = np.bincount(units.bus, units.p_mw, self.size)
         self.output[self.references] += np.bincount(
-            self.island, network.buses.load_mw - self.output
+            self.island, network.totals.load_mw - self.output
         )
         self.states = [((), (), network.branches.rating_mva)] + [
             (one.branches, one.units, network.branches.emergency_rating_mva)
@@ -72,7 +72,7 @@ class BruteForce:
         for (_, lost_units, _), solve in zip(self.states, self.solvers, strict=True):
             output = self.output + moved
             output[self.network.units.bus[list(lost_units)]] = 0
-            parts.append(solve(output + new - self.network.buses.load_mw))
+            parts.append(solve(output + new - self.network.totals.load_mw))
         return np.concatenate(parts)
 
     def sources(self, studied):

@@ -110,7 +110,7 @@ def test_the_programme_alone_finds_the_optimum(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_table_filled_on_demand_gives_true_scores_and_claims_no_proof(seed, monkeypatch):
     (network, requests, settings), plain, scores = enumerated(seed)
-    monkeypatch.setattr(tabulation, "MOST_CHOICES", 0)
+    monkeypatch.setattr(tabulation, "MAX_CHOICES", 0)
     if scores:
         result = plan(requests, network, **settings)
         best, starts = result.best, starts_of(result.best.schedule)
@@ -122,7 +122,7 @@ def test_a_table_filled_on_demand_gives_true_scores_and_claims_no_proof(seed, mo
 
 
 def test_a_table_filled_on_demand_comes_near_a_samples_optimum(monkeypatch):
-    monkeypatch.setattr(tabulation, "MOST_CHOICES", 0)
+    monkeypatch.setattr(tabulation, "MAX_CHOICES", 0)
     result = sample("outages_ieee30")
     assert result.best.insecure_hours == 0 and result.best.min_margin > 0.27027 - 0.005
     assert result.scenarios < 3072 / 2

@@ -45,7 +45,7 @@ def test_the_known_optima(case):
         assert [1000 * site.mw for site in result.sites] == pytest.approx(case["kw"], abs=0.1)
         assert 1000 * result.loss_low_mw < case["reached_kw"][0] < 1100 * result.loss_low_mw
         assert 970 * result.loss_high_mw < case["reached_kw"][1] < 1000 * result.loss_high_mw
-        load_mw = load(case["network"]).buses.load_mw.sum()
+        load_mw = load(case["network"]).totals.load_mw.sum()
         assert result.total_mw <= case["settings"]["max_penetration"] * load_mw
 
 
@@ -114,7 +114,7 @@ def test_a_limit_that_no_unit_can_mend_does_not_spoil_the_plan():
 def test_sites_on_a_meshed_network_match_brute_force(seed):
     network = random_network(seed, 7)
     result = run(network, max_sites=2, max_penetration=0.4, load_percent=2)
-    cap_mw, steps = 0.4 * network.buses.load_mw.sum(), np.linspace(0, 1, 16)
+    cap_mw, steps = 0.4 * network.totals.load_mw.sum(), np.linspace(0, 1, 16)
     sizes = cap_mw * np.array([(a, b) for a in steps for b in steps if a + b <= 1 + 1e-9])
     pairs = itertools.combinations(range(1, 7), 2)
     least_mw = min(flows(network, pair, sizes).loss_mw.min() for pair in pairs)

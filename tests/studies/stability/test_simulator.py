@@ -152,7 +152,7 @@ def test_vector_groups_jumpers_and_dead_buses_change_nothing():
     turned = branches.changed(step_ups, shift_deg=[150.0, -30.0, 0.0])
     assert _times(replace(network, branches=turned)) == expected
 
-    load = int(network.buses.load_mw.argmax())
+    load = int(network.totals.load_mw.argmax())
     moved = {key: [getattr(network.buses, key)[load], 9.0] for key in ("load_mw", "load_mvar")}
     buses = network.buses.changed(load, load_mw=0, load_mvar=0).extended(
         Buses.of(number=[50, 60], **moved)

@@ -45,7 +45,7 @@ def test_screening_finds_the_shortest_clearing_times(monkeypatch):
     severest = sorted(every, key=lambda row: row.critical_clearing_s)[:2]
     assert study(faults="auto", fault_count=2).faults == severest
 
-    monkeypatch.setattr(screening, "_MOST_SIMULATED", 6)
+    monkeypatch.setattr(screening, "_MAX_SIMULATED", 6)
     shortlisted = study(faults="auto", fault_count=1)
     assert shortlisted.faults[0].bus == severest[0].bus
     assert any("Of 12 possible faults, only the 6" in text for text in shortlisted.warnings)
@@ -147,7 +147,7 @@ def test_each_island_keeps_its_own_time():
 
 
 def test_too_many_machines_are_refused(monkeypatch):
-    monkeypatch.setattr(machines, "MOST_MACHINES", 2)
+    monkeypatch.setattr(machines, "MAX_MACHINES", 2)
     with pytest.raises(TooLargeError, match="3 distinct machines are past the limit of 2"):
         study()
 

@@ -45,7 +45,7 @@ def test_static_maxima(name):
 def _by_power_flows(network, outages):
     """SLSQP over outputs and set points, each trial a plain power flow. Branch 0 is the tie."""
     solver, units = solver_for(network, q_limits=False), np.arange(len(network.units))
-    lost = Cases.of_outages([*find_contingencies(network, outages)])
+    lost = Cases.of_contingencies([*find_contingencies(network, outages)])
     rows = np.vstack([[-1], lost.branches_out]) if outages else np.array([[-1]])
 
     def flows(x):
@@ -101,7 +101,7 @@ def test_contingencies_hold_in_a_plain_power_flow(monkeypatch):
     network, lost = load("birds.raw"), ["221-131", "200-220:1", "gen 20:1", "20-200"]
     result = static(network, ties=BIRDS, contingencies=lost)
     flows = solver_for(dispatched(network, result)).solve(
-        Cases.of_outages(find_contingencies(network, lost[:3]))
+        Cases.of_contingencies(find_contingencies(network, lost[:3]))
     )
     assert flows.emergency_loading.max() == pytest.approx(1, abs=1e-4)
     assert result.static_limits[0].contingency == "131-221:1"
@@ -110,7 +110,7 @@ def test_contingencies_hold_in_a_plain_power_flow(monkeypatch):
         "base case breaks a limit after losing 131-221:1" in text for text in result.warnings
     )
 
-    monkeypatch.setattr(opf, "MOST_MODELLED_BUSES", 60)
+    monkeypatch.setattr(opf, "MAX_MODELLED_BUSES", 60)
     with pytest.raises(TooLargeError, match="List fewer"):
         static(network, ties=BIRDS, contingencies=lost)
 

@@ -33,7 +33,7 @@ class Found:
 def branch_loss_merit(problem: Problem, states: Solutions, kvar: Floats, is_open: Bools) -> Floats:
     """The reactive load current of the buses below the branch with the most reactive loss."""
     network, tree = problem.network, topology(problem.network).tree
-    load_mvar = problem.levels[problem.heaviest].buses.nominal_load_mva.imag[problem.sites]
+    load_mvar = problem.levels[problem.heaviest].totals.nominal_load_mva.imag[problem.sites]
     current = np.zeros((len(network.buses), len(kvar)))
     # A bus whose own load is met, or that has none, can still relieve the branch.
     unmet_mvar = np.maximum(load_mvar - kvar / 1000, 1e-9)

@@ -160,14 +160,14 @@ class Relaxation:
 
     def _balance(self, level: int, bus: int, v: Term, leaving: list[tuple[Term, Term]]) -> None:
         model, network = self.model, self._problem.levels[level]
-        buses, vm = network.buses, 0.0
-        if buses.load_current_mw[bus] or buses.load_current_mvar[bus]:
+        totals, vm = network.totals, 0.0
+        if totals.load_current_mw[bus] or totals.load_current_mvar[bus]:
             vm = model.addVar()
             model.addCons(vm * vm == v)
-        p_mw = buses.load_mw[bus] - buses.fixed_mw[bus] + buses.load_current_mw[bus] * vm
-        q_mvar = buses.load_mvar[bus] - buses.fixed_mvar[bus] + buses.load_current_mvar[bus] * vm
-        p_mw += (buses.load_admittance_mw[bus] + buses.shunt_mw[bus]) * v
-        q_mvar += (buses.load_admittance_mvar[bus] - buses.shunt_mvar[bus]) * v
+        p_mw = totals.load_mw[bus] - totals.fixed_mw[bus] + totals.load_current_mw[bus] * vm
+        q_mvar = totals.load_mvar[bus] - totals.fixed_mvar[bus] + totals.load_current_mvar[bus] * vm
+        p_mw += (totals.load_admittance_mw[bus] + totals.shunt_mw[bus]) * v
+        q_mvar += (totals.load_admittance_mvar[bus] - totals.shunt_mvar[bus]) * v
         p_made, q_made = self._generation(network, bus, v)
         q_made += self._bank_mvar(level, bus) * (v if self._problem.admittance else 1.0)
         p_out, q_out = (self._sum(terms) for terms in zip(*leaving, strict=True))

@@ -9,7 +9,7 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import Outage
+from engine.network.names import Contingency
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
 from engine.studies.injection.answers import BASE, Limit, Point
@@ -48,7 +48,7 @@ class States:
 
     def __init__(self, network: Network, losses: Losses) -> None:
         self.network, self.count = network, len(losses.outages) + 1
-        self._cases = Cases.of_outages([*losses.outages, Outage("")])
+        self._cases = Cases.of_contingencies([*losses.outages, Contingency("")])
         self._lost = {
             state: lost_share(network, outage.units)
             for state, outage in enumerate(losses.outages)

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
-from engine.network.names import Outage, find_contingencies
+from engine.network.names import Contingency, find_contingencies
 from engine.network.topology import Topology
 from engine.powerflow.dc import DcModel, dc_model
 from engine.studies.injection.generation import unit_outputs
@@ -32,7 +32,7 @@ class Loss:
         return np.asarray(change_mw + rerouted_mw + moved_mw[..., self.unit_buses] @ self.pickup.T)
 
 
-def loss_of(model: DcModel, outage: Outage) -> Loss:
+def loss_of(model: DcModel, outage: Contingency) -> Loss:
     network, lost = model.network, np.array(outage.branches, dtype=np.int64)
     lodf = model.joint_lodf(lost) if len(lost) else np.zeros((len(network.branches), 0))
     flow_mw = model.flow_mw + lodf @ model.flow_mw[lost]
@@ -61,8 +61,8 @@ class Losses:
     def __init__(self, network: Network, entries: str | tuple[str | tuple[str, ...], ...]) -> None:
         model = dc_model(network)
         self.skipped: list[Skipped] = []
-        singles: list[Outage] = []
-        compounds: list[Outage] = []
+        singles: list[Contingency] = []
+        compounds: list[Contingency] = []
         for named in find_contingencies(network, entries):
             outage = _in_service(model.topology, named)
             if reason := _why_skipped(model, outage):
@@ -79,18 +79,20 @@ class Losses:
         return self.outages[state].name if state >= 0 else None
 
 
-def _is_single(outage: Outage) -> bool:
+def _is_single(outage: Contingency) -> bool:
     return len(outage.branches) == 1 and not outage.units
 
 
-def _in_service(joined: Topology, outage: Outage) -> Outage:
+def _in_service(joined: Topology, outage: Contingency) -> Contingency:
     if _is_single(outage) and joined.live[outage.branches[0]]:
         return outage
     branches = tuple(row for row in outage.branches if joined.live[row])
-    return Outage(outage.name, branches, tuple(row for row in outage.units if joined.running[row]))
+    return Contingency(
+        outage.name, branches, tuple(row for row in outage.units if joined.running[row])
+    )
 
 
-def _why_skipped(model: DcModel, outage: Outage) -> str | None:
+def _why_skipped(model: DcModel, outage: Contingency) -> str | None:
     if not outage.branches and not outage.units:
         return ALREADY_OUT
     if _is_single(outage):

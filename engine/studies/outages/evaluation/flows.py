@@ -76,8 +76,8 @@ def states_of(solutions: Solutions, is_contingency: Bools) -> States:
 def cut_off_buses(solutions: Solutions) -> Bools:
     """By case and bus: parted from the grid, with load or a running unit. An empty bus may be."""
     network, units_out = solutions.grid.network, solutions.cases.units_out
-    buses, units, cut_off = network.buses, network.units, solutions.cut_off
-    found = cut_off & ((buses.nominal_load_mva != 0) | (buses.fixed_mw != 0))
+    totals, units, cut_off = network.totals, network.units, solutions.cut_off
+    found = cut_off & ((totals.nominal_load_mva != 0) | (totals.fixed_mw != 0))
     stranded = cut_off[:, units.bus] & topology(network).running
     if units_out is not None:
         stranded &= ~marked(units_out, len(units))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from engine.core.arrays import Bools, Ints
-from engine.network.names import Outage, branch_label, bus_label
+from engine.network.names import Contingency, branch_label, bus_label
 from engine.studies.outages.evaluation.limits import ROUNDING, Limit, Outcomes
 from engine.studies.outages.inputs.levels import Level
 from engine.studies.outages.problem import Problem
@@ -46,7 +46,7 @@ def limit_text(level: Level, outcome: Outcomes) -> str:
     return (text + if_it_trips).rstrip(",")
 
 
-def _trip(level: Level, contingency: Outage) -> str:
+def _trip(level: Level, contingency: Contingency) -> str:
     if len(contingency.branches) == 1 and not contingency.units:
         return f"{branch_label(level.network, contingency.branches[0])} trips"
     return f"{contingency.name} {'trip' if ' + ' in contingency.name else 'trips'}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.network.names import Outage, find_outage
+from engine.network.names import Contingency, find_contingency
 from engine.powerflow.solver import solver_for
 from engine.studies.outages.evaluation.flows import cases_of, cut_off_buses, states_of
 from engine.studies.outages.evaluation.limits import ROUNDING
@@ -18,7 +18,7 @@ from engine.studies.outages.problem import Problem
 class Snapshot:
     """Rows are those of the study's own network, even where the level has another."""
 
-    contingency: Outage
+    contingency: Contingency
     loading: Floats  # NaN without a rating, or where the state islands or diverges
     flow_mw: Floats
     bad_buses: list[tuple[int, float | None]]  # the worst first, with the voltage; None if cut off
@@ -49,8 +49,8 @@ def snapshot(problem: Problem, starts: Ints, hour: int) -> Snapshot:
     )
 
 
-def _in_own_network(problem: Problem, contingency: Outage) -> Outage:
+def _in_own_network(problem: Problem, contingency: Contingency) -> Contingency:
     try:
-        return find_outage(problem.network, contingency.name)
+        return find_contingency(problem.network, contingency.name)
     except InputError:  # There is no contingency, or only the level's network has its equipment.
-        return Outage("")
+        return Contingency("")

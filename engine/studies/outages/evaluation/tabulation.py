@@ -10,8 +10,8 @@ from engine.studies.outages.evaluation.scenarios import steps_of
 from engine.studies.outages.inputs.rules import Jobs, Tie
 from engine.studies.outages.problem import Problem
 
-MOST_CHOICES = 600_000
-MOST_CELLS = 30_000_000  # choices times jobs
+MAX_CHOICES = 600_000
+MAX_CELLS = 30_000_000  # choices times jobs
 SHARE_OF_SEARCH_TIME = 0.6  # by the estimate
 PATIENCE = 2.0  # of the search's time, by the clock
 
@@ -56,7 +56,7 @@ def never_together(jobs: Jobs) -> Bools:
 
 
 def _possible_sets(jobs: Jobs) -> list[Bools] | None:
-    apart, room = never_together(jobs), min(MOST_CHOICES, MOST_CELLS // len(jobs))
+    apart, room = never_together(jobs), min(MAX_CHOICES, MAX_CELLS // len(jobs))
     by_pattern: dict[bytes, Bools] = {}
     by_hour = []
     for may, must in zip(*reach(jobs), strict=True):

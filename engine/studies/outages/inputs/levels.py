@@ -12,7 +12,7 @@ from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.formats import read_network
 from engine.network.model import Network
-from engine.network.names import Outage, branch_names, find_contingencies, find_outage
+from engine.network.names import Contingency, branch_names, find_contingencies, find_contingency
 from engine.network.topology import topology
 from engine.studies.framework.result import network_warnings
 from engine.studies.outages.inputs.request_lists import RequestList
@@ -28,25 +28,25 @@ class Level:
     name: str
     factor: float
     network: Network
-    jobs: list[Outage]
-    states: list[Outage]  # no contingency, then each contingency
+    jobs: list[Contingency]
+    states: list[Contingency]  # no contingency, then each contingency
     rows: Ints  # by branch of the study's own network: its row here, or -1
 
 
-def find_equipment(network: Network, text: str) -> Outage:
+def find_equipment(network: Network, text: str) -> Contingency:
     """Branches and units, between commas, semicolons or plus signs."""
     try:
-        return find_outage(network, text, "requests")
+        return find_contingency(network, text, "requests")
     except InputError:
         separator = r"\s" if _NUMBERED_BRANCHES.fullmatch(text.strip()) else r"[,;+|&\n]"
         parts = [
             re.sub(r"(?i)^(line|branch|transformer)\s+", "", part.strip())
             for part in re.split(separator, text)
         ]
-        return find_outage(network, [part for part in parts if part], "requests")
+        return find_contingency(network, [part for part in parts if part], "requests")
 
 
-def equipment_of(network: Network, given: RequestList) -> list[Outage]:
+def equipment_of(network: Network, given: RequestList) -> list[Contingency]:
     """The error names every row whose equipment is unknown."""
     found, faults = [], {}
     for index, request in enumerate(given.requests):
@@ -66,7 +66,7 @@ def levels_of(
 ) -> list[Level]:
     def level_of(file: InputFile | None) -> Level:
         own = _read(file) if file else network
-        states = [Outage(""), *find_contingencies(own, settings.contingencies)]
+        states = [Contingency(""), *find_contingencies(own, settings.contingencies)]
         row_of = {name: row for row, name in enumerate(branch_names(own))}
         rows = np.array([row_of.get(name, -1) for name in branch_names(network)], dtype=np.int64)
         return Level("", 1.0, own, equipment_of(own, given), states, rows)

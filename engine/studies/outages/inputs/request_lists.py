@@ -14,7 +14,7 @@ from engine.formats.tabular.cells import folded
 from engine.formats.tabular.tables import Column, Table, read_table
 from engine.studies.outages.settings import PRIORITY_WORDS, Request, Settings
 
-MOST_REQUESTS = 1000
+MAX_REQUESTS = 1000
 HOUR = timedelta(hours=1)
 _HOURS_IN = {"": 1, "h": 1, "hr": 1, "hrs": 1, "hours": 1, "min": 1 / 60, "d": 24, "days": 24}
 _COLUMNS = (
@@ -89,9 +89,9 @@ def read_requests(settings: Settings) -> RequestList:
     else:
         places = [f"row {number}" for number in range(1, len(settings.requests) + 1)]
         given = RequestList(list(settings.requests), "requests", places)
-    if len(given.requests) > MOST_REQUESTS:
+    if len(given.requests) > MAX_REQUESTS:
         raise TooLargeError(
-            f"{len(given.requests):,} requests are past the limit of {MOST_REQUESTS:,}. "
+            f"{len(given.requests):,} requests are past the limit of {MAX_REQUESTS:,}. "
             "Split the window.",
             "requests",
         )

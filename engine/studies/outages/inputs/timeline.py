@@ -11,7 +11,7 @@ from engine.core.inputs import InputFile
 from engine.errors import InputError, TooLargeError
 from engine.formats.tabular.tables import Column, Table, read_table
 from engine.studies.outages.inputs.request_lists import HOUR, clock
-from engine.studies.outages.settings import MOST_HOURS, Level, Request, Settings, weekdays_of
+from engine.studies.outages.settings import MAX_HOURS, Level, Request, Settings, weekdays_of
 
 _PROFILE_COLUMNS = (
     Column("factor", ("load factor", "load", "fator"), required=True, units=("pu", "percent")),
@@ -73,7 +73,7 @@ def window_of(settings: Settings, requests: list[Request]) -> Window:
     last = max(max(r.start, r.pinned or r.start) + (r.hours or 0) * HOUR for r in requests)
     last = max([last, *(r.latest - 24 * HOUR for r in requests if r.latest)])
     hours = 24 * math.ceil((last - start.replace(hour=0)) / HOUR / 24 + 1) - start.hour
-    if hours > MOST_HOURS:
+    if hours > MAX_HOURS:
         raise TooLargeError(
             f"The requests run from {clock(start)} to {clock(last)}, past the limit of a year. "
             "Check their dates, or split the list.",

@@ -21,7 +21,7 @@ from engine.studies.outages.solvers.anneal_kernels import (
 
 ANY_MARGIN = -(2**40)
 STEPS_A_JOB = 3000
-MOST_STEPS = 100_000
+MAX_STEPS = 100_000
 MEAN_WORK = 4e6  # steps times hours moved in each
 RELIEF = 200  # steps by which other outages are hoped to ease a job
 INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
@@ -134,7 +134,7 @@ class Annealer:
 
     @property
     def _steps(self) -> int:
-        return min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MOST_STEPS)
+        return min(STEPS_A_JOB * int((self.moves.start_count > 1).sum()), MAX_STEPS)
 
     def _annealed(self, starts: Ints, goal: Goal, last_heat: float) -> Ints:
         heats = np.geomspace(0.4 * self.jobs.duration.mean(), last_heat, self._steps)

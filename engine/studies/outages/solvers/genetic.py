@@ -22,8 +22,8 @@ OVERLOADED_WEIGHT = 0.5  # wS where a branch is overloaded; 1 otherwise
 UNSOLVED_WEIGHT = 100.0  # wL
 VOLTAGE_WEIGHT = 1.0  # wV, for each pu
 BROKEN_RULE = 1e9
-MOST_SECONDS = 1800
-MOST_CELLS = 50_000_000  # of a population: individuals, hours and jobs
+MAX_SECONDS = 1800
+MAX_CELLS = 50_000_000  # of a population: individuals, hours and jobs
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +131,10 @@ def check_genetic(problem: Problem) -> None:
     bred = settings.population * (1 + settings.generations / 10) * min(changes, jobs.hours)
     possible = len(problem.timeline.loads) * 2.0 ** min(len(jobs), 60)
     seconds = min(bred * settings.runs, possible) * problem.scenarios.solver.seconds_a_scenario
-    if seconds > MOST_SECONDS or settings.population * jobs.hours * len(jobs) > MOST_CELLS:
+    if seconds > MAX_SECONDS or settings.population * jobs.hours * len(jobs) > MAX_CELLS:
         raise TooLargeError(
             "The genetic algorithm solves every plan that it breeds, and this study is past its "
-            f'limit of about {MOST_SECONDS // 60} minutes. Use the method "best", or a smaller '
+            f'limit of about {MAX_SECONDS // 60} minutes. Use the method "best", or a smaller '
             "population, fewer generations or fewer runs.",
             "method",
         )

@@ -19,7 +19,7 @@ from scipy import sparse
 from engine.core.arrays import Bools, Floats, Ints
 from engine.studies.outages.inputs.rules import Jobs, Rule, Tie
 
-MOST_SETS = 150_000  # Past this, HiGHS overruns its time limit just in setting up.
+MAX_SETS = 150_000  # Past this, HiGHS overruns its time limit just in setting up.
 _EXACT: dict[str, Any] = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
 # A proof starts from a good plan, so heuristics find little, and presolve costs more than it saves.
 _PROVING: dict[str, Any] = {
@@ -107,7 +107,7 @@ class Programme:
             cost[len(self._job) :] = by_set
         if len(np.unique(self._job)) < len(self._jobs):
             return Solved(None, True, below)
-        if self._sets > MOST_SETS:
+        if self._sets > MAX_SETS:
             return Solved(None, False, -np.inf)
         highs = self._loaded(cost, seconds, below)
         highs.run()

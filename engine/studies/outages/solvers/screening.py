@@ -8,20 +8,20 @@ causes; a unit's, those that its loss causes. Taking out a branch is one Gauss-J
 import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
-from engine.network.names import Outage
+from engine.network.names import Contingency
 from engine.powerflow.dc import dc_model
 from engine.studies.outages.inputs.levels import Level
 
-MOST_WATCHED = 400
-MOST_STATES = 200
-MOST_WORK = 4e8
+MAX_WATCHED = 400
+MAX_STATES = 200
+MAX_WORK = 4e8
 LEAST_LOADING = 0.6
 LEAST_INTERACTION = 0.02  # of a rating, beyond what either job does alone
 PARTING_LOADING = 10.0  # stands for an island, which AC and the graph then confirm
 
 
 class _Tableau:
-    def __init__(self, level: Level, outages: list[Outage]) -> None:
+    def __init__(self, level: Level, outages: list[Contingency]) -> None:
         dc, network = dc_model(level.network), level.network
         self.lines = sorted({row for o in outages for row in o.branches if dc.topology.live[row]})
         self.units = sorted({row for o in outages for row in o.units if dc.topology.running[row]})
@@ -32,10 +32,10 @@ class _Tableau:
         rows = np.concatenate([self.lines, np.arange(len(whole))]).astype(np.int64)
         changes = np.abs(self.changes(whole[rows])[len(self.lines) :]).max(axis=1, initial=0)
         reach = (np.abs(whole[:, -1]) + 2 * changes) / network.branches.rating_mva
-        self.rows = np.append(rows[: len(self.lines)], np.argsort(-reach)[:MOST_WATCHED])
+        self.rows = np.append(rows[: len(self.lines)], np.argsort(-reach)[:MAX_WATCHED])
         self.intact = whole[self.rows]
 
-    def columns(self, outage: Outage) -> Floats:
+    def columns(self, outage: Contingency) -> Floats:
         """1 for each piece of equipment that the outage takes."""
         pieces = np.append(np.isin(self.lines, outage.branches), np.isin(self.units, outage.units))
         return pieces.astype(np.float64)
@@ -66,8 +66,8 @@ def suspect_pairs(level: Level) -> Ints:
     """(pairs, 2) jobs that load a branch, or part the grid, as neither does alone. Worst first."""
     count, branches = len(level.jobs), level.network.branches
     pieces = sum(len(job.branches) + len(job.units) for job in level.jobs)
-    affordable = int(MOST_WORK / (count * (pieces + 1) * (pieces + MOST_WATCHED)))
-    states = level.states[: min(affordable, MOST_STATES)]
+    affordable = int(MAX_WORK / (count * (pieces + 1) * (pieces + MAX_WATCHED)))
+    states = level.states[: min(affordable, MAX_STATES)]
     tableau = _Tableau(level, [*level.jobs, *states])
     takes = np.array([tableau.columns(job) for job in level.jobs])
     worst = np.zeros((count, count))

@@ -8,7 +8,7 @@ import numpy as np
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.studies.outages.evaluation.scenarios import Plan
-from engine.studies.outages.evaluation.tabulation import MOST_CELLS
+from engine.studies.outages.evaluation.tabulation import MAX_CELLS
 from engine.studies.outages.inputs.rules import Jobs, Tie
 from engine.studies.outages.problem import Deadline, Problem
 from engine.studies.outages.settings import Objective
@@ -57,7 +57,7 @@ class Search:
         """
         problem, explored = self.problem, None
         level, toggles = problem.timeline.level[:, None], np.eye(len(problem.jobs), dtype=bool)
-        while explored is not self.best and level.size * toggles.size <= MOST_CELLS:
+        while explored is not self.best and level.size * toggles.size <= MAX_CELLS:
             explored = self.best
             near = problem.jobs.out(explored.starts)[:, None] ^ toggles
             if not 0 < problem.seconds_for(level, near) < deadline.left / 4:

@@ -8,7 +8,7 @@ import numpy as np
 from engine.core.arrays import Bools, Floats
 from engine.core.schema import Record, about
 from engine.core.wording import figure, listed
-from engine.network.names import Outage, branch_label, branch_names, bus_label
+from engine.network.names import Contingency, branch_label, branch_names, bus_label
 from engine.optimisation.ipopt import Block, Solution
 from engine.studies.transfer.problem import Problem
 
@@ -109,7 +109,10 @@ def _worded(problem: Problem, block: Block, row: int, *, is_upper: bool) -> str:
 
 
 def infeasibility(
-    problem: Problem, values: dict[Block, Floats] | None, outages: Sequence[Outage], status: str
+    problem: Problem,
+    values: dict[Block, Floats] | None,
+    outages: Sequence[Contingency],
+    status: str,
 ) -> str:
     """Why there is no optimum, from the point that breaks the limits least."""
     breaches: dict[str, tuple[float, str]] = {}

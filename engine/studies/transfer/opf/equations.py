@@ -108,10 +108,16 @@ def gathered(places: Ints, size: int, values: Expression) -> Expression:
 
 def _demand_pu(network: Network) -> list[Complexes]:
     """The terms in 1, V and V squared."""
-    buses = network.buses
+    totals = network.totals
     terms = (
-        (buses.load_mw - buses.fixed_mw, buses.load_mvar - buses.fixed_mvar),
-        (buses.load_current_mw, buses.load_current_mvar),
-        (buses.load_admittance_mw + buses.shunt_mw, buses.load_admittance_mvar - buses.shunt_mvar),
+        (
+            totals.load_mw - totals.fixed_mw,
+            totals.load_mvar - totals.fixed_mvar,
+        ),
+        (totals.load_current_mw, totals.load_current_mvar),
+        (
+            totals.load_admittance_mw + totals.shunt_mw,
+            totals.load_admittance_mvar - totals.shunt_mvar,
+        ),
     )
     return [np.asarray(active + 1j * reactive) / network.base_mva for active, reactive in terms]

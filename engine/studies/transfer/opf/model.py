@@ -14,7 +14,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.dynamics.initial_state import OperatingPoint, base_point
-from engine.network.names import Outage
+from engine.network.names import Contingency
 from engine.network.topology import Topology, topology
 from engine.optimisation.ipopt import Block, Programme, Solution, casadi, picked
 from engine.studies.transfer.opf.equations import Envelope, State, gathered
@@ -55,7 +55,7 @@ class Aftermath:
     (-1) reactive limit while the voltage gives way.
     """
 
-    def __init__(self, model: "Model", outage: Outage) -> None:
+    def __init__(self, model: "Model", outage: Contingency) -> None:
         problem, programme = model.problem, model.programme
         network, plants = problem.network, problem.plants
         left = Topology(network, outage.branches, outage.units)
@@ -92,7 +92,7 @@ class Aftermath:
 
 
 class Model:
-    def __init__(self, problem: Problem, outages: Sequence[Outage], cut_count: int) -> None:
+    def __init__(self, problem: Problem, outages: Sequence[Contingency], cut_count: int) -> None:
         self.problem, self.programme = problem, Programme()
         network, plants, self._start = problem.network, problem.plants, base_point(problem.network)
         self.state = self.state_of(topology(network), "", network.branches.rating_mva)

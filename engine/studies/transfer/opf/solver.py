@@ -9,7 +9,7 @@ from engine.core.progress import SILENT, Progress
 from engine.core.wording import counted, listed
 from engine.errors import NoSolutionError, TooLargeError
 from engine.network.model import Network
-from engine.network.names import Outage
+from engine.network.names import Contingency
 from engine.optimisation.ipopt import Solution
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
@@ -19,7 +19,7 @@ from engine.studies.transfer.opf.model import Model, Restriction
 from engine.studies.transfer.opf.plants import Dispatch
 from engine.studies.transfer.problem import Problem
 
-MOST_MODELLED_BUSES = 30_000  # buses times states
+MAX_MODELLED_BUSES = 30_000  # buses times states
 TOLERANCE = 1e-5  # on a loading, or a voltage in pu
 _ADDED_AT_ONCE = 3
 _SIDE_ROUNDS = 5
@@ -42,9 +42,9 @@ class Optimum:
 class Opf:
     def __init__(self, problem: Problem, cut_count: int = 0) -> None:
         self.problem, self._cut_count = problem, cut_count
-        self.outages: list[Outage] = []
+        self.outages: list[Contingency] = []
         self._model = Model(problem, self.outages, cut_count)
-        self._holding: set[Outage] = set()  # after these, every plant must hold its voltage
+        self._holding: set[Contingency] = set()  # after these, every plant must hold its voltage
         self._status = ""
 
     def maximum(self, progress: Progress = SILENT) -> Optimum:
@@ -112,7 +112,7 @@ class Opf:
         limits, transfer_mw = binding_limits(problem, solution), problem.transfer_mw(flow)
         return Optimum(dispatch, network, flow, transfer_mw, limits, solution)
 
-    def _tighten(self, broken: list[Outage], optimum: Optimum) -> None:
+    def _tighten(self, broken: list[Contingency], optimum: Optimum) -> None:
         """The power flow never takes a plant off a limit, so it can differ from the model."""
         new = [outage for outage in broken if outage not in self.outages][:_ADDED_AT_ONCE]
         if not new:
@@ -121,36 +121,39 @@ class Opf:
         sides = {outage: after.side for outage, after in self._model.aftermaths.items()}
         sides |= {outage: self._sides_after(outage, optimum) for outage in new}
         self.outages += new
-        if (len(self.outages) + 1) * len(self.problem.network.buses) > MOST_MODELLED_BUSES:
+        if (len(self.outages) + 1) * len(self.problem.network.buses) > MAX_MODELLED_BUSES:
             raise TooLargeError(
                 f"{counted(len(self.outages), 'contingency')} or more restrict this transfer, "
-                f"which makes a model of over {MOST_MODELLED_BUSES:,} buses. List fewer.",
+                f"which makes a model of over {MAX_MODELLED_BUSES:,} buses. List fewer.",
                 "contingencies",
             )
         self._model = Model(self.problem, self.outages, self._cut_count)
         for outage, side in sides.items():
             self._model.aftermaths[outage].take_sides(side)
 
-    def _hold(self, outages: list[Outage]) -> None:
+    def _hold(self, outages: list[Contingency]) -> None:
         self._holding.update(outages)
         for outage in outages:
             aftermath = self._model.aftermaths[outage]
             aftermath.take_sides(np.zeros_like(aftermath.side))
 
-    def _sides_after(self, outage: Outage, optimum: Optimum) -> Ints:
+    def _sides_after(self, outage: Contingency, optimum: Optimum) -> Ints:
         plants = self.problem.plants
-        flow = solver_for(optimum.network).solve(Cases.of_outages([outage]))
+        flow = solver_for(optimum.network).solve(Cases.of_contingencies([outage]))
         sag = np.nan_to_num(optimum.dispatch.vm_pu - flow.vm_pu[0, plants.bus])
         return np.asarray(np.sign(sag) * (np.abs(sag) > TOLERANCE) * plants.regulates, np.int64)
 
 
 def broken_contingencies(
     problem: Problem, network: Network, progress: Progress = SILENT
-) -> list[Outage]:
+) -> list[Contingency]:
     """Those that break a limit in a plain power flow of this dispatch, the worst first."""
     if not problem.contingencies:
         return []
-    cases, limits = Cases.of_outages(problem.contingencies), (problem.vm_min_pu, problem.vm_max_pu)
+    cases, limits = (
+        Cases.of_contingencies(problem.contingencies),
+        (problem.vm_min_pu, problem.vm_max_pu),
+    )
     text = "Checking contingencies"
     blocks = solver_for(network).reduce(cases, emergency_excess, limits, progress, text=text)
     excess = np.concatenate(blocks)
