@@ -48,6 +48,7 @@ def without(network, branches=(), units=()):
 
 def assert_obeys_physics(network, solutions, case=0):
     """Ohm's law on each branch, the balance of each bus, and each unit within its limits."""
+    branches, units = network.branches, network.units
     voltage, closed = solutions.voltage_pu[case], solutions.closed[case]
     sent, back, output = solutions.from_mva[case], solutions.to_mva[case], solutions.unit_mva[case]
     start, end = voltage[branches.from_bus], voltage[branches.to_bus]
