@@ -7,7 +7,7 @@ from tests.support import ROOT, SAMPLES
 
 CHECK = """
 import engine
-from dashboard.app import ASSETS
+from dashboard.server.app import ASSETS
 from engine.samples import SAMPLES
 assert all("installed" in str(path) for path in (engine.__file__, ASSETS, SAMPLES))
 assert (ASSETS / "frame.css").is_file()

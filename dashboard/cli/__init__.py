@@ -59,7 +59,7 @@ def serve(
 ) -> None:
     """Open the dashboard."""
     from dashboard.cli.answers import assignments
-    from dashboard.server import serve_dashboard
+    from dashboard.server.serve import serve_dashboard
 
     serve_dashboard(file, assignments(read), host, port, not no_browser, cluster)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.cli.terminal import print_result, progress_bar
-from dashboard.executors import executor_at
 from dashboard.reports import check_report_kind, report_bytes
+from dashboard.server.executors import executor_at
 from dashboard.storage.cache import Cache
 from dashboard.storage.disk import StorageError
 from engine.core.inputs import InputFile

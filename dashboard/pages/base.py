@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 from dashboard.diagram.overlay import Overlay
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component
-from dashboard.ui.grids import Grid, RowsEditor
+from dashboard.ui.grids import DataTable, RowsEditor
 from engine.core.inputs import InputFile, Opener
 from engine.network.edits import Edit
 from engine.network.model import Network
@@ -22,7 +22,7 @@ S = TypeVar("S", bound=StudySettings)
 R = TypeVar("R", bound=StudyResult)
 
 Effort: TypeAlias = Literal["click", "background", "ask"]
-Block: TypeAlias = Chart | Grid | RowsEditor | Component
+Block: TypeAlias = Chart | DataTable | RowsEditor | Component
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class View(Generic[S, R]):
     result: R | None = None  # always one of this network; while a job runs, its best so far
     result_settings: S | None = None  # those that gave `result`; they differ once it is stale
     selection: Selection | None = None
-    notes: Mapping[str, Any] = field(default_factory=dict)  # the page's own state, as JSON
+    page_state: Mapping[str, Any] = field(default_factory=dict)  # the page's own state, as JSON
     typed: Mapping[str, Any] = field(default_factory=dict)  # `settings` as given, as JSON
     open_file: Opener = InputFile.read
 
@@ -72,10 +72,10 @@ class Variant:
 
 @dataclass(frozen=True)
 class Change:
-    """What an action asks for. In `settings` and `notes`, None removes a key."""
+    """What an action asks for. In `settings` and `page_state`, None removes a key."""
 
     settings: Mapping[str, Any] = field(default_factory=dict)  # as JSON, like `View.typed`
-    notes: Mapping[str, Any] = field(default_factory=dict)
+    page_state: Mapping[str, Any] = field(default_factory=dict)
     select: Selection | None = None
     focus: bool = False  # zoom to the selection
     tab: str | None = None
@@ -100,7 +100,7 @@ class Tab:
 
 
 def table_tab(table: Table, on_click: str = "") -> Tab:
-    return Tab(table.name, table.title, lambda: [Grid(table, on_click)])
+    return Tab(table.name, table.title, lambda: [DataTable(table, on_click)])
 
 
 class Page(Generic[S, R]):

@@ -4,7 +4,7 @@ from dashboard.pages.base import Change, Effort, Event, Tab, View
 from dashboard.pages.outage_state import StatePage
 from dashboard.ui import charts
 from dashboard.ui.controls import Component
-from dashboard.ui.grids import Grid
+from dashboard.ui.grids import DataTable
 from dashboard.ui.text import hint
 from engine.network.model import Network
 from engine.powerflow.solver import Solver, solver_for
@@ -44,11 +44,13 @@ class ContingencyPage(StatePage[Settings, Result]):
         if result is None:
             return []
 
-        def ranked() -> list[Grid]:
-            return [Grid(Table.of("states", "", State, result.states), "show_row")]
+        def ranked() -> list[DataTable]:
+            return [DataTable(Table.of("states", "", State, result.states), "show_row")]
 
-        def violations() -> list[Grid]:
-            return [Grid(Table.of("violations", "", Consequence, result.violations), "show_row")]
+        def violations() -> list[DataTable]:
+            return [
+                DataTable(Table.of("violations", "", Consequence, result.violations), "show_row")
+            ]
 
         tabs = [Tab("states", "Contingencies", ranked), *self.state_tabs(view)]
         if any(state.severity for state in result.states):

@@ -10,7 +10,7 @@ from dashboard.diagram.overlay import Colouring, Mark, Overlay
 from dashboard.pages.base import Change, Event, Page, R, S, Selection, Tab, Variant, View
 from dashboard.ui import charts, text
 from dashboard.ui.controls import Component, button, segments
-from dashboard.ui.grids import Grid
+from dashboard.ui.grids import DataTable
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
 from engine.core.wording import counted, figure, listed, power
 from engine.errors import InputError
@@ -78,8 +78,8 @@ class StatePage(Page[S, R]):
             return None
         solver, outage = self.solver(view.network, view.result_settings), None
         try:
-            if view.notes.get("out"):
-                outage = find_contingency(view.network, str(view.notes["out"]))
+            if view.page_state.get("out"):
+                outage = find_contingency(view.network, str(view.page_state["out"]))
         except InputError:  # It was part of a variant that has been undone.
             outage = None
         # An outage is set against the base case as the same solver has it.
@@ -90,13 +90,13 @@ class StatePage(Page[S, R]):
         return case
 
     def on_take_out(self, view: View[S, R], event: Event) -> Change:
-        return Change(notes={"out": event.key, "side": None})
+        return Change(page_state={"out": event.key, "side": None})
 
     def on_side(self, view: View[S, R], event: Event) -> Change:
-        return Change(notes={"side": event.key})
+        return Change(page_state={"side": event.key})
 
     def on_axis(self, view: View[S, R], event: Event) -> Change:
-        return Change(notes={"axis": event.key})
+        return Change(page_state={"axis": event.key})
 
     def answer(self, view: View[S, R]) -> list[Component]:
         return [] if view.selection else self._outage_panel(view)
@@ -106,7 +106,7 @@ class StatePage(Page[S, R]):
         if case is None or case.outage is None:
             return []
         sides = segments(
-            view.notes.get("side", "after"), {"before": "Before", "after": "After"}, "side"
+            view.page_state.get("side", "after"), {"before": "Before", "after": "After"}, "side"
         )
         return [
             text.sentence(_verdict(case, case.outage)),
@@ -134,7 +134,7 @@ class StatePage(Page[S, R]):
         if (
             case
             and case.outage
-            and (view.notes.get("side") == "before" or not case.after.solved[0])
+            and (view.page_state.get("side") == "before" or not case.after.solved[0])
         ):
             return _overlay(
                 Case(case.network, case.solver, None, case.before), _outage_marks(case.outage)
@@ -144,7 +144,7 @@ class StatePage(Page[S, R]):
         )
 
     def state_tabs(self, view: View[S, R]) -> list[Tab]:
-        case, axis = self.case(view), chosen_axis(view.notes.get("axis"))
+        case, axis = self.case(view), chosen_axis(view.page_state.get("axis"))
         if case is None:
             return []
         tabs = [
@@ -157,7 +157,7 @@ class StatePage(Page[S, R]):
         ]
         if case.outage and len(case.breaches):
             tabs.append(
-                Tab("breaches", "Violations with it out", lambda: [Grid(_violations(case))])
+                Tab("breaches", "Violations with it out", lambda: [DataTable(_violations(case))])
             )
         return tabs
 

@@ -9,11 +9,11 @@ from dashboard.diagram.overlay import Colouring, Overlay
 from dashboard.differences import Quantity, changes_table, headline_changes, quantities
 from dashboard.pages.base import Event, Selection, Tab, table_tab
 from dashboard.reports.provenance import plain_table
+from dashboard.shell.actions.opening import stored_network, stored_run
 from dashboard.shell.frame import network_label, run_label
-from dashboard.shell.opening import stored_network, stored_run
 from dashboard.shell.screen import Screen, explained
 from dashboard.shell.state import COMPARE, Comparison
-from dashboard.shell.visit import Visit
+from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import NetworkEntry, Run
 from dashboard.ui import charts, text
 from dashboard.ui.controls import Component, select_field
@@ -31,51 +31,51 @@ class Side:
     result: StudyResult
 
 
-def choose(visit: Visit, event: Event) -> None:
-    state = visit.state
+def choose(tab: BrowserTab, event: Event) -> None:
+    state = tab.state
     state.comparison = Comparison.model_validate(
         state.comparison.model_dump() | {event.key: event.value}
     )
     if event.key == "after" and event.value:
-        entry = _run_of(visit, state.comparison.after).network
-        stored = visit.workspace.load(NetworkEntry, entry.id)
-        visit.show_network(stored if stored and stored.key == entry.key else entry)
+        entry = _run_of(tab, state.comparison.after).network
+        stored = tab.workspace.load(NetworkEntry, entry.id)
+        tab.show_network(stored if stored and stored.key == entry.key else entry)
 
 
-def with_original(visit: Visit, _event: Event) -> None:
+def with_original(tab: BrowserTab, _event: Event) -> None:
     """This page's runs on the original and on the variant where both exist, else power flows."""
-    state, entry = visit.state, visit.state.network
+    state, entry = tab.state, tab.state.network
     sides = [f"network:{entry.original_id}", f"network:{entry.id}"]
     if state.page != COMPARE:
-        plan = visit.library.planned_run
-        runs = [plan(state.page, one, visit.desk.settings) for one in (entry.unedited(), entry)]
-        if all(visit.workspace.load(Run, run.id) for run in runs):
+        plan = tab.loader.planned_run
+        runs = [plan(state.page, one, tab.page_state.settings) for one in (entry.unedited(), entry)]
+        if all(tab.workspace.load(Run, run.id) for run in runs):
             sides = [f"run:{run.id}" for run in runs]
     state.page, state.comparison = COMPARE, Comparison(before=sides[0], after=sides[1])
 
 
-def _run_of(visit: Visit, choice: str) -> Run:
+def _run_of(tab: BrowserTab, choice: str) -> Run:
     kind, _, name = choice.partition(":")
     if kind == "run":
-        return stored_run(visit, name)
-    current = visit.state.network
-    entry = current if name == current.id else stored_network(visit, name)
-    return visit.library.planned_run("flow", entry, {})
+        return stored_run(tab, name)
+    current = tab.state.network
+    entry = current if name == current.id else stored_network(tab, name)
+    return tab.loader.planned_run("flow", entry, {})
 
 
-def _side(visit: Visit, choice: str) -> Side:
-    library, run = visit.library, _run_of(visit, choice)
-    if not visit.workspace.load(Run, run.id):
+def _side(tab: BrowserTab, choice: str) -> Side:
+    loader, run = tab.loader, _run_of(tab, choice)
+    if not tab.workspace.load(Run, run.id):
         run.automatic = True
-        library.keep(run, library.cache.answer(library.study_file(run)))
-    return Side(run, library.result(run))
+        loader.keep(run, loader.cache.answer(loader.study_file(run)))
+    return Side(run, loader.result(run))
 
 
-def compare_screen(visit: Visit) -> Screen:
-    chosen = visit.state.comparison
-    entries = visit.workspace.all(NetworkEntry)[0]
+def compare_screen(tab: BrowserTab) -> Screen:
+    chosen = tab.state.comparison
+    entries = tab.workspace.all(NetworkEntry)[0]
     options = {"": "Choose\u2026"} | {
-        f"run:{run.id}": run_label(run) for run in visit.workspace.runs()
+        f"run:{run.id}": run_label(run) for run in tab.workspace.runs()
     }
     options |= {f"network:{entry.id}": f"Power flow of {network_label(entry)}" for entry in entries}
     menus = [
@@ -85,30 +85,30 @@ def compare_screen(visit: Visit) -> Screen:
     if not (chosen.before and chosen.after):
         return Screen(answer=[text.sentence(QUESTION), *menus])
     try:
-        before, after = _side(visit, chosen.before), _side(visit, chosen.after)
+        before, after = _side(tab, chosen.before), _side(tab, chosen.after)
     except Exception as error:
         return Screen(answer=[text.notice(explained(error), "bad"), *menus])
-    return _compared(visit, before, after, menus)
+    return _compared(tab, before, after, menus)
 
 
-def _compared(visit: Visit, before: Side, after: Side, menus: list[Component]) -> Screen:
+def _compared(tab: BrowserTab, before: Side, after: Side, menus: list[Component]) -> Screen:
     compared = quantities(before.result, after.result)
     numbers = {one.name: one for one in compared if one.is_number}
-    quantity = numbers.get(visit.state.comparison.quantity) or next(iter(numbers.values()), None)
+    quantity = numbers.get(tab.state.comparison.quantity) or next(iter(numbers.values()), None)
     table = changes_table(sorted(compared, key=lambda one: one is not quantity))
-    screen = Screen(tabs=[table_tab(table), table_tab(_inputs_table(visit, before.run, after.run))])
+    screen = Screen(tabs=[table_tab(table), table_tab(_inputs_table(tab, before.run, after.run))])
     if quantity:
         labels = {
             name: f"{one.table.title}: {heading(one.column)}" for name, one in numbers.items()
         }
         menus.append(select_field("Show", quantity.name, labels, "compare", "quantity"))
         screen.tabs = [
-            Tab("profiles", "Profiles", lambda: [_profiles(visit.network, quantity)]),
+            Tab("profiles", "Profiles", lambda: [_profiles(tab.network, quantity)]),
             *screen.tabs,
         ]
-        if after.run.network.original_id == visit.state.network.original_id:
-            screen.overlay = _overlay(visit.network, quantity)
-            screen.inspected = _inspected(visit.network, visit.selection, compared)
+        if after.run.network.original_id == tab.state.network.original_id:
+            screen.overlay = _overlay(tab.network, quantity)
+            screen.inspected = _inspected(tab.network, tab.selection, compared)
     figures = [
         (column.label, figure_text(column, old), figure_text(column, new))
         for column, old, new in headline_changes(before.result, after.result)
@@ -138,8 +138,8 @@ def _verdict(quantity: Quantity | None, table: Table, comparable: bool) -> str:
     )
 
 
-def _inputs_table(visit: Visit, before: Run, after: Run) -> Table:
-    old, new = (visit.library.settings(run.study, run.settings).dump() for run in (before, after))
+def _inputs_table(tab: BrowserTab, before: Run, after: Run) -> Table:
+    old, new = (tab.loader.settings(run.study, run.settings).dump() for run in (before, after))
     for values, run in ((old, before), (new, after)):
         values["network"] = network_label(run.network)
         values["changes to the network"] = "; ".join(step.label for step in run.network.steps)

@@ -7,8 +7,8 @@ from dash import html
 from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import View
-from dashboard.shell.changes import setting_fields
-from dashboard.shell.visit import Visit
+from dashboard.shell.actions.changes import setting_fields
+from dashboard.shell.tab import BrowserTab
 from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
 from dashboard.ui.controls import Component, button
@@ -22,26 +22,28 @@ def is_rows(info: FieldInfo) -> bool:
     return nested_model(info) is not None and is_list(info)
 
 
-def offered_settings(visit: Visit, view: View[Any, Any]) -> dict[str, FieldInfo]:
+def offered_settings(tab: BrowserTab, view: View[Any, Any]) -> dict[str, FieldInfo]:
     """Primary settings first. One that is at fault is always offered, so that it can be mended."""
-    page, fields = visit.page, setting_fields(visit.state.page)
+    page, fields = tab.page, setting_fields(tab.state.page)
     wanted = [
         name for name in fields if name not in page.hidden and page.relevant(view.settings, name)
     ]
-    names = [name for name in page.primary if name in wanted] + wanted + list(visit.desk.refused)
+    names = (
+        [name for name in page.primary if name in wanted] + wanted + list(tab.page_state.refused)
+    )
     return {name: fields[name] for name in names if name in fields}
 
 
-def setting_values(visit: Visit, view: View[Any, Any]) -> dict[str, Any]:
+def setting_values(tab: BrowserTab, view: View[Any, Any]) -> dict[str, Any]:
     values: dict[str, Any] = view.settings.dump()
-    return values | visit.desk.refused
+    return values | tab.page_state.refused
 
 
-def settings_form(visit: Visit, view: View[Any, Any]) -> list[Component]:
-    fields, fault = offered_settings(visit, view), visit.state.faults.get(visit.state.page)
+def settings_form(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
+    fields, fault = offered_settings(tab, view), tab.state.faults.get(tab.state.page)
     errors = {fault.field: fault.text} if fault else {}
-    values, is_unfolded = setting_values(visit, view), "settings" in visit.state.unfolded
-    essential = {*visit.page.primary, *errors}
+    values, is_unfolded = setting_values(tab, view), "settings" in tab.state.unfolded
+    essential = {*tab.page.primary, *errors}
     shown = {name: info for name, info in fields.items() if is_unfolded or name in essential}
     widgets = [
         widget

@@ -9,7 +9,7 @@ from dashboard.pages.base import Block, Tab
 from dashboard.shell.form import setting_widgets
 from dashboard.shell.samples import sample_networks, sample_studies
 from dashboard.shell.state import COMPARE, Question
-from dashboard.shell.visit import Visit
+from dashboard.shell.tab import BrowserTab
 from dashboard.shell.whatif import what_if_forms
 from dashboard.storage.documents import NetworkEntry, Run
 from dashboard.storage.workspace import file_name, newest_first
@@ -28,9 +28,9 @@ def network_label(entry: NetworkEntry) -> str:
     return f"{file_name(entry.files[0])}: {entry.name}" if entry.variant_of else entry.name
 
 
-def network_menu(visit: Visit) -> list[Component]:
-    current = visit.state.network
-    stored = {entry.id: entry for entry in visit.workspace.all(NetworkEntry)[0]}
+def network_menu(tab: BrowserTab) -> list[Component]:
+    current = tab.state.network
+    stored = {entry.id: entry for entry in tab.workspace.all(NetworkEntry)[0]}
     entries = (stored | {current.id: current}).values()
     own = sorted((e for e in entries if e.variant_of or not e.sample), key=network_label)
     chosen = current.id if current.variant_of or not current.sample else current.sample
@@ -45,7 +45,7 @@ def network_menu(visit: Visit) -> list[Component]:
         if items
     ]
     # A new key redraws the menu, so that a choice that failed does not stay on show.
-    key = f"{chosen}-{len(visit.messages)}-{visit.state.page}"
+    key = f"{chosen}-{len(tab.messages)}-{tab.state.page}"
     menu = html.Select(options, className="select", title="Network", key=key)
     return [html.Div(menu, **sends("pick_network", on="change"))]
 
@@ -59,20 +59,20 @@ def _distinct(labels: dict[str, str]) -> dict[str, str]:
     }
 
 
-def page_menu(visit: Visit) -> list[Component]:
+def page_menu(tab: BrowserTab) -> list[Component]:
     return [
         html.Button(
             title,
             type="button",
             **sends("go_to_page", page),
-            **controls.pressed(page == visit.state.page),
+            **controls.pressed(page == tab.state.page),
         )
         for page, title in (TITLES | {COMPARE: "Compare"}).items()
     ]
 
 
-def variant_strip(visit: Visit) -> list[Component]:
-    entry = visit.state.network
+def variant_strip(tab: BrowserTab) -> list[Component]:
+    entry = tab.state.network
     if not entry.variant_of:
         return []
     labels = [step.label for step in entry.steps]
@@ -86,12 +86,12 @@ def variant_strip(visit: Visit) -> list[Component]:
     ]
 
 
-def network_tab(visit: Visit) -> Tab:
-    return Tab("network", "Network", lambda: _network_blocks(visit))
+def network_tab(tab: BrowserTab) -> Tab:
+    return Tab("network", "Network", lambda: _network_blocks(tab))
 
 
-def _network_blocks(visit: Visit) -> list[Block]:
-    entry, network = visit.state.network, visit.network
+def _network_blocks(tab: BrowserTab) -> list[Block]:
+    entry, network = tab.state.network, tab.network
     notes = network.derived(import_report)
     lines = [
         notice(f"{n.kind.capitalize()}: {n.text}", "info" if n.kind == "read" else "warning")
@@ -114,7 +114,7 @@ def _network_blocks(visit: Visit) -> list[Block]:
         row(
             button("Workbook template", "template", look="link"),
             button("Reset moved buses", "move_bus", look="link")
-            if visit.library.moved(entry)
+            if tab.loader.moved(entry)
             else None,
             button(
                 "Remove from the workspace",
@@ -127,12 +127,12 @@ def _network_blocks(visit: Visit) -> list[Block]:
     return [stack(heading("Import report"), *lines, *steps), tools]
 
 
-def dialog(visit: Visit) -> list[Component]:
-    state = visit.state
+def dialog(tab: BrowserTab) -> list[Component]:
+    state = tab.state
     if state.question:
         title, content = "The file leaves something unsaid", _question(state.question)
     elif state.runs_from is not None:
-        title, content = "Runs", _runs(visit, state.runs_from)
+        title, content = "Runs", _runs(tab, state.runs_from)
     else:
         return []
     head = html.Div(
@@ -157,8 +157,8 @@ def _when(run: Run) -> str:
     return f"{datetime.fromisoformat(run.created):%d %b %H:%M:%S}"
 
 
-def _runs(visit: Visit, first: int) -> list[Component]:
-    stored, faults = visit.workspace.all(Run)
+def _runs(tab: BrowserTab, first: int) -> list[Component]:
+    stored, faults = tab.workspace.all(Run)
     runs = newest_first(stored)
     rows = [
         [

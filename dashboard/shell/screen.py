@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from dashboard.diagram.overlay import Overlay
-from dashboard.jobs import unexpected
 from dashboard.pages.base import Tab
+from dashboard.server.jobs import unexpected
 from dashboard.ui.controls import Component
 from dashboard.ui.text import notice
 from engine.errors import GridroomError

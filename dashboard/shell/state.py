@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from dashboard.storage.documents import Desk, Id, NetworkEntry, Run
+from dashboard.storage.documents import Id, NetworkEntry, PageState, Run
 
 COMPARE = "compare"
 
@@ -40,11 +40,11 @@ class Comparison(BaseModel):
     quantity: str = ""
 
 
-class State(BaseModel):
+class TabState(BaseModel):
     network: NetworkEntry
     page: Id = "injection"
     selection: tuple[Literal["bus", "branch", "unit"], int] | None = None
-    desks: dict[Id, Desk] = {}
+    page_states: dict[Id, PageState] = {}
     faults: dict[Id, Fault] = {}
     tabs: dict[Id, str] = {}
     unfolded: set[str] = set()

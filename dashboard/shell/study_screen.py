@@ -10,10 +10,10 @@ import engine
 from dashboard.cells import figure_text
 from dashboard.pages.base import Tab, View, table_tab
 from dashboard.reports.provenance import TRUST
+from dashboard.shell.actions.opening import is_sample_of
 from dashboard.shell.form import is_rows, offered_settings, setting_values, settings_form
-from dashboard.shell.opening import is_sample_of
 from dashboard.shell.screen import Screen, explained, guarded
-from dashboard.shell.visit import Visit
+from dashboard.shell.tab import BrowserTab
 from dashboard.ui.controls import Component, button
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.text import facts, folded, hint, notice, sentence
@@ -29,11 +29,11 @@ _EXPORTS = {
 }
 
 
-def study_screen(visit: Visit) -> Screen:
-    page = visit.page
-    if reason := page.unsuitable(visit.network):
-        return Screen(answer=[sentence(page.question), notice(reason, "warning"), _offer(visit)])
-    view = visit.view()
+def study_screen(tab: BrowserTab) -> Screen:
+    page = tab.page
+    if reason := page.unsuitable(tab.network):
+        return Screen(answer=[sentence(page.question), notice(reason, "warning"), _offer(tab)])
+    view = tab.view()
     screen = Screen(is_stale=view.stale)
     problems = []
     try:
@@ -41,51 +41,51 @@ def study_screen(visit: Visit) -> Screen:
         screen.tabs = page.tabs(view)
     except Exception as error:
         problems.append(explained(error))
-    screen.tabs = [*screen.tabs, *_standard_tabs(visit, view, screen.tabs)]
+    screen.tabs = [*screen.tabs, *_standard_tabs(tab, view, screen.tabs)]
     screen.answer = [
-        *_faults(visit, view, problems),
-        *_answer(visit, view),
+        *_faults(tab, view, problems),
+        *_answer(tab, view),
         *guarded(lambda: page.answer(view)),
         *(_details(view.result) if view.result else []),
     ]
     screen.inspected = guarded(lambda: page.inspect(view)) if view.selection else []
-    screen.form = settings_form(visit, view)
-    screen.buttons = _buttons(visit, view)
+    screen.form = settings_form(tab, view)
+    screen.buttons = _buttons(tab, view)
     return screen
 
 
-def _offer(visit: Visit) -> Component:
-    sample = visit.page.sample
-    if is_sample_of(sample, visit.state.network):
+def _offer(tab: BrowserTab) -> Component:
+    sample = tab.page.sample
+    if is_sample_of(sample, tab.state.network):
         return None
     return button(
         f"Try it on a sample: {sample.rpartition('.')[0]}", "pick_network", sample, look="link"
     )
 
 
-def _faults(visit: Visit, view: View[Any, Any], problems: list[str]) -> list[Component]:
-    fault = visit.state.faults.get(visit.state.page)
+def _faults(tab: BrowserTab, view: View[Any, Any], problems: list[str]) -> list[Component]:
+    fault = tab.state.faults.get(tab.state.page)
     notices = [notice(text, "bad") for text in problems if not fault or text != fault.text]
     if fault:
         notices.append(notice(fault.text, "bad" if fault.is_error else "info"))
     return notices
 
 
-def _answer(visit: Visit, view: View[Any, Any]) -> list[Component]:
-    run, job, result = visit.run, visit.state.job, view.result
-    is_running = job is not None and job.run.study == visit.state.page
+def _answer(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
+    run, job, result = tab.run, tab.state.job, view.result
+    is_running = job is not None and job.run.study == tab.state.page
     if result is None:
         older = f"Stale: the network has changed since this answer. {run.summary}" if run else ""
         said = notice(older, "warning") if older and not is_running else None
         return [
-            sentence(visit.page.question),
+            sentence(tab.page.question),
             said,
-            None if run or is_running else _offer(visit),
+            None if run or is_running else _offer(tab),
         ]
     parts = [sentence(result.summary)]
-    if is_running and visit.best_so_far():
+    if is_running and tab.best_so_far():
         parts.insert(0, notice("Best so far. The search goes on."))
-    elif view.stale or visit.desk.refused:
+    elif view.stale or tab.page_state.refused:
         parts.insert(0, notice("Stale: the settings have changed since this answer.", "warning"))
     elif run and run.cancelled:
         parts.insert(0, notice("Cancelled, so a better answer may exist.", "warning"))
@@ -112,44 +112,44 @@ def _details(result: StudyResult) -> list[Component]:
     return parts
 
 
-def _buttons(visit: Visit, view: View[Any, Any]) -> list[Component]:
+def _buttons(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
     is_fresh = view.result is not None and not view.stale
     buttons = [button("Run", "run", look="plain" if is_fresh else "primary")]
     try:
-        variant = visit.page.variant(view) if is_fresh else None
+        variant = tab.page.variant(view) if is_fresh else None
     except Exception:  # The panel that shows the result reports the same fault.
         variant = None
     if variant:
         hint_text = f"{variant.label}. Every study then runs on the changed network."
         buttons.append(button("Apply as a variant", "apply_result", hint=hint_text))
-    exports = (_EXPORTS if visit.run else {}) | {".zip": "Study file with its inputs"}
+    exports = (_EXPORTS if tab.run else {}) | {".zip": "Study file with its inputs"}
     items = [button(label, "export", suffix, look="link") for suffix, label in exports.items()]
     menu = [html.Summary("Export", className="button"), html.Div(items, className="menu-items")]
     return [*buttons, html.Details(menu, className="menu")]
 
 
-def _standard_tabs(visit: Visit, view: View[Any, Any], own: Sequence[Tab]) -> list[Tab]:
-    tabs = [table_tab(table) for table in visit.library.tables(view.result)] if view.result else []
+def _standard_tabs(tab: BrowserTab, view: View[Any, Any], own: Sequence[Tab]) -> list[Tab]:
+    tabs = [table_tab(table) for table in tab.loader.tables(view.result)] if view.result else []
     tabs += [
         Tab(name, label_of(name, info), partial(_editor, name))
-        for name, info in offered_settings(visit, view).items()
+        for name, info in offered_settings(tab, view).items()
         if is_rows(info)
     ]
-    taken = {tab.name for tab in own} | set(visit.page.hidden_tables)
+    taken = {pane.name for pane in own} | set(tab.page.hidden_tables)
     # Where a table and a setting share a name, the editor wins: the form links to it.
-    return list({tab.name: tab for tab in tabs if tab.name not in taken}.values())
+    return list({pane.name: pane for pane in tabs if pane.name not in taken}.values())
 
 
 def _editor(setting: str) -> list[RowsEditor]:
     return [RowsEditor(setting)]
 
 
-def rows_of(visit: Visit, editor: RowsEditor) -> Sequence[Any]:
+def rows_of(tab: BrowserTab, editor: RowsEditor) -> Sequence[Any]:
     """What was typed wins over what is valid, so that a refused row can be mended."""
-    typed = visit.desk.refused.get(editor.setting)
+    typed = tab.page_state.refused.get(editor.setting)
     if typed is None and editor.rows is not None:
         return editor.rows
-    rows = typed or visit.desk.settings.get(editor.setting)
+    rows = typed or tab.page_state.settings.get(editor.setting)
     if rows is None:
-        rows = setting_values(visit, visit.view()).get(editor.setting)
+        rows = setting_values(tab, tab.view()).get(editor.setting)
     return rows if isinstance(rows, list) else []

@@ -62,7 +62,7 @@ class Positions(Document):
     moved: dict[int, tuple[float, float]] = {}
 
 
-class Desk(Document):
+class PageState(Document):
     """One study page of one network, as the user left it."""
 
     settings: dict[str, Any] = {}  # the last that were valid

@@ -8,7 +8,15 @@ from typing import TypeVar
 
 from dashboard.storage.cache import file_reference
 from dashboard.storage.disk import PARTIAL, StorageError, home_folder, write_atomically
-from dashboard.storage.documents import FORMAT, Desk, Document, NetworkEntry, Place, Positions, Run
+from dashboard.storage.documents import (
+    FORMAT,
+    Document,
+    NetworkEntry,
+    PageState,
+    Place,
+    Positions,
+    Run,
+)
 from engine.core.inputs import InputFile
 from engine.errors import InputError
 
@@ -18,7 +26,7 @@ KEPT_AUTOMATIC_RUNS = 200
 _FOLDERS: dict[type[Document], str] = {
     NetworkEntry: "networks",
     Positions: "positions",
-    Desk: "desks",
+    PageState: "desks",
     Run: "runs",
     Place: "places",
 }
@@ -121,7 +129,7 @@ class Workspace:
 
     def tidy(self) -> None:
         """Drop old unnamed runs that pages made unasked, and day-old files that nothing uses."""
-        shown = {desk.run for desk in self.all(Desk)[0]}
+        shown = {desk.run for desk in self.all(PageState)[0]}
         unasked = [r for r in self.runs() if r.automatic and not r.name and r.id not in shown]
         for run in unasked[KEPT_AUTOMATIC_RUNS:]:
             self.delete_run(run.id)

@@ -31,7 +31,7 @@ _SELECTABLE = {"mode": "singleRow", "checkboxes": False, "enableClickSelection":
 
 
 @dataclass(frozen=True)
-class Grid:
+class DataTable:
     """A table on the page.
 
     Clicking a row sends `on_click` with the row as `{column key: cell}`. Without `on_click` it

@@ -10,8 +10,8 @@ from urllib.parse import quote, urlsplit
 import psutil
 import pytest
 
-from dashboard.jobs import MAX_JOBS
-from dashboard.server import _token_for
+from dashboard.server.jobs import MAX_JOBS
+from dashboard.server.serve import _token_for
 from tests.serving import serving
 from tests.support import SAMPLES
 

@@ -9,10 +9,10 @@ import zipfile
 import pytest
 from python_calamine import CalamineWorkbook
 
-from dashboard.jobs import Jobs, warm_key
-from dashboard.library import Library
 from dashboard.pages import TITLES
-from dashboard.shell.exchange import exchange
+from dashboard.server.jobs import Jobs, warm_key
+from dashboard.shell.loader import Loader
+from dashboard.shell.request_cycle import respond
 from dashboard.storage.documents import NetworkEntry, Run
 from engine import read_network, read_study, run_study
 from engine.core.inputs import InputFile
@@ -23,20 +23,20 @@ class Tab:
     """A browser tab on a server that has just started."""
 
     def __init__(self):
-        self.library = Library()
-        self.jobs, self.state = Jobs(self.library.cache, None), None
+        self.loader = Loader()
+        self.jobs, self.state = Jobs(self.loader.cache, None), None
         for study in TITLES:
-            self.library.cache.put(warm_key(study), True)
+            self.loader.cache.put(warm_key(study), True)
 
     def act(self, action="refresh", key=None, value=None):
         events = [{"action": action, "key": key, "value": value}]
-        self.reply = exchange(self.library, self.jobs, {"events": events, "state": self.state})
+        self.reply = respond(self.loader, self.jobs, {"events": events, "state": self.state})
         self.state = json.loads(json.dumps(self.reply["state"]))
         return self
 
     def open(self, *files):
         files = [one if isinstance(one, InputFile) else InputFile.read(one) for one in files]
-        return self.act("open_files", None, [self.library.workspace.keep_file(f) for f in files])
+        return self.act("open_files", None, [self.loader.workspace.keep_file(f) for f in files])
 
     def shows(self, part):
         return json.dumps(json.loads(self.reply["parts"][part]), ensure_ascii=False)
@@ -48,15 +48,15 @@ class Tab:
 
     @property
     def desk(self):
-        return self.state["desks"][self.state["page"]]
+        return self.state["page_states"][self.state["page"]]
 
     @property
     def result(self):
-        return self.library.result(self.library.workspace.load(Run, self.desk["run"]))
+        return self.loader.result(self.loader.workspace.load(Run, self.desk["run"]))
 
     @property
     def network(self):
-        return self.library.network(NetworkEntry.model_validate(self.state["network"]))
+        return self.loader.network(NetworkEntry.model_validate(self.state["network"]))
 
 
 @pytest.fixture(autouse=True)
@@ -117,7 +117,7 @@ def test_a_run_reopens_on_the_network_that_it_had(tab):
     raise_rating(tab, "70").act("set_setting", "direction", "withdraw").act("open_run", run)
     assert (tab.result, tab.network.branches.rating_mva[3]) == (result, 60)
     tab.act("go_to_page", "flow").act("delete_run", run)
-    assert run not in [one.id for one in tab.library.workspace.runs()]
+    assert run not in [one.id for one in tab.loader.workspace.runs()]
 
 
 def test_undo_returns_to_the_untouched_original(tab):
@@ -209,13 +209,13 @@ def stored_tab(home):
 
 def test_a_workspace_of_format_1_opens_whole(home, caplog):
     tab = stored_tab(home)
-    runs = tab.library.workspace.runs()
+    runs = tab.loader.workspace.runs()
     assert {run.study for run in runs} == set(TITLES)
     assert tab.state["network"]["name"] == "Reinforced"
-    assert tab.library.moved(NetworkEntry.model_validate(tab.state["network"])) == {2: (7.0, 8.0)}
+    assert tab.loader.moved(NetworkEntry.model_validate(tab.state["network"])) == {2: (7.0, 8.0)}
     for run in runs:
-        stored = json.loads(tab.library.workspace.result_json(run.id))
-        assert stored.items() <= tab.library.result(run).to_json().items()
+        stored = json.loads(tab.loader.workspace.result_json(run.id))
+        assert stored.items() <= tab.loader.result(run).to_json().items()
         assert tab.act("open_run", run.id).reply["messages"] == []
         assert "notice bad" not in tab.shows("answer") + tab.shows("pane")
     assert caplog.records == []
@@ -223,7 +223,7 @@ def test_a_workspace_of_format_1_opens_whole(home, caplog):
 
 def test_every_study_has_a_report_with_charts_and_a_workbook(home, tmp_path):
     tab = stored_tab(home)
-    for run in {run.study: run for run in tab.library.workspace.runs()}.values():
+    for run in {run.study: run for run in tab.loader.workspace.runs()}.values():
         report = (
             tab.act("open_run", run.id).act("export", ".html").download(tmp_path).read_text("utf-8")
         )

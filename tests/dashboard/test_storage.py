@@ -11,7 +11,7 @@ import pytest
 from dashboard.storage import cache as cache_module
 from dashboard.storage.cache import Cache, answer_key
 from dashboard.storage.disk import StorageError
-from dashboard.storage.documents import Desk, NetworkEntry, Run
+from dashboard.storage.documents import NetworkEntry, PageState, Run
 from dashboard.storage.workspace import KEPT_AUTOMATIC_RUNS, Workspace
 from engine import InputError, read_study
 from engine.core.inputs import InputFile
@@ -89,21 +89,21 @@ def test_only_the_owner_can_enter(home):
 
 def test_a_full_disk_leaves_the_last_good_state(monkeypatch):
     workspace = Workspace()
-    workspace.save("desk", Desk(settings={"buses": [1]}))
+    workspace.save("desk", PageState(settings={"buses": [1]}))
 
     def full(_handle):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(StorageError, match="No space left"):
-        workspace.save("desk", Desk(settings={"buses": [2]}))
-    assert workspace.load(Desk, "desk").settings == {"buses": [1]}
+        workspace.save("desk", PageState(settings={"buses": [2]}))
+    assert workspace.load(PageState, "desk").settings == {"buses": [1]}
     assert len(list((workspace.folder / "desks").iterdir())) == 1
 
 
 @posix
 def test_a_kill_during_a_save_leaves_the_last_good_state():
-    Workspace().save("desk", Desk(settings={"buses": [1]}))
+    Workspace().save("desk", PageState(settings={"buses": [1]}))
     script = """
 import os, signal
 from dashboard.storage.disk import home_folder, write_atomically
@@ -111,7 +111,7 @@ os.fsync = lambda handle: os.kill(os.getpid(), signal.SIGKILL)
 write_atomically(home_folder("workspace") / "desks" / "desk.json", b'{"half')
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == -signal.SIGKILL
-    assert Workspace().all(Desk) == ([Desk(settings={"buses": [1]})], [])
+    assert Workspace().all(PageState) == ([PageState(settings={"buses": [1]})], [])
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_an_unreadable_document_is_named_and_left_alone(content, message):
     path.write_text(content)
     workspace.tidy()
     with pytest.raises(StorageError, match=message):
-        workspace.load(Desk, "desk")
+        workspace.load(PageState, "desk")
     assert path.read_text() == content
 
 
@@ -133,7 +133,7 @@ def test_names_cannot_leave_the_workspace(name):
     for use in (
         workspace.open_file,
         workspace.delete_run,
-        lambda name: workspace.save(name, Desk()),
+        lambda name: workspace.save(name, PageState()),
     ):
         with pytest.raises(InputError):
             use(name)

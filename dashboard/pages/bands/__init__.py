@@ -99,7 +99,7 @@ class BandsPage(Page[Settings, Result]):
         editor = Tab("overrides", "Per-bus uncertainty", lambda: [_editor(view)])
         if not result or not settings:
             return [editor]
-        axis = chosen_axis(view.notes.get("axis"))
+        axis = chosen_axis(view.page_state.get("axis"))
         profile = Tab(
             "profile",
             "Profile",
@@ -111,7 +111,7 @@ class BandsPage(Page[Settings, Result]):
         return [profile, *([growth] if result.growth else []), editor]
 
     def on_axis(self, view: BandsView, event: Event) -> Change:
-        return Change(notes={"axis": chosen_axis(event.key)})
+        return Change(page_state={"axis": chosen_axis(event.key)})
 
     def on_percent(self, view: BandsView, event: Event) -> Change:
         return Change(settings={"load_percent": number_of(event.value, "The uncertainty")})

@@ -10,7 +10,7 @@ from dashboard.pages.base import Block, Change, Event, Page, Tab, Variant
 from dashboard.pages.capacitors import charts, own_plan
 from dashboard.pages.capacitors.own_plan import CapacitorView, settings_of
 from dashboard.ui.controls import Component, button, select_field
-from dashboard.ui.grids import Grid, RowsEditor
+from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
 from dashboard.ui.text import hint
 from engine.core.inputs import InputFile
@@ -128,16 +128,16 @@ class CapacitorsPage(Page[Settings, Result]):
         return own_plan.changed_plan(view, event)
 
     def on_reset_plan(self, view: CapacitorView, event: Event) -> Change:
-        return Change(notes={"own": None})
+        return Change(page_state={"own": None})
 
     def on_result(self, view: CapacitorView, event: Event) -> Change:
         return Change(tab="methods" if settings_of(view).compare else "profiles")
 
     def on_axis(self, view: CapacitorView, event: Event) -> Change:
-        return Change(notes={"axis": event.key})
+        return Change(page_state={"axis": event.key})
 
     def on_level(self, view: CapacitorView, event: Event) -> Change:
-        return Change(notes={"level": event.value})
+        return Change(page_state={"level": event.value})
 
     def on_compare_methods(self, view: CapacitorView, event: Event) -> Change:
         return Change(settings={"compare": True}, run=True)
@@ -153,14 +153,14 @@ def _editor(settings: Settings, name: str) -> RowsEditor:
 def _level(view: CapacitorView) -> int:
     """The level chosen, or else the heaviest."""
     levels = settings_of(view).load_levels()
-    names, chosen = [level.name for level in levels], view.notes.get("level")
+    names, chosen = [level.name for level in levels], view.page_state.get("level")
     return names.index(chosen) if chosen in names else int(np.argmax([k.factor for k in levels]))
 
 
 def _choices(view: CapacitorView) -> list[Component]:
     names = [level.name for level in settings_of(view).load_levels()]
     return [
-        *axis_switch(chosen_axis(view.notes.get("axis"))),
+        *axis_switch(chosen_axis(view.page_state.get("axis"))),
         select_field("Level", names[_level(view)], names, "level", "level"),
     ]
 
@@ -175,7 +175,7 @@ def _profiles(view: CapacitorView, result: Result) -> Sequence[Block]:
     fits = count <= SIDE_BY_SIDE and len(result.voltages) <= 2000
     levels = list(range(count)) if fits else [_level(view)]
     profile, plans = (
-        Profile.of(view.network, chosen_axis(view.notes.get("axis"))),
+        Profile.of(view.network, chosen_axis(view.page_state.get("axis"))),
         _plans(view, result),
     )
     return charts.profile_charts(profile, settings_of(view), plans, levels, view.selected("bus"))
@@ -191,7 +191,7 @@ def _compare_button() -> list[Component]:
 
 
 def _methods(result: Result) -> Sequence[Block]:
-    tables = [Grid(table, width=2.0) for table in result.tables() if table.name == "methods"]
+    tables = [DataTable(table, width=2.0) for table in result.tables() if table.name == "methods"]
     return [*charts.method_charts(result), *tables]
 
 

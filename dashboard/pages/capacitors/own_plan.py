@@ -26,7 +26,7 @@ def settings_of(view: CapacitorView) -> Settings:
 
 def own_banks(view: CapacitorView) -> list[Bank] | None:
     """None unless the planner has changed the result that is on show."""
-    note = view.notes.get("own")
+    note = view.page_state.get("own")
     if view.result is None or not isinstance(note, dict) or note.get("of") != view.result.cost:
         return None
     try:
@@ -53,7 +53,7 @@ def changed_plan(view: CapacitorView, event: Event) -> Change:
                 view.network, settings_of(view), banks_on_show(view), bus, by, size
             ).banks
             own = {"of": view.result.cost, "banks": [bank.model_dump() for bank in banks]}
-            return Change(notes={"own": None if banks == view.result.banks else own})
+            return Change(page_state={"own": None if banks == view.result.banks else own})
     raise InputError("Run the study, then select a bus to add or remove a bank.")
 
 

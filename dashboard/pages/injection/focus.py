@@ -69,7 +69,7 @@ def focus_of(view: HeadroomView) -> Focus | None:
     bus = view.selected("bus")
     if bus is None or not is_quick(view.network, view.settings):
         return None
-    detail, tried = detail_of(view.network, view.settings, bus), view.notes.get("tried")
+    detail, tried = detail_of(view.network, view.settings, bus), view.page_state.get("tried")
     if tried is None or tried["for"] != stamp(view):
         return Focus(detail, None)
     return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)))

@@ -16,7 +16,7 @@ from dashboard.pages.injection.focus import (
     work,
 )
 from dashboard.ui.controls import Component, button, number_of
-from dashboard.ui.grids import Grid
+from dashboard.ui.grids import DataTable
 from dashboard.ui.text import hint, row
 from engine.core.wording import counted, listed, power
 from engine.errors import InputError
@@ -110,15 +110,17 @@ class InjectionPage(Page[Settings, Result]):
         return Variant(f"{power(focus.mw)} of {what} at {where}", detail.edits(focus.mw))
 
     def on_try(self, view: HeadroomView, event: Event) -> Change:
-        return Change(notes={"tried": {"for": stamp(view), "mw": number_of(event.value, "MW")}})
+        return Change(
+            page_state={"tried": {"for": stamp(view), "mw": number_of(event.value, "MW")}}
+        )
 
     def on_untry(self, view: HeadroomView, event: Event) -> Change:
-        return Change(notes={"tried": None})
+        return Change(page_state={"tried": None})
 
     def on_check(self, view: HeadroomView, event: Event) -> Change:
         """An AC check that is too long for a click becomes a run of that bus in AC."""
         if is_quick(view.network, view.settings.model_copy(update={"model": "ac"})):
-            return Change(notes={"checked": stamp(view)})
+            return Change(page_state={"checked": stamp(view)})
         return Change(settings=_alone(view) | {"model": "ac"}, run=True)
 
     def on_study_alone(self, view: HeadroomView, event: Event) -> Change:
@@ -167,7 +169,7 @@ def _alone(view: HeadroomView) -> dict[str, Any]:
 
 def _map(network: Network, result: Result) -> list[Block]:
     return [
-        Grid(Table.of("buses", "Headroom", BusHeadroom, result.buses)),
+        DataTable(Table.of("buses", "Headroom", BusHeadroom, result.buses)),
         figures.ranking_chart(network, result),
     ]
 

@@ -106,7 +106,7 @@ def _ac_check(view: HeadroomView, detail: Detail) -> list[Component]:
     scope = detail.scope
     if scope.searches_ac:
         return []
-    if view.notes.get("checked") != stamp(view) and not scope.is_checked_in_ac:
+    if view.page_state.get("checked") != stamp(view) and not scope.is_checked_in_ac:
         return [row(button("Check in AC", "check", hint="Solve the AC power flow at this limit"))]
     broken = detail.broken_in_ac
     if broken:

@@ -13,7 +13,7 @@ from dashboard.pages.outages.board import Board, OutageView, board_of
 from dashboard.pages.outages.gantt import gantt
 from dashboard.pages.outages.overlays import hour_overlay, plan_overlay
 from dashboard.ui.controls import Component, button, upload
-from dashboard.ui.grids import Grid, RowsEditor
+from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.text import hint, notice, row, stack
 from engine.core.inputs import InputFile
 from engine.errors import GridroomError, InputError
@@ -69,7 +69,7 @@ class OutagesPage(Actions, Page[Settings, Result]):
         board = board_of(view)
         if board is None:
             return []
-        ids, chosen = board.problem.jobs.ids, view.notes.get("request")
+        ids, chosen = board.problem.jobs.ids, view.page_state.get("request")
         request = panels.request_panel(view, board, ids.index(chosen)) if chosen in ids else []
         return [*panels.scores(view, board), *panels.hour_panel(board), *request]
 
@@ -121,7 +121,7 @@ def _list_button() -> Component:
 
 def _schedule(view: OutageView) -> Sequence[Block]:
     if board := board_of(view):
-        return [gantt(board, view.notes.get("request"))]
+        return [gantt(board, view.page_state.get("request"))]
     columns = "A list is a CSV or Excel table with the columns id, equipment, start and hours."
     type_in = button("Type requests", "show_tab", "requests")
     return [
@@ -160,15 +160,15 @@ def _editor(view: OutageView) -> RowsEditor:
 def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
     tables = {table.name: table for table in result.tables()}
     objective = (view.result_settings or view.settings).objective
-    plan = Grid(_brief(tables["plan"]), "request", view.notes.get("request"))
-    by_hand = [hint("The best plan, without your moves.")] if view.notes.get("moved") else []
+    plan = DataTable(_brief(tables["plan"]), "request", view.page_state.get("request"))
+    by_hand = [hint("The best plan, without your moves.")] if view.page_state.get("moved") else []
     tabs = [Tab("plan", "Plan", lambda: [plan], lambda: by_hand)]
     if result.branches:
         tabs.append(
             Tab(
                 "branches",
                 "Branches",
-                lambda: [charts.branch_chart(result), Grid(tables["branches"])],
+                lambda: [charts.branch_chart(result), DataTable(tables["branches"])],
             )
         )
     if result.proof:  # Only a finished run has looked for conflicts.
@@ -180,9 +180,9 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
             Tab("trade_off", "Trade-off", lambda: [charts.trade_off_chart(result, objective)])
         )
     if result.convergence:
-        grids = [Grid(tables[name]) for name in ("runs", "spread") if name in tables]
+        grids = [DataTable(tables[name]) for name in ("runs", "spread") if name in tables]
         tabs.append(Tab("runs", "Genetic runs", lambda: [charts.convergence_chart(result), *grids]))
-    return [*tabs, Tab("hours", "Hours", lambda: [Grid(tables["hours"], "hour_row")])]
+    return [*tabs, Tab("hours", "Hours", lambda: [DataTable(tables["hours"], "hour_row")])]
 
 
 def _brief(plan: Table) -> Table:
@@ -197,7 +197,7 @@ def _conflicts(result: Result, table: Table | None) -> Sequence[Block]:
     if table is None:
         return [notice(f"No request, and no pair of requests{tried}, is insecure.", "good")]
     has_pairs = any(len(conflict.requests) <= 2 for conflict in result.conflicts)
-    return [charts.conflict_chart(result), Grid(table)] if has_pairs else [Grid(table)]
+    return [charts.conflict_chart(result), DataTable(table)] if has_pairs else [DataTable(table)]
 
 
 PAGE = OutagesPage()

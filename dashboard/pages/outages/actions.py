@@ -87,12 +87,12 @@ class Actions:
     def on_request(self, _view: OutageView, event: Event) -> Change:
         """From a bar, by key, or from a row of the plan."""
         name = event.value["id"] if event.value else event.key
-        return Change(notes={"request": str(name), "hour": None})
+        return Change(page_state={"request": str(name), "hour": None})
 
     def on_hour(self, view: OutageView, event: Event) -> Change:
         """A click among the margins, on an hour that is red only as requested, shows that."""
         if event.key is None:
-            return Change(notes={"hour": None})
+            return Change(page_state={"hour": None})
         board = _board(view)
         window = board.problem.timeline.window
         hour = _whole(event.key, 0, window.hours - 1)
@@ -100,14 +100,14 @@ class Actions:
         if event.value and board.requested and board.shown:
             is_cured = board.requested.hours[hour].insecure and not board.shown.hours[hour].insecure
             notes["diagram"] = "requested" if is_cured and event.value == "margins" else None
-        return Change(notes=notes)
+        return Change(page_state=notes)
 
     def on_hour_row(self, _view: OutageView, event: Event) -> Change:
         hour = datetime.fromisoformat(event.value["time"]).isoformat()
-        return Change(notes={"hour": hour, "request": None, "diagram": None})
+        return Change(page_state={"hour": hour, "request": None, "diagram": None})
 
     def on_diagram(self, _view: OutageView, event: Event) -> Change:
-        return Change(notes={"diagram": "requested" if event.key == "requested" else None})
+        return Change(page_state={"diagram": "requested" if event.key == "requested" else None})
 
     def on_move(self, view: OutageView, event: Event) -> Change:
         """The key is a request's id and its new start hour."""
@@ -115,11 +115,13 @@ class Actions:
         problem, job = board.problem, board.job(name)
         if problem.given.requests[job].urgent:
             return Change(
-                notes={"request": name}, message=f"{name} is urgent, so it is never moved."
+                page_state={"request": name}, message=f"{name} is urgent, so it is never moved."
             )
         start = _whole(start, 0, problem.jobs.hours - int(problem.jobs.duration[job]))
         moved = {name: problem.timeline.window.time(start).isoformat()}
-        return Change(notes={"moved": view.notes.get("moved", {}) | moved, "request": name})
+        return Change(
+            page_state={"moved": view.page_state.get("moved", {}) | moved, "request": name}
+        )
 
     def on_try_point(self, view: OutageView, event: Event) -> Change:
         if view.result is None or view.stale:
@@ -128,13 +130,13 @@ class Actions:
         point = min(view.result.trade_off, key=lambda one: abs(one.shift_hours - event.value["x"]))
         starts = zip(problem.jobs.ids, problem.jobs.requested + point.shifts, strict=True)
         moved = {name: problem.timeline.window.time(start).isoformat() for name, start in starts}
-        return Change(notes={"moved": moved}, tab="gantt")
+        return Change(page_state={"moved": moved}, tab="gantt")
 
     def on_undo_moves(self, _view: OutageView, _event: Event) -> Change:
-        return Change(notes={"moved": None})
+        return Change(page_state={"moved": None})
 
     def on_result(self, _view: OutageView, _event: Event) -> Change:
-        return Change(notes={"moved": None})
+        return Change(page_state={"moved": None})
 
     def on_pin(self, view: OutageView, event: Event) -> Change:
         """One request or, without a key, all that were moved by hand."""

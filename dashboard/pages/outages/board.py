@@ -65,7 +65,9 @@ def board_of(view: OutageView) -> Board | None:
     proposed = _proposed(view, problem)
     starts = proposed.copy()
     for job, name in enumerate(problem.jobs.ids):
-        starts[job] = _start_at(problem, job, view.notes.get("moved", {}).get(name), starts[job])
+        starts[job] = _start_at(
+            problem, job, view.page_state.get("moved", {}).get(name), starts[job]
+        )
     known = _known_hours(view, problem)
     with SOLVING:
         requested, shown = (_score(problem, one, known) for one in (problem.jobs.requested, starts))
@@ -77,7 +79,7 @@ def board_of(view: OutageView) -> Board | None:
         requested,
         shown,
         _hour(view, problem),
-        view.notes.get("diagram") == "requested",
+        view.page_state.get("diagram") == "requested",
         view.result is not None and not view.stale and not by_hand,
     )
 
@@ -102,9 +104,9 @@ def _start_at(problem: Problem, job: int, moment: datetime | str | None, otherwi
 
 
 def _hour(view: OutageView, problem: Problem) -> int | None:
-    if "hour" not in view.notes:
+    if "hour" not in view.page_state:
         return None
-    hour = int(problem.timeline.window.offset(datetime.fromisoformat(view.notes["hour"])))
+    hour = int(problem.timeline.window.offset(datetime.fromisoformat(view.page_state["hour"])))
     return hour if 0 <= hour < problem.jobs.hours else None
 
 

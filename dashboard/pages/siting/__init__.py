@@ -55,7 +55,7 @@ class SitingPage(Page[Settings, Result]):
     def answer(self, view: SitingView) -> Sequence[Component]:
         if view.settings.sizes:
             return [notice("These sizes are your own.", "info", button("Search again", "search"))]
-        is_picking = view.notes.get("picking")
+        is_picking = view.page_state.get("picking")
         buttons = [button("Stop picking" if is_picking else "Pick candidates", "pick")]
         if view.settings.candidates != "all":
             buttons.append(button("Use every bus", "every", look="link"))
@@ -98,7 +98,7 @@ class SitingPage(Page[Settings, Result]):
         editor = Tab("sizes", "Edit sizes", lambda: [RowsEditor("sizes", _sizes(view))])
         if not result or not settings:
             return [editor]
-        axis = chosen_axis(view.notes.get("axis"))
+        axis = chosen_axis(view.page_state.get("axis"))
 
         def bands() -> list[Block]:
             profile = figures.profile_chart(
@@ -122,10 +122,10 @@ class SitingPage(Page[Settings, Result]):
         )
 
     def on_axis(self, view: SitingView, event: Event) -> Change:
-        return Change(notes={"axis": chosen_axis(event.key)})
+        return Change(page_state={"axis": chosen_axis(event.key)})
 
     def on_pick(self, view: SitingView, event: Event) -> Change:
-        return Change(notes={"picking": None if view.notes.get("picking") else True})
+        return Change(page_state={"picking": None if view.page_state.get("picking") else True})
 
     def on_every(self, view: SitingView, event: Event) -> Change:
         return Change(settings={"candidates": None})
@@ -134,11 +134,11 @@ class SitingPage(Page[Settings, Result]):
         return Change(settings={"sizes": None}, run=True)
 
     def on_result(self, view: SitingView, event: Event) -> Change:
-        return Change(notes={"picking": None})
+        return Change(page_state={"picking": None})
 
     def on_select(self, view: SitingView, event: Event) -> Change | None:
         bus = view.selected("bus")
-        is_picking = view.notes.get("picking") and not view.settings.sizes
+        is_picking = view.page_state.get("picking") and not view.settings.sizes
         return self.on_candidate(view, Event(bus)) if is_picking and bus is not None else None
 
     def on_candidate(self, view: SitingView, event: Event) -> Change:

@@ -8,7 +8,7 @@ from dashboard.pages.base import Tab, View
 from dashboard.pages.stability import dynamic
 from dashboard.ui.charts import BLUE, ORANGE, RED, Chart, bars, line, safe
 from dashboard.ui.controls import Component
-from dashboard.ui.grids import Grid
+from dashboard.ui.grids import DataTable
 from engine.dynamics.clearing import LONGEST_CLEARING_S
 from engine.studies.framework.result import Table
 from engine.studies.stability import Result, Settings
@@ -43,7 +43,7 @@ class StabilityPage(dynamic.DynamicPage[Settings, Result]):
         return [
             Tab("swings", "Swings", partial(dynamic.swing_blocks, view, view.network), tall=True),
             Tab("clearing", "Clearing times", lambda: [_clearing_chart(faults)]),
-            Tab("margins", "Margins", lambda: [Grid(table, "show_fault")]),
+            Tab("margins", "Margins", lambda: [DataTable(table, "show_fault")]),
             *dynamic.input_tabs(view),
         ]
 

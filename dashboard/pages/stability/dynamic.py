@@ -9,7 +9,7 @@ from dashboard.diagram.overlay import Mark
 from dashboard.pages.base import Block, Change, Event, Page, Tab, View
 from dashboard.pages.stability.curves import power_angle_chart, swing_chart
 from dashboard.ui.controls import Component, button, upload
-from dashboard.ui.grids import Grid, RowsEditor
+from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.text import hint, notice, row
 from engine.core.inputs import InputFile
 from engine.dynamics.machine_data import has_machine_data, read_rows, typical_row
@@ -42,7 +42,7 @@ class DynamicPage(Page[S, R]):
 
     def on_show_fault(self, view: AnyView, event: Event) -> Change:
         name = event.value["fault"] if isinstance(event.value, dict) else event.key
-        return Change(notes={"fault": str(name)}, tab="swings")
+        return Change(page_state={"fault": str(name)}, tab="swings")
 
     def on_add_fault(self, view: AnyView, event: Event) -> Change:
         bus, opened = event.key
@@ -116,7 +116,7 @@ def ranked(view: AnyView) -> list[FaultResult]:
 
 def shown_fault(view: AnyView) -> FaultResult | None:
     faults = ranked(view)
-    chosen = (fault for fault in faults if fault.fault == view.notes.get("fault"))
+    chosen = (fault for fault in faults if fault.fault == view.page_state.get("fault"))
     return next(chosen, faults[0] if faults else None)
 
 
@@ -145,7 +145,7 @@ def swing_blocks(view: AnyView, network: Network) -> Sequence[Block]:
     if fault is None:
         return []
     rows = [tuple(getattr(one, column.key) for column in _RANKING) for one in ranked(view)]
-    grid = Grid(
+    grid = DataTable(
         Table("ranking", "Faults by margin", _RANKING, rows), "show_fault", fault.fault, 1.45
     )
     run = replay(network, view.result_settings or view.settings, fault)

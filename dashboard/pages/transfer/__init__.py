@@ -11,7 +11,7 @@ from dashboard.pages.base import Block, Change, Event, Tab, Variant, View
 from dashboard.pages.stability import dynamic
 from dashboard.pages.transfer import charts, ties
 from dashboard.ui.controls import Component, segments
-from dashboard.ui.grids import Grid
+from dashboard.ui.grids import DataTable
 from dashboard.ui.text import facts, hint, sentence
 from engine.core.wording import power
 from engine.network.model import Network
@@ -82,7 +82,7 @@ class TransferPage(dynamic.DynamicPage[Settings, Result]):
             tabs.append(Tab("security", "Region", region, lambda: [hint(groups)], tall=True))
         if result.faults:
             table = Table.of("margins", "Margins", TransferFault, dynamic.ranked(view))
-            tabs.append(Tab("margins", "Margins", lambda: [Grid(table, "show_fault")]))
+            tabs.append(Tab("margins", "Margins", lambda: [DataTable(table, "show_fault")]))
         return [*tabs, *dynamic.input_tabs(view)]
 
     def variant(self, view: Here) -> Variant | None:
@@ -110,7 +110,7 @@ class TransferPage(dynamic.DynamicPage[Settings, Result]):
         return Change(settings=_NO_AREAS | {"ties": kept or None})
 
     def on_point(self, view: Here, event: Event) -> Change:
-        return Change(notes={"point": str(event.key)})
+        return Change(page_state={"point": str(event.key)})
 
 
 def _figures(result: Result) -> Component:
@@ -160,7 +160,7 @@ def _points(result: Result) -> dict[str, str]:
 
 
 def _point(view: Here, result: Result) -> str:
-    chosen = str(view.notes.get("point"))
+    chosen = str(view.page_state.get("point"))
     return chosen if chosen in _points(result) else next(iter(_points(result)))
 
 
@@ -179,7 +179,7 @@ def _swings(view: Here, result: Result) -> Sequence[Block]:
 
 def _dispatch(network: Network, result: Result) -> list[Block]:
     table = Table.of("dispatch", "Dispatch", PlantRow, result.dispatch)
-    return [charts.dispatch_chart(network, result), Grid(table)]
+    return [charts.dispatch_chart(network, result), DataTable(table)]
 
 
 PAGE = TransferPage()

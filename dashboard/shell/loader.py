@@ -20,7 +20,7 @@ from engine.studies.framework.settings import StudySettings
 from engine.studies.framework.source import Source
 
 
-class Library:
+class Loader:
     def __init__(self) -> None:
         self.workspace = Workspace()
         self.cache = Cache()

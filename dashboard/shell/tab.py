@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dashboard.jobs import Jobs
-from dashboard.library import Library
 from dashboard.pages import find_page
 from dashboard.pages.base import Page, Selection, View
+from dashboard.server.jobs import Jobs
+from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_settings
-from dashboard.shell.state import Fault, State
+from dashboard.shell.state import Fault, TabState
 from dashboard.storage.disk import StorageError
-from dashboard.storage.documents import Desk, NetworkEntry, Run
+from dashboard.storage.documents import NetworkEntry, PageState, Run
 from dashboard.storage.workspace import Workspace
 from engine.core.inputs import InputFile
 from engine.errors import InputError
@@ -21,41 +21,41 @@ from engine.studies.framework.result import StudyResult
 
 
 @dataclass
-class Visit:
-    library: Library
+class BrowserTab:
+    loader: Loader
     jobs: Jobs
-    state: State
+    state: TabState
     messages: list[tuple[str, str]] = field(default_factory=list)  # tone and text
     download: InputFile | None = None
     focus: bool = False
 
     @property
     def workspace(self) -> Workspace:
-        return self.library.workspace
+        return self.loader.workspace
 
     @property
     def network(self) -> Network:
-        return self.library.network(self.state.network)
+        return self.loader.network(self.state.network)
 
     @property
     def page(self) -> Page[Any, Any]:
         return find_page(self.state.page)
 
     @property
-    def desk(self) -> Desk:
-        return self.desk_of(self.state.page)
+    def page_state(self) -> PageState:
+        return self.page_state_of(self.state.page)
 
-    def desk_of(self, study: str) -> Desk:
-        if study not in self.state.desks:
+    def page_state_of(self, study: str) -> PageState:
+        if study not in self.state.page_states:
             try:
-                stored = self.workspace.load(Desk, self._desk_name(study))
+                stored = self.workspace.load(PageState, self._stored_name(study))
             except StorageError as error:
                 stored = None
                 self.say(str(error), "bad")
-            self.state.desks[study] = stored or Desk(settings=self.first_settings(study))
-        return self.state.desks[study]
+            self.state.page_states[study] = stored or PageState(settings=self.first_settings(study))
+        return self.state.page_states[study]
 
-    def _desk_name(self, study: str) -> str:
+    def _stored_name(self, study: str) -> str:
         return f"{self.state.network.original_id}-{study}"
 
     def first_settings(self, study: str) -> dict[str, Any]:
@@ -64,34 +64,34 @@ class Visit:
             page.defaults(self.network) | attached_settings(page, entry.attachments)
         )
 
-    def change_desk(self, study: str, **changes: Any) -> None:
+    def change_page_state(self, study: str, **changes: Any) -> None:
         """The tab keeps a change even where the disk cannot."""
-        desk = self.desk_of(study).model_copy(update=changes)
-        if desk != self.state.desks[study]:
-            self.state.desks[study] = desk
+        page_state = self.page_state_of(study).model_copy(update=changes)
+        if page_state != self.state.page_states[study]:
+            self.state.page_states[study] = page_state
             try:
-                self.workspace.save(self._desk_name(study), desk)
+                self.workspace.save(self._stored_name(study), page_state)
             except StorageError as error:
                 self.say(str(error), "bad")
 
     def change_settings(self, changes: Mapping[str, Any]) -> None:
         """Take the changes if they are valid. Otherwise keep them as typed, beside the fault."""
-        study, refused = self.state.page, self.desk.refused | dict(changes)
-        settings = updated(self.desk.settings, refused)
+        study, refused = self.state.page, self.page_state.refused | dict(changes)
+        settings = updated(self.page_state.settings, refused)
         try:
-            self.library.settings(study, settings)
+            self.loader.settings(study, settings)
         except InputError as error:
             self.state.faults[study] = Fault(text=str(error), field=error.field)
-            self.change_desk(study, refused=refused)
+            self.change_page_state(study, refused=refused)
         else:
             self.state.faults.pop(study, None)
-            self.change_desk(study, settings=settings, refused={})
+            self.change_page_state(study, settings=settings, refused={})
 
     def show_network(self, entry: NetworkEntry) -> None:
         """Read it first, so that a file that fails leaves the tab as it was."""
-        self.library.network(entry)
+        self.loader.network(entry)
         if entry.original_id != self.state.network.original_id:
-            self.state.desks, self.state.tabs, self.state.selection = {}, {}, None
+            self.state.page_states, self.state.tabs, self.state.selection = {}, {}, None
         self.state.network, self.state.faults = entry, {}
 
     @property
@@ -106,7 +106,7 @@ class Visit:
     @property
     def run(self) -> Run | None:
         """The page's latest run, which may be stale."""
-        run = self.workspace.load(Run, self.desk.run) if self.desk.run else None
+        run = self.workspace.load(Run, self.page_state.run) if self.page_state.run else None
         return run if run and run.study == self.state.page else None
 
     def best_so_far(self) -> StudyResult | None:
@@ -117,7 +117,12 @@ class Visit:
         )
 
     def view(self) -> View[Any, Any]:
-        study, desk, job, key = self.state.page, self.desk, self.state.job, self.state.network.key
+        study, page_state, job, key = (
+            self.state.page,
+            self.page_state,
+            self.state.job,
+            self.state.network.key,
+        )
         run, result = self.run, None
         if (
             job
@@ -126,15 +131,15 @@ class Visit:
         ):
             run = job.run
         elif run and run.network.key == key:
-            result = self.library.result(run)
+            result = self.loader.result(run)
         return View(
             self.network,
-            self.library.settings(study, desk.settings),
+            self.loader.settings(study, page_state.settings),
             result,
-            self.library.settings(study, run.settings) if run and result else None,
+            self.loader.settings(study, run.settings) if run and result else None,
             self.selection,
-            desk.notes,
-            desk.settings,
+            page_state.notes,
+            page_state.settings,
             self.workspace.open_file,
         )
 

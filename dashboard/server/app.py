@@ -7,20 +7,20 @@ from typing import Any
 import flask
 from dash import ALL, ClientsideFunction, Dash, Input, Output
 
-from dashboard.jobs import Jobs, work
-from dashboard.library import Library
-from dashboard.shell.exchange import exchange
+from dashboard.server.jobs import Jobs, work
 from dashboard.shell.layout import layout
+from dashboard.shell.loader import Loader
+from dashboard.shell.request_cycle import respond
 from dashboard.shell.screen import explained
 from engine.core.compiled import is_compiling
 from engine.core.inputs import InputFile
 from engine.errors import GridroomError
 
-_INSTALLED = Path(__file__).with_name("assets")
+_INSTALLED = Path(__file__).parents[1] / "assets"
 ASSETS = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parent.with_name("assets")
 
 
-def build_app(library: Library, jobs: Jobs) -> Dash:
+def build_app(loader: Loader, jobs: Jobs) -> Dash:
     app = Dash(
         __name__,
         title="Gridroom",
@@ -32,15 +32,15 @@ def build_app(library: Library, jobs: Jobs) -> Dash:
         eager_loading=False,
     )
     app.layout = layout()
-    _add_callbacks(app, library, jobs)
-    _add_routes(app.server, library)
+    _add_callbacks(app, loader, jobs)
+    _add_routes(app.server, loader)
     return app
 
 
-def _add_callbacks(app: Dash, library: Library, jobs: Jobs) -> None:
+def _add_callbacks(app: Dash, loader: Loader, jobs: Jobs) -> None:
     def reply(request: dict[str, Any]) -> dict[str, Any]:
         try:
-            answer = exchange(library, jobs, request)
+            answer = respond(loader, jobs, request)
         except Exception as error:  # The tab waits for a reply, so it always gets one.
             answer = {"messages": [("bad", explained(error))]}
         return answer | {"number": request.get("number")}
@@ -79,7 +79,7 @@ def _add_callbacks(app: Dash, library: Library, jobs: Jobs) -> None:
         app.clientside_callback(ClientsideFunction("gridroom", name), source)  # type: ignore[no-untyped-call]
 
 
-def _add_routes(server: flask.Flask, library: Library) -> None:
+def _add_routes(server: flask.Flask, loader: Loader) -> None:
     drawing = threading.Lock()
 
     @server.post("/upload")
@@ -87,7 +87,7 @@ def _add_routes(server: flask.Flask, library: Library) -> None:
         name = PureWindowsPath(flask.request.args.get("name", "")).name or "file"
         try:
             return {
-                "reference": library.workspace.keep_file(InputFile(name, flask.request.get_data()))
+                "reference": loader.workspace.keep_file(InputFile(name, flask.request.get_data()))
             }, 200
         except GridroomError as error:
             return {"error": str(error)}, 507
@@ -95,7 +95,7 @@ def _add_routes(server: flask.Flask, library: Library) -> None:
     @server.get("/scene/<key>")
     def scene(key: str) -> flask.Response:
         with drawing:
-            content = library.scene_json(key) or flask.abort(404)
+            content = loader.scene_json(key) or flask.abort(404)
         return flask.Response(
             content, mimetype="application/json", headers={"Cache-Control": "no-store"}
         )

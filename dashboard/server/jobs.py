@@ -14,8 +14,8 @@ import multiprocess
 from dash import DiskcacheManager
 from pydantic import BaseModel
 
-from dashboard.executors import executor_at
-from dashboard.library import Library
+from dashboard.server.executors import executor_at
+from dashboard.shell.loader import Loader
 from dashboard.storage.cache import Cache, code_version
 from dashboard.storage.documents import Run
 from engine.core.progress import Progress
@@ -129,18 +129,18 @@ def work(set_progress: Callable[[Any], None], ticket: dict[str, Any]) -> None:
     threading.Thread(target=_exit_with_server, daemon=True).start()
     if sys.platform != "win32":
         os.nice(5)  # Clicks come first.
-    library, job, run = Library(), ticket["job"], Run.model_validate(ticket["run"])
+    loader, job, run = Loader(), ticket["job"], Run.model_validate(ticket["run"])
     outcome = Outcome()
     try:
         with executor_at(ticket["cluster"]):
-            progress = Progress(_Reporter(set_progress, library.cache, job))
-            library.keep(run, library.cache.answer(library.study_file(run), progress))
-        library.cache.put(warm_key(run.study), True)
+            progress = Progress(_Reporter(set_progress, loader.cache, job))
+            loader.keep(run, loader.cache.answer(loader.study_file(run), progress))
+        loader.cache.put(warm_key(run.study), True)
     except GridroomError as error:
         outcome = Outcome(error=str(error), field=getattr(error, "field", None))
     except Exception as error:  # The page must hear of any fault.
         outcome = Outcome(error=unexpected(error))
-    library.cache.put(f"outcome-{job}", outcome.model_dump())
+    loader.cache.put(f"outcome-{job}", outcome.model_dump())
 
 
 def unexpected(error: Exception) -> str:

@@ -5,17 +5,17 @@ from urllib.parse import parse_qsl, urlencode
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Event
-from dashboard.shell.opening import stored_network
+from dashboard.shell.actions.opening import stored_network
 from dashboard.shell.state import COMPARE
-from dashboard.shell.visit import Visit
+from dashboard.shell.tab import BrowserTab
 from engine.errors import InputError
 from engine.network.names import branch_names, find_branch, find_bus, find_units, unit_name
 
 
-def address_of(visit: Visit) -> str:
-    query = {"network": visit.state.network.id, "page": visit.state.page}
-    if selection := visit.selection:
-        network, row = visit.network, selection.row
+def address_of(tab: BrowserTab) -> str:
+    query = {"network": tab.state.network.id, "page": tab.state.page}
+    if selection := tab.selection:
+        network, row = tab.network, selection.row
         if selection.kind == "bus":
             query["bus"] = str(network.buses.number[row])
         elif selection.kind == "branch":
@@ -25,22 +25,22 @@ def address_of(visit: Visit) -> str:
     return f"?{urlencode(query, safe=':')}"
 
 
-def go_to_address(visit: Visit, event: Event) -> None:
-    query, state = dict(parse_qsl(str(event.value).lstrip("?"))), visit.state
+def go_to_address(tab: BrowserTab, event: Event) -> None:
+    query, state = dict(parse_qsl(str(event.value).lstrip("?"))), tab.state
     if "page" in query:
-        go_to_page(visit, Event(query["page"]))
+        go_to_page(tab, Event(query["page"]))
     if query.get("network", state.network.id) != state.network.id:
-        visit.show_network(stored_network(visit, query["network"]))
+        tab.show_network(stored_network(tab, query["network"]))
     state.selection = None
     with contextlib.suppress(InputError):
         if "bus" in query:
-            state.selection = ("bus", find_bus(visit.network, query["bus"]))
+            state.selection = ("bus", find_bus(tab.network, query["bus"]))
         elif "branch" in query:
-            state.selection = ("branch", find_branch(visit.network, query["branch"]))
+            state.selection = ("branch", find_branch(tab.network, query["branch"]))
         elif "unit" in query:
-            state.selection = ("unit", find_units(visit.network, query["unit"])[0])
+            state.selection = ("unit", find_units(tab.network, query["unit"])[0])
 
 
-def go_to_page(visit: Visit, event: Event) -> None:
+def go_to_page(tab: BrowserTab, event: Event) -> None:
     if event.key in (*TITLES, COMPARE):
-        visit.state.page, visit.state.runs_from = event.key, None
+        tab.state.page, tab.state.runs_from = event.key, None

@@ -16,14 +16,14 @@ from urllib.parse import urlencode
 
 import waitress
 
-from dashboard.app import build_app
-from dashboard.executors import executor_at
-from dashboard.guard import is_loopback, protect
-from dashboard.jobs import Jobs
-from dashboard.library import Library
-from dashboard.shell.exchange import first_state, remember_place
-from dashboard.shell.opening import open_path
-from dashboard.shell.visit import Visit
+from dashboard.server.access import is_loopback, protect
+from dashboard.server.app import build_app
+from dashboard.server.executors import executor_at
+from dashboard.server.jobs import Jobs
+from dashboard.shell.actions.opening import open_path
+from dashboard.shell.loader import Loader
+from dashboard.shell.request_cycle import first_state, remember_place
+from dashboard.shell.tab import BrowserTab
 from engine.core.inputs import MAX_FILE_BYTES
 from engine.errors import InputError
 
@@ -41,14 +41,14 @@ def serve_dashboard(
 ) -> None:
     token = _token_for(host)
     with executor_at(cluster):  # An unreachable scheduler is refused now, not at the first job.
-        library = Library()
-    jobs = Jobs(library.cache, cluster)
-    library.workspace.tidy()
+        loader = Loader()
+    jobs = Jobs(loader.cache, cluster)
+    loader.workspace.tidy()
     if file is not None:
-        visit = Visit(library, jobs, first_state(library))
-        open_path(visit, file, read)
-        remember_place(visit)
-    app = build_app(library, jobs)
+        tab = BrowserTab(loader, jobs, first_state(loader))
+        open_path(tab, file, read)
+        remember_place(tab)
+    app = build_app(loader, jobs)
     protect(app.server, host, token, app.csp_hashes())
     listener = _listen(host, port)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)

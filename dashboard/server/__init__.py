@@ -1,0 +1,1 @@
+"""The web server: the Dash application, who may reach it, and its background jobs."""

@@ -1,0 +1,152 @@
+"""The actions that the shell itself answers. Any other goes to the page."""
+
+import re
+from collections.abc import Callable
+
+from dashboard.pages.base import Event
+from dashboard.reports import report_bytes
+from dashboard.shell import compare
+from dashboard.shell.actions import changes, navigation, opening, running, variants
+from dashboard.shell.samples import FIRST_SAMPLE
+from dashboard.shell.state import TabState
+from dashboard.shell.tab import BrowserTab
+from dashboard.storage.documents import Positions
+from engine.core.inputs import InputFile
+from engine.errors import InputError
+from engine.formats import export_caveats, template_workbook, write_network
+from engine.studies.framework.files import zipped
+
+
+def perform(tab: BrowserTab, action: str, event: Event) -> None:
+    if action in _ACTIONS:
+        _ACTIONS[action](tab, event)
+    elif changes.page_action(tab, action, event):
+        running.run_study(tab, event)
+
+
+def _select(tab: BrowserTab, event: Event) -> None:
+    """The key is `KIND:ROW`, or nothing to clear the selection."""
+    kind, _, row = str(event.key).partition(":")
+    wanted = {"network": tab.state.network, "selection": (kind, row) if event.key else None}
+    tab.state.selection = TabState.model_validate(wanted).selection
+    if changes.page_action(tab, "select", event):
+        running.run_study(tab, event)
+
+
+def _find(tab: BrowserTab, event: Event) -> None:
+    _select(tab, event)
+    tab.focus = True
+
+
+def _show_tab(tab: BrowserTab, event: Event) -> None:
+    tab.state.tabs[tab.state.page] = str(event.key)
+
+
+def _fold(tab: BrowserTab, event: Event) -> None:
+    tab.state.unfolded ^= {str(event.key)}
+
+
+def _move_bus(tab: BrowserTab, event: Event) -> None:
+    entry, to = tab.state.network, event.value
+    moved = tab.loader.moved(entry) | {to["bus"]: (to["x"], to["y"])} if to else {}
+    tab.workspace.save(entry.original_id, Positions(moved=moved))
+
+
+def _file_stem(tab: BrowserTab) -> str:
+    entry = tab.state.network
+    name = entry.name if entry.variant_of else entry.name.rpartition(".")[0]
+    return re.sub(r"[^\w.-]+", "_", name) or "network"
+
+
+def _export(tab: BrowserTab, event: Event) -> None:
+    """A report of the result on show, or the study as it is set."""
+    loader, state, suffix, run = tab.loader, tab.state, str(event.key), tab.run
+    if suffix == ".zip":
+        planned = loader.planned_run(state.page, state.network, tab.page_state.settings)
+        content = zipped(loader.study_file(planned))
+    elif run is None:
+        raise InputError("There is no result to export yet.")
+    else:
+        study, moved = loader.study_file(run), loader.moved(run.network)
+        content = report_bytes(suffix, study, loader.result(run), moved)
+    tab.download = InputFile(f"{state.page}_{_file_stem(tab)}{suffix}", content)
+
+
+def _export_network(tab: BrowserTab, event: Event) -> None:
+    suffix = str(event.key)
+    tab.download = InputFile(_file_stem(tab) + suffix, write_network(tab.network, suffix))
+    for caveat in export_caveats(tab.network, suffix):
+        tab.say(caveat, "warning")
+
+
+def _template(tab: BrowserTab, _event: Event) -> None:
+    tab.download = InputFile("network_template.xlsx", template_workbook())
+
+
+def _delete_network(tab: BrowserTab, _event: Event) -> None:
+    entry = tab.state.network
+    running.cancel(tab, Event())
+    tab.workspace.delete_network(entry)
+    if not entry.variant_of:
+        tab.loader.cache.store.clear()
+        tab.state.page_states = {}
+    opening.pick_network(tab, Event(entry.variant_of or FIRST_SAMPLE))
+    tab.say(f"Removed {entry.name}.")
+
+
+def _list_runs(tab: BrowserTab, event: Event) -> None:
+    tab.state.runs_from = max(int(event.key or 0), 0)
+
+
+def _close_dialog(tab: BrowserTab, _event: Event) -> None:
+    tab.state.runs_from = tab.state.question = None
+
+
+def _name_run(tab: BrowserTab, event: Event) -> None:
+    run = opening.stored_run(tab, str(event.key))
+    tab.workspace.save(run.id, run.model_copy(update={"name": str(event.value).strip()[:120]}))
+
+
+def _delete_run(tab: BrowserTab, event: Event) -> None:
+    tab.workspace.delete_run(str(event.key))
+
+
+def _clear_cache(tab: BrowserTab, _event: Event) -> None:
+    tab.loader.cache.store.clear()
+    tab.say("The cache is empty. Your networks, settings and runs are untouched.")
+
+
+_ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
+    "answer_question": opening.answer_question,
+    "apply_result": variants.apply_result,
+    "cancel": running.cancel,
+    "clear_cache": _clear_cache,
+    "close_dialog": _close_dialog,
+    "compare": compare.choose,
+    "compare_with_original": compare.with_original,
+    "delete_network": _delete_network,
+    "delete_run": _delete_run,
+    "export": _export,
+    "export_network": _export_network,
+    "find": _find,
+    "fold": _fold,
+    "go_to_address": navigation.go_to_address,
+    "go_to_page": navigation.go_to_page,
+    "list_runs": _list_runs,
+    "move_bus": _move_bus,
+    "name_run": _name_run,
+    "open_files": opening.open_files,
+    "open_run": opening.open_run,
+    "pick_network": opening.pick_network,
+    "rename_variant": variants.rename_variant,
+    "reset_settings": changes.reset_settings,
+    "run": running.run_study,
+    "select": _select,
+    "set_file": changes.set_file,
+    "set_rows": changes.set_rows,
+    "set_setting": changes.set_setting,
+    "show_tab": _show_tab,
+    "template": _template,
+    "undo": variants.undo,
+    "what_if": variants.what_if,
+}
