@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from engine.formats.matpower.extras import with_totals
 from engine.network.model import Branches, Buses, BusKind, Network, Units
 from engine.network.names import number_repeats
+from engine.network.totals import BusTotals
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_networks"
@@ -29,7 +31,7 @@ def load(name):
 def network_of(ends, *, buses=None, branches=None, units=None):
     """Buses 1..n joined by X = 0.1 between the (from, to) numbers, fed from bus 1.
 
-    The three dictionaries override columns.
+    The three dictionaries override columns. `buses` may also hold those of `Network.totals`.
     """
     rows = np.array(ends).reshape(-1, 2) - 1
     buses = {"number": np.arange(1, rows.max() + 2)} | (buses or {})
@@ -37,13 +39,20 @@ def network_of(ends, *, buses=None, branches=None, units=None):
     circuit = number_repeats(frozenset(pair) for pair in rows.tolist())
     lines = {"from_bus": rows[:, 0], "to_bus": rows[:, 1], "circuit": circuit, "x_pu": 0.1}
     units = {"bus": [0]} | (units or {})
-    return Network(
+    sums = {name: buses.pop(name) for name in list(buses) if name in BusTotals.__annotations__}
+    network = Network(
         "test",
         100.0,
         Buses.of(**({"kind": kind} | buses)),
         Branches.of(**(lines | (branches or {}))),
         Units.of(**({"id": number_repeats(units["bus"])} | units)),
     )
+    return with_sums(network, **sums)
+
+
+def with_sums(network, rows=slice(None), **sums):
+    """The network with these columns of its `totals`, such as `load_mw`, set at `rows`."""
+    return with_totals(network, network.totals.changed(rows, **sums))
 
 
 def random_network(seed, size=8, *, loops=4, islands=1, generators=2):

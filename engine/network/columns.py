@@ -67,6 +67,21 @@ class Columns:
         return type(self)(**{name: values[rows] for name, values in self.columns().items()})
 
 
+@dataclass(frozen=True, eq=False)
+class AtBuses(Columns):
+    """Equipment that stands on one bus, whose row is the column `bus`."""
+
+    @classmethod
+    def by_bus(cls, **columns: Any) -> Self:
+        """From columns with a value for every bus: a row for each bus where a number is not 0."""
+        size = np.broadcast(*columns.values()).size
+        is_used = np.zeros(size, dtype=bool)
+        for values in columns.values():
+            if np.asarray(values).dtype.kind in "if":
+                is_used |= np.asarray(values) != 0
+        return cls.of(bus=np.arange(size), **columns).taken(is_used)
+
+
 def _as_array(values: Any, dtype: type) -> Any:
     """numpy would unpack tuples into a further axis. Here a tuple is always one cell."""
     if dtype is object and isinstance(values, tuple):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
-from engine.network.model import Branches, BusKind, Network, Units
+from engine.network.model import Branches, BusKind, Injections, Loads, Network, Shunts, Units
 from engine.network.names import find_branch, find_bus, find_contingency, find_units
 
 
@@ -49,7 +49,7 @@ class SetRating(_Edit):
 
 
 class SetLoad(_Edit):
-    """Set a bus's whole load at 1 pu. Its constant-power part takes the difference."""
+    """Set a bus's whole load at 1 pu. The constant power of its first load takes the difference."""
 
     edit: Literal["load"] = "load"
     bus: int
@@ -57,10 +57,17 @@ class SetLoad(_Edit):
     q_mvar: float
 
     def applied(self, network: Network) -> Network:
-        buses, row = network.buses, find_bus(network, self.bus)
-        p_mw = self.p_mw - buses.load_current_mw[row] - buses.load_admittance_mw[row]
-        q_mvar = self.q_mvar - buses.load_current_mvar[row] - buses.load_admittance_mvar[row]
-        return replace(network, buses=buses.changed(row, load_mw=p_mw, load_mvar=q_mvar))
+        loads = network.loads
+        bus = find_bus(network, self.bus)
+        if not (loads.in_service & (loads.bus == bus)).any():
+            new = Loads.of(bus=[bus], id=_free_id(loads.id[loads.bus == bus]))
+            loads = loads.extended(new)
+        row = np.flatnonzero(loads.in_service & (loads.bus == bus))[0]
+        change_mva = complex(self.p_mw, self.q_mvar) - network.totals.nominal_load_mva[bus]
+        loads = loads.changed(
+            row, p_mw=loads.p_mw[row] + change_mva.real, q_mvar=loads.q_mvar[row] + change_mva.imag
+        )
+        return replace(network, loads=loads)
 
 
 class SetOutput(_Edit):
@@ -159,10 +166,13 @@ class AddBank(_Edit):
     model: Literal["admittance", "constant"] = "admittance"
 
     def applied(self, network: Network) -> Network:
-        buses, row = network.buses, find_bus(network, self.bus)
-        column = "shunt_mvar" if self.model == "admittance" else "fixed_mvar"
-        total = getattr(buses, column)[row] + self.q_mvar
-        return replace(network, buses=buses.changed(row, **{column: total}))
+        bus = find_bus(network, self.bus)
+        if self.model == "constant":
+            bank = Injections.of(bus=[bus], name="bank", q_mvar=self.q_mvar)
+            return replace(network, injections=network.injections.extended(bank))
+        old = network.shunts
+        shunt = Shunts.of(bus=[bus], id=_free_id(old.id[old.bus == bus]), q_mvar=self.q_mvar)
+        return replace(network, shunts=old.extended(shunt))
 
 
 class ScaleLoad(_Edit):
@@ -173,11 +183,11 @@ class ScaleLoad(_Edit):
     with_generation: bool = False
 
     def applied(self, network: Network) -> Network:
-        columns, units = network.buses.columns(), network.units
-        loads = {name: columns[name] * self.factor for name in columns if name.startswith("load_")}
+        units = network.units
+        scaled = {name: getattr(network.loads, name) * self.factor for name in Loads.DEMAND}
         if self.with_generation:
             units = replace(units, p_mw=units.p_mw * self.factor)
-        return replace(network, buses=replace(network.buses, **loads), units=units)
+        return replace(network, loads=replace(network.loads, **scaled), units=units)
 
 
 Edit = Annotated[

@@ -8,12 +8,12 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, ClassVar, Literal, TypeVar, cast
 
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts, Tuples
-from engine.network.columns import Columns, column
+from engine.network.columns import AtBuses, Columns, column
 from engine.network.controls import ActiveControls, Areas, Compensators, StatedOptions, TapChangers
 from engine.network.links import DcLink
 from engine.network.totals import BusTotals, bus_totals
@@ -32,12 +32,7 @@ class BusKind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Buses(Columns):
-    """Buses with their summed loads and shunts.
-
-    A bus consumes `load + load_current * V + load_admittance * V**2`, in MW and Mvar alike.
-    `shunt_mw` is consumed and `shunt_mvar` supplied, both at 1 pu. `fixed_mw` and `fixed_mvar`
-    are constant injections that are neither load nor generation, such as a DC link's terminal.
-    """
+    """Buses. What stands on them is in the other tables, and summed in `Network.totals`."""
 
     number: Ints = column(np.int64)
     name: Texts = column(object, "")
@@ -52,26 +47,9 @@ class Buses(Columns):
     emergency_vm_min_pu: Floats = column(np.float64, np.nan)  # NaN where the file gives none
     emergency_vm_max_pu: Floats = column(np.float64, np.nan)
     owner: Ints = column(np.int64, 0)  # 0 where the file names none
-    load_mw: Floats = column(np.float64, 0.0)
-    load_mvar: Floats = column(np.float64, 0.0)
-    load_current_mw: Floats = column(np.float64, 0.0)
-    load_current_mvar: Floats = column(np.float64, 0.0)
-    load_admittance_mw: Floats = column(np.float64, 0.0)
-    load_admittance_mvar: Floats = column(np.float64, 0.0)
-    shunt_mw: Floats = column(np.float64, 0.0)
-    shunt_mvar: Floats = column(np.float64, 0.0)
-    fixed_mw: Floats = column(np.float64, 0.0)
-    fixed_mvar: Floats = column(np.float64, 0.0)
     x: Floats = column(np.float64, np.nan)  # drawing position: east, then north
     y: Floats = column(np.float64, np.nan)
     is_internal: Bools = column(np.bool_, False)  # made by a reader, such as a star point
-
-    @property
-    def nominal_load_mva(self) -> Complexes:
-        """Each bus's whole load at 1 pu."""
-        active = self.load_mw + self.load_current_mw + self.load_admittance_mw
-        reactive = self.load_mvar + self.load_current_mvar + self.load_admittance_mvar
-        return np.asarray(active + 1j * reactive, dtype=np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +120,16 @@ class Units(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Loads(Columns):
+class Loads(AtBuses):
     """A load consumes `p + current * V + admittance * V**2`, in MW and Mvar alike.
 
     Generation that is embedded in it supplies constant power, and is not scaled with the load.
     """
+
+    DEMAND: ClassVar = (
+        *("p_mw", "q_mvar", "current_mw", "current_mvar"),
+        *("admittance_mw", "admittance_mvar"),
+    )
 
     bus: Ints = column(np.int64)
     id: Texts = column(object, "")  # unique on its bus
@@ -173,7 +156,7 @@ class ShuntControl(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Shunts(Columns):
+class Shunts(AtBuses):
     """Fixed and switched shunts. At 1 pu one consumes `p_mw` and supplies `q_mvar`.
 
     Blocks switch in in their order, reactors or capacitors but never both, unless any combination
@@ -196,7 +179,7 @@ class Shunts(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Injections(Columns):
+class Injections(AtBuses):
     """Constant power supplied by what is neither a load nor a unit, such as a boundary node."""
 
     bus: Ints = column(np.int64)
@@ -235,7 +218,6 @@ class Network:
     branches: Branches
     units: Units
     frequency_hz: float = 60.0
-    area_names: tuple[tuple[int, str], ...] = ()
     notes: tuple[Note, ...] = ()
     loads: Loads = field(default_factory=Loads.empty)
     shunts: Shunts = field(default_factory=Shunts.empty)
@@ -249,6 +231,11 @@ class Network:
     frequency_is_stated: bool = False
     stated_options: StatedOptions = StatedOptions()
     active_controls: ActiveControls = ActiveControls()
+
+    @property
+    def area_names(self) -> tuple[tuple[int, str], ...]:
+        """The number and name of each area that the file lists."""
+        return tuple(zip(self.areas.number.tolist(), self.areas.name, strict=True))
 
     @cached_property
     def totals(self) -> BusTotals:

@@ -72,7 +72,7 @@ def bus_totals(network: Network) -> BusTotals:
         (injections, injections.p_mw, injections.q_mvar),
     ):
         fixed_mva += summed(table, p_mw) + 1j * summed(table, q_mvar)
-    totals = BusTotals(
+    return BusTotals(
         load_mw=summed(loads, loads.p_mw),
         load_mvar=summed(loads, loads.q_mvar),
         load_current_mw=summed(loads, loads.current_mw),
@@ -84,5 +84,3 @@ def bus_totals(network: Network) -> BusTotals:
         fixed_mw=fixed_mva.real,
         fixed_mvar=fixed_mva.imag,
     )
-    # Until every reader fills the tables above, the buses hold sums of their own.
-    return BusTotals(**{k: v + getattr(network.buses, k) for k, v in totals.columns().items()})

@@ -68,7 +68,7 @@ def at_stored_voltages(network):
 
 def assert_same(network, other, but=()):
     assert network.base_mva == other.base_mva
-    for table in ("buses", "branches", "units"):
+    for table in ("buses", "branches", "units", "totals"):
         theirs = getattr(other, table).columns()
         for name, values in getattr(network, table).columns().items():
             if name in but:

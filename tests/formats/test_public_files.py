@@ -40,7 +40,7 @@ def magnitudes(network, numbers):
 def test_bus_count_and_load(name):
     buses = public(name).buses
     assert (~buses.is_internal).sum() == EXPECTED[name]["buses"]
-    load_mw = buses.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
+    load_mw = public(name).totals.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
     assert load_mw == approx(EXPECTED[name]["load_mw"], abs=1e-3)
 
 

@@ -84,9 +84,9 @@ def test_single_loads_add_and_loads_follow_voltage():
         DCAI=[card(c5=2, c17=3, c21=2, c27="4.", c33="1."), card(c5=2, c13="D", c27="99.")],
         DCAR=[card(c4="BARR", c10=2, c12="A", c17="BARR", c23=9, c55=20, c59=30, c67=100)],
     )
-    buses = network.buses
-    assert (buses.load_mw[1], buses.load_current_mw[1], buses.load_admittance_mw[1]) == (33, 10, 15)
-    assert (buses.load_mvar[1], buses.load_admittance_mvar[1]) == (2, 20)
+    sums = network.totals
+    assert (sums.load_mw[1], sums.load_current_mw[1], sums.load_admittance_mw[1]) == (33, 10, 15)
+    assert (sums.load_mvar[1], sums.load_admittance_mvar[1]) == (2, 20)
 
 
 @pytest.mark.parametrize(("ends", "state"), [((2, 3), "c10"), ((3, 2), "c6")])

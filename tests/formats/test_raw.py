@@ -181,8 +181,8 @@ def test_only_what_is_in_service_counts():
         switched_shunt="2,1,0,0,1,1,0,100,'',11",
         switching_device=f"1,2,'@1',0.0001,{RATES},1\n1,2,'@2',0.0001,{RATES},0",
     )
-    buses = network.buses
-    assert (buses.load_mw[1], buses.fixed_mw[1], buses.shunt_mvar[1]) == (50, 8, 5)
+    totals = network.totals
+    assert (totals.load_mw[1], totals.fixed_mw[1], totals.shunt_mvar[1]) == (50, 8, 5)
     assert network.branches.in_service.tolist() == [True, False]
 
 

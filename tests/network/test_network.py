@@ -12,7 +12,7 @@ from engine.network import edits
 from engine.network.model import BusKind
 from engine.network.names import branch_label, find_branch_from, find_bus, find_contingency
 from engine.network.topology import Topology, topology
-from tests.support import network_of, random_network
+from tests.support import network_of, with_sums, random_network
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_fingerprint_follows_content_and_survives_transport(named):
     topology(named)
     assert pickle.loads(pickle.dumps(named)).fingerprint == named.fingerprint
     assert replace(named, name="other").fingerprint == named.fingerprint
-    assert replace(named, buses=named.buses.changed(1, load_mw=11)).fingerprint != named.fingerprint
+    assert with_sums(named, 1, load_mw=11).fingerprint != named.fingerprint
 
 
 @given(st.integers(0, 10**6), st.integers(0, 5))

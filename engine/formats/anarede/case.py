@@ -11,14 +11,15 @@ from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.formats.anarede.dc_links import dc_links
 from engine.formats.anarede.deck import Block, Deck
-from engine.formats.anarede.loads import with_loads
+from engine.formats.anarede.loads import read_loads
 from engine.formats.anarede.shunts import shunt_groups, with_shunts
 from engine.formats.common.assembly import dc_link_note, finished, ratings, stored_controls_note
 from engine.formats.common.converters import with_injections
 from engine.formats.common.open_ends import with_open_ends
 from engine.formats.common.origin import BusIndex
 from engine.formats.common.text import decode
-from engine.network.model import Branches, Buses, BusKind, Network, Note, Units
+from engine.network.controls import Areas
+from engine.network.model import Branches, Buses, BusKind, Network, Note, Shunts, Units
 
 _KINDS = np.array([BusKind.PQ, BusKind.PV, BusKind.REFERENCE, BusKind.PQ])
 _PLACEHOLDER_KV = (990, 999)
@@ -34,14 +35,16 @@ def read_pwf(file: InputFile) -> Network:
     if not len(dbar):
         raise InputError(f"{file.name} has no DBAR block, so it holds no network of its own.")
     index = BusIndex(dbar.whole("number", None), dbar.origin)
-    buses = with_loads(_buses(deck, dbar), deck, dbar, index)
+    buses = _buses(deck, dbar)
     network = Network(
         file.name,
         deck.base_mva,
         buses,
         _lines(dlin, index, deck.base_mva).extended(_series_capacitors(deck, index)),
         _units(deck, dbar, buses, index),
-        area_names=tuple(zip(areas.whole("area").tolist(), areas.texts("name"), strict=True)),
+        areas=Areas.of(number=areas.whole("area"), name=areas.texts("name")),
+        loads=read_loads(buses, deck, dbar, index),
+        shunts=Shunts.by_bus(q_mvar=dbar.numbers("Sh")),
     )
     closed = np.ones((2, len(network.branches)), dtype=bool)
     closed[:, : len(dlin)] = dlin.is_on("from-end"), dlin.is_on("to-end")
@@ -81,7 +84,6 @@ def _buses(deck: Deck, dbar: Block) -> Buses:
         va_deg=dbar.numbers("angle"),
         vm_min_pu=_by_group(dbar, "limits", bands, "Vmn", 0.9),
         vm_max_pu=_by_group(dbar, "limits", bands, "Vmx", 1.1),
-        shunt_mvar=dbar.numbers("Sh"),
     )
 
 

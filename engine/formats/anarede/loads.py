@@ -1,6 +1,5 @@
 """Loads: those of DBAR, their voltage dependence in DCAR, and the single loads of DCAI."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,27 +7,29 @@ import numpy as np
 from engine.core.arrays import Bools, Floats
 from engine.formats.anarede.deck import Block, Deck
 from engine.formats.common.origin import BusIndex
-from engine.network.model import Buses
+from engine.network.model import Buses, Loads
 
 
-def with_loads(buses: Buses, deck: Deck, dbar: Block, index: BusIndex) -> Buses:
+def read_loads(buses: Buses, deck: Deck, dbar: Block, index: BusIndex) -> Loads:
+    """A load for each bus that has one, then one for each group of DCAI."""
     single = deck.block("DCAI")
-    count = single.numbers("UOp", single.numbers("U", 1)) * single.is_on()
+    count = single.numbers("UOp", single.numbers("U", 1))
     rows = np.append(np.arange(len(buses)), single.buses("bus", index))
     percents = np.hstack([_bus_percents(deck.block("DCAR"), buses), _percents(single)])
     stated_pu = np.append(dbar.numbers("Vf", 1.0), single.numbers("Vf", 1.0))
     stated_pu[stated_pu <= 0] = 1.0
     columns: dict[str, Any] = {}
-    for unit, bus_field, field, (current, admittance) in (
-        ("mw", "Pl", "P", percents[:2] / 100),
-        ("mvar", "Ql", "Q", percents[2:] / 100),
+    for constant, unit, bus_field, field, (current, admittance) in (
+        ("p_mw", "mw", "Pl", "P", percents[:2] / 100),
+        ("q_mvar", "mvar", "Ql", "Q", percents[2:] / 100),
     ):
         # The load is as stated at the voltage Vf, and the model wants it at 1 pu.
         load = np.append(dbar.numbers(bus_field), single.numbers(field) * count)
-        columns[f"load_{unit}"] = index.summed(rows, load * (1 - current - admittance))
-        columns[f"load_current_{unit}"] = index.summed(rows, load * current / stated_pu)
-        columns[f"load_admittance_{unit}"] = index.summed(rows, load * admittance / stated_pu**2)
-    return replace(buses, **columns)
+        columns[constant] = load * (1 - current - admittance)
+        columns[f"current_{unit}"] = load * current / stated_pu
+        columns[f"admittance_{unit}"] = load * admittance / stated_pu**2
+    loads = Loads.of(bus=rows, in_service=np.append(np.ones(len(buses)), single.is_on()), **columns)
+    return loads.taken(np.any(list(columns.values()), axis=0))
 
 
 def _percents(block: Block) -> Floats:

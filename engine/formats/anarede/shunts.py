@@ -8,7 +8,7 @@ from engine.core.arrays import Floats, Ints
 from engine.core.wording import counted
 from engine.formats.anarede.deck import Block, Deck, Line
 from engine.formats.common.origin import BusIndex
-from engine.network.model import Network, Note
+from engine.network.model import Network, Note, Shunts
 
 
 def shunt_groups(deck: Deck) -> tuple[Block, Floats]:
@@ -33,8 +33,8 @@ def shunt_groups(deck: Deck) -> tuple[Block, Floats]:
 def with_shunts(network: Network, deck: Deck, index: BusIndex) -> Network:
     groups, mvar = shunt_groups(deck)
     start, on_line = groups.buses("from", index), groups.whole("to") != 0
-    bus_mvar = index.summed(start, mvar * ~on_line) + _compensators(network, deck, index)
-    buses = replace(network.buses, shunt_mvar=network.buses.shunt_mvar + bus_mvar)
+    shunts = network.shunts.extended(Shunts.of(bus=start, q_mvar=mvar).taken(~on_line))
+    shunts = shunts.extended(Shunts.by_bus(q_mvar=_compensators(network, deck, index)))
     ends_mvar = np.zeros((2, len(network.branches)))
 
     def add(block: Block, bus: Ints, values: Floats) -> None:
@@ -53,7 +53,7 @@ def with_shunts(network: Network, deck: Deck, index: BusIndex) -> Network:
             )
     from_pu, to_pu = 1j * ends_mvar / network.base_mva
     branches = replace(network.branches, from_shunt_pu=from_pu, to_shunt_pu=to_pu)
-    return replace(network, buses=buses, branches=branches)
+    return replace(network, shunts=shunts, branches=branches)
 
 
 def _line_rows(network: Network, block: Block, needed: Floats) -> Ints:

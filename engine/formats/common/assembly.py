@@ -160,8 +160,16 @@ def _with_unique_ids(network: Network) -> Network:
     low, high = np.sort([branches.from_bus, branches.to_bus], axis=0)
     circuits, twin_branches = _unique((low * len(network.buses) + high).tolist(), branches.circuit)
     ids, twin_units = _unique(units.bus.tolist(), units.id)
+    loads, shunts = (
+        replace(table, id=_unique(table.bus.tolist(), table.id)[0])
+        for table in (network.loads, network.shunts)
+    )
     network = replace(
-        network, branches=replace(branches, circuit=circuits), units=replace(units, id=ids)
+        network,
+        branches=replace(branches, circuit=circuits),
+        units=replace(units, id=ids),
+        loads=loads,
+        shunts=shunts,
     )
     renamed = [branch_names(network)[row] for row in twin_branches]
     renamed += [unit_name(network, row) for row in twin_units]
@@ -177,7 +185,7 @@ def _with_unique_ids(network: Network) -> Network:
 def _check_values(network: Network) -> None:
     """A net under the readers' own checks, for values that only go wrong once converted."""
     buses, branches, units = network.buses, network.branches, network.units
-    for table in (buses, branches, units):
+    for table in (buses, branches, units, network.loads, network.shunts, network.injections):
         for column, values in table.columns().items():
             if values.dtype.kind in "fc":
                 good = np.abs(values) < _LARGEST_VALUE
@@ -197,8 +205,10 @@ def _require(network: Network, table: Any, column: str, good: Any) -> None:
         element = f"bus {table.number[row]}"
     elif table is network.branches:
         element = f"branch {branch_names(network)[row]}"
-    else:
+    elif table is network.units:
         element = unit_name(network, row)
+    else:
+        element = f"{type(table).__name__.lower()} at bus {network.buses.number[table.bus[row]]}"
     value = getattr(table, column)[row]
     raise InputError(f"{network.name}, {element}: {column} cannot be {value:g}.")
 
@@ -210,7 +220,7 @@ def _regulates(network: Network) -> Any:
 
 def _summary(network: Network, description: str) -> Note:
     buses, transformers = network.buses, int(network.branches.is_transformer.sum())
-    load_mw = buses.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
+    load_mw = network.totals.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
     parts = (
         counted(int((~buses.is_internal).sum()), "bus"),
         counted(len(network.branches) - transformers, "line"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Ints
-from engine.network.model import Network
+from engine.network.model import Injections, Network
 from engine.network.topology import Topology
 
 _TIE_PU = 1e-4
@@ -25,6 +25,7 @@ class Injection:
     bus: int
     mva: complex
     mvar_range: tuple[float, float] | None = None
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -73,22 +74,21 @@ def with_injections(network: Network, injections: Sequence[Injection]) -> Networ
     if not injections:
         return network
     buses = network.buses
-    fixed_mva = buses.fixed_mw + 1j * buses.fixed_mvar
-    np.add.at(fixed_mva, [each.bus for each in injections], [each.mva for each in injections])
-    network = _with_fixed(network, fixed_mva)
+    fixed_mva = np.array([each.mva for each in injections], dtype=np.complex128)
+    given = _with_fixed(network, injections, fixed_mva)
     if np.ptp(buses.va_deg[~buses.is_internal]) == 0:  # A flat start says nothing of the Mvar.
-        return network
+        return given
     node = _nodes(network)
-    lacking_mvar = -np.bincount(node, stored_surplus_mva(network).imag)
-    for each in injections:
+    lacking_mvar = -np.bincount(node, stored_surplus_mva(given).imag)
+    for row, each in enumerate(injections):
         if each.mvar_range:
             step = (
                 np.clip(each.mva.imag + lacking_mvar[node[each.bus]], *each.mvar_range)
                 - each.mva.imag
             )
-            fixed_mva[each.bus] += 1j * step
+            fixed_mva[row] += 1j * step
             lacking_mvar[node[each.bus]] -= step
-    return _with_fixed(network, fixed_mva)
+    return _with_fixed(network, injections, fixed_mva)
 
 
 def _is_tie(network: Network) -> Bools:
@@ -100,8 +100,14 @@ def _nodes(network: Network) -> Ints:
     return Topology(network, branches_out=np.flatnonzero(~_is_tie(network))).island
 
 
-def _with_fixed(network: Network, mva: Complexes) -> Network:
-    return replace(network, buses=replace(network.buses, fixed_mw=mva.real, fixed_mvar=mva.imag))
+def _with_fixed(network: Network, injections: Sequence[Injection], mva: Complexes) -> Network:
+    added = Injections.of(
+        bus=[each.bus for each in injections],
+        name=[each.name for each in injections],
+        p_mw=mva.real,
+        q_mvar=mva.imag,
+    )
+    return replace(network, injections=network.injections.extended(added))
 
 
 def stored_surplus_mva(network: Network) -> Complexes:
@@ -110,13 +116,14 @@ def stored_surplus_mva(network: Network) -> Complexes:
     The flow in a tie of next to no impedance cannot be told from voltages, so it is left out.
     """
     buses, branches, units = network.buses, network.branches, network.units
+    totals = network.totals
     vm = buses.vm_pu
     voltage = vm * np.exp(1j * np.radians(buses.va_deg))
     surplus = (
-        (buses.fixed_mw - buses.load_mw + 1j * (buses.fixed_mvar - buses.load_mvar))
-        - (buses.load_current_mw + 1j * buses.load_current_mvar) * vm
-        - (buses.load_admittance_mw + 1j * buses.load_admittance_mvar) * vm**2
-        - (buses.shunt_mw - 1j * buses.shunt_mvar) * vm**2
+        (totals.fixed_mw - totals.load_mw + 1j * (totals.fixed_mvar - totals.load_mvar))
+        - (totals.load_current_mw + 1j * totals.load_current_mvar) * vm
+        - (totals.load_admittance_mw + 1j * totals.load_admittance_mvar) * vm**2
+        - (totals.shunt_mw - 1j * totals.shunt_mvar) * vm**2
     )
     np.add.at(surplus, units.bus, (units.p_mw + 1j * units.q_mvar) * units.in_service)
     rows = Topology(network).closed & ~_is_tie(network)

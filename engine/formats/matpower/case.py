@@ -14,7 +14,7 @@ from engine.formats.common.origin import BusIndex, Origin
 from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
 from engine.formats.matpower.tokens import Matrix
-from engine.network.model import Branches, Buses, Network, Note, Units
+from engine.network.model import Branches, Buses, Injections, Loads, Network, Note, Shunts, Units
 
 _DC_COLUMNS = ("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT")
 _DC_LOSS_COLUMNS = slice(15, 17)
@@ -66,9 +66,10 @@ def network_from(fields: dict[str, Any], file_name: str) -> Network:
     base_mva, notes = _base_mva(fields, file_name), list(_unused(fields))
     index = BusIndex(bus.whole("BUS_I"), bus.origin)
     buses = _buses(bus, _names(fields, "bus_name", len(bus.values), notes))
+    injections = Injections.empty()
     if "dcline" in fields:
         links = _Columns(fields, "dcline", _DC_COLUMNS, file_name)
-        buses = _with_dc_links(buses, links, index, notes)
+        injections = _dc_links(links, index, notes)
     units = _units(gen, index, base_mva)
     if "gencost" in fields:
         costs = _Columns(fields, "gencost", ("MODEL", "STARTUP", "SHUTDOWN", "NCOST"), file_name)
@@ -76,7 +77,17 @@ def network_from(fields: dict[str, Any], file_name: str) -> Network:
     units = replace(units, id=_names(fields, "gen_id", len(units), notes))
     circuits = _names(fields, "branch_circuit", len(branch.values), notes)
     branches = replace(_branches(branch, index, buses), circuit=circuits)
-    network = Network(file_name, base_mva, buses, branches, units, notes=tuple(notes))
+    network = Network(
+        file_name,
+        base_mva,
+        buses,
+        branches,
+        units,
+        notes=tuple(notes),
+        injections=injections,
+        loads=Loads.by_bus(p_mw=bus["PD"], q_mvar=bus["QD"]),
+        shunts=Shunts.by_bus(p_mw=bus["GS"], q_mvar=bus["BS"]),
+    )
     if matrices := _extra_matrices(fields, network, index):
         network = with_extras(network, matrices)
     return finished(network, "MATPOWER case")
@@ -128,10 +139,6 @@ def _buses(bus: _Columns, names: Texts) -> Buses:
         number=bus.whole("BUS_I"),
         name=names,
         kind=bus.origin.one_of("BUS_TYPE", bus["BUS_TYPE"], (1, 2, 3, 4)),
-        load_mw=bus["PD"],
-        load_mvar=bus["QD"],
-        shunt_mw=bus["GS"],
-        shunt_mvar=bus["BS"],
         area=bus.whole("BUS_AREA"),
         zone=bus.whole("ZONE"),
         vm_pu=bus["VM"],
@@ -178,7 +185,7 @@ def _branches(branch: _Columns, index: BusIndex, buses: Buses) -> Branches:
     )
 
 
-def _with_dc_links(buses: Buses, links: _Columns, index: BusIndex, notes: list[Note]) -> Buses:
+def _dc_links(links: _Columns, index: BusIndex, notes: list[Note]) -> Injections:
     start, end = (index.rows(links[name], links.origin, name) for name in ("F_BUS", "T_BUS"))
     is_on, sent_mw, received_mw = links["BR_STATUS"] > 0, links["PF"], links["PT"]
     losses = links.values[:, _DC_LOSS_COLUMNS]
@@ -187,11 +194,11 @@ def _with_dc_links(buses: Buses, links: _Columns, index: BusIndex, notes: list[N
     received_mw = np.where(is_stated, received_mw, sent_mw - fixed_mw - share * sent_mw)
     if is_on.any():
         notes.append(dc_link_note(int(is_on.sum())))
-    rows, weight = np.append(start, end), np.tile(is_on, 2)
-    return replace(
-        buses,
-        fixed_mw=index.summed(rows, weight * np.append(-sent_mw, received_mw)),
-        fixed_mvar=index.summed(rows, weight * np.append(links["QF"], links["QT"])),
+    return Injections.of(
+        bus=np.append(start, end),
+        p_mw=np.append(-sent_mw, received_mw),
+        q_mvar=np.append(links["QF"], links["QT"]),
+        in_service=np.tile(is_on, 2),
     )
 
 

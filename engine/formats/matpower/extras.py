@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.network.model import Network
+from engine.network.model import Injections, Loads, Network, Shunts
 from engine.network.topology import Topology
+from engine.network.totals import BusTotals
 
 _BUS_PARTS = {
     "IP": "load_current_mw",
@@ -19,10 +20,9 @@ _BUS_PARTS = {
     "YQ": "load_admittance_mvar",
     "FIXED_P": "fixed_mw",
     "FIXED_Q": "fixed_mvar",
-    "STAR": "is_internal",
 }
 EXTRA_COLUMNS = {
-    "bus_parts": tuple(_BUS_PARTS),
+    "bus_parts": (*_BUS_PARTS, "STAR"),
     "branch_shunts": ("GF", "BF", "GT", "BT"),
     "gen_remote": ("REMOTE_BUS", "SET_POINT"),
 }
@@ -33,7 +33,10 @@ def extra_matrices(network: Network) -> dict[str, Floats]:
     buses, branches, units = network.buses, network.branches, network.units
     shunts, is_remote = (branches.from_shunt_pu, branches.to_shunt_pu), units.remote_bus >= 0
     columns = {
-        "bus_parts": [getattr(buses, name) for name in _BUS_PARTS.values()],
+        "bus_parts": [
+            *(getattr(network.totals, name) for name in _BUS_PARTS.values()),
+            buses.is_internal,
+        ],
         "branch_shunts": [part for shunt in shunts for part in (shunt.real, shunt.imag)],
         "gen_remote": [
             buses.number[units.remote_bus] * is_remote,
@@ -44,33 +47,54 @@ def extra_matrices(network: Network) -> dict[str, Floats]:
     return {name: matrix for name, matrix in matrices.items() if matrix.any()}
 
 
-def folded_in(network: Network, sign: int = 1) -> Network:
+def folded_in(network: Network, totals: BusTotals, sign: int = 1) -> BusTotals:
     """Loads and shunts that include the rest, at the stored voltages. A `sign` of -1 undoes it."""
     buses, branches = network.buses, network.branches
     closed, ends_mva = Topology(network).closed, np.zeros(len(buses), dtype=np.complex128)
     np.add.at(ends_mva, branches.from_bus, branches.from_shunt_pu * closed * network.base_mva)
     np.add.at(ends_mva, branches.to_bus, branches.to_shunt_pu * closed * network.base_mva)
     changes = {
-        "load_mw": buses.load_current_mw * buses.vm_pu - buses.fixed_mw,
-        "load_mvar": buses.load_current_mvar * buses.vm_pu - buses.fixed_mvar,
-        "shunt_mw": ends_mva.real + buses.load_admittance_mw,
-        "shunt_mvar": ends_mva.imag - buses.load_admittance_mvar,
+        "load_mw": totals.load_current_mw * buses.vm_pu - totals.fixed_mw,
+        "load_mvar": totals.load_current_mvar * buses.vm_pu - totals.fixed_mvar,
+        "shunt_mw": ends_mva.real + totals.load_admittance_mw,
+        "shunt_mvar": ends_mva.imag - totals.load_admittance_mvar,
     }
-    columns = {name: getattr(buses, name) + sign * change for name, change in changes.items()}
+    columns = {name: getattr(totals, name) + sign * change for name, change in changes.items()}
     for values in columns.values():
         values[np.abs(values) < 1e-12] = 0.0  # Round-off would be drawn as a load or a shunt.
-    return replace(network, buses=replace(buses, **columns))
+    return replace(totals, **columns)
+
+
+def with_totals(network: Network, totals: BusTotals) -> Network:
+    """The network with at most one load, shunt and injection a bus, which make these totals."""
+    return replace(
+        network,
+        loads=Loads.by_bus(
+            id="1",
+            p_mw=totals.load_mw,
+            q_mvar=totals.load_mvar,
+            current_mw=totals.load_current_mw,
+            current_mvar=totals.load_current_mvar,
+            admittance_mw=totals.load_admittance_mw,
+            admittance_mvar=totals.load_admittance_mvar,
+        ),
+        shunts=Shunts.by_bus(id="1", p_mw=totals.shunt_mw, q_mvar=totals.shunt_mvar),
+        injections=Injections.by_bus(p_mw=totals.fixed_mw, q_mvar=totals.fixed_mvar),
+    )
 
 
 def with_extras(network: Network, matrices: dict[str, Floats]) -> Network:
     """`gen_remote` must hold bus rows by now, with -1 for none."""
     buses, branches, units = network.buses, network.branches, network.units
+    totals = network.totals
     if (parts := matrices.get("bus_parts")) is not None:
-        buses = replace(buses, **dict(zip(_BUS_PARTS.values(), parts.T, strict=False)))
+        totals = replace(totals, **dict(zip(_BUS_PARTS.values(), parts.T, strict=False)))
+        buses = replace(buses, is_internal=parts[:, -1] != 0)
     if (shunts := matrices.get("branch_shunts")) is not None:
         from_pu, to_pu = (shunts[:, at] + 1j * shunts[:, at + 1] for at in (0, 2))
         branches = replace(branches, from_shunt_pu=from_pu, to_shunt_pu=to_pu)
     if (remote := matrices.get("gen_remote")) is not None:
         rows = remote[:, 0] >= 0
         units = units.changed(rows, remote_bus=remote[rows, 0], vm_setpoint_pu=remote[rows, 1])
-    return folded_in(replace(network, buses=buses, branches=branches, units=units), sign=-1)
+    network = replace(network, buses=buses, branches=branches, units=units)
+    return with_totals(network, folded_in(network, totals, sign=-1))

@@ -31,16 +31,17 @@ _NO_LIMIT = 99999.0
 
 def matpower_caveats(network: Network) -> Iterator[str]:
     buses, branches, units = network.buses, network.branches, network.units
+    totals = network.totals
     seen_otherwise: dict[str, list[Any]] = {
         "constant-current loads as constant power": [
-            buses.load_current_mw,
-            buses.load_current_mvar,
+            totals.load_current_mw,
+            totals.load_current_mvar,
         ],
         "constant-admittance loads as shunts": [
-            buses.load_admittance_mw,
-            buses.load_admittance_mvar,
+            totals.load_admittance_mw,
+            totals.load_admittance_mvar,
         ],
-        "fixed injections as negative loads": [buses.fixed_mw, buses.fixed_mvar],
+        "fixed injections as negative loads": [totals.fixed_mw, totals.fixed_mvar],
         "branch-end shunts as bus shunts": [branches.from_shunt_pu, branches.to_shunt_pu],
         "remotely regulating units as holding their own stored voltage": [units.remote_bus >= 0],
         "star points as buses": [buses.is_internal],
@@ -68,7 +69,8 @@ def _matrix(*columns: Any) -> Floats:
 
 
 def _fields(network: Network) -> dict[str, Any]:
-    buses, branches, units = folded_in(network).buses, network.branches, network.units
+    buses, branches, units = network.buses, network.branches, network.units
+    totals = folded_in(network, network.totals)
     normal, emergency = np.nan_to_num(
         [branches.rating_mva, branches.emergency_rating_mva], posinf=0
     )
@@ -79,8 +81,8 @@ def _fields(network: Network) -> dict[str, Any]:
         "version": "2",
         "baseMVA": float(network.base_mva),
         "bus": _matrix(
-            *(buses.number, buses.kind, buses.load_mw, buses.load_mvar),
-            *(buses.shunt_mw, buses.shunt_mvar, buses.area, buses.vm_pu, buses.va_deg),
+            *(buses.number, buses.kind, totals.load_mw, totals.load_mvar),
+            *(totals.shunt_mw, totals.shunt_mvar, buses.area, buses.vm_pu, buses.va_deg),
             *(buses.base_kv, buses.zone, buses.vm_max_pu, buses.vm_min_pu),
         ),
         "gen": _matrix(

@@ -1,10 +1,8 @@
 """From the sections of a RAW file to a network."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from engine.core.arrays import Bools, Floats, Ints
+from engine.core.arrays import Ints
 from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed
 from engine.formats.common.assembly import dc_link_note, finished, ratings, stored_controls_note
@@ -16,7 +14,8 @@ from engine.formats.psse.deck import Deck
 from engine.formats.psse.devices import facts_devices, induction_machines, unread_sections
 from engine.formats.psse.records import Records
 from engine.formats.psse.transformers import Transformers
-from engine.network.model import Branches, Buses, BusKind, Network, Note, Units
+from engine.network.controls import Areas
+from engine.network.model import Branches, Buses, BusKind, Loads, Network, Note, Shunts, Units
 
 _NO_LIMIT = 9999.0
 _WIND_RANGE_FROM_FACTOR, _WIND_FIXED_FACTOR = 2, 3
@@ -28,7 +27,7 @@ def read_raw(file: InputFile) -> Network:
     deck = Deck(decode(file), file.name)
     records = deck.records("bus")
     index = BusIndex(records.whole("I", None), records.origin)
-    buses = _with_shunts(_with_loads(_buses(records), deck, index), deck, index)
+    buses = _buses(records)
     units = _units(deck, buses, index)
     two, three = (Transformers(deck, count, buses, index) for count in (2, 3))
     stars, legs = three.three_winding()
@@ -46,7 +45,9 @@ def read_raw(file: InputFile) -> Network:
         branches.extended(series_devices),
         units,
         frequency_hz=_frequency_hz(deck),
-        area_names=tuple(zip(areas.whole("I").tolist(), areas.texts("ARNAME"), strict=True)),
+        areas=Areas.of(number=areas.whole("I"), name=areas.texts("ARNAME")),
+        loads=_loads(deck, index),
+        shunts=_shunts(deck, index),
         notes=(
             *deck.notes,
             *([dc_link_note(len(links))] if links else []),
@@ -73,8 +74,6 @@ def _buses(records: Records) -> Buses:
         base_kv=records.numbers("BASKV"),
         # Older files mark a generator bus that sits at a reactive limit with -2.
         kind=np.abs(records.code("IDE", (-2, 1, 2, 3, 4))),
-        shunt_mw=records.numbers("GL"),
-        shunt_mvar=records.numbers("BL"),
         area=records.whole("AREA", 1),
         zone=records.whole("ZONE", 1),
         vm_pu=records.numbers("VM", 1.0),
@@ -84,27 +83,24 @@ def _buses(records: Records) -> Buses:
     )
 
 
-def _with_loads(buses: Buses, deck: Deck, index: BusIndex) -> Buses:
+def _loads(deck: Deck, index: BusIndex) -> Loads:
     loads = deck.records("load")
-    rows, is_on = loads.buses("I", index), loads.is_on("STATUS")
-    generates = is_on & (loads.numbers("DGENF") != 0)
-    if count := int((generates & (loads.numbers("DGENP") != 0)).sum()):
+    generates = loads.numbers("DGENF") != 0
+    if count := int((loads.is_on("STATUS") & generates & (loads.numbers("DGENP") != 0)).sum()):
         text = f"The distributed generation of {counted(count, 'load')} is a fixed injection."
         deck.notes.append(Note("read", text))
-
-    def total(name: str, counts: Bools = is_on) -> Floats:
-        return index.summed(rows, loads.numbers(name) * counts)
-
-    return replace(
-        buses,
-        load_mw=total("PL"),
-        load_mvar=total("QL"),
-        load_current_mw=total("IP"),
-        load_current_mvar=total("IQ"),
-        load_admittance_mw=total("YP"),
-        load_admittance_mvar=0.0 - total("YQ"),  # YQ is negative for an inductive load.
-        fixed_mw=total("DGENP", generates),
-        fixed_mvar=total("DGENQ", generates),
+    return Loads.of(
+        bus=loads.buses("I", index),
+        id=loads.texts("ID", "1"),
+        p_mw=loads.numbers("PL"),
+        q_mvar=loads.numbers("QL"),
+        current_mw=loads.numbers("IP"),
+        current_mvar=loads.numbers("IQ"),
+        admittance_mw=loads.numbers("YP"),
+        admittance_mvar=0.0 - loads.numbers("YQ"),  # YQ is negative for an inductive load.
+        generation_mw=loads.numbers("DGENP") * generates,
+        generation_mvar=loads.numbers("DGENQ") * generates,
+        in_service=loads.is_on("STATUS"),
     )
 
 
@@ -123,19 +119,22 @@ def _automatic(deck: Deck) -> int:
     return int((shunts.is_on("STAT") & (shunts.numbers("MODSW", 1) != 0)).sum())
 
 
-def _with_shunts(buses: Buses, deck: Deck, index: BusIndex) -> Buses:
-    def total(records: Records, name: str, status: str) -> Floats:
-        return index.summed(
-            records.buses("I", index), records.numbers(name) * records.is_on(status)
+def _shunts(deck: Deck, index: BusIndex) -> Shunts:
+    buses = deck.records("bus")
+    shunts = Shunts.by_bus(p_mw=buses.numbers("GL"), q_mvar=buses.numbers("BL"))
+    for records, mvar, status in (
+        (deck.records("fixed shunt"), "BL", "STATUS"),
+        (_switched_shunts(deck), "BINIT", "STAT"),
+    ):
+        more = Shunts.of(
+            bus=records.buses("I", index),
+            id=records.texts("ID"),
+            p_mw=records.numbers("GL"),
+            q_mvar=records.numbers(mvar),
+            in_service=records.is_on(status),
         )
-
-    fixed = deck.records("fixed shunt")
-    switched_mvar = total(_switched_shunts(deck), "BINIT", "STAT")
-    return replace(
-        buses,
-        shunt_mw=buses.shunt_mw + total(fixed, "GL", "STATUS"),
-        shunt_mvar=buses.shunt_mvar + total(fixed, "BL", "STATUS") + switched_mvar,
-    )
+        shunts = shunts.extended(more)
+    return shunts
 
 
 def _units(deck: Deck, buses: Buses, index: BusIndex) -> Units:

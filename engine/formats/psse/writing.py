@@ -56,7 +56,7 @@ class RawWriter:
         names += [name for _, name in original.area_names]
         changes = {
             "Fixed injections, such as DC terminals, are written as negative loads.": np.any(
-                [buses.fixed_mw, buses.fixed_mvar]
+                [original.totals.fixed_mw, original.totals.fixed_mvar]
             ),
             "The charging of transformers is written as fixed shunts, which stay in service when "
             "the transformer trips.": self._moves_shunts.any(),
@@ -112,11 +112,12 @@ class RawWriter:
 
     def _loads(self) -> list[str]:
         buses = self._network.buses
+        totals = self._network.totals
         own = (
-            *(buses.load_mw, buses.load_mvar, buses.load_current_mw, buses.load_current_mvar),
-            *(buses.load_admittance_mw, -buses.load_admittance_mvar),
+            *(totals.load_mw, totals.load_mvar, totals.load_current_mw, totals.load_current_mvar),
+            *(totals.load_admittance_mw, -totals.load_admittance_mvar),
         )
-        fixed = (-buses.fixed_mw, -buses.fixed_mvar, *np.zeros((4, len(buses))))
+        fixed = (-totals.fixed_mw, -totals.fixed_mvar, *np.zeros((4, len(buses))))
         lines = []
         for load_id, parts in (("1", np.array(own)), ("FX", np.array(fixed))):
             rows = parts.any(axis=0)
@@ -128,7 +129,7 @@ class RawWriter:
         buses, branches = self._network.buses, self._network.branches
         scale = self._network.base_mva * (self._moves_shunts & branches.in_service)
         scale *= (buses.kind[[branches.from_bus, branches.to_bus]] != BusKind.ISOLATED).all(axis=0)
-        mva: Complexes = buses.shunt_mw + 1j * buses.shunt_mvar
+        mva: Complexes = self._network.totals.shunt_mw + 1j * self._network.totals.shunt_mvar
         np.add.at(mva, branches.from_bus, 0.5j * branches.b_pu / branches.tap**2 * scale)
         np.add.at(mva, branches.to_bus, (0.5j * branches.b_pu + branches.to_shunt_pu) * scale)
         rows = mva != 0
@@ -216,9 +217,7 @@ class RawWriter:
 def _three_winding_legs(network: Network) -> Ints:
     """Branch rows, three by each star point that is still as a reader made it."""
     buses, branches = network.buses, network.branches
-    loaded = np.any(
-        [v != 0 for name, v in buses.columns().items() if name.endswith(("_mw", "_mvar"))], axis=0
-    )
+    loaded = np.any(list(network.totals.columns().values()), axis=0)
     is_bare = buses.is_internal & ~loaded
     is_bare[branches.from_bus], is_bare[network.units.bus] = False, False
     by_star: dict[int, list[int]] = {}
