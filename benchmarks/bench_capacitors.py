@@ -10,7 +10,7 @@ from benchmarks.harness import ROOT, SAMPLES, Measure, peak_mb, timed
 from engine.core.arrays import Floats
 from engine.core.progress import SILENT
 from engine.execution.threads import Threads, use_executor
-from engine.network.model import Branches, Buses, BusKind, Network, Units
+from engine.network.model import Branches, Buses, BusKind, Loads, Network, Units
 from engine.studies import run_study
 from engine.studies.capacitors.problem import Problem
 from engine.studies.capacitors.solvers.exhaustive import exhaustive, plan_count
@@ -36,13 +36,12 @@ def long_feeder(size: int) -> Network:
     buses = Buses.of(
         number=np.arange(size) + 1,
         kind=np.where(np.arange(size) == 0, BusKind.REFERENCE, BusKind.PQ),
-        load_mw=load_mw,
-        load_mvar=load_mw * rng.uniform(0.3, 0.8, size),
         vm_min_pu=0.95,
         vm_max_pu=1.05,
     )
     branches = Branches.of(from_bus=parent, to_bus=bus, circuit="1", r_pu=r_pu, x_pu=1.3 * r_pu)
-    return Network("long feeder", 100.0, buses, branches, Units.of(bus=[0], id="1"))
+    loads = Loads.by_bus(id="1", p_mw=load_mw, q_mvar=load_mw * rng.uniform(0.3, 0.8, size))
+    return Network("long feeder", 100.0, buses, branches, Units.of(bus=[0], id="1"), loads=loads)
 
 
 def _place(size: int, limits: str) -> tuple[float, str]:

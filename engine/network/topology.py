@@ -80,7 +80,7 @@ class Topology:
             sentences.append(
                 f"De-energised, with no path to generation: {counted(int(dead.sum()), 'bus')} "
                 f"({listed(buses.number[dead])}) and "
-                f"{buses.nominal_load_mva.real[dead].sum():.6g} MW of load."
+                f"{self._network.totals.nominal_load_mva.real[dead].sum():.6g} MW of load."
             )
         return sentences
 

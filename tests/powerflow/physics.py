@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from engine.network.model import Branches, Units
 from engine.powerflow.model.equations import Mode
-from tests.support import random_network
+from tests.support import random_network, with_sums
 
 
 def awkward_network(seed, islands=1):
@@ -27,8 +27,7 @@ def awkward_network(seed, islands=1):
     units = units.changed(-2, vm_setpoint_pu=units.vm_setpoint_pu[3])
     limit = rng.uniform(5, 40, len(units))
     return replace(
-        plain,
-        buses=replace(plain.buses, **drawn),
+        with_sums(plain, **drawn),
         branches=replace(branches, b_pu=0.02, to_shunt_pu=-0.01j).extended(feeds).extended(jumpers),
         units=replace(units, q_min_mvar=-limit, q_max_mvar=limit),
     )

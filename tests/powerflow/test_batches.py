@@ -18,7 +18,7 @@ from engine.powerflow.radial import feeder_of
 from engine.powerflow.solutions import Status
 from engine.powerflow.solver import solver_for
 from tests.powerflow.physics import assert_obeys_physics, awkward_network, without
-from tests.support import load, network_of, random_network
+from tests.support import load, network_of, random_network, with_sums
 
 QUANTITIES = ("vm_pu", "from_mva", "to_mva", "flow_mva", "loss_mw", "unit_mva", "load_mva")
 
@@ -52,15 +52,16 @@ def radial_network(seed):
     plain = random_network(seed, 10, loops=0, islands=2, generators=0)
     branches = replace(plain.branches, b_pu=0.01).changed(2, tap=0.97, shift_deg=30.0)
     twin = {name: values[:1] for name, values in branches.columns().items()} | {"circuit": "2"}
-    buses = replace(plain.buses, load_current_mw=1.0, load_admittance_mvar=1.0, shunt_mvar=0.5)
-    buses = replace(buses, load_mw=buses.load_mw / 3, load_mvar=buses.load_mvar / 3)
-    return replace(plain, buses=buses, branches=branches.extended(Branches.of(**twin)))
+    plain = with_sums(plain, load_current_mw=1.0, load_admittance_mvar=1.0, shunt_mvar=0.5)
+    sums = plain.totals
+    plain = with_sums(plain, load_mw=sums.load_mw / 3, load_mvar=sums.load_mvar / 3)
+    return replace(plain, branches=branches.extended(Branches.of(**twin)))
 
 
 @pytest.mark.parametrize("build", [awkward_network, radial_network])
 def test_every_kind_of_change_gives_what_the_edited_network_gives(build):
     network, rng, count = build(5), np.random.default_rng(0), 11
-    buses, units, size = network.buses, network.units, len(network.buses)
+    units, size = network.units, len(network.buses)
 
     def changes(most, rows):
         return BusChanges(rows, rng.uniform(-most, most, (count, 3, 2)) @ [1, 1j])
@@ -83,25 +84,26 @@ def test_every_kind_of_change_gives_what_the_edited_network_gives(build):
             for part in (cases.load_scale, cases.load_change, cases.injection, cases.shunt)
         )
         new = {
-            f"{part}_{unit}": getattr(buses, f"{part}_{unit}") * (1 + by) * cases.load_factor[case]
+            f"{part}_{unit}": getattr(network.totals, f"{part}_{unit}")
+            * (1 + by)
+            * cases.load_factor[case]
             for part in ("load", "load_current", "load_admittance")
             for unit, by in (("mw", scale.real), ("mvar", scale.imag))
         }
         new["load_mw"] += more.real
         new["load_mvar"] += more.imag
         new |= {
-            "fixed_mw": buses.fixed_mw + given.real,
-            "fixed_mvar": buses.fixed_mvar + given.imag,
+            "fixed_mw": network.totals.fixed_mw + given.real,
+            "fixed_mvar": network.totals.fixed_mvar + given.imag,
         }
         new["shunt_mw"], new["shunt_mvar"] = (
-            buses.shunt_mw - shunt.real,
-            buses.shunt_mvar + shunt.imag,
+            network.totals.shunt_mw - shunt.real,
+            network.totals.shunt_mvar + shunt.imag,
         )
         p_mw = units.p_mw * cases.generation_factor[case] + cases.unit_mw.spread(len(units))[case]
         setpoint = units.vm_setpoint_pu + cases.setpoint_pu.spread(len(units))[case]
         edited = replace(
-            network,
-            buses=replace(buses, **new),
+            with_sums(network, **new),
             units=replace(units, p_mw=p_mw, vm_setpoint_pu=setpoint),
         )
         assert_same(found, case, solver_for(edited).base)

@@ -160,16 +160,14 @@ def _with_unique_ids(network: Network) -> Network:
     low, high = np.sort([branches.from_bus, branches.to_bus], axis=0)
     circuits, twin_branches = _unique((low * len(network.buses) + high).tolist(), branches.circuit)
     ids, twin_units = _unique(units.bus.tolist(), units.id)
-    loads, shunts = (
-        replace(table, id=_unique(table.bus.tolist(), table.id)[0])
-        for table in (network.loads, network.shunts)
-    )
+    loads = network.loads
+    shunts = network.shunts
     network = replace(
         network,
         branches=replace(branches, circuit=circuits),
         units=replace(units, id=ids),
-        loads=loads,
-        shunts=shunts,
+        loads=replace(loads, id=_unique(loads.bus.tolist(), loads.id)[0]),
+        shunts=replace(shunts, id=_unique(shunts.bus.tolist(), shunts.id)[0]),
     )
     renamed = [branch_names(network)[row] for row in twin_branches]
     renamed += [unit_name(network, row) for row in twin_units]

@@ -25,12 +25,9 @@ from engine.powerflow.model.bus_branch import bus_branch_model
 def _series_model(network: Network) -> tuple[Ints, sparse.csr_array, Any]:
     """The nodes that are not grounded, their rows of the series admittances, and the factors."""
     branches = replace(network.branches, b_pu=0.0, from_shunt_pu=0j, to_shunt_pu=0j)  # type: ignore[arg-type]
-    buses = replace(network.buses, shunt_mw=0.0, shunt_mvar=0.0)  # type: ignore[arg-type]
     node, layout = bus_branch_model(network).node, topology(network)
     free = np.setdiff1d(node[layout.energised], node[layout.is_reference])
-    rows = bus_admittance(
-        replace(network, buses=buses, branches=branches, shunts=Shunts.empty()), node
-    )[free]
+    rows = bus_admittance(replace(network, branches=branches, shunts=Shunts.empty()), node)[free]
     return free, rows, splu(sparse.csc_array(rows[:, free])) if len(free) else None
 
 

@@ -1,5 +1,4 @@
 import tomllib
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from engine.studies import bands
 from engine.studies.bands.drivers import drivers
 from engine.studies.bands.report import outward, outward_power
 from engine.studies.bands.sampling import draw
-from tests.support import ROOT, load, network_of, random_network
+from tests.support import ROOT, load, network_of, random_network, with_sums
 
 REACHED = tomllib.loads((ROOT / "tests/cases/bands.toml").read_text())
 
@@ -228,5 +227,5 @@ def test_too_large_a_network_is_refused_before_any_power_flow():
         run(star)
     with pytest.raises(TooLargeError, match="at most 150 buses"):
         run("feeder476", certify=True)
-    light = replace(star, buses=replace(star.buses, load_mw=1.0))
+    light = with_sums(star, load_mw=1.0)
     assert run(light, method="monte_carlo", samples=3).samples == 3

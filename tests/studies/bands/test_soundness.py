@@ -16,7 +16,7 @@ from engine.network.model import BusKind
 from engine.powerflow.model.equations import Mode
 from engine.powerflow.solver import solver_for
 from engine.studies import bands
-from tests.support import network_of, random_network
+from tests.support import network_of, random_network, with_sums
 
 # The power flow's own error, in each quantity's unit.
 NOISE = {"vm_pu": 1e-8, "va_deg": 1e-6, "p_mw": 1e-5, "q_mvar": 1e-5, "loss_mw": 1e-5}
@@ -29,8 +29,9 @@ def odd_network(seed):
     buses, branches, units = network.buses, network.branches, network.units
     parts = ("load_current_mw", "load_current_mvar", "load_admittance_mw", "load_admittance_mvar")
     parts += ("shunt_mw", "shunt_mvar", "fixed_mw", "fixed_mvar")
-    buses = replace(buses, **{part: rng.uniform(-2, 6, len(buses)) for part in parts})
-    buses = buses.extended(type(buses).of(number=[40, 50], load_mw=9.0, load_mvar=-3.0))
+    network = with_sums(network, **{part: rng.uniform(-2, 6, len(buses)) for part in parts})
+    buses = buses.extended(type(buses).of(number=[40, 50]))
+    network = with_sums(replace(network, buses=buses), [-2, -1], load_mw=9.0, load_mvar=-3.0)
     shunts = rng.uniform(0, 0.01, (2, len(branches))) * (1 - 2j)
     branches = replace(
         branches,
@@ -107,13 +108,13 @@ def test_scenarios_are_the_network_with_its_loads_and_units_scaled():
     levels = np.array([[10 * (factors[kind] - 1) for kind in scenarios.inputs.kind]])
     loads = {
         name: values * (1.1 if name.endswith("_mw") else 0.9)
-        for name, values in network.buses.columns().items()
+        for name, values in network.totals.columns().items()
         if name.startswith("load_")
     }
     units = replace(
         network.units, p_mw=1.05 * network.units.p_mw, q_mvar=1.05 * network.units.q_mvar
     )
-    scaled = replace(network, buses=replace(network.buses, **loads), units=units)
+    scaled = replace(with_sums(network, **loads), units=units)
     expected = solver_for(scaled, False).base.voltage_pu
     assert scenarios.solve(levels).voltage_pu == pytest.approx(expected, abs=1e-8)
 

@@ -1,7 +1,5 @@
 """Settings, their files, and what is said when they are wrong."""
 
-from dataclasses import replace
-
 import pytest
 
 from engine.core.inputs import InputFile
@@ -10,7 +8,7 @@ from engine.network.edits import AddBank, Switch, apply_edits
 from engine.studies import run_study
 from engine.studies.capacitors import Settings, run
 from tests.studies.capacitors.feeders import LEVELS, random_feeder, sample, settings_of
-from tests.support import load, network_of
+from tests.support import load, network_of, with_sums
 
 
 @pytest.mark.parametrize(
@@ -43,9 +41,9 @@ def test_a_level_with_no_solution_is_named():
 
 def test_levels_may_solve_where_the_network_as_stored_does_not():
     network = random_feeder(0, 5)
-    buses = replace(network.buses, load_mw=100 * network.totals.load_mw)
+    heavy = with_sums(network, load_mw=100 * network.totals.load_mw)
     levels = [LEVELS[0] | {"factor": 0.01, "hours": 8760}]
-    assert run(replace(network, buses=buses), settings_of(levels=levels)).base_cost > 0
+    assert run(heavy, settings_of(levels=levels)).base_cost > 0
 
 
 def test_odd_hours_and_useless_candidates_get_warnings():

@@ -1,10 +1,9 @@
 import json
-from dataclasses import replace
 
 import pytest
 
 from engine import NoSolutionError, run_study
-from tests.support import load, network_of
+from tests.support import load, network_of, with_sums
 
 
 def test_a_two_bus_flow_matches_its_closed_form():
@@ -52,7 +51,7 @@ def test_a_reference_past_its_limits_is_named():
 
 def test_no_solution_names_buses():
     network = load("feeder33.m")
-    heavy = replace(network, buses=network.buses.changed(17, load_mw=90))
+    heavy = with_sums(network, 17, load_mw=90)
     with pytest.raises(NoSolutionError, match=r"mismatch is .* at bus \d+"):
         run_study("flow", heavy)
 

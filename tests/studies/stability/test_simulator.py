@@ -13,7 +13,7 @@ from engine.formats import read_network
 from engine.network.edits import AddLine, apply_edits
 from engine.network.model import Branches, Buses
 from engine.studies import run_study, stability
-from tests.support import PUBLIC, needs_public, random_network
+from tests.support import PUBLIC, needs_public, random_network, with_sums
 from tests.swings import CASES, equal_areas, one_machine, plain_spread, sample, simulators
 
 
@@ -69,7 +69,7 @@ def random_case(seed, generators=3):
         "fixed_mw": 0.5,
         "shunt_mvar": 1.0,
     }
-    network = replace(network, buses=replace(network.buses, **loads))
+    network = with_sums(network, **loads)
     network = apply_edits(network, [AddLine(from_bus=1, to_bus=4, r_pu=0.01, x_pu=0.1)])
     rows = [
         {"bus": int(bus) + 1, "inertia_s": rng.uniform(2, 6), "damping_pu": rng.uniform(0, 3)}
@@ -153,10 +153,10 @@ def test_vector_groups_jumpers_and_dead_buses_change_nothing():
     assert _times(replace(network, branches=turned)) == expected
 
     load = int(network.totals.load_mw.argmax())
-    moved = {key: [getattr(network.buses, key)[load], 9.0] for key in ("load_mw", "load_mvar")}
-    buses = network.buses.changed(load, load_mw=0, load_mvar=0).extended(
-        Buses.of(number=[50, 60], **moved)
-    )
+    moved = {key: [getattr(network.totals, key)[load], 9.0] for key in ("load_mw", "load_mvar")}
+    buses = network.buses.extended(Buses.of(number=[50, 60]))
+    network = with_sums(replace(network, buses=buses), load, load_mw=0, load_mvar=0)
+    network = with_sums(network, [9, 10], **moved)
     jumper = Branches.of(from_bus=[load], to_bus=9, circuit="1", x_pu=0.0)
     assert _times(replace(network, buses=buses, branches=branches.extended(jumper))) == expected
 

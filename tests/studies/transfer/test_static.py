@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from engine.powerflow.solver import solver_for
 from engine.studies import run_study
 from engine.studies.transfer.opf import solver as opf
 from engine.studies.transfer.opf.plants import plants_of
-from tests.support import ROOT, load, network_of, random_network
+from tests.support import ROOT, load, network_of, random_network, with_sums
 from tests.swings import CASES, sample
 
 LIMITS = {"generator_voltage_pu": [0.95, 1.05], "bus_voltage_pu": [0.8, 1.2], "region_rays": 0}
@@ -79,7 +78,7 @@ def _by_power_flows(network, outages):
 def test_agrees_with_a_search_over_power_flows(seed, secured):
     network = random_network(seed, loops=5)
     loads = {"load_current_mw": 2.0, "load_admittance_mvar": 1.0, "fixed_mw": 0.5, "shunt_mw": 0.2}
-    network = replace(network, buses=replace(network.buses, **loads))
+    network = with_sums(network, **loads)
     branches = network.branches
     last = f"{branches.from_bus[-2] + 1}-{branches.to_bus[-2] + 1}:{branches.circuit[-2]}"
     outages = [last] if secured else []
