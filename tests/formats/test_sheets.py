@@ -22,8 +22,8 @@ def feeder(text=HEADER + SECTIONS, **options):
 
 def test_the_33_bus_feeder_typed_in_ohms_and_kilowatts_has_its_published_loss():
     sample = load("feeder33.m")
-    buses, lines, base_ohm = sample.buses, sample.branches, 12.66**2 / sample.base_mva
-    load_kva = 1000 * buses.nominal_load_mva[lines.to_bus] * lines.in_service
+    lines, base_ohm = sample.branches, 12.66**2 / sample.base_mva
+    load_kva = 1000 * sample.totals.nominal_load_mva[lines.to_bus] * lines.in_service
     columns = [lines.from_bus + 1, lines.to_bus + 1, lines.r_pu * base_ohm, lines.x_pu * base_ohm]
     columns += [load_kva.real, load_kva.imag, lines.in_service]
     header = ["De", "Para", "R (Ω)", "X (Ω)", "P (kW)", "Q (kVAr)", "Estado"]
@@ -116,8 +116,10 @@ def test_loads_and_coordinates_may_have_tables_of_their_own():
         loads_csv="bus,kW,kvar\n2,100,10\n2,50,5\n",
         bus_coordinates_csv="bus,lon,lat\n1,-43.2,-22.9\n2,-43.1,-22.8\n",
     )
-    buses = read("net.zip", content, base_kv=10).buses
-    assert (buses.load_mw[1], buses.x[0], buses.y[1]) == approx((0.15, -43.2, -22.8))
+    network = read("net.zip", content, base_kv=10)
+    buses = network.buses
+    assert network.loads.p_mw == approx([0.1, 0.05])
+    assert (buses.x[0], buses.y[1]) == approx((-43.2, -22.8))
 
 
 def test_generation_may_stand_in_the_table_of_buses():

@@ -16,7 +16,17 @@ from engine.formats.common.open_ends import with_open_ends
 from engine.formats.common.origin import BusIndex, Origin
 from engine.formats.interop import column, library, names
 from engine.formats.interop.pandapower_json import plain_network, stored_fields
-from engine.network.model import Branches, Buses, BusKind, Network, Note, Units
+from engine.network.model import (
+    Branches,
+    Buses,
+    BusKind,
+    Injections,
+    Loads,
+    Network,
+    Note,
+    Shunts,
+    Units,
+)
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
 _READ_HERE = ("load", "sgen", "gen", "dcline", "switch", "poly_cost", "pwl_cost")
@@ -65,7 +75,14 @@ class _Case:
         branches = functools.reduce(Branches.extended, [*parts, self._bus_switches(buses)])
         net = self._net
         network = Network(
-            self._file_name, net.sn_mva, buses, branches, units, net.f_hz, notes=(*self._notes(),)
+            self._file_name,
+            net.sn_mva,
+            buses,
+            branches,
+            units,
+            net.f_hz,
+            notes=(*self._notes(),),
+            **self._equipment(),
         )
         return with_open_ends(network, self._closed_ends(buses, branches))
 
@@ -89,25 +106,25 @@ class _Case:
             ([self._rows("xward")], net.xward),
         ):
             buses = buses.extended(star_points(buses, ends, _is_on(owners)))
-        return self._with_loads(buses)
+        return buses
 
-    def _with_loads(self, buses: Buses) -> Buses:
+    def _equipment(self) -> dict[str, Any]:
         """pandapower's own bus matrix holds the shunts, wards, motors and storage."""
-        loads, links, others = self._net.load, self._net.dcline, self._ppc["bus"][self._ppc_rows]
-
-        def total(table: str, values: Floats, field: str = "bus") -> Floats:
-            weights = values * _is_on(self._net[table])
-            return np.bincount(self._rows(table, field), weights, len(buses)).astype(np.float64)
-
-        columns = {"shunt_mw": others[:, 4], "shunt_mvar": others[:, 5]}
-        for part, unit, other in (("p", "mw", others[:, 2]), ("q", "mvar", others[:, 3])):
-            load = column(loads, f"{part}_{unit}") * column(loads, "scaling", 1)
+        table, links, others = self._net.load, self._net.dcline, self._ppc["bus"][self._ppc_rows]
+        columns = {}
+        for part, unit in (("p", "mw"), ("q", "mvar")):
+            load = column(table, f"{part}_{unit}") * column(table, "scaling", 1)
             current, admittance = (
-                column(loads, f"const_{k}_{part}_percent", 0) / 100 for k in "iz"
+                column(table, f"const_{k}_{part}_percent", 0) / 100 for k in "iz"
             )
-            columns[f"load_{unit}"] = other + total("load", load * (1 - current - admittance))
-            columns[f"load_current_{unit}"] = total("load", load * current)
-            columns[f"load_admittance_{unit}"] = total("load", load * admittance)
+            columns[f"{part}_{unit}"] = load * (1 - current - admittance)
+            columns[f"current_{unit}"] = load * current
+            columns[f"admittance_{unit}"] = load * admittance
+        loads = Loads.of(bus=self._rows("load"), in_service=_is_on(table), **columns)
+        rows = np.flatnonzero(others[:, 2:4].any(axis=1))
+        loads = loads.extended(Loads.of(bus=rows, p_mw=others[rows, 2], q_mvar=others[rows, 3]))
+        rows = np.flatnonzero(others[:, 4:6].any(axis=1))
+        shunts = Shunts.of(bus=rows, p_mw=others[rows, 4], q_mvar=others[rows, 5])
         sent_mw, stored = column(links, "p_mw"), self._net.res_dcline.reindex(links.index)
         loss_mw = np.abs(sent_mw) * column(links, "loss_percent", 0) / 100 + column(
             links, "loss_mw", 0
@@ -116,11 +133,16 @@ class _Case:
             "from": -sent_mw - loss_mw * (sent_mw < 0),
             "to": sent_mw - loss_mw * (sent_mw >= 0),
         }
-        columns["fixed_mw"] = sum(total("dcline", mw, f"{end}_bus") for end, mw in ends_mw.items())
-        columns["fixed_mvar"] = sum(
-            total("dcline", -column(stored, f"q_{end}_mvar", 0), f"{end}_bus") for end in ends_mw
+        start, end = (
+            Injections.of(
+                bus=self._rows("dcline", f"{end}_bus"),
+                p_mw=p_mw,
+                q_mvar=-column(stored, f"q_{end}_mvar", 0),
+                in_service=_is_on(links),
+            )
+            for end, p_mw in ends_mw.items()
         )
-        return replace(buses, **columns)
+        return {"loads": loads, "shunts": shunts, "injections": start.extended(end)}
 
     def _with_units(self, buses: Buses) -> tuple[Buses, Units]:
         net = self._net

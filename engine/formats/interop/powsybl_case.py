@@ -19,7 +19,7 @@ from engine.formats.common.open_ends import with_open_ends
 from engine.formats.common.text import decode
 from engine.formats.interop import column, library
 from engine.formats.interop.powsybl_grid import BASE_MVA, Grid
-from engine.network.model import Buses, BusKind, Network, Note, Units
+from engine.network.model import Buses, BusKind, Injections, Loads, Network, Note, Shunts, Units
 
 _FREQUENCY_HZ = 50.0  # These formats state none, and are European.
 _BOUNDARY_HINT = " Zip all its profiles together, the boundary set included."
@@ -34,14 +34,21 @@ def read_powsybl(kind: str, files: Sequence[InputFile], name: str) -> Network:
         grid = Grid(case, name)
         if not len(grid.buses):
             raise InputError(f"{name} holds no buses.")
-        buses, units = _with_units(_with_injections(grid), grid, case)
+        buses, units = _with_units(grid.buses, grid, case)
         branches, closed = grid.branches()
         # A branch whose two ends are switched to one bus carries nothing.
         branches = replace(
             branches, in_service=branches.in_service & (branches.from_bus != branches.to_bus)
         )
         network = Network(
-            name, BASE_MVA, buses, branches, units, _FREQUENCY_HZ, notes=(*_notes(grid),)
+            name,
+            BASE_MVA,
+            buses,
+            branches,
+            units,
+            _FREQUENCY_HZ,
+            notes=(*_notes(grid),),
+            **_equipment(grid),
         )
         return finished(with_open_ends(network, closed), label)
 
@@ -68,35 +75,36 @@ def _is_on(table: Any) -> Bools:
     return np.asarray(table.connected.to_numpy(bool))
 
 
-def _with_injections(grid: Grid) -> Buses:
-    buses = grid.buses
-
-    def total(table: Any, values: Floats) -> Floats:
-        return np.bincount(grid.rows(table), values * _is_on(table), len(buses)).astype(np.float64)
-
+def _equipment(grid: Grid) -> dict[str, Any]:
     loads, shunts, boundary = grid.table("loads"), grid.table("shunt_compensators"), grid.boundary
-    fixed_mw, fixed_mvar = np.zeros((2, len(buses)))
-    for table, p_mw, q_mvar in _fixed_devices(grid):
-        fixed_mw, fixed_mvar = fixed_mw + total(table, p_mw), fixed_mvar + total(table, q_mvar)
-    is_outer = _is_on(boundary) & ~boundary.paired.to_numpy(bool)
     generation = grid.table("boundary_lines_generation").reindex(boundary.index)
-    outer_mw, outer_mvar = (
-        np.bincount(
-            grid.boundary_node,
-            (column(generation, f"target_{part}", 0) - column(boundary, f"{part}0", 0)) * is_outer,
-            len(buses),
+    injections = Injections.of(
+        bus=grid.boundary_node,
+        p_mw=column(generation, "target_p", 0) - column(boundary, "p0", 0),
+        q_mvar=column(generation, "target_q", 0) - column(boundary, "q0", 0),
+        in_service=_is_on(boundary),
+    ).taken(~boundary.paired.to_numpy(bool))
+    for table, p_mw, q_mvar in _fixed_devices(grid):
+        more = Injections.of(
+            bus=grid.rows(table), p_mw=p_mw, q_mvar=q_mvar, in_service=_is_on(table)
         )
-        for part in "pq"
-    )
-    return replace(
-        buses,
-        load_mw=total(loads, column(loads, "p0", 0)),
-        load_mvar=total(loads, column(loads, "q0", 0)),
-        shunt_mw=total(shunts, column(shunts, "g", 0)) * buses.base_kv**2,
-        shunt_mvar=total(shunts, column(shunts, "b", 0)) * buses.base_kv**2,
-        fixed_mw=fixed_mw + outer_mw,
-        fixed_mvar=fixed_mvar + outer_mvar,
-    )
+        injections = injections.extended(more)
+    square_kv = grid.buses.base_kv[grid.rows(shunts)] ** 2
+    return {
+        "injections": injections,
+        "loads": Loads.of(
+            bus=grid.rows(loads),
+            p_mw=column(loads, "p0", 0),
+            q_mvar=column(loads, "q0", 0),
+            in_service=_is_on(loads),
+        ),
+        "shunts": Shunts.of(
+            bus=grid.rows(shunts),
+            p_mw=column(shunts, "g", 0) * square_kv,
+            q_mvar=column(shunts, "b", 0) * square_kv,
+            in_service=_is_on(shunts),
+        ),
+    }
 
 
 def _fixed_devices(grid: Grid) -> Iterator[tuple[Any, Floats, Floats]]:

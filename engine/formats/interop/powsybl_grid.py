@@ -2,6 +2,7 @@
 
 import functools
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class Grid:
             va_deg=buses.va_deg[near],
         )
         labels = [lines.pairing_key.iloc[row] or keys[row] for row in first]
-        return buses.extended(nodes.changed(slice(None), name=labels)), len(buses) + node
+        return buses.extended(replace(nodes, name=labels)), len(buses) + node
 
     def branches(self) -> tuple[Branches, Bools]:
         """Every branch, and whether each of its two ends is connected."""

@@ -24,15 +24,6 @@ _KIND_WORDS = {
     BusKind.ISOLATED: "isolated off isolada desligada",
 }
 _KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split()}
-_SUMMED = {
-    "shunt p": "shunt_mw",
-    "current load p": "load_current_mw",
-    "current load q": "load_current_mvar",
-    "admittance load p": "load_admittance_mw",
-    "admittance load q": "load_admittance_mvar",
-    "fixed injection p": "fixed_mw",
-    "fixed injection q": "fixed_mvar",
-}
 _STATED = {
     "voltage": "vm_pu",
     "angle": "va_deg",
@@ -108,48 +99,16 @@ class BusLabels:
 def read_buses(book: Book, labels: BusLabels, scales: Scales) -> Buses:
     buses = labels.bare_buses()
     for table in (*book.buses, *book.additions):
-        rows = labels.rows(table, "bus")
-        buses = _with_attributes(_with_loads(buses, table, rows, scales), table, rows, scales)
-        buses = _added(
-            buses, rows, {name: scales.power(table, key) for key, name in _SUMMED.items()}
-        )
-    for table in book.branches:  # In a feeder's table, a section's load is at its far end.
+        buses = _with_attributes(buses, table, labels.rows(table, "bus"), scales)
+    for table in book.branches:
         ends = labels.rows(table, "from"), labels.rows(table, "to")
-        buses, kv = _with_loads(buses, table, ends[1], scales), scales.kv(table)
+        kv = scales.kv(table)
         if kv.any() and len(set(kv[kv > 0])) == 1 and not buses.base_kv.any():
             buses = replace(buses, base_kv=kv.max())
         for rows in ends[::-1]:
             lacks = (kv > 0) & (buses.base_kv[rows] == 0)
             buses = buses.changed(rows[lacks], base_kv=kv[lacks])
     return buses.changed(buses.base_kv == 0, base_kv=scales.default_kv)
-
-
-def _added(buses: Buses, rows: Ints, columns: dict[str, Floats]) -> Buses:
-    totals = {
-        name: getattr(buses, name) + np.bincount(rows, values, len(buses))
-        for name, values in columns.items()
-    }
-    return replace(buses, **totals)
-
-
-def _with_loads(buses: Buses, table: Table, rows: Ints, scales: Scales) -> Buses:
-    p_mw, q_mvar = scales.power(table, "load p"), scales.power(table, "load q")
-    if table.has("load s") and not table.has("load p"):
-        size_mva = scales.power(table, "load s")
-        p_mw = size_mva * _power_factors(table, size_mva)
-    if not table.has("load q") and table.has("power factor"):
-        q_mvar = p_mw * np.tan(np.arccos(_power_factors(table, p_mw)))
-    shunt_mvar = scales.power(table, "shunt q")
-    return _added(buses, rows, {"load_mw": p_mw, "load_mvar": q_mvar, "shunt_mvar": shunt_mvar})
-
-
-def _power_factors(table: Table, load: Floats) -> Floats:
-    factors = np.where(load == 0, 1.0, table.numbers("power factor", 0.0))
-    demand = "must be above 0 and at most 1"
-    table.origin.require(
-        (factors > 0) & (factors <= 1), table.heading("power factor"), factors, demand
-    )
-    return factors
 
 
 def per_unit_voltages(table: Table, key: str) -> Floats:

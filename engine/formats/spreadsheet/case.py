@@ -12,9 +12,11 @@ from engine.formats.common.assembly import finished, ratings
 from engine.formats.common.options import MissingInformationError, ReadOptions
 from engine.formats.spreadsheet.book import Book, read_book
 from engine.formats.spreadsheet.buses import BusLabels, per_unit_voltages, read_buses
+from engine.formats.spreadsheet.demand import read_demand
 from engine.formats.spreadsheet.scales import Scales
 from engine.formats.tabular.tables import Table
-from engine.network.model import Branches, Buses, BusKind, Network, Note, Units
+from engine.network.controls import Areas
+from engine.network.model import Branches, Buses, BusKind, Loads, Network, Note, Units
 from engine.network.names import bus_label
 from engine.network.topology import Topology
 
@@ -23,7 +25,8 @@ def read_sheets(files: Sequence[InputFile], name: str, options: ReadOptions) -> 
     book = read_book(files)
     labels, scales = BusLabels(book), Scales(book, options)
     buses = read_buses(book, labels, scales)
-    scales.choose_base(float(np.abs(buses.load_mw).sum()))
+    loads, shunts, injections = read_demand(book, labels, scales)
+    scales.choose_base(float(np.abs(loads.p_mw).sum()))
     branches = [_branches(table, buses, labels, scales) for table in book.branches]
     _check_distinct(book, branches)
     buses, units = _all_units(book, buses, labels, scales)
@@ -34,8 +37,12 @@ def read_sheets(files: Sequence[InputFile], name: str, options: ReadOptions) -> 
         functools.reduce(Branches.extended, branches),
         units,
         frequency_hz=book.facts.get("frequency", 60.0),
-        area_names=_area_names(book),
-        notes=(*book.notes, *_doubts(book, buses)),
+        frequency_is_stated="frequency" in book.facts,
+        loads=loads,
+        shunts=shunts,
+        injections=injections,
+        areas=_areas(book),
+        notes=(*book.notes, *_doubts(book, loads)),
     )
     return finished(_with_source(network, labels, options), "Tables")
 
@@ -190,23 +197,23 @@ def _is_feeder(network: Network, heads: list[int]) -> bool:
     return len(heads) == 1 and Topology(network).is_radial
 
 
-def _area_names(book: Book) -> tuple[tuple[int, str], ...]:
+def _areas(book: Book) -> Areas:
     names = {
         int(area): name
         for table in book.buses
         for area, name in zip(table.numbers("area", 1), table.texts("area name"), strict=True)
         if name
     }
-    return tuple(sorted(names.items()))
+    return Areas.of(number=sorted(names), name=[names[number] for number in sorted(names)])
 
 
-def _doubts(book: Book, buses: Buses) -> Iterator[Note]:
+def _doubts(book: Book, loads: Loads) -> Iterator[Note]:
     tables = (*book.buses, *book.additions, *book.branches)
     if not all(table.has("r") for table in book.branches):
         yield Note("doubtful", "The branches have no column of resistance, so it is zero.")
-    if not buses.nominal_load_mva.any():
+    if not len(loads):
         yield Note("doubtful", "No load was found in any table.")
-    if buses.load_mw.any() and not any(t.has("load q") or t.has("power factor") for t in tables):
+    if loads.p_mw.any() and not any(t.has("load q") or t.has("power factor") for t in tables):
         yield Note("doubtful", "The loads have no column of reactive power, so it is zero.")
     loaded = [table.origin.place for table in tables if table.numbers("load p", 0.0).any()]
     if len(loaded) > 1:

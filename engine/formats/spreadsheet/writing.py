@@ -40,16 +40,18 @@ def _sheet(name: str, always: dict[str, Any], where_used: dict[str, Any]) -> She
 
 
 def _buses(network: Network) -> Sheet:
-    buses, area_names = network.buses, dict(network.area_names)
+    buses = network.buses
+    totals = network.totals
+    area_names = dict(zip(network.areas.number.tolist(), network.areas.name, strict=True))
     always = {
         "Bus": buses.number,
         "Name": buses.name,
         "Type": [_TYPES[kind] for kind in buses.kind.tolist()],
         "Base kV": buses.base_kv,
-        "Load P (MW)": buses.load_mw,
-        "Load Q (Mvar)": buses.load_mvar,
-        "Shunt P (MW)": buses.shunt_mw,
-        "Shunt Q (Mvar)": buses.shunt_mvar,
+        "Load P (MW)": totals.load_mw,
+        "Load Q (Mvar)": totals.load_mvar,
+        "Shunt P (MW)": totals.shunt_mw,
+        "Shunt Q (Mvar)": totals.shunt_mvar,
         "Voltage (pu)": buses.vm_pu,
         "Angle (deg)": buses.va_deg,
         "V min (pu)": buses.vm_min_pu.clip(0, 2),
@@ -59,12 +61,12 @@ def _buses(network: Network) -> Sheet:
     }
     where_used = {
         "Area name": [area_names.get(area, "") for area in buses.area.tolist()],
-        "Current load P (MW)": buses.load_current_mw,
-        "Current load Q (Mvar)": buses.load_current_mvar,
-        "Admittance load P (MW)": buses.load_admittance_mw,
-        "Admittance load Q (Mvar)": buses.load_admittance_mvar,
-        "Fixed injection P (MW)": buses.fixed_mw,
-        "Fixed injection Q (Mvar)": buses.fixed_mvar,
+        "Current load P (MW)": totals.load_current_mw,
+        "Current load Q (Mvar)": totals.load_current_mvar,
+        "Admittance load P (MW)": totals.load_admittance_mw,
+        "Admittance load Q (Mvar)": totals.load_admittance_mvar,
+        "Fixed injection P (MW)": totals.fixed_mw,
+        "Fixed injection Q (Mvar)": totals.fixed_mvar,
         "Star point": buses.is_internal,
     }
     return _sheet("Buses", always | {"X": buses.x, "Y": buses.y}, where_used)
