@@ -15,10 +15,10 @@ from benchmarks.powerflow_peers import (
 )
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
-from engine.network.names import find_contingencies
 from engine.network.topology import topology
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import find_contingencies
 
 # The case, how many of its outages are timed, and the least ratio.
 OUTAGES = (

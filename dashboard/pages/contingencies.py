@@ -1,7 +1,7 @@
 """The ranked contingencies. A click on one shows the state that it leaves."""
 
 from dashboard.pages.base import Change, Effort, Event, Tab, View
-from dashboard.pages.outage_state import StatePage
+from dashboard.pages.shared.post_contingency import StatePage
 from dashboard.ui import charts
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable

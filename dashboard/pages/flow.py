@@ -1,7 +1,7 @@
 """The power flow: voltages, loadings and flow directions."""
 
 from dashboard.pages.base import Effort, Tab, View
-from dashboard.pages.outage_state import StatePage
+from dashboard.pages.shared.post_contingency import StatePage
 from dashboard.ui.controls import Component
 from dashboard.ui.text import hint
 from engine.network.model import Network

@@ -13,9 +13,10 @@ from engine.core.wording import counted, listed
 from engine.dynamics.models.classical import Machines
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_label, bus_label, find_bus, find_contingency
+from engine.network.names import branch_label, bus_label, find_bus
 from engine.network.topology import Topology, topology
 from engine.powerflow.model.admittance import branch_admittances
+from engine.security.contingency import Contingency, find_contingency
 from engine.studies.stability.settings import FaultRow, Settings
 
 FIELD = "faults"

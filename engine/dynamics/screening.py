@@ -15,9 +15,10 @@ from engine.dynamics.simulation import Simulator
 from engine.errors import InputError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_names
+from engine.network.names import branch_names
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import Contingency
 from engine.studies.stability.settings import Settings
 
 _MAX_SIMULATED = 300

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from engine.errors import InputError
 from engine.network.model import Branches, BusKind, Injections, Loads, Network, Shunts, Units
-from engine.network.names import find_branch, find_bus, find_contingency, find_units
+from engine.network.names import find_branch, find_bus, find_equipment, find_units
 
 
 class _Edit(BaseModel):
@@ -24,7 +24,7 @@ class Switch(_Edit):
     in_service: bool
 
     def applied(self, network: Network) -> Network:
-        outage = find_contingency(network, self.equipment)
+        outage = find_equipment(network, self.equipment)
         branches = network.branches.changed(list(outage.branches), in_service=self.in_service)
         units = network.units.changed(list(outage.units), in_service=self.in_service)
         return replace(network, branches=branches, units=units)

@@ -50,6 +50,7 @@ class Buses(Columns):
     x: Floats = column(np.float64, np.nan)  # drawing position: east, then north
     y: Floats = column(np.float64, np.nan)
     is_internal: Bools = column(np.bool_, False)  # made by a reader, such as a star point
+    is_monitored: Bools = column(np.bool_, True)  # whether a study judges its voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,7 @@ class Branches(Columns):
     in_service: Bools = column(np.bool_, True)
     is_transformer: Bools = column(np.bool_, False)
     rating_is_current: Bools = column(np.bool_, False)
+    is_monitored: Bools = column(np.bool_, True)  # whether a study judges its loading
     min_angle_deg: Floats = column(np.float64, -np.inf)  # of the from bus less the to bus
     max_angle_deg: Floats = column(np.float64, np.inf)
     is_metered_at_to: Bools = column(np.bool_, False)  # where a tie's interchange is measured

@@ -4,21 +4,21 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from engine.core.wording import listed, suggestion
 from engine.errors import InputError
-from engine.network.model import Network
-from engine.network.topology import topology
+from engine.network.model import BranchGroup, Network
 
 _UNIT = re.compile(r"(?:gen|generator|unit)\s+(.+)", re.IGNORECASE)
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212", "------")
 
 
 @dataclass(frozen=True)
-class Contingency:
-    """Branch and unit rows that are lost together."""
+class Equipment:
+    """Branch and unit rows under one name."""
 
     name: str
     branches: tuple[int, ...] = ()
@@ -46,7 +46,15 @@ def _branch_names(network: Network) -> list[str]:
     return [f"{a}-{b}:{c}" for a, b, c in zip(starts, ends, branches.circuit, strict=True)]
 
 
+def group_name(network: Network, group: BranchGroup) -> str:
+    """`I-J-K:CIRCUIT` for a three-winding transformer, `I-J:&1` for a multi-section line."""
+    ends = "-".join(str(network.buses.number[row]) for row in group.buses)
+    is_line = group.kind == "multi-section line"
+    return f"{ends}:&{group.circuit.lstrip('&')}" if is_line else f"{ends}:{group.circuit}"
+
+
 def unit_name(network: Network, row: int) -> str:
+    """`gen BUS:ID`."""
     return f"gen {network.buses.number[network.units.bus[row]]}:{network.units.id[row]}"
 
 
@@ -155,6 +163,7 @@ def _circuits_between(network: Network, ends: str) -> list[tuple[int, int]]:
 
 
 def find_branch(network: Network, name: str, field: str | None = None) -> int:
+    """The row of the branch with this name."""
     return find_branch_from(network, name, field)[0]
 
 
@@ -177,41 +186,50 @@ def find_units(network: Network, name: str, field: str | None = None) -> list[in
     return rows
 
 
-def find_contingency(
+def _group_spellings(network: Network) -> dict[str, set[BranchGroup]]:
+    """Each group under its own name, and under its buses in any order, by number or by name."""
+    buses = network.buses
+    spellings = defaultdict(set)
+    for group in network.branch_groups:
+        circuit = group_name(network, group).partition(":")[2]
+        for rows in permutations(group.buses):
+            for words in (buses.number, buses.name):
+                ends = _folded("-".join(str(words[row]) for row in rows))
+                spellings[f"{ends}:{_folded(circuit)}"].add(group)
+                if not _circuits_between(network, ends):
+                    spellings[ends].add(group)
+        if group.name:
+            spellings[_folded(group.name)].add(group)
+    return dict(spellings)
+
+
+def _find_one(network: Network, name: str, field: str | None) -> Equipment:
+    text = _folded(name)
+    if _UNIT.fullmatch(text) and not _circuits_between(network, text):
+        units = find_units(network, name, field)
+        first = unit_name(network, units[0])
+        return Equipment(first if ":" in name else first.partition(":")[0], (), tuple(units))
+    spellings = network.derived(_group_spellings)
+    groups = spellings.get(text) or spellings.get(re.sub(r" ?([-:]) ?", r"\1", text), set())
+    if len(groups) > 1:
+        known = listed(sorted(group_name(network, group) for group in groups), most=20)
+        raise InputError(f'"{name}" fits {known}. Name one of them.', field)
+    for group in groups:
+        return Equipment(group_name(network, group), group.branches)
+    row = find_branch(network, name, field)
+    return Equipment(branch_names(network)[row], (row,))
+
+
+def find_equipment(
     network: Network, entry: str | Sequence[str], field: str | None = None
-) -> Contingency:
-    """A branch, a `gen BUS`, or several of these, as a list or joined by ` + `."""
-    names: dict[str, None] = {}
-    branches: set[int] = set()
-    units: set[int] = set()
-    for part in entry.split(" + ") if isinstance(entry, str) else entry:
-        if _UNIT.fullmatch(part.strip()) and not _circuits_between(network, _folded(part)):
-            rows = find_units(network, part, field)
-            units.update(rows)
-            name = unit_name(network, rows[0])
-            names[name if ":" in part else name.partition(":")[0]] = None
-        else:
-            row = find_branch(network, part, field)
-            branches.add(row)
-            names[branch_names(network)[row]] = None
-    if not names:
+) -> Equipment:
+    """A branch, a whole transformer or line, a `gen BUS`, or several: listed or joined by ` + `."""
+    names = entry.split(" + ") if isinstance(entry, str) else entry
+    parts = [_find_one(network, name, field) for name in names]
+    if not parts:
         raise InputError("An outage must name at least one branch or unit.", field)
-    return Contingency(" + ".join(names), tuple(sorted(branches)), tuple(sorted(units)))
-
-
-def find_contingencies(
-    network: Network, entries: str | Iterable[str | Sequence[str]], field: str = "contingencies"
-) -> list[Contingency]:
-    """`"none"`, `"all"` (every in-service branch, singly) or a list, without repeats."""
-    if entries == "none":
-        return []
-    if entries == "all":
-        names = branch_names(network)
-        return [
-            Contingency(names[r], (r,)) for r in np.flatnonzero(topology(network).closed).tolist()
-        ]
-    distinct: dict[object, Contingency] = {}
-    for entry in [entries] if isinstance(entries, str) else entries:
-        outage = find_contingency(network, entry, field)
-        distinct.setdefault((outage.branches, outage.units), outage)
-    return list(distinct.values())
+    return Equipment(
+        " + ".join(dict.fromkeys(part.name for part in parts)),
+        tuple(sorted({row for part in parts for row in part.branches})),
+        tuple(sorted({row for part in parts for row in part.units})),
+    )

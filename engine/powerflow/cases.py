@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.network.names import Contingency
+from engine.network.names import Equipment
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Cases:
     start_pu: Complexes | None = None  # (count, buses) first guess, in place of the base case
 
     @classmethod
-    def of_contingencies(cls, outages: Sequence[Contingency]) -> Self:
+    def of_contingencies(cls, outages: Sequence[Equipment]) -> Self:
         return cls(
             len(outages),
             branches_out=padded([outage.branches for outage in outages]),

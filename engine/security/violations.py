@@ -1,4 +1,4 @@
-"""The ratings and voltage limits that a solved state breaks, told apart from the base case's."""
+"""The limits that solved states break, told apart from those that were broken before."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -7,41 +7,52 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.schema import Record, about
-from engine.network.model import Network
+from engine.core.wording import power
 from engine.network.names import branch_names
 from engine.powerflow.solutions import Solutions
+from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits, operating_limits
 
-# A limit that was already broken counts as worsened beyond these.
-WORSENED_RATING = 0.02
-WORSENED_PU = 0.005
 # In a severity, this far past a voltage limit weighs as much as an overload of 100%.
 SEVERITY_PU = 0.1
-_ROUND_OFF = 1e-6
 
 Change = Literal["new", "worsened", "already there"]
 CHANGES: tuple[Change, ...] = ("new", "worsened", "already there")
+NEW, WORSENED, ALREADY_THERE = range(3)
 
 
 class Violation(Record):
+    """One broken limit. The element is `FROM-TO:CIRCUIT`, `bus N`, or `gen N` for a bus's units."""
+
     element: Annotated[str, about("Element")]
-    kind: Annotated[Literal["overload", "low voltage", "high voltage"], about("Violation")]
+    kind: Annotated[
+        Literal["overload", "low voltage", "high voltage", "over capacity"], about("Violation")
+    ]
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     limit: Annotated[str, about("Limit")]
+    missing_mw: Annotated[float | None, about("Missing", unit="MW")] = None
+
+    @property
+    def clause(self) -> str:
+        """What happens, for a sentence: `takes bus 43 to 0.931 pu`."""
+        if self.missing_mw is not None:
+            return f"asks {power(self.missing_mw)} more of {self.element} than its {self.limit}"
+        if self.loading is None:
+            return f"takes {self.element} to {self.vm_pu:.3f} pu"
+        digits = 1 if self.loading < 1.01 else 0
+        return f"takes {self.element} to {self.loading:.{digits}%}"
 
 
 @dataclass(frozen=True)
 class Breaches:
-    """Broken limits, one entry each, case by case and the most severe first.
-
-    A limit is a branch row, then a bus row's lower limit, then its upper one.
-    """
+    """Broken limits as arrays, one entry each, case by case and the most severe first."""
 
     case: Ints
-    limit: Ints
-    value: Floats  # the loading or the voltage
+    limit: Ints  # into the `OperatingLimits`
+    excess: Floats
+    bound: Floats  # MVA, pu or MW
     change: Ints  # into CHANGES
-    severity: Floats  # how much further past the limit than the base case
+    severity: Floats  # how much further past the limit than before
 
     def __getitem__(self, chosen: Bools | Ints | slice) -> "Breaches":
         return Breaches(*(column[chosen] for column in vars(self).values()))
@@ -50,56 +61,67 @@ class Breaches:
         return len(self.case)
 
 
-class Limits:
-    """A network's limits: normal ratings for its base case, emergency ones after an outage."""
+def find_breaches(
+    limits: OperatingLimits,
+    states: Solutions,
+    after_event: bool = False,
+    before: Solutions | None = None,
+) -> Breaches:
+    """What the states break. A limit that the intact state `before` breaks is not new."""
+    excess = limits.excess(states, after_event)
+    case, limit = np.nonzero(excess > TOLERANCE)
+    over = excess[case, limit]
+    change = np.full(len(case), NEW)
+    added = over
+    if before is not None:
+        earlier = limits.excess(before, after_event)[0, limit]
+        was_broken = limits.excess(before)[0, limit] > TOLERANCE
+        worsened = over - earlier > limits.allowance[limit]
+        change = np.where(was_broken, np.where(worsened, WORSENED, ALREADY_THERE), NEW)
+        added = (over - earlier.clip(0)).clip(0) * (change != ALREADY_THERE)
+    bound = limits.bounds(after_event)[limit]
+    if (is_plant := limits.kind[limit] == LimitKind.UNIT_MW).any():
+        plant = np.searchsorted(limits.plants, limits.row[limit[is_plant]])
+        bound[is_plant] = limits.plant_mw(states)[1][case[is_plant], plant]
+    severity = added / np.where(limits.is_voltage[limit], SEVERITY_PU, 1.0)
+    found = Breaches(case, limit, over, bound, change, severity)
+    return found[np.lexsort((-over, -severity, case))]
 
-    def __init__(self, network: Network, base: Solutions | None = None) -> None:
-        """Give `base` to judge outages against it."""
-        self.network = network
-        branches, buses = network.branches, network.buses
-        self.rating_mva = branches.rating_mva if base is None else branches.emergency_rating_mva
-        self._low = np.where(buses.is_internal, -np.inf, buses.vm_min_pu)
-        self._high = np.where(buses.is_internal, np.inf, buses.vm_max_pu)
-        self._before = np.zeros(len(branches) + 2 * len(buses))
-        self._was_broken = np.zeros(len(self._before), dtype=bool)
-        if base is not None:
-            self._before = np.nan_to_num(self._excess(base)[0], nan=-1.0, neginf=-1.0)
-            self._was_broken = Limits(network)._excess(base)[0] > _ROUND_OFF
 
-    def _excess(self, states: Solutions) -> Floats:
-        overload = states.flow_mva / self.rating_mva - 1
-        return np.hstack([overload, self._low - states.vm_pu, states.vm_pu - self._high])
-
-    def breaches(self, states: Solutions) -> Breaches:
-        excess, branches = self._excess(states), len(self.rating_mva)
-        case, limit = np.nonzero(excess > _ROUND_OFF)
-        over, before, is_branch = excess[case, limit], self._before[limit], limit < branches
-        worsened = over - before > np.where(is_branch, WORSENED_RATING, WORSENED_PU)
-        change = np.where(self._was_broken[limit], np.where(worsened, 1, 2), 0)
-        added = (over - np.maximum(before, 0)) / np.where(is_branch, 1.0, SEVERITY_PU)
-        vm_pu = states.vm_pu[case, (limit - branches) % len(self._low)]
-        found = Breaches(
-            case, limit, np.where(is_branch, over + 1, vm_pu), change, added * (change < 2)
-        )
-        return found[np.lexsort((-over, -found.severity, case))]
-
-    def element(self, limit: int) -> tuple[Literal["branch", "bus"], int]:
-        bus = limit - len(self.rating_mva)
-        return ("branch", limit) if bus < 0 else ("bus", bus % len(self._low))
-
-    def described(self, breaches: Breaches) -> list[Violation]:
-        pairs = zip(breaches.limit.tolist(), breaches.value.tolist(), strict=True)
-        return [self._violation(limit, value) for limit, value in pairs]
-
-    def _violation(self, limit: int, value: float) -> Violation:
-        kind, row = self.element(limit)
-        if kind == "branch":
-            name, rating = branch_names(self.network)[row], f"{self.rating_mva[row]:.6g} MVA"
-            return Violation(element=name, kind="overload", loading=value, limit=rating)
-        is_low = value < self._low[row]
+def violation_of(limits: OperatingLimits, limit: int, excess: float, bound: float) -> Violation:
+    """The record of one limit that is passed by `excess`. See `OperatingLimits.bounds`."""
+    kind = limits.kind[limit]
+    row = limits.row[limit]
+    if kind == LimitKind.RATING:
+        name = branch_names(limits.network)[row]
         return Violation(
-            element=f"bus {self.network.buses.number[row]}",
-            kind="low voltage" if is_low else "high voltage",
-            vm_pu=value,
-            limit=f"{(self._low if is_low else self._high)[row]:.4g} pu",
+            element=name, kind="overload", loading=1 + excess, limit=f"{bound:.6g} MVA"
         )
+    number = limits.network.buses.number[row]
+    if kind == LimitKind.UNIT_MW:
+        return Violation(
+            element=f"gen {number}",
+            kind="over capacity",
+            loading=1 + excess,
+            limit=f"{bound:.6g} MW",
+            missing_mw=excess * bound,
+        )
+    is_low = kind == LimitKind.LOW_VOLTAGE
+    return Violation(
+        element=f"bus {number}",
+        kind="low voltage" if is_low else "high voltage",
+        vm_pu=bound - excess if is_low else bound + excess,
+        limit=f"{bound:.4g} pu",
+    )
+
+
+def described(limits: OperatingLimits, breaches: Breaches) -> list[Violation]:
+    """A record for each breach."""
+    columns = (breaches.limit.tolist(), breaches.excess.tolist(), breaches.bound.tolist())
+    return [violation_of(limits, *row) for row in zip(*columns, strict=True)]
+
+
+def violations_in(state: Solutions, after_event: bool = False) -> list[Violation]:
+    """Every limit of its own network that one solved state breaks, the most severe first."""
+    limits = operating_limits(state.grid.network)
+    return described(limits, find_breaches(limits, state, after_event))

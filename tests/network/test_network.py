@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from engine.errors import InputError
 from engine.network import edits
 from engine.network.model import BusKind
-from engine.network.names import branch_label, find_branch_from, find_bus, find_contingency
+from engine.network.names import branch_label, find_branch_from, find_bus
 from engine.network.topology import Topology, topology
-from tests.support import network_of, with_sums, random_network
+from engine.security.contingency import find_contingency
+from tests.support import network_of, random_network, with_sums
 
 
 @pytest.fixture

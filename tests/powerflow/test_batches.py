@@ -9,7 +9,7 @@ from engine.errors import NoSolutionError
 from engine.execution.threads import Threads, use_executor
 from engine.network.edits import ScaleLoad, Switch, apply_edits
 from engine.network.model import Branches
-from engine.network.names import find_branch, find_contingencies
+from engine.network.names import find_branch
 from engine.powerflow.cases import BusChanges, Cases, UnitChanges, padded
 from engine.powerflow.model.equations import equations_of, first_states
 from engine.powerflow.model.islands import islands_of
@@ -17,6 +17,7 @@ from engine.powerflow.newton import batched
 from engine.powerflow.radial import feeder_of
 from engine.powerflow.solutions import Status
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import find_contingencies
 from tests.powerflow.physics import assert_obeys_physics, awkward_network, without
 from tests.support import load, network_of, random_network, with_sums
 

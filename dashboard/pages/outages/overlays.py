@@ -5,7 +5,8 @@ import numpy as np
 from dashboard.diagram.overlay import Colouring, Mark, Overlay, Tone
 from dashboard.pages.outages.board import SOLVING, Board
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_names
+from engine.network.names import branch_names
+from engine.security.contingency import Contingency
 from engine.studies.outages import Result
 from engine.studies.outages.evaluation.snapshot import snapshot
 from engine.studies.outages.inputs.levels import equipment_of

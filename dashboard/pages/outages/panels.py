@@ -9,7 +9,8 @@ from dashboard.ui.controls import Component, button, form, segments, switch_fiel
 from dashboard.ui.text import heading, hint, notice, row, sentence, small_table
 from engine.core.wording import counted, listed
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_names, unit_name
+from engine.network.names import branch_names, unit_name
+from engine.security.contingency import Contingency
 from engine.studies.outages.evaluation.scores import percent
 from engine.studies.outages.inputs.levels import equipment_of
 from engine.studies.outages.inputs.request_lists import clock

@@ -15,8 +15,9 @@ from engine.core.inputs import InputFile
 from engine.dynamics.machine_data import has_machine_data, read_rows, typical_row
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import branch_names, find_bus, find_contingency
+from engine.network.names import branch_names, find_bus
 from engine.network.topology import topology
+from engine.security.contingency import find_contingency
 from engine.studies.framework.result import Column, StudyResult, Table
 from engine.studies.stability import Settings
 from engine.studies.stability.replay import replay

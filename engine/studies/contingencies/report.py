@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.core.wording import counted, listed, power
 from engine.network.model import Network
-from engine.network.names import Contingency
 from engine.network.topology import topology
+from engine.security.contingency import Contingency
 from engine.studies.contingencies.result import MAX_LISTED, Consequence, State
 
 

@@ -9,12 +9,13 @@ from engine.core.progress import Progress
 from engine.core.schema import about, optional
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_names, find_contingencies, unit_name
-from engine.network.topology import topology
+from engine.network.names import branch_names
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions, Status
 from engine.powerflow.solver import solver_for
-from engine.security.violations import CHANGES, Breaches, Limits
+from engine.security.contingency import Contingency, find_contingencies
+from engine.security.limits import OperatingLimits, operating_limits, ratings_mva
+from engine.security.violations import CHANGES, Breaches, described, find_breaches, violations_in
 from engine.studies.contingencies.report import summary, warnings
 from engine.studies.contingencies.result import MAX_LISTED, Consequence, Result, State
 from engine.studies.framework.result import study
@@ -50,11 +51,15 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     outages = outages_of(network, settings)
     _check_size(network, len(outages))
     solver = solver_for(network, settings.q_limits)
-    normal, emergency = Limits(network), Limits(network, solver.base)
+    limits = operating_limits(network)
     blocks = solver.reduce(
-        Cases.of_contingencies(outages), _reduced, emergency, progress, text="Solving outages"
+        Cases.of_contingencies(outages),
+        _reduced,
+        (limits, solver.base),
+        progress,
+        text="Solving outages",
     )
-    judged = list(_judged(outages, blocks, emergency))
+    judged = list(_judged(outages, blocks, limits))
     judged.sort(key=lambda pair: _rank(pair[0]))
     states = [state for state, _ in judged]
     return Result(
@@ -63,21 +68,12 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
         warnings=list(warnings(network, outages, states)),
         states=states,
         violations=[one for _, consequences in judged for one in consequences],
-        base_violations=normal.described(normal.breaches(solver.base)),
+        base_violations=violations_in(solver.base),
     )
 
 
 def outages_of(network: Network, settings: Settings) -> list[Contingency]:
-    outages = find_contingencies(network, settings.contingencies)
-    if settings.every_unit:
-        named = {one.units for one in outages if not one.branches}
-        running = np.flatnonzero(topology(network).running).tolist()
-        outages += [
-            Contingency(unit_name(network, row), (), (row,))
-            for row in running
-            if (row,) not in named
-        ]
-    return outages
+    return find_contingencies(network, settings.contingencies, every_unit=settings.every_unit)
 
 
 def _check_size(network: Network, count: int) -> None:
@@ -92,14 +88,15 @@ def _check_size(network: Network, count: int) -> None:
         )
 
 
-def _reduced(limits: Limits, states: Solutions) -> _Block:
+def _reduced(shared: tuple[OperatingLimits, Solutions], states: Solutions) -> _Block:
+    limits, base = shared
     network, count = limits.network, len(states)
-    breaches, number = limits.breaches(states), network.buses.number
+    breaches, number = find_breaches(limits, states, True, base), network.buses.number
     load_mw, generation_mw = states.load_cut_off_mw, states.generation_cut_off_mw
     whole_mw = np.abs(network.totals.nominal_load_mva.real).sum() or network.base_mva
     cut_off = (np.abs(load_mw) + np.abs(generation_mw)) / (SEVERITY_SHARE * whole_mw)
     severity = np.bincount(breaches.case, breaches.severity, count) + cut_off
-    counted_branches = states.closed & np.isfinite(limits.rating_mva)
+    counted_branches = states.closed & np.isfinite(ratings_mva(network, True))
     loading, fullest = _greatest(np.where(counted_branches, states.emergency_loading, np.nan))
     negated_pu, lowest = _greatest(np.where(network.buses.is_internal, np.nan, -states.vm_pu))
     columns: list[list[Any]] = [
@@ -134,7 +131,7 @@ def _greatest(values: Any) -> tuple[Any, list[int | None]]:
 
 
 def _judged(
-    outages: list[Contingency], blocks: list[_Block], limits: Limits
+    outages: list[Contingency], blocks: list[_Block], limits: OperatingLimits
 ) -> Iterator[tuple[State, list[Consequence]]]:
     first = 0
     for columns, breaches in blocks:
@@ -142,7 +139,7 @@ def _judged(
         first += len(names)
         consequences: list[list[Consequence]] = [[] for _ in names]
         for case, change, one in zip(
-            breaches.case, breaches.change, limits.described(breaches), strict=True
+            breaches.case, breaches.change, described(limits, breaches), strict=True
         ):
             consequences[case].append(
                 Consequence(contingency=names[case], change=CHANGES[change], violation=one)

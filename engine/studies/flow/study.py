@@ -17,7 +17,7 @@ from engine.powerflow.model.equations import Mode
 from engine.powerflow.newton.base_case import LOW_BRANCH_PU
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, solver_for
-from engine.security.violations import Limits
+from engine.security.violations import violations_in
 from engine.studies.flow.result import BranchFlow, BusVoltage, Result, UnitOutput
 from engine.studies.framework.result import study
 from engine.studies.framework.settings import ReactiveLimits, StudySettings
@@ -52,8 +52,8 @@ class Settings(StudySettings):
 
 @study
 def run(network: Network, settings: Settings, _progress: Progress) -> Result:
-    solved, limits = solution_of(network, settings), Limits(network)
-    violations = limits.described(limits.breaches(solved))
+    solved = solution_of(network, settings)
+    violations = violations_in(solved)
     connected = network.buses.kind != BusKind.ISOLATED
     return Result(
         summary=_summary(network, solved, len(violations)),

@@ -8,10 +8,10 @@ from engine.core.arrays import Floats
 from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import Contingency, find_contingencies
 from engine.network.topology import Topology, topology
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import Contingency, find_contingencies
 from engine.studies.transfer.interface import Interface, find_interface
 from engine.studies.transfer.opf.plants import Dispatch, Plants, plants_of
 from engine.studies.transfer.settings import Settings

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from engine.network.names import find_contingencies
 from engine.network.topology import Topology
+from engine.security.contingency import find_contingencies
 from tests.support import random_network
 
 

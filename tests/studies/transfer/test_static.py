@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 from engine.errors import InputError, NoSolutionError, TooLargeError
 from engine.network.edits import SetOutput, SetRating, Switch, apply_edits
 from engine.network.model import BusKind
-from engine.network.names import find_contingencies
 from engine.powerflow.cases import Cases, UnitChanges
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import find_contingencies
 from engine.studies import run_study
 from engine.studies.transfer.opf import solver as opf
 from engine.studies.transfer.opf.plants import plants_of

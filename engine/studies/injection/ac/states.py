@@ -9,9 +9,9 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import Contingency
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import Contingency
 from engine.studies.injection.answers import BASE, Limit, Point
 from engine.studies.injection.dc.contingencies import Losses, lost_share
 from engine.studies.injection.scope import Scope

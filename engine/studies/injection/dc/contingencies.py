@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.network.model import Network
-from engine.network.names import Contingency, find_contingencies
 from engine.network.topology import Topology
 from engine.powerflow.dc import DcModel, dc_model
+from engine.security.contingency import Contingency, find_contingencies
 from engine.studies.injection.generation import unit_outputs
 from engine.studies.injection.result import Skipped
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.network.model import Network
-from engine.security.violations import WORSENED_PU, WORSENED_RATING
+from engine.security.limits import WORSENED_PU, WORSENED_RATING
 
 ROUNDING = 1e-6  # A set point that lies on its limit breaks nothing.
 FAILED_MARGIN = -1.0

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from engine.core.arrays import Bools, Ints
-from engine.network.names import Contingency, branch_label, bus_label
+from engine.network.names import branch_label, bus_label
+from engine.security.contingency import Contingency
 from engine.studies.outages.evaluation.limits import ROUNDING, Limit, Outcomes
 from engine.studies.outages.inputs.levels import Level
 from engine.studies.outages.problem import Problem

@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.network.names import Contingency, find_contingency
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import Contingency, find_contingency
 from engine.studies.outages.evaluation.flows import cases_of, cut_off_buses, states_of
 from engine.studies.outages.evaluation.limits import ROUNDING
 from engine.studies.outages.problem import Problem

@@ -12,8 +12,9 @@ from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.formats import read_network
 from engine.network.model import Network
-from engine.network.names import Contingency, branch_names, find_contingencies, find_contingency
+from engine.network.names import branch_names
 from engine.network.topology import topology
+from engine.security.contingency import Contingency, find_contingencies, find_contingency
 from engine.studies.framework.result import network_warnings
 from engine.studies.outages.inputs.request_lists import RequestList
 from engine.studies.outages.inputs.timeline import Load

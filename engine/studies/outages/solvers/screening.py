@@ -8,8 +8,8 @@ causes; a unit's, those that its loss causes. Taking out a branch is one Gauss-J
 import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
-from engine.network.names import Contingency
 from engine.powerflow.dc import dc_model
+from engine.security.contingency import Contingency
 from engine.studies.outages.inputs.levels import Level
 
 MAX_WATCHED = 400

@@ -8,8 +8,9 @@ import numpy as np
 from engine.core.arrays import Bools, Floats
 from engine.core.schema import Record, about
 from engine.core.wording import figure, listed
-from engine.network.names import Contingency, branch_label, branch_names, bus_label
+from engine.network.names import branch_label, branch_names, bus_label
 from engine.optimisation.ipopt import Block, Solution
+from engine.security.contingency import Contingency
 from engine.studies.transfer.problem import Problem
 
 Kind = Literal["rating", "voltage", "output", "reactive"]

@@ -14,9 +14,9 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.dynamics.initial_state import OperatingPoint, base_point
-from engine.network.names import Contingency
 from engine.network.topology import Topology, topology
 from engine.optimisation.ipopt import Block, Programme, Solution, casadi, picked
+from engine.security.contingency import Contingency
 from engine.studies.transfer.opf.equations import Envelope, State, gathered
 from engine.studies.transfer.opf.plants import Dispatch, Plants
 from engine.studies.transfer.problem import Problem

@@ -9,11 +9,11 @@ from engine.core.progress import SILENT, Progress
 from engine.core.wording import counted, listed
 from engine.errors import NoSolutionError, TooLargeError
 from engine.network.model import Network
-from engine.network.names import Contingency
 from engine.optimisation.ipopt import Solution
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
+from engine.security.contingency import Contingency
 from engine.studies.transfer.opf.binding_constraints import Limit, binding_limits, infeasibility
 from engine.studies.transfer.opf.model import Model, Restriction
 from engine.studies.transfer.opf.plants import Dispatch

@@ -12,21 +12,31 @@ from dashboard.ui import charts, text
 from dashboard.ui.controls import Component, button, segments
 from dashboard.ui.grids import DataTable
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
+from engine.core.arrays import Floats
 from engine.core.wording import counted, figure, listed, power
 from engine.errors import InputError
 from engine.network.edits import Switch
 from engine.network.model import Network
-from engine.network.names import (
-    Contingency,
-    branch_label,
-    branch_names,
-    find_contingency,
-    unit_name,
-)
+from engine.network.names import branch_label, branch_names, unit_name
 from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, describe_mismatches
-from engine.security.violations import CHANGES, Breaches, Limits, Violation
+from engine.security.contingency import Contingency, find_contingency
+from engine.security.limits import (
+    LimitKind,
+    OperatingLimits,
+    operating_limits,
+    ratings_mva,
+    voltage_band,
+)
+from engine.security.violations import (
+    ALREADY_THERE,
+    CHANGES,
+    Breaches,
+    Violation,
+    described,
+    find_breaches,
+)
 from engine.studies.framework.result import Column, Table
 
 MAX_MARKS = 4
@@ -49,17 +59,18 @@ class Case:
         )
 
     @cached_property
-    def limits(self) -> Limits:
-        return Limits(self.network, self.before if self.outage else None)
+    def limits(self) -> OperatingLimits:
+        return operating_limits(self.network)
 
     @cached_property
     def breaches(self) -> Breaches:
-        return self.limits.breaches(self.after)
+        before = self.before if self.outage else None
+        return find_breaches(self.limits, self.after, self.outage is not None, before)
 
     def loading(self, state: Solutions) -> Any:
         """Against the ratings that apply after the outage; NaN where there is none."""
-        rating_mva = self.limits.rating_mva
-        return np.where(np.isfinite(rating_mva), state.flow_mva[0] / rating_mva, np.nan)
+        rating_mva = ratings_mva(self.network, self.outage is not None)
+        return np.where(np.isfinite(rating_mva), state.rated_flow_mva[0] / rating_mva, np.nan)
 
 
 class StatePage(Page[S, R]):
@@ -233,13 +244,26 @@ def _outage_marks(outage: Contingency) -> list[Mark]:
 
 def _violation_marks(case: Case) -> list[Mark]:
     """The worst few of each kind; the colours show the rest."""
-    breaches, marks = case.breaches, []
-    is_branch = breaches.limit < len(case.network.branches)
-    for worst in (breaches[is_branch][:MAX_MARKS], breaches[~is_branch][:MAX_MARKS]):
-        for limit, value, change in zip(worst.limit, worst.value, worst.change, strict=True):
-            kind, row = case.limits.element(int(limit))
-            badge = f"{value:.0%}" if kind == "branch" else f"{value:.3f} pu"
-            marks.append(Mark(kind, row, "warning" if change == 2 else "bad", badge))
+    limits = case.limits
+    marks = []
+    is_branch = limits.kind[case.breaches.limit] == LimitKind.RATING
+    for chosen in (is_branch, ~is_branch):
+        worst = case.breaches[chosen][:MAX_MARKS]
+        for limit, change, one in zip(
+            worst.limit, worst.change, described(limits, worst), strict=True
+        ):
+            badge = f"{one.vm_pu:.3f} pu" if one.loading is None else f"{one.loading:.0%}"
+            if one.missing_mw:
+                badge = f"{power(one.missing_mw)} short"
+            row = int(limits.row[limit])
+            marks.append(
+                Mark(
+                    "branch" if one.kind == "overload" else "bus",
+                    row,
+                    "warning" if change == ALREADY_THERE else "bad",
+                    badge,
+                )
+            )
     return marks
 
 
@@ -264,6 +288,11 @@ def _overlay(case: Case, marks: list[Mark]) -> Overlay:
     )
 
 
+def _drawn_band(case: Case) -> tuple[Floats, Floats]:
+    low, high = voltage_band(case.network, case.outage is not None)
+    return np.where(np.isinf(low), np.nan, low), np.where(np.isinf(high), np.nan, high)
+
+
 def _charts(case: Case, axis: str) -> list[charts.Chart]:
     network, profile = case.network, Profile.of(case.network, axis)
     states = [("Solved", case.before, charts.AFTER)]
@@ -275,9 +304,7 @@ def _charts(case: Case, axis: str) -> list[charts.Chart]:
         for trace in profile.voltages(name, state.vm_pu[0], colour)
     ]
     every = np.nan_to_num([state.vm_pu[0] for _, state, _ in states], nan=1.0)
-    limits = profile.limits(
-        (network.buses.vm_min_pu, network.buses.vm_max_pu), every.min(0), every.max(0)
-    )
+    limits = profile.limits(_drawn_band(case), every.min(0), every.max(0))
     drawn = [profile.chart("Voltage profile", voltages + limits, None)]
     loading = np.nan_to_num(case.loading(states[-1][1]))
     if loading.any():
@@ -301,7 +328,7 @@ def _charts(case: Case, axis: str) -> list[charts.Chart]:
 
 
 def _violations(case: Case) -> Table:
-    table = Table.of("breaches", "", Violation, case.limits.described(case.breaches))
+    table = Table.of("breaches", "", Violation, described(case.limits, case.breaches))
     rows = [
         (*row, CHANGES[change])
         for row, change in zip(table.rows, case.breaches.change, strict=True)

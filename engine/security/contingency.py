@@ -1,0 +1,137 @@
+"""What a contingency is, which ones a setting names, and which of them split the network."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from engine.core.arrays import Bools
+from engine.core.schema import Record, about
+from engine.network.model import Network
+from engine.network.names import Equipment, branch_names, find_equipment, group_name, unit_name
+from engine.network.topology import Topology, topology
+
+Islanding = Literal["apply", "list"]
+SPLITS = "It splits an island or leaves one without generation"
+ALREADY_OUT = "It is already out of service"
+
+
+@dataclass(frozen=True)
+class Contingency(Equipment):
+    """Branch and unit rows that are lost together."""
+
+    @property
+    def is_one_branch(self) -> bool:
+        """Whether it loses a single branch row and no unit."""
+        return len(self.branches) == 1 and not self.units
+
+
+class LeftOutEvent(Record):
+    """A contingency that a study did not apply. One read from a list has its file and line."""
+
+    name: Annotated[str, about("Contingency")]
+    file: Annotated[str | None, about("File")] = None
+    line: Annotated[int | None, about("Line")] = None
+    reason: Annotated[str, about("Why it is left out")]
+
+
+def find_contingency(
+    network: Network, entry: str | Sequence[str], field: str | None = None
+) -> Contingency:
+    """The loss of what `find_equipment` finds. `field` is the setting to blame."""
+    found = find_equipment(network, entry, field)
+    return Contingency(found.name, found.branches, found.units)
+
+
+def find_contingencies(
+    network: Network,
+    entries: str | Iterable[str | Sequence[str]],
+    field: str = "contingencies",
+    *,
+    every_unit: bool = False,
+) -> list[Contingency]:
+    """`"none"`, `"all"` or a list, without repeats; then each running unit, if asked for."""
+    if entries == "none":
+        found = []
+    elif entries in ("all", "N-1"):
+        found = _every_branch(network)
+    else:
+        named = [entries] if isinstance(entries, str) else entries
+        found = [find_contingency(network, entry, field) for entry in named]
+    if every_unit:
+        running = np.flatnonzero(topology(network).running).tolist()
+        found += [Contingency(unit_name(network, row), (), (row,)) for row in running]
+    distinct: dict[object, Contingency] = {}
+    for one in found:
+        distinct.setdefault((one.branches, one.units), one)
+    return list(distinct.values())
+
+
+def _every_branch(network: Network) -> list[Contingency]:
+    """Each closed branch alone, but for legs and sections, which trip with their whole."""
+    names = branch_names(network)
+    whole = {
+        row: Contingency(group_name(network, group), tuple(sorted(group.branches)))
+        for group in network.branch_groups
+        for row in group.branches
+    }
+    closed = np.flatnonzero(topology(network).closed).tolist()
+    return [whole.get(row) or Contingency(names[row], (row,)) for row in closed]
+
+
+def inner_buses(network: Network) -> Bools:
+    """By bus: a star point, a joint between sections or an idle tertiary.
+
+    It carries no load or unit and dies with its transformer or line, which cuts nothing off.
+    """
+    return network.derived(_inner_buses)
+
+
+def _inner_buses(network: Network) -> Bools:
+    branches = network.branches
+    joined = topology(network)
+    grouped = np.zeros(len(branches), dtype=bool)
+    grouped[[row for group in network.branch_groups for row in group.branches]] = True
+    inner = np.zeros(len(network.buses), dtype=bool)
+    for chosen, value in ((grouped, True), (joined.closed & ~grouped, False)):
+        inner[branches.from_bus[chosen]] = value
+        inner[branches.to_bus[chosen]] = value
+    inner[network.units.bus[joined.running]] = False
+    totals = network.totals
+    return np.asarray(inner & (totals.nominal_load_mva == 0) & (totals.fixed_mw == 0))
+
+
+def splits(network: Network, contingency: Contingency) -> bool:
+    """Whether it parts an island, or leaves one with no running unit."""
+    before = topology(network)
+    if contingency.is_one_branch:
+        return bool(before.is_bridge[contingency.branches[0]])
+    if not contingency.branches:
+        islands = before.island[network.units.bus]
+        left = np.delete(np.where(before.running, islands, -1), contingency.units)
+        lost = [row for row in contingency.units if before.running[row]]
+        return not np.isin(islands[lost], left).all()
+    after = Topology(network, contingency.branches, contingency.units)
+    dies = before.energised & ~after.energised & ~inner_buses(network)
+    return bool(dies.any() or (after.reference >= 0).sum() > (before.reference >= 0).sum())
+
+
+def applicable(
+    network: Network, contingencies: Iterable[Contingency], islanding: Islanding
+) -> tuple[list[Contingency], list[LeftOutEvent]]:
+    """Those to apply, each less what is out already, and those left out."""
+    joined = topology(network)
+    applied, left_out = [], []
+    for one in contingencies:
+        branches = tuple(row for row in one.branches if joined.live[row])
+        units = tuple(row for row in one.units if joined.running[row])
+        if (branches, units) != (one.branches, one.units):
+            one = replace(one, branches=branches, units=units)
+        if not branches and not units:
+            left_out.append(LeftOutEvent(name=one.name, reason=ALREADY_OUT))
+        elif islanding == "list" and splits(network, one):
+            left_out.append(LeftOutEvent(name=one.name, reason=SPLITS))
+        else:
+            applied.append(one)
+    return applied, left_out
