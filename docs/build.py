@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from engine.core.schema import label_of, nested_model, unit_of
 from engine.studies import STUDY_NAMES, find_study
+from engine.studies.framework.criteria import Criteria
 from engine.studies.framework.settings import choices_of
 
 _BOUNDS = {"gt": ">", "ge": "\u2265", "lt": "<", "le": "\u2264"}
@@ -36,24 +37,38 @@ def _values(info: FieldInfo) -> str:
     return ", ".join([*words, *bounds, *filter(None, [unit_of(info)])])
 
 
+def _is_shared(name: str, info: FieldInfo) -> bool:
+    """Whether the page on criteria says all that there is to say of a study's key."""
+    shared = Criteria.model_fields.get(name)
+    return shared is not None and (shared.default, shared.description) == (
+        info.default,
+        info.description,
+    )
+
+
 def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, info in model.model_fields.items():
+        if not prefix and model is not Criteria and _is_shared(name, info):
+            continue
         key, meaning = prefix + (info.alias or name), info.description or label_of(name, info)
         yield f"| `{key}` | {_default(info)} | {_values(info)} | {meaning.replace('|', '/')} |"
         if nested := nested_model(info):
             yield from _rows(nested, f"{key}.")
 
 
+def _shared_keys(model: type[BaseModel]) -> list[str]:
+    keys = [f"`{name}`" for name, info in model.model_fields.items() if _is_shared(name, info)]
+    return ["", f"It also takes these [criteria](../criteria.md): {', '.join(keys)}."]
+
+
 def current_pages() -> dict[Path, str]:
-    """Each study's page as it should read."""
+    """Each study's page, and the page on criteria, as they should read."""
+    folder = Path(__file__).parent
+    models = {folder / "studies" / f"{name}.md": find_study(name).settings for name in STUDY_NAMES}
     pages = {}
-    for name in STUDY_NAMES:
-        path = Path(__file__).with_name("studies") / f"{name}.md"
-        rows = [
-            "| Key | Default | Values | Meaning |",
-            "|---|---|---|---|",
-            *_rows(find_study(name).settings),
-        ]
+    for path, model in (models | {folder / "criteria.md": Criteria}).items():
+        rows = ["| Key | Default | Values | Meaning |", "|---|---|---|---|", *_rows(model)]
+        rows += [] if model is Criteria else _shared_keys(model)
         before, _, after = re.split(
             r"(?s)(<!-- settings -->.*<!-- /settings -->)", path.read_text("utf-8")
         )

@@ -5,6 +5,7 @@ figures, warnings and tables, and writes its reports. A page adds what is its ow
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
@@ -13,12 +14,15 @@ from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable, RowsEditor
 from engine.core.inputs import InputFile, Opener
+from engine.errors import InputError
 from engine.network.edits import Edit
 from engine.network.model import Network
+from engine.studies import find_study
+from engine.studies.framework.criteria import FlowSettings, cautious_criteria
 from engine.studies.framework.result import StudyResult, Table
-from engine.studies.framework.settings import StudySettings
+from engine.studies.framework.studied import studied
 
-S = TypeVar("S", bound=StudySettings)
+S = TypeVar("S", bound=FlowSettings)
 R = TypeVar("R", bound=StudyResult)
 
 Effort: TypeAlias = Literal["click", "background", "ask"]
@@ -35,7 +39,7 @@ class Selection:
 class View(Generic[S, R]):
     """All that a page may draw from."""
 
-    network: Network
+    network: Network  # as studied, under the settings of the result on show
     settings: S  # the last that were valid
     result: R | None = None  # always one of this network; while a job runs, its best so far
     result_settings: S | None = None  # those that gave `result`; they differ once it is stale
@@ -43,6 +47,11 @@ class View(Generic[S, R]):
     page_state: Mapping[str, Any] = field(default_factory=dict)  # the page's own state, as JSON
     typed: Mapping[str, Any] = field(default_factory=dict)  # `settings` as given, as JSON
     open_file: Opener = InputFile.read
+
+    def __post_init__(self) -> None:
+        with suppress(InputError):  # The run reports criteria that do not fit the network.
+            network = studied(self.network, self.result_settings or self.settings)
+            object.__setattr__(self, "network", network)
 
     @property
     def stale(self) -> bool:
@@ -131,6 +140,11 @@ class Page(Generic[S, R]):
         """Valid first settings, as JSON, beyond the model's own defaults."""
         return {}
 
+    def cautious(self, network: Network) -> dict[str, Any]:
+        """The settings, as JSON, that a planner's own file starts from and a sample does not."""
+        known = find_study(self.study).settings.model_fields
+        return {key: value for key, value in cautious_criteria(network).items() if key in known}
+
     def relevant(self, settings: S, setting: str) -> bool:
         """Whether the form offers this setting, given the others."""
         return True
@@ -138,6 +152,17 @@ class Page(Generic[S, R]):
     def effort(self, view: View[S, R]) -> Effort:
         """How a run starts: within the click (under 0.5 s), as a job unasked, or on Run."""
         return "ask"
+
+    def edited(self, view: View[S, R]) -> tuple[R, Mapping[str, Any]] | None:
+        """After an edit by hand: its result, and the changes of settings (as JSON) that give it.
+
+        The sentence, the badge, the figures, the tables and every export then describe that.
+        """
+        return None
+
+    def report(self, view: View[S, R]) -> Sequence[str | Table]:
+        """What a report or a workbook adds under the summary, such as the selected bus."""
+        return []
 
     def answer(self, view: View[S, R]) -> Sequence[Component]:
         """Shown under the result's summary, or under `question` while there is no result."""

@@ -1,5 +1,7 @@
 """The ranked contingencies. A click on one shows the state that it leaves."""
 
+from typing import Any
+
 from dashboard.pages.base import Change, Effort, Event, Tab, View
 from dashboard.pages.shared.post_contingency import StatePage
 from dashboard.ui import charts
@@ -24,6 +26,9 @@ class ContingencyPage(StatePage[Settings, Result]):
 
     def solver(self, network: Network, settings: Settings) -> Solver:
         return solver_for(network, settings.q_limits)
+
+    def cautious(self, network: Network) -> dict[str, Any]:
+        return super().cautious(network) | {"contingencies": "all"}
 
     def effort(self, view: ContingencyView) -> Effort:
         bus_cases = len(view.network.buses) * len(outages_of(view.network, view.settings))

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_origin
 from dash import html
 from pydantic.fields import FieldInfo
 
-from dashboard.pages.base import View
+from dashboard.pages.base import Page, View
 from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.workspace import file_name
@@ -15,6 +15,7 @@ from dashboard.ui.controls import Component, button
 from dashboard.ui.text import row
 from engine.core.schema import accepts, is_list, label_of, nested_model, unit_of
 from engine.core.wording import counted, listed
+from engine.studies.framework.criteria import Criteria
 from engine.studies.framework.settings import choices_of
 
 
@@ -40,31 +41,44 @@ def setting_values(tab: BrowserTab, view: View[Any, Any]) -> dict[str, Any]:
 
 
 def settings_form(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
-    fields, fault = offered_settings(tab, view), tab.state.faults.get(tab.state.page)
+    """The essential settings, then under a fold each the study's others and the shared criteria."""
+    fields = offered_settings(tab, view)
+    fault = tab.state.faults.get(tab.state.page)
     errors = {fault.field: fault.text} if fault else {}
-    values, is_unfolded = setting_values(tab, view), "settings" in tab.state.unfolded
-    essential = {*tab.page.primary, *errors}
-    shown = {name: info for name, info in fields.items() if is_unfolded or name in essential}
-    widgets = [
-        widget
-        for name, info in shown.items()
-        for widget in setting_widgets(name, info, values.get(name), errors.get(name, ""))
+    values = setting_values(tab, view)
+    groups: dict[str | None, list[str]] = {None: [], "settings": [], "criteria": []}
+    for name in fields:
+        groups[None if name in errors else fold_of(tab.page, name)].append(name)
+
+    def form(names: list[str]) -> Component:
+        widgets = [
+            widget
+            for name in names
+            for widget in setting_widgets(
+                name, fields[name], values.get(name), errors.get(name, "")
+            )
+        ]
+        return html.Div(widgets, className="form")
+
+    more = groups["settings"] if "settings" in tab.state.unfolded else []
+    label = "Fewer settings" if more else f"More settings ({len(groups['settings'])})"
+    has_criteria = "criteria" in tab.state.unfolded
+    links = [
+        button(label, "fold", "settings", look="link") if groups["settings"] else None,
+        button("Hide criteria" if has_criteria else "Criteria", "fold", "criteria", look="link"),
+        button(
+            "Reset", "reset_settings", look="link", confirm="Return to this study's first settings?"
+        ),
     ]
-    more = len(fields.keys() - essential)
-    fold = button(
-        "Fewer settings" if is_unfolded else f"More settings ({more})",
-        "fold",
-        "settings",
-        look="link",
-    )
-    reset = button(
-        "Reset", "reset_settings", look="link", confirm="Return to this study's first settings?"
-    )
-    return [
-        html.H2("Settings"),
-        html.Div(widgets, className="form"),
-        row(fold if more else None, reset),
-    ]
+    criteria = [html.H2("Criteria"), form(groups["criteria"])] if has_criteria else []
+    return [html.H2("Settings"), form(groups[None] + more), row(*links), *criteria]
+
+
+def fold_of(page: Page[Any, Any], setting: str) -> str | None:
+    """The fold under which a setting stands, if any."""
+    if setting in page.primary:
+        return None
+    return "criteria" if setting in Criteria.model_fields else "settings"
 
 
 def setting_widgets(

@@ -11,7 +11,7 @@ from dashboard.cells import figure_text
 from dashboard.pages.base import Tab, View, table_tab
 from dashboard.reports.provenance import TRUST
 from dashboard.shell.actions.opening import is_sample_of
-from dashboard.shell.form import is_rows, offered_settings, setting_values, settings_form
+from dashboard.shell.form import fold_of, is_rows, offered_settings, setting_values, settings_form
 from dashboard.shell.screen import Screen, explained, guarded
 from dashboard.shell.tab import BrowserTab
 from dashboard.ui.controls import Component, button
@@ -134,6 +134,7 @@ def _standard_tabs(tab: BrowserTab, view: View[Any, Any], own: Sequence[Tab]) ->
         Tab(name, label_of(name, info), partial(_editor, name))
         for name, info in offered_settings(tab, view).items()
         if is_rows(info)
+        and (fold_of(tab.page, name) != "criteria" or tab.state.tabs.get(tab.state.page) == name)
     ]
     taken = {pane.name for pane in own} | set(tab.page.hidden_tables)
     # Where a table and a setting share a name, the editor wins: the form links to it.

@@ -60,8 +60,9 @@ class BrowserTab:
 
     def first_settings(self, study: str) -> dict[str, Any]:
         entry, page = self.state.network, find_page(study)
+        cautious = {} if entry.sample else page.cautious(self.network)
         return sample_settings(self.workspace, entry.sample, study) or (
-            page.defaults(self.network) | attached_settings(page, entry.attachments)
+            page.defaults(self.network) | cautious | attached_settings(page, entry.attachments)
         )
 
     def change_page_state(self, study: str, **changes: Any) -> None:

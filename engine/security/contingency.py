@@ -9,7 +9,14 @@ import numpy as np
 from engine.core.arrays import Bools
 from engine.core.schema import Record, about
 from engine.network.model import Network
-from engine.network.names import Equipment, branch_names, find_equipment, group_name, unit_name
+from engine.network.names import (
+    Equipment,
+    branch_label,
+    branch_names,
+    find_equipment,
+    group_name,
+    unit_name,
+)
 from engine.network.topology import Topology, topology
 
 Islanding = Literal["apply", "list"]
@@ -52,13 +59,12 @@ def find_contingencies(
     every_unit: bool = False,
 ) -> list[Contingency]:
     """`"none"`, `"all"` or a list, without repeats; then each running unit, if asked for."""
-    if entries == "none":
-        found = []
-    elif entries in ("all", "N-1"):
-        found = _every_branch(network)
-    else:
-        named = [entries] if isinstance(entries, str) else entries
-        found = [find_contingency(network, entry, field) for entry in named]
+    found = []
+    for entry in [entries] if isinstance(entries, str) else entries:
+        if entry in ("all", "N-1"):
+            found += _every_branch(network)
+        elif entry != "none":
+            found.append(find_contingency(network, entry, field))
     if every_unit:
         running = np.flatnonzero(topology(network).running).tolist()
         found += [Contingency(unit_name(network, row), (), (row,)) for row in running]
@@ -66,6 +72,16 @@ def find_contingencies(
     for one in found:
         distinct.setdefault((one.branches, one.units), one)
     return list(distinct.values())
+
+
+def contingency_label(network: Network, contingency: Contingency) -> str:
+    """`line 55-56`, `transformer 1-2-3:1` or `gen 10:1`, for a sentence."""
+    if contingency.is_one_branch:
+        return branch_label(network, contingency.branches[0])
+    for group in network.branch_groups:
+        if contingency.name == group_name(network, group):
+            return f"{group.kind.split()[-1]} {contingency.name}"
+    return contingency.name
 
 
 def _every_branch(network: Network) -> list[Contingency]:

@@ -11,8 +11,8 @@ from engine.errors import InputError
 
 if TYPE_CHECKING:
     from engine.network.model import Network
+    from engine.studies.framework.criteria import FlowSettings
     from engine.studies.framework.result import StudyFunction, StudyResult
-    from engine.studies.framework.settings import StudySettings
 
 STUDY_NAMES = (
     "injection",
@@ -32,7 +32,7 @@ class Study:
     """What a study's package exports."""
 
     name: str
-    settings: type[StudySettings]
+    settings: type[FlowSettings]
     result: type[StudyResult]
     run: StudyFunction[Any, StudyResult]
 

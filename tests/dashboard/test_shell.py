@@ -207,6 +207,15 @@ def stored_tab(home):
     return Tab().act()
 
 
+def holds(now, stored):
+    """Whether every stored value is still there. A record at any depth may have gained keys."""
+    if isinstance(stored, dict):
+        return all(holds(now[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(now) == len(stored) and all(map(holds, now, stored))
+    return now == stored
+
+
 def test_a_workspace_of_format_1_opens_whole(home, caplog):
     tab = stored_tab(home)
     runs = tab.loader.workspace.runs()
@@ -215,7 +224,7 @@ def test_a_workspace_of_format_1_opens_whole(home, caplog):
     assert tab.loader.moved(NetworkEntry.model_validate(tab.state["network"])) == {2: (7.0, 8.0)}
     for run in runs:
         stored = json.loads(tab.loader.workspace.result_json(run.id))
-        assert stored.items() <= tab.loader.result(run).to_json().items()
+        assert holds(tab.loader.result(run).to_json(), stored)
         assert tab.act("open_run", run.id).reply["messages"] == []
         assert "notice bad" not in tab.shows("answer") + tab.shows("pane")
     assert caplog.records == []

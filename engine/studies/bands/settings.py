@@ -4,10 +4,9 @@ from typing import Annotated, Literal
 
 from engine.core.inputs import InputFile
 from engine.core.schema import about
+from engine.studies.framework.criteria import LimitSettings
 from engine.studies.framework.settings import (
     BusName,
-    HighestVoltage,
-    LowestVoltage,
     Seed,
     StudySettings,
 )
@@ -23,7 +22,7 @@ class Override(StudySettings):
     generation_percent: Annotated[float | None, about("Generation", unit="%", ge=0, le=100)] = None
 
 
-class UncertainSettings(StudySettings):
+class UncertainSettings(LimitSettings):
     load_percent: Annotated[
         float,
         about(
@@ -51,8 +50,6 @@ class UncertainSettings(StudySettings):
             "Rows of bus, load_percent and generation_percent, or a CSV or Excel file of them.",
         ),
     ] = ()
-    vm_min_pu: LowestVoltage = None
-    vm_max_pu: HighestVoltage = None
     q_limits: Annotated[
         bool,
         about(

@@ -11,10 +11,9 @@ from engine.core.schema import about
 from engine.core.wording import listed
 from engine.errors import InputError
 from engine.formats.tabular.tables import Column, Table, read_table
+from engine.studies.framework.criteria import LimitSettings
 from engine.studies.framework.settings import (
     BusList,
-    HighestVoltage,
-    LowestVoltage,
     Runs,
     Seed,
     StudySettings,
@@ -53,7 +52,7 @@ def _price(label: str, help_text: str, unit: str = "$/yr") -> Any:
     return about(label, help_text, unit=unit, ge=0, le=1e12)
 
 
-class Settings(StudySettings):
+class Settings(LimitSettings):
     levels: Annotated[
         tuple[Level, ...] | InputFile,
         about(
@@ -98,8 +97,6 @@ class Settings(StudySettings):
         Literal["enforce", "report"],
         about("Limits", "Enforce ranks plans by their violation of voltages and ratings first."),
     ] = "enforce"
-    vm_min_pu: LowestVoltage = None
-    vm_max_pu: HighestVoltage = None
     method: Annotated[Method, about("Method")] = "best"
     prove: Annotated[
         bool, about("Prove", 'Find a lower bound on the cost. Needs the "proof" extra.')

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from engine.core.progress import Progress
-from engine.core.schema import about, optional
+from engine.core.schema import optional
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
 from engine.network.names import branch_names
@@ -18,25 +18,18 @@ from engine.security.limits import OperatingLimits, operating_limits, ratings_mv
 from engine.security.violations import CHANGES, Breaches, described, find_breaches, violations_in
 from engine.studies.contingencies.report import summary, warnings
 from engine.studies.contingencies.result import MAX_LISTED, Consequence, Result, State
+from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.result import study
-from engine.studies.framework.settings import ContingencyList, ReactiveLimits, StudySettings
+from engine.studies.framework.settings import ContingencyList, ReactiveLimits
 
 MAX_BUS_CASES = 10**9
 # In a severity, cutting off this share of the load weighs as much as an overload of 100%.
 SEVERITY_SHARE = 0.1
 
 
-class Settings(StudySettings):
-    contingencies: Annotated[
-        ContingencyList,
-        about(
-            "Contingencies",
-            'Every branch singly, or a list. An entry is a branch, "gen BUS", or several lost '
-            'together: a list, or joined by " + ".',
-        ),
-    ] = "all"
-    every_unit: Annotated[bool, about("Every unit too", "Also lose each running unit singly.")] = (
-        False
+class Settings(ContingencySettings):
+    contingencies: Annotated[ContingencyList, ContingencySettings.model_fields["contingencies"]] = (
+        "all"
     )
     q_limits: ReactiveLimits = True
 

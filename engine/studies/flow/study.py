@@ -19,8 +19,9 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, solver_for
 from engine.security.violations import violations_in
 from engine.studies.flow.result import BranchFlow, BusVoltage, Result, UnitOutput
+from engine.studies.framework.criteria import LimitSettings
 from engine.studies.framework.result import study
-from engine.studies.framework.settings import ReactiveLimits, StudySettings
+from engine.studies.framework.settings import ReactiveLimits
 
 _STATES = {
     Mode.PQ: "fixed output",
@@ -32,7 +33,9 @@ _STATES = {
 }
 
 
-class Settings(StudySettings):
+class Settings(LimitSettings):
+    starts_settled = False
+
     q_limits: ReactiveLimits = True
     release_q_limits: Annotated[
         bool,

@@ -1,6 +1,7 @@
 """Study files: TOML on its own, or zipped with the files that it names."""
 
 import io
+import re
 import tomllib
 import zipfile
 from collections.abc import Iterable, Mapping
@@ -19,11 +20,13 @@ from engine.formats.common.archive import is_zip, unpack
 from engine.formats.common.text import decode
 from engine.network.model import Network
 from engine.studies import STUDY_NAMES, Study, find_study
+from engine.studies.framework.criteria import FlowSettings
 from engine.studies.framework.result import StudyResult
-from engine.studies.framework.settings import StudySettings
+from engine.studies.framework.settings import toml_keys
 from engine.studies.framework.source import Source
 
 FORMAT = 1
+_NAMES_A_STUDY = re.compile(r"(?im)^\W*study\W*=")
 _OWN_KEYS = ("format", "study", *Source.model_fields)
 
 
@@ -33,7 +36,7 @@ class StudyFile:
 
     study: Study
     source: Source
-    settings: StudySettings
+    settings: FlowSettings
     loaded: Network | None = None  # the source's network, where the caller has it already
 
     @cached_property
@@ -78,6 +81,8 @@ def unpacked(files: Iterable[InputFile]) -> list[InputFile]:
 def study_among(files: list[InputFile]) -> tuple[InputFile, Opener]:
     """The one study file of a set, and an opener that reaches that set and nothing else."""
     studies = [file for file in files if file.suffix == ".toml"]
+    if len(studies) > 1:  # The others may be its criteria.
+        studies = [file for file in studies if _NAMES_A_STUDY.search(decode(file))] or studies
     if len(studies) != 1:
         found = listed(file.name for file in studies or files) or "nothing"
         raise InputError(f"Expected one study file (.toml), but found {found}.")
@@ -102,7 +107,7 @@ def parse_study(
 ) -> StudyFile:
     """Errors name the study file."""
     try:
-        data = _keys_of(file)
+        data = toml_keys(file)
         for key, value in (overrides or {}).items():
             _override(data, key, _as_typed(value))
         study = _study_of(data)
@@ -112,21 +117,6 @@ def parse_study(
         error.args = (f"{file.name}: {error}",)
         raise
     return StudyFile(study, source, settings)
-
-
-def _keys_of(file: InputFile) -> dict[str, Any]:
-    try:
-        typed = tomllib.loads(decode(file))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"This is not a study file in TOML: {error}. Text takes straight quotes, a Windows "
-            "path single quotes, and a number a decimal point."
-        ) from None
-    data = {key.casefold(): value for key, value in typed.items()}
-    if len(data) < len(typed):
-        twice = next(key for key in typed if key != key.casefold() and key.casefold() in data)
-        raise InputError(f'"{twice.casefold()}" is given twice.')
-    return data
 
 
 def _study_of(data: Mapping[str, Any]) -> Study:

@@ -4,16 +4,19 @@ import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Annotated, Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel
 
 from engine.core.compiled import watch_compiling
 from engine.core.progress import SILENT, Progress
-from engine.core.schema import Record, is_list, label_of, nested_model, unit_of
+from engine.core.schema import Record, about, is_list, label_of, nested_model, unit_of
 from engine.network.model import Network
 from engine.network.topology import topology
-from engine.studies.framework.settings import StudySettings
+from engine.security.contingency import LeftOutEvent
+from engine.studies.framework.basis import Basis, basis_of
+from engine.studies.framework.criteria import FlowSettings
+from engine.studies.framework.studied import studied
 
 Cell = str | float | int | bool | None
 _PLAIN = (float, str, int, type(None))
@@ -72,15 +75,19 @@ class StudyResult(Record):
     trust: Literal["proved", "exact", "verified", "best found", "estimate"]
     warnings: list[str] = []
     seconds: float = 0.0
+    basis: Basis | None = None  # None only in a result that an earlier release stored
+    left_out_events: Annotated[list[LeftOutEvent], about("Contingencies left out")] = []
 
     def to_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json")
 
     def tables(self) -> list[Table]:
         """Each non-empty field that is a list of records, in order. The first is the main one."""
+        fields = type(self).model_fields.items()
+        own_first = sorted(fields, key=lambda pair: pair[0] in StudyResult.model_fields)
         return [
             Table.of(name, label_of(name, info), kind, rows)
-            for name, info in type(self).model_fields.items()
+            for name, info in own_first
             if is_list(info) and (kind := nested_model(info)) and (rows := getattr(self, name))
         ]
 
@@ -93,7 +100,7 @@ class StudyResult(Record):
         ]
 
 
-S = TypeVar("S", bound=StudySettings, contravariant=True)
+S = TypeVar("S", bound=FlowSettings, contravariant=True)
 R = TypeVar("R", bound=StudyResult, covariant=True)
 
 
@@ -107,15 +114,20 @@ def network_warnings(network: Network) -> list[str]:
 
 
 def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
-    """Decorate a study's top function: time it, less compiling, and add the network's warnings."""
+    """Decorate a study's top function, which is then given the `studied` network.
+
+    The result gains its time, less compiling, the network's warnings and, if it has none, a basis.
+    """
 
     @functools.wraps(run)
     def timed(network: Network, settings: S, progress: Progress = SILENT) -> R:
         with watch_compiling(lambda: progress(0.0, COMPILING)) as compiling:
             started = time.perf_counter()
+            network = studied(network, settings)
             result = run(network, settings, progress)
+            basis = result.basis or basis_of(network, settings)
             seconds = max(time.perf_counter() - started - compiling.seconds, 0.0)
         warnings = list(dict.fromkeys(result.warnings + network_warnings(network)))
-        return result.model_copy(update={"seconds": seconds, "warnings": warnings})
+        return result.model_copy(update={"seconds": seconds, "warnings": warnings, "basis": basis})
 
     return timed

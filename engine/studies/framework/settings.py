@@ -1,15 +1,17 @@
 """The base of every study's settings, and the kinds of value that studies share."""
 
-from collections.abc import Callable, Mapping
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from engine.core.inputs import InputFile, Opener
-from engine.core.schema import about, keyed_fields, parts_of
+from engine.core.schema import about, accepts, keyed_fields, parts_of
 from engine.core.wording import listed, suggestion
 from engine.errors import InputError
+from engine.formats.common.text import decode
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -20,17 +22,18 @@ def as_list(value: object) -> object:
     return [value] if is_one else value
 
 
-def _not_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("should be a bus number or name")
-    return value
+def _as_contingencies(value: object) -> object:
+    alone = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if isinstance(alone, str) and _plain(alone) in ("all", "n_1", "n1"):
+        return "all"
+    return as_list(value)
 
 
-BusName = Annotated[int | str, BeforeValidator(_not_boolean)]
+BusName = int | str
 BusList = Annotated[tuple[BusName, ...], BeforeValidator(as_list)]
 BranchList = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 ContingencyList = Annotated[
-    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(as_list)
+    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(_as_contingencies)
 ]
 ReactiveLimits = Annotated[
     bool, about("Reactive limits", "A unit at its Mvar limit stops holding its voltage.")
@@ -65,7 +68,7 @@ class StudySettings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _fold_spelling(cls, data: Any) -> Any:
-        return _folded(cls, data) if isinstance(data, Mapping) else data
+        return folded_keys(cls, data) if isinstance(data, Mapping) else data
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], opener: Opener = InputFile.read) -> Self:
@@ -82,17 +85,22 @@ class StudySettings(BaseModel):
         )
 
     def files(self) -> list[InputFile]:
-        found: list[InputFile] = []
-
-        def note(file: InputFile) -> str:
-            found.append(file)
-            return file.name
-
-        self.dump(note)
-        return found
+        """Every file that the settings name, at any depth."""
+        return list(_files_in(self))
 
 
-def _folded(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
+def _files_in(value: object) -> Iterator[InputFile]:
+    if isinstance(value, InputFile):
+        yield value
+    elif isinstance(value, BaseModel):
+        yield from _files_in(list(vars(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _files_in(item)
+
+
+def folded_keys(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
+    """The data under the model's own spelling of keys and choices. An unknown key is an error."""
     known = keyed_fields(model)
     folded = {}
     for typed, value in data.items():
@@ -102,15 +110,40 @@ def _folded(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f'"{typed}" is not a setting.{hint}', str(typed))
         if key in folded:
             raise InputError(f'"{key}" is given twice.', key)
+        if _holds_boolean(value) and not accepts(known[key], bool, dict):
+            raise InputError(f"{key} cannot be true or false.", key)
         choices = {_plain(word): word for word in choices_of(known[key].annotation)}
         folded[key] = choices.get(_plain(value), value) if isinstance(value, str) else value
     return folded
 
 
+def _holds_boolean(value: object) -> bool:
+    """Python counts one as a number, and so would take `true` for 1."""
+    if isinstance(value, list | tuple):
+        return any(map(_holds_boolean, value))
+    return isinstance(value, bool)
+
+
+def toml_keys(file: InputFile) -> dict[str, Any]:
+    """What a TOML file holds, with its top keys in lower case."""
+    try:
+        typed = tomllib.loads(decode(file))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"This is not a study file in TOML: {error}. Text takes straight quotes, a Windows "
+            "path single quotes, and a number a decimal point."
+        ) from None
+    data = {key.casefold(): value for key, value in typed.items()}
+    if len(data) < len(typed):
+        twice = next(key for key in typed if key != key.casefold() and key.casefold() in data)
+        raise InputError(f'"{twice.casefold()}" is given twice.')
+    return data
+
+
 def parsed(model: type[M], data: Mapping[str, Any], opener: Opener = InputFile.read) -> M:
     """Validate typed data against any model, raising an `InputError` that names the key."""
     try:
-        return model.model_validate(_folded(model, data), context={"opener": opener})
+        return model.model_validate(folded_keys(model, data), context={"opener": opener})
     except ValidationError as error:
         raise explained(error, model) from None
 

@@ -10,10 +10,11 @@ from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import find_branch, find_buses
 from engine.powerflow.dc import dc_model
+from engine.studies.framework.scope import Monitored
 from engine.studies.injection.dc.contingencies import Losses
 from engine.studies.injection.dc.limits import Limits
 from engine.studies.injection.generation import Generation
-from engine.studies.injection.settings import REDISPATCHING, Monitored, Settings
+from engine.studies.injection.settings import REDISPATCHING, Settings
 
 
 class Scope:

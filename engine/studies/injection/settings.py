@@ -5,16 +5,12 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from engine.core.schema import about
+from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.settings import (
-    BranchList,
     BusList,
     ContingencyList,
-    HighestVoltage,
-    LowestVoltage,
     Runs,
     Seed,
-    StudySettings,
-    as_list,
 )
 
 REDISPATCHING = ("optimal", "anywhere", "merit_order")
@@ -24,30 +20,10 @@ def _all_is_empty(value: object) -> object:
     return () if isinstance(value, str) and value.strip().casefold() == "all" else value
 
 
-def _as_table(value: object) -> object:
-    value = _all_is_empty(value)
-    return {"branches": value} if isinstance(value, str | list | tuple) else value
-
-
 Buses = Annotated[BusList, BeforeValidator(_all_is_empty)]
 
 
-class Monitored(StudySettings):
-    """A rated branch is monitored if it passes every test given here."""
-
-    min_kv: Annotated[
-        float, about("Monitor from", "Branches with an end at or above this.", unit="kV", ge=0)
-    ] = 0.0
-    areas: Annotated[
-        tuple[int, ...],
-        BeforeValidator(as_list),
-        about("Monitored areas", "Branches with an end in one of these areas."),
-    ] = ()
-    branches: Annotated[BranchList, about("Monitor only", "These branches and no others.")] = ()
-    exclude: Annotated[BranchList, about("Not monitored", "Branches that never limit.")] = ()
-
-
-class Settings(StudySettings):
+class Settings(ContingencySettings):
     buses: Annotated[Buses, about("Buses", "The buses to study. Empty is every bus.")] = ()
     together: Annotated[
         bool, about("Together", "Maximise the sum over the buses, instead of each alone.")
@@ -92,11 +68,6 @@ class Settings(StudySettings):
             "Block: it allows no transfer that worsens it.",
         ),
     ] = "ignore"
-    monitored: Annotated[
-        Monitored,
-        BeforeValidator(_as_table),
-        about("Monitored", "The branches that can limit: by default, every rated one."),
-    ] = Monitored()
     model: Annotated[
         Literal["dc", "ac"] | None,
         about("Model", "By default DC, or AC where no branch has a rating."),
@@ -111,8 +82,6 @@ class Settings(StudySettings):
             le=1,
         ),
     ] = 1.0
-    vm_min_pu: LowestVoltage = None
-    vm_max_pu: HighestVoltage = None
     method: Annotated[
         Literal["exact", "pso"],
         about("Method", "PSO runs the published particle swarm beside the exact answer."),

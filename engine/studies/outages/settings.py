@@ -10,6 +10,7 @@ from engine.core.inputs import InputFile
 from engine.core.schema import about
 from engine.formats.tabular.cells import text_of
 from engine.formats.tabular.dates import date_readings
+from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
 
 MAX_HOURS = 8784
@@ -136,7 +137,7 @@ class Level(StudySettings):
     network: Annotated[InputFile | None, about("Network", "Its own network file.")] = None
 
 
-class Settings(StudySettings):
+class Settings(ContingencySettings):
     requests: Annotated[
         InputFile | tuple[Request, ...],
         about("Requests", "A CSV or Excel list of outage requests, or its rows."),

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator
 
 from engine.core.inputs import InputFile
 from engine.core.schema import about
+from engine.studies.framework.criteria import FlowSettings
 from engine.studies.framework.settings import BusName, StudySettings
 
 
@@ -49,7 +50,7 @@ class MachineRow(StudySettings):
     assumed: Annotated[bool, about("Assumed", "Typical values, not this machine's.")] = False
 
 
-class Settings(StudySettings):
+class Settings(FlowSettings):
     dynamics: Annotated[
         InputFile | tuple[MachineRow, ...] | None,
         about("Machine data", "A DYR file, or a table of H, D and X'd."),

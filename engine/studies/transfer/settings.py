@@ -6,6 +6,7 @@ from pydantic import AfterValidator
 
 from engine.core.schema import about
 from engine.studies import stability
+from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.settings import BranchList, BusList, ContingencyList
 
 
@@ -18,7 +19,7 @@ def _is_band(band: tuple[float, ...]) -> tuple[float, ...]:
 Band = Annotated[tuple[float, ...], AfterValidator(_is_band)]
 
 
-class Settings(stability.Settings):
+class Settings(stability.Settings, ContingencySettings):
     from_area: Annotated[
         int | str | None, about("From area", "The exporting area's number or name.")
     ] = None

@@ -1,0 +1,200 @@
+"""The settings that studies share, which one criteria table or file can give to them all."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, ValidationInfo, model_validator
+
+from engine.core.inputs import InputFile, Opener
+from engine.core.schema import about
+from engine.errors import InputError
+from engine.network.model import Network
+from engine.network.topology import topology
+from engine.security.contingency import Islanding
+from engine.studies.framework.scope import Monitored, Subsystem
+from engine.studies.framework.settings import (
+    ContingencyList,
+    HighestVoltage,
+    LowestVoltage,
+    ReactiveLimits,
+    StudySettings,
+    folded_keys,
+    toml_keys,
+)
+
+WIDE_BAND_PU = (0.9, 1.1)
+
+
+class AssumedRating(StudySettings):
+    """The rating of the lines, or transformers, of one voltage that the file leaves unrated."""
+
+    kv: Annotated[float, about("Voltage", "Within 5% of the buses' own.", unit="kV", gt=0)]
+    rating_mva: Annotated[float, about("Rating", unit="MVA", gt=0)]
+    emergency_rating_mva: Annotated[
+        float | None, about("Emergency rating", "Else the normal one.", unit="MVA", gt=0)
+    ] = None
+    low_kv: Annotated[
+        float | None,
+        about("Low side", "Rates the transformers down to this, not lines.", unit="kV", gt=0),
+    ] = None
+
+
+def _as_factors(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
+
+
+LoadLevels = Annotated[
+    tuple[Annotated[float, about("Factor", gt=0, le=10)], ...],
+    BeforeValidator(_as_factors),
+    about("Load levels", "Factors on the file's load, which generation follows."),
+]
+
+
+class FlowSettings(StudySettings):
+    """How the network is solved: the base of every study's settings."""
+
+    # Whether the study starts from where the base case leaves the controls, or moves them itself.
+    starts_settled: ClassVar[bool] = True
+
+    criteria: Annotated[
+        InputFile | None,
+        about("Criteria", "A table or a TOML file of shared keys. The study's own override it."),
+    ] = None
+    taps: Annotated[bool, about("Taps", "Tap changers hold their voltage bands.")] = False
+    switched_shunts: Annotated[
+        bool, about("Switched shunts", "Banks and reactors hold their voltage bands.")
+    ] = False
+    phase_shifters: Annotated[bool, about("Phase shifters", "Shifters hold their MW.")] = False
+    area_interchange: Annotated[
+        bool, about("Area interchange", "Each area holds its scheduled export.")
+    ] = False
+    slack: Annotated[
+        Literal["single", "distributed"],
+        about("Slack", "Who takes the base case's imbalance: the reference, or all running units."),
+    ] = "single"
+    flat_start: Annotated[bool, about("Flat start", "Forget the stored voltages.")] = False
+    frequency_hz: Annotated[
+        float | None,
+        about("Frequency", "Replaces the file's, or the 60 Hz assumed.", unit="Hz", ge=10, le=400),
+    ] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_criteria(cls, data: Any, info: ValidationInfo) -> Any:
+        """The criteria's keys become the study's own, so that an exported study stands alone."""
+        if not isinstance(data, Mapping):
+            return data
+        own = folded_keys(cls, data)
+        if (given := own.pop("criteria", None)) is None:
+            return own
+        shared = read_criteria(given, (info.context or {}).get("opener", InputFile.read))
+        used = shared.model_fields_set & cls.model_fields.keys()
+        return {key: getattr(shared, key) for key in used} | own
+
+
+class LimitSettings(FlowSettings):
+    """The base for a study that judges voltages and ratings."""
+
+    vm_min_pu: LowestVoltage = None
+    vm_max_pu: HighestVoltage = None
+    assumed_ratings: Annotated[
+        tuple[AssumedRating, ...],
+        about("Ratings to assume", "By kV, for the branches that the file leaves unrated."),
+    ] = ()
+    monitored: Annotated[
+        Monitored, about("Monitored", "Which branches and buses can limit. A list names branches.")
+    ] = Monitored()
+    subsystems: Annotated[
+        tuple[Subsystem, ...], about("Subsystems", "Named sets of buses, for other keys to use.")
+    ] = ()
+
+
+class ContingencySettings(LimitSettings):
+    """The base for a study with contingencies."""
+
+    contingencies: Annotated[
+        ContingencyList,
+        about(
+            "Contingencies",
+            '"all" (or "N-1") is every branch singly, and every three-winding transformer and '
+            'multi-section line whole. An entry of a list is one of those, "gen BUS", or several '
+            'lost together: a list, or joined by " + ".',
+        ),
+    ] = "none"
+    every_unit: Annotated[bool, about("Every unit too", "Also lose each running unit singly.")] = (
+        False
+    )
+    contingencies_in: Annotated[
+        str, about("Contingencies in", "Keep only those that touch this subsystem.")
+    ] = ""
+    islanding: Annotated[
+        Islanding | None,
+        about("Islanding", "Apply an event that splits the network, or list it as left out."),
+    ] = None
+    pickup: Annotated[
+        Literal["reference", "distributed"],
+        about("Pickup", "Who makes up lost MW: the reference, or running units by their size."),
+    ] = "reference"
+    controls_after_event: Annotated[
+        bool,
+        about(
+            "Controls move again", "Taps, banks and shifters that are on act after an event too."
+        ),
+    ] = False
+    emergency_vm_min_pu: Annotated[
+        float | None,
+        about("Emergency lowest", "Every bus's lower limit after an event.", unit="pu", ge=0, le=2),
+    ] = None
+    emergency_vm_max_pu: Annotated[
+        float | None,
+        about(
+            "Emergency highest", "Every bus's upper limit after an event.", unit="pu", gt=0, le=2
+        ),
+    ] = None
+    wide_emergency_band: Annotated[
+        bool,
+        about(
+            "Wide emergency band",
+            "Where the file gives no emergency band, take 0.90 to 1.10 pu, or the normal band "
+            "where that is wider. Otherwise the normal band holds after an event.",
+        ),
+    ] = False
+
+
+class Criteria(ContingencySettings):
+    """Every key that criteria may hold. A study passes over those that it has no use for."""
+
+    q_limits: ReactiveLimits = True
+    load_levels: LoadLevels = ()
+
+
+CRITERIA_KEYS = tuple(key for key in Criteria.model_fields if key != "criteria")
+
+
+def read_criteria(given: object, opener: Opener = InputFile.read) -> Criteria:
+    """Criteria from a table, or from a TOML file with the keys at its top or under `criteria`."""
+    place = "criteria"
+    try:
+        if isinstance(given, str | Path):
+            given = opener(given if isinstance(given, str) else str(given))
+        if isinstance(given, InputFile):
+            place = given.name
+            given = toml_keys(given)
+            if list(given) == ["criteria"]:
+                given = given["criteria"]
+        if not isinstance(given, Mapping):
+            raise InputError("Give a table, or the path of a TOML file.")
+        if "criteria" in folded_keys(Criteria, given):
+            raise InputError("Criteria cannot name further criteria.")
+        return Criteria.parse(given, opener)
+    except InputError as error:
+        raise InputError(f"{place}: {error}", "criteria") from None
+
+
+def cautious_criteria(network: Network) -> dict[str, Any]:
+    """Where a planner's own file starts on the page."""
+    after_event = {"pickup": "distributed", "wide_emergency_band": True}
+    if topology(network).is_radial:
+        return after_event
+    return {"contingencies": "all", "every_unit": True, "islanding": "apply"} | after_event

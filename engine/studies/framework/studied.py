@@ -1,0 +1,190 @@
+"""The network as a study sees it: with the criteria written in, and its controls settled."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.errors import InputError
+from engine.network.controls import ActiveControls
+from engine.network.model import Network, Note
+from engine.network.names import bus_label
+from engine.network.topology import topology
+from engine.security.contingency import (
+    Contingency,
+    Islanding,
+    LeftOutEvent,
+    applicable,
+    find_contingencies,
+)
+from engine.security.limits import voltage_band
+from engine.studies.framework.criteria import (
+    CRITERIA_KEYS,
+    WIDE_BAND_PU,
+    ContingencySettings,
+    Criteria,
+    FlowSettings,
+)
+from engine.studies.framework.scope import Monitored, monitored_elements, subsystem_buses
+
+KEPT = 4  # studied networks of each network, each with its own factorisations
+SAME_KV = 0.05
+_NOT_IN_NETWORK = ("contingencies", "every_unit", "contingencies_in", "islanding", "load_levels")
+
+
+def studied(network: Network, settings: FlowSettings) -> Network:
+    """The network with the settings' bands, ratings, monitored elements, frequency and controls.
+
+    Rows keep their places. It is built once, and a studied network may be given again.
+    """
+    keys = [key for key in CRITERIA_KEYS if key not in _NOT_IN_NETWORK]
+    given = {key: getattr(settings, key) for key in keys if hasattr(settings, key)}
+    build = as_given(network).derived(_builder)
+    return build(Criteria.model_construct(**given), settings.starts_settled)
+
+
+def as_given(network: Network) -> Network:
+    """The network from which a studied one was made; any other is itself."""
+    return network.derived(_origin).get("network", network)
+
+
+def _origin(_network: Network) -> dict[str, Network]:
+    return {}
+
+
+def _builder(network: Network) -> Callable[[Criteria, bool], Network]:
+    return functools.lru_cache(KEPT)(functools.partial(_built, network))
+
+
+def _built(network: Network, criteria: Criteria, settles: bool) -> Network:
+    built = network
+    for step in (_with_bands, _with_ratings, _with_monitored, _with_controls, _with_frequency):
+        built = step(built, criteria)
+    if built is not network:
+        built.derived(_origin)["network"] = network
+    return built
+
+
+def _with_bands(network: Network, criteria: Criteria) -> Network:
+    buses = network.buses
+    columns: dict[str, Floats | float] = {}
+    for key, widest, wider in zip(
+        ("vm_min_pu", "vm_max_pu"), WIDE_BAND_PU, (np.minimum, np.maximum), strict=True
+    ):
+        after_key = f"emergency_{key}"
+        if getattr(criteria, key) is not None:
+            columns[key] = getattr(criteria, key)
+            columns[after_key] = np.nan  # It holds after an event too, unless a key below says not.
+        if criteria.wide_emergency_band:
+            stated = getattr(buses, after_key)
+            normal = columns.get(key, getattr(buses, key))
+            after = np.where(np.isnan(stated), wider(normal, widest), stated)
+            columns[after_key] = wider(after, normal) if key in columns else after
+        if getattr(criteria, after_key) is not None:
+            columns[after_key] = getattr(criteria, after_key)
+    if not columns:
+        return network
+    banded = replace(network, buses=buses.changed(np.arange(len(buses)), **columns))
+    _refuse_crossed(network, banded, criteria)
+    return banded
+
+
+def _refuse_crossed(network: Network, banded: Network, criteria: Criteria) -> None:
+    joined = topology(network)
+    for prefix in ("", "emergency_"):
+        keys = [prefix + key for key in ("vm_min_pu", "vm_max_pu")]
+        given = [key for key in keys if getattr(criteria, key) is not None]
+        low, high = voltage_band(banded, after_event=bool(prefix))
+        crossed = np.flatnonzero((low > high) & joined.energised & ~joined.is_reference)
+        if given and len(crossed):
+            row = int(crossed[0])
+            raise InputError(
+                f"At {bus_label(network, row)} the lowest voltage allowed, {low[row]:g} pu, is "
+                f"above the highest, {high[row]:g} pu.",
+                given[0],
+            )
+
+
+def _with_ratings(network: Network, criteria: Criteria) -> Network:
+    branches = network.branches
+    low_kv, high_kv = np.sort(network.buses.base_kv[[branches.from_bus, branches.to_bus]], axis=0)
+    distance = np.full(len(branches), np.inf)  # Where two rows fit, the nearer voltage wins.
+    unrated = np.isinf(branches.rating_mva) & ~branches.is_jumper
+    for row in criteria.assumed_ratings:
+        off = np.maximum(abs(high_kv / row.kv - 1), abs(low_kv / (row.low_kv or row.kv) - 1))
+        fits = unrated & (off <= SAME_KV) & (off < distance)
+        fits &= ~branches.is_transformer | (row.low_kv is not None)
+        distance[fits] = off[fits]
+        stated_mva = network.branches.emergency_rating_mva[fits]
+        assumed_mva = row.emergency_rating_mva or row.rating_mva
+        emergency_mva = np.where(np.isinf(stated_mva), assumed_mva, stated_mva)
+        branches = branches.changed(
+            fits, rating_mva=row.rating_mva, emergency_rating_mva=emergency_mva
+        )
+    return replace(network, branches=branches) if criteria.assumed_ratings else network
+
+
+def _with_monitored(network: Network, criteria: Criteria) -> Network:
+    if criteria.monitored.model_dump() == Monitored().model_dump():
+        return network
+    branches, buses = monitored_elements(network, criteria.monitored, criteria.subsystems)
+    return replace(
+        network,
+        branches=replace(network.branches, is_monitored=branches),
+        buses=replace(network.buses, is_monitored=buses),
+    )
+
+
+def _with_controls(network: Network, criteria: Criteria) -> Network:
+    controls = ActiveControls(
+        taps=criteria.taps,
+        switched_shunts=criteria.switched_shunts,
+        phase_shifters=criteria.phase_shifters,
+        area_interchange=criteria.area_interchange,
+        slack=criteria.slack,
+        pickup=criteria.pickup,
+        move_after_event=criteria.controls_after_event,
+        flat_start=criteria.flat_start,
+    )
+    if controls != ActiveControls():
+        network = replace(network, active_controls=controls)
+    return network
+
+
+def _with_frequency(network: Network, criteria: Criteria) -> Network:
+    if (frequency_hz := criteria.frequency_hz) is None:
+        return network
+    notes = network.notes
+    if network.frequency_is_stated and network.frequency_hz != frequency_hz:
+        text = (
+            f"The file states {network.frequency_hz:g} Hz, but {frequency_hz:g} Hz is set and used."
+        )
+        notes += (Note("doubtful", text),)
+    return replace(network, frequency_hz=frequency_hz, frequency_is_stated=True, notes=notes)
+
+
+def named_contingencies(network: Network, settings: ContingencySettings) -> list[Contingency]:
+    """Every contingency that the settings name, whether or not it can be applied."""
+    found = find_contingencies(network, settings.contingencies, every_unit=settings.every_unit)
+    if not settings.contingencies_in:
+        return found
+    inside = subsystem_buses(
+        network, settings.subsystems, settings.contingencies_in, "contingencies_in"
+    )
+    branch_inside = inside[network.branches.from_bus] | inside[network.branches.to_bus]
+    unit_inside = inside[network.units.bus]
+    return [
+        one
+        for one in found
+        if branch_inside[list(one.branches)].any() or unit_inside[list(one.units)].any()
+    ]
+
+
+def contingencies_of(
+    network: Network, settings: ContingencySettings, islanding: Islanding
+) -> tuple[list[Contingency], list[LeftOutEvent]]:
+    """Those to apply and those left out. `islanding` is the study's rule where none is set."""
+    named = named_contingencies(network, settings)
+    return applicable(network, named, settings.islanding or islanding)
