@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from engine.core.arrays import Bools, Floats
-from engine.intervals.arithmetic import Ball, up
+from engine.intervals.arithmetic import MidRadInterval, round_up
 from engine.intervals.enclosure import Enclosure
 from engine.intervals.point import OperatingPoint
 from engine.powerflow.solutions import Solutions
@@ -49,6 +49,7 @@ class Band:
 
     @classmethod
     def enclosed_by(cls, enclosure: Enclosure, point: OperatingPoint) -> "Band":
+        """The ends of an enclosure, moved from nodes and branch ends to buses and branches."""
         vm_pu, va_deg = _ends(enclosure.vm_pu), _ends(enclosure.va_deg)
         vm_pu[:, point.held] = point.vm_pu[point.held]
         va_deg[:, point.is_reference] = point.va_deg[point.is_reference]
@@ -58,12 +59,13 @@ class Band:
         return cls(point.by_bus(vm_pu), point.by_bus(va_deg), *_flows(enclosure, point), loss_mw)
 
     def hull(self, other: "Band") -> "Band":
+        """The least band that holds both."""
         pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
         return Band(*(np.array([np.fmin(a[0], b[0]), np.fmax(a[1], b[1])]) for a, b in pairs))
 
 
-def _ends(ball: Ball) -> Floats:
-    return np.array([ball.low, ball.high])
+def _ends(interval: MidRadInterval) -> Floats:
+    return np.array([interval.low, interval.high])
 
 
 def _flows(enclosure: Enclosure, point: OperatingPoint) -> tuple[Floats, Floats, Floats]:
@@ -73,7 +75,7 @@ def _flows(enclosure: Enclosure, point: OperatingPoint) -> tuple[Floats, Floats,
     q_mvar[:, rows] = _ends(enclosure.q_mvar)[:, : len(rows)]
     at = np.tile(rows, 2)[enclosure.ends]
     most_mva = np.hypot(enclosure.p_mw.magnitude, enclosure.q_mvar.magnitude)
-    np.maximum.at(loading[1], at, up(most_mva / branches.rating_mva[at]))
+    np.maximum.at(loading[1], at, round_up(most_mva / branches.rating_mva[at]))
     for values in (p_mw, q_mvar, loading):
         values[:, point.jumper_rows] = np.nan
     return p_mw, q_mvar, loading

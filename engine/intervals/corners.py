@@ -14,19 +14,21 @@ from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.intervals.band import Band
 from engine.intervals.enclosure import Outputs
+from engine.intervals.inputs import InputKind, UncertainInputs
 from engine.intervals.point import OperatingPoint
 from engine.intervals.scenarios import Scenarios
-from engine.intervals.uncertainty import Inputs, Kind
 
 
 @dataclass(frozen=True)
 class Corners:
+    """What the corners reach, and how many of them have no solution."""
+
     reached: Band
     unsolved: int
     low_corner: list[str]  # by bus, in words. The high corner is its opposite.
 
 
-def effects(point: OperatingPoint, inputs: Inputs, gains: Floats) -> Floats:
+def effects(point: OperatingPoint, inputs: UncertainInputs, gains: Floats) -> Floats:
     """The first-order effect of each input at level 1 on each row of `gains`."""
     nodes = point.node[inputs.bus]
     powers = point.vm_pu[nodes] ** np.arange(3)[:, None]
@@ -36,6 +38,7 @@ def effects(point: OperatingPoint, inputs: Inputs, gains: Floats) -> Floats:
 
 
 def visit_corners(outputs: Outputs, scenarios: Scenarios, progress: Progress = SILENT) -> Corners:
+    """Solve the corners for both ends of each voltage's band and of the loss's."""
     equations, inputs = outputs.equations, scenarios.inputs
     point, heavy = equations.point, inputs.heavy
     voltage_gains = outputs.prover.inverse.matrix[: equations.nodes] * equations.has_a[:, None]
@@ -65,10 +68,12 @@ def _reach(scenarios: Scenarios, levels: Floats) -> tuple[Band, int]:
 
 
 def _in_words(levels: Floats, kinds: Ints) -> str:
-    counts = np.bincount(2 * kinds + (levels > 0), minlength=2 * len(Kind)).reshape(-1, 2).tolist()
+    counts = (
+        np.bincount(2 * kinds + (levels > 0), minlength=2 * len(InputKind)).reshape(-1, 2).tolist()
+    )
     parts = dict(zip(("load MW", "load Mvar", "units"), counts, strict=True))
-    if not counts[Kind.LOAD_MW][0] and not counts[Kind.LOAD_MVAR][0]:
-        parts = {"loads": [0, counts[0][1] + counts[1][1]], "units": counts[Kind.UNIT]}
+    if not counts[InputKind.LOAD_MW][0] and not counts[InputKind.LOAD_MVAR][0]:
+        parts = {"loads": [0, counts[0][1] + counts[1][1]], "units": counts[InputKind.UNIT]}
     return "; ".join(
         f"{name}: {high} high, {low} low"
         if low and high

@@ -8,14 +8,14 @@ from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.intervals.arithmetic import (
     DEGREES_PER_RADIAN,
-    Ball,
+    MidRadInterval,
     even_tail,
     exp_rise,
     exp_tail,
     odd_tail,
-    up,
+    round_up,
 )
-from engine.intervals.equations import Equations, SparseBall
+from engine.intervals.equations import IntervalEquations, SparseInterval
 from engine.intervals.krawczyk import Prover
 from engine.intervals.linear_enclosure import responses
 from engine.intervals.remainders import Radii, RightSide, Terms
@@ -23,13 +23,15 @@ from engine.intervals.remainders import Radii, RightSide, Terms
 
 @dataclass(frozen=True)
 class Enclosure:
-    vm_pu: Ball  # by node
-    va_deg: Ball
+    """Intervals in the equations' own order."""
+
+    vm_pu: MidRadInterval  # by node
+    va_deg: MidRadInterval
     ends: Ints  # the branch ends that have a flow below: every from end, and rated to ends
-    p_mw: Ball
-    q_mvar: Ball
-    loss_mw: Ball  # one number
-    supply_mvar: Ball  # the change in each voltage control's Q
+    p_mw: MidRadInterval
+    q_mvar: MidRadInterval
+    loss_mw: MidRadInterval  # one number
+    supply_mvar: MidRadInterval  # the change in each voltage control's Q
 
 
 class Outputs:
@@ -45,11 +47,11 @@ class Outputs:
         slots = np.arange(2 * equations.nodes)
         flows = len(slots) + np.arange(2 * len(self.ends))
         last = len(slots) + len(flows)
-        self._rows = SparseBall.of(
+        self._rows = SparseInterval.of(
             (last + 1, len(slots)),
-            (slots, slots, Ball.of(np.ones(len(slots)))),
-            equations.on_a(flows, np.tile(equations.near[self.ends], 2), 2.0 * self._flow),
-            *equations.on_across(flows, self.ends),
+            (slots, slots, MidRadInterval.of(np.ones(len(slots)))),
+            equations.on_a(flows, np.tile(equations.this_end[self.ends], 2), 2.0 * self._flow),
+            *equations.on_mutual(flows, self.ends),
             *self._loss.entries(np.full(equations.branches, last)),
         )
 
@@ -67,7 +69,7 @@ class Outputs:
         return self._in_units(x, vm_pu, self._flow + flow, self._loss.solved.total() + loss)
 
     def enclose(
-        self, side: RightSide, tracked: Floats, vm_pu: Ball, progress: Progress = SILENT
+        self, side: RightSide, tracked: Floats, vm_pu: MidRadInterval, progress: Progress = SILENT
     ) -> Enclosure:
         """`tracked` is one column of radii, within which the solutions are proved to lie."""
         radii = self.prover.radii(tracked[:, None])
@@ -79,29 +81,37 @@ class Outputs:
 
     def _first_order(
         self, side: RightSide, terms: Terms, progress: Progress
-    ) -> tuple[Ball, Ball, Ball]:
+    ) -> tuple[MidRadInterval, MidRadInterval, MidRadInterval]:
         inverse, slots = self.prover.inverse, 2 * self.equations.nodes
         demand = inverse.prepared(side, terms)
         blocks = responses(inverse, self._rows, progress)
-        rows = Ball.joined([block.enclose(demand) for block in blocks])[:, 0]
+        rows = MidRadInterval.joined([block.enclose(demand) for block in blocks])[:, 0]
         return rows[:slots], rows[slots:-1], rows[-1:]
 
-    def _flow_remainder(self, first_order: Ball, radii: Radii, terms: Terms) -> Ball:
-        """S = exp(2a) (S0 + W), where W = across * (+-z + E +- O)."""
+    def _flow_remainder(
+        self, first_order: MidRadInterval, radii: Radii, terms: Terms
+    ) -> MidRadInterval:
+        """S = exp(2a) (S0 + W), where W = s_mutual * (+-z + E +- O)."""
         equations = self.equations
         branch = np.tile(np.arange(equations.branches), 2)[self.ends]
         re_e, im_e, re_o, im_o = (
             terms.branch[k * equations.branches + branch, 0] for k in range(4)
         )
-        real, imag = (np.tile(up(e.magnitude + o.rad), 2) for e, o in ((re_e, re_o), (im_e, im_o)))
-        across = equations.across[self.ends]
-        curved = up(across.parts().magnitude * real + (across * 1j).parts().magnitude * imag)
-        twice_a = 2 * np.tile(radii.a[equations.near[self.ends], 0], 2)
-        change = up(first_order.magnitude + twice_a * self._flow.magnitude + curved)
-        mixed = Ball.around_zero(up(curved + exp_rise(twice_a) * change))
-        return self._flow * Ball.between(0.0, exp_tail(twice_a)) + mixed
+        real, imag = (
+            np.tile(round_up(e.magnitude + o.rad), 2) for e, o in ((re_e, re_o), (im_e, im_o))
+        )
+        s_mutual = equations.s_mutual[self.ends]
+        curved = round_up(
+            s_mutual.parts().magnitude * real + (s_mutual * 1j).parts().magnitude * imag
+        )
+        twice_a = 2 * np.tile(radii.a[equations.this_end[self.ends], 0], 2)
+        change = round_up(first_order.magnitude + twice_a * self._flow.magnitude + curved)
+        mixed = MidRadInterval.around_zero(round_up(curved + exp_rise(twice_a) * change))
+        return self._flow * MidRadInterval.between(0.0, exp_tail(twice_a)) + mixed
 
-    def _in_units(self, x: Ball, vm_pu: Ball, flow: Ball, loss: Ball) -> Enclosure:
+    def _in_units(
+        self, x: MidRadInterval, vm_pu: MidRadInterval, flow: MidRadInterval, loss: MidRadInterval
+    ) -> Enclosure:
         equations, point = self.equations, self.equations.point
         base_mva, count = point.network.base_mva, len(self.ends)
         return Enclosure(
@@ -123,31 +133,31 @@ class _Loss:
     Adding the two ends' flows as intervals would instead leave the width of the flows themselves.
     """
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: IntervalEquations) -> None:
         self.equations, count = equations, equations.branches
-        own, across = equations.own.real, equations.across
-        self.c1, self.c3 = own[count:] - own[:count], own[count:] + own[:count]
-        self.c2 = (across[count:] - across[:count]).imag
-        self.c4 = -(across[count:] + across[:count]).real
+        s_self, s_mutual = equations.s_self.real, equations.s_mutual
+        self.c1, self.c3 = s_self[count:] - s_self[:count], s_self[count:] + s_self[:count]
+        self.c2 = (s_mutual[count:] - s_mutual[:count]).imag
+        self.c4 = -(s_mutual[count:] + s_mutual[:count]).real
         self.solved = self.c3 - self.c4
 
-    def entries(self, rows: Ints) -> list[tuple[Ints, Ints, Ball]]:
+    def entries(self, rows: Ints) -> list[tuple[Ints, Ints, MidRadInterval]]:
         equations = self.equations
-        at_ends = Ball.joined([self.solved, self.solved])
+        at_ends = MidRadInterval.joined([self.solved, self.solved])
         return [
-            equations.on_a(np.tile(rows, 2), equations.near, at_ends),
+            equations.on_a(np.tile(rows, 2), equations.this_end, at_ends),
             *equations.on_differences(rows, np.arange(len(rows)), self.c1, self.c2),
         ]
 
-    def remainder(self, radii: Radii) -> Ball:
+    def remainder(self, radii: Radii) -> MidRadInterval:
         alpha, theta = radii.alpha[:, 0], radii.theta[:, 0]
-        a_sum = up(radii.a[self.equations.start, 0] + radii.a[self.equations.end, 0])
+        a_sum = round_up(radii.a[self.equations.start, 0] + radii.a[self.equations.end, 0])
         c1, c2 = self.c1.magnitude, self.c2.magnitude
         curved = (
-            self.c3 * Ball.between(0.0, even_tail(alpha))
-            + self.c4 * Ball.between(0.0, even_tail(theta))
-            + Ball.around_zero(up(c1 * odd_tail(alpha) + c2 * odd_tail(theta)))
+            self.c3 * MidRadInterval.between(0.0, even_tail(alpha))
+            + self.c4 * MidRadInterval.between(0.0, even_tail(theta))
+            + MidRadInterval.around_zero(round_up(c1 * odd_tail(alpha) + c2 * odd_tail(theta)))
         )
-        change = up(c1 * alpha + c2 * theta + curved.magnitude)
-        mixed = Ball.around_zero(up(exp_rise(a_sum) * change))
-        return self.solved * Ball.between(0.0, exp_tail(a_sum)) + curved + mixed
+        change = round_up(c1 * alpha + c2 * theta + curved.magnitude)
+        mixed = MidRadInterval.around_zero(round_up(exp_rise(a_sum) * change))
+        return self.solved * MidRadInterval.between(0.0, exp_tail(a_sum)) + curved + mixed

@@ -3,12 +3,12 @@
 Write V = V0 exp(a + jt), and for each branch z = alpha + j theta = (a_to - a_from) +
 j (t_from - t_to). Dividing node i's power balance by exp(2 a_i) leaves
 
-    (K0 + s) exp(-2a) + K1 exp(-a) + K2 = sum over its branch ends of (own + across * exp(+-z)),
+    (K0 + s) exp(-2a) + K1 exp(-a) + K2 = sum over its branch ends of (s_self + s_mutual exp(+-z)),
 
-where K0, K1 and K2 are its constant-power, -current and -admittance injections at V0, `own` and
-`across` are V0 conj(Y V0) for the end's two admittances, and s is the change in what a reference
+where K0, K1 and K2 are its constant-power, -current and -admittance injections at V0, `s_self` and
+`s_mutual` are V0 conj(Y V0) for the end's two admittances, and s is the change in what a reference
 or a voltage control supplies. Taking out the first-order part gives J x = b, with b made of the
-uncertain inputs and of remainders of the exponentials (see `terms`).
+uncertain inputs and of remainders of the exponentials (see `remainders`).
 
 x has two slots a node: every a, then every t. A control's Q takes the slot of the magnitude that
 it holds, and a reference's P that of its angle. The equations are every P, then every Q.
@@ -23,14 +23,14 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from engine.core.arrays import Floats, Ints
 from engine.errors import NoSolutionError
-from engine.intervals.arithmetic import EPS, RADIANS_PER_DEGREE, Ball, up
+from engine.intervals.arithmetic import EPS, RADIANS_PER_DEGREE, MidRadInterval, round_up
 from engine.intervals.point import OperatingPoint
 
-Entries = tuple[Ints, Ints, Ball]
+Entries = tuple[Ints, Ints, MidRadInterval]
 
 
 @dataclass(frozen=True)
-class SparseBall:
+class SparseInterval:
     """A real sparse matrix. `error` covers its entries' radii and the rounding in `dense @ mid`."""
 
     mid: sparse.csr_array
@@ -39,65 +39,73 @@ class SparseBall:
     errors: Floats
 
     @classmethod
-    def of(cls, shape: tuple[int, int], *entries: Entries) -> "SparseBall":
+    def of(cls, shape: tuple[int, int], *entries: Entries) -> "SparseInterval":
         """Entries at one place add up."""
         rows = np.concatenate([entry[0] for entry in entries])
         columns = np.concatenate([entry[1] for entry in entries])
-        values = Ball.joined([entry[2] for entry in entries])
+        values = MidRadInterval.joined([entry[2] for entry in entries])
         roundings = 2 * np.bincount(columns)[columns] + 2
-        errors = up(values.rad + roundings * EPS * np.abs(values.mid))
+        errors = round_up(values.rad + roundings * EPS * np.abs(values.mid))
         return cls(sparse.csr_array((values.mid, (rows, columns)), shape), rows, columns, errors)
 
     @cached_property
     def error(self) -> sparse.csr_array:
+        """Bounds each entry's error."""
         return sparse.csr_array((self.errors, (self.rows, self.columns)), self.mid.shape)
 
     @cached_property
     def sizes(self) -> sparse.csr_array:
+        """The absolute value of each midpoint."""
         return abs(self.mid)
 
     @cached_property
     def row_error(self) -> Floats:
-        return up(np.bincount(self.rows, self.errors, self.mid.shape[0]), len(self.rows))
+        """Bounds the summed error of each row."""
+        return round_up(np.bincount(self.rows, self.errors, self.mid.shape[0]), len(self.rows))
 
 
-class Equations:
+class IntervalEquations:
     """Per-unit coefficients. Arrays over branch ends hold every from end, then every to end."""
 
     def __init__(self, point: OperatingPoint) -> None:
         self.point = point
         self.nodes, self.branches = len(point.vm_pu), len(point.branch_rows)
         self.start, self.end = point.branch_nodes
-        self.near = np.concatenate([self.start, self.end])
+        self.this_end = np.concatenate([self.start, self.end])
         self.sign = np.repeat([1.0, -1.0], self.branches)
         self.has_a = np.ones(self.nodes)
         self.has_a[point.held] = 0
         self.has_t = np.where(point.is_reference, 0.0, 1.0)
-        self.per_mva = Ball.of(point.network.base_mva).reciprocal()
-        self.own, self.across = _end_powers(point)
-        self.flow = self.own + self.across
+        self.per_mva = MidRadInterval.of(point.network.base_mva).reciprocal()
+        self.s_self, self.s_mutual = _end_powers(point)
+        self.flow = self.s_self + self.s_mutual
         self.k0, self.k1, k2 = (mva * self.per_mva for mva in _injections_mva(point))
-        self.mismatch = (self.k0 + self.k1 + k2 - self.flow.summed(self.near, self.nodes)).parts()
+        self.mismatch = (
+            self.k0 + self.k1 + k2 - self.flow.summed(self.this_end, self.nodes)
+        ).parts()
 
-    def on_a(self, rows: Ints, nodes: Ints, factor: Ball) -> Entries:
+    def on_a(self, rows: Ints, nodes: Ints, factor: MidRadInterval) -> Entries:
         """The entries that add `factor * a[node]` to each row."""
         return rows, nodes, factor * self.has_a[nodes]
 
-    def on_t(self, rows: Ints, nodes: Ints, factor: Ball) -> Entries:
+    def on_t(self, rows: Ints, nodes: Ints, factor: MidRadInterval) -> Entries:
+        """The entries that add `factor * t[node]` to each row."""
         return rows, self.nodes + nodes, factor * self.has_t[nodes]
 
-    def on_differences(self, rows: Ints, branches: Ints, alpha: Ball, theta: Ball) -> list[Entries]:
+    def on_differences(
+        self, rows: Ints, branches: Ints, alpha: MidRadInterval, theta: MidRadInterval
+    ) -> list[Entries]:
         """The entries that add multiples of a branch's two differences to each row."""
         start, end = self.start[branches], self.end[branches]
         twice = np.concatenate([rows, rows])
         return [
-            self.on_a(twice, np.concatenate([end, start]), Ball.joined([alpha, -alpha])),
-            self.on_t(twice, np.concatenate([start, end]), Ball.joined([theta, -theta])),
+            self.on_a(twice, np.concatenate([end, start]), MidRadInterval.joined([alpha, -alpha])),
+            self.on_t(twice, np.concatenate([start, end]), MidRadInterval.joined([theta, -theta])),
         ]
 
-    def on_across(self, rows: Ints, ends: Ints) -> list[Entries]:
-        """`across * (+-z)` of each end: real parts in the first half of `rows`, then imaginary."""
-        factor = self.across[ends] * self.sign[ends]
+    def on_mutual(self, rows: Ints, ends: Ints) -> list[Entries]:
+        """`s_mutual * (+-z)` of each end. `rows` takes every real part, then every imaginary."""
+        factor = self.s_mutual[ends] * self.sign[ends]
         branches = np.tile(ends % max(self.branches, 1), 2)
         return self.on_differences(rows, branches, factor.parts(), (factor * 1j).parts())
 
@@ -117,17 +125,19 @@ class Equations:
         )
 
     @cached_property
-    def jacobian(self) -> SparseBall:
+    def jacobian(self) -> SparseInterval:
+        """J, by equation and slot."""
         nodes, (equations, slots, shares) = np.arange(self.nodes), self.supplies
-        return SparseBall.of(
+        return SparseInterval.of(
             (2 * self.nodes, 2 * self.nodes),
-            *self.on_across(self.both(self.near), np.arange(len(self.near))),
+            *self.on_mutual(self.both(self.this_end), np.arange(len(self.this_end))),
             self.on_a(self.both(nodes), np.tile(nodes, 2), (2.0 * self.k0 + self.k1).parts()),
-            (equations, slots, Ball.of(-shares)),
+            (equations, slots, MidRadInterval.of(-shares)),
         )
 
     @cached_property
     def factors(self) -> SuperLU:
+        """The LU factors of J's midpoint. Raises `NoSolutionError` where it is singular."""
         try:
             return splu(self.jacobian.mid.tocsc())
         except RuntimeError:
@@ -137,39 +147,47 @@ class Equations:
             ) from None
 
     @cached_property
-    def remainders(self) -> SparseBall:
+    def remainders(self) -> SparseInterval:
         """How each branch's Re E, Im E, Re O and Im O enter b; E = cosh z - 1 and O = sinh z - z.
 
         exp(+-z) - 1 -+ z is E +- O, so a column holds both ends, which largely cancel.
         """
-        even, odd = -self.across, self.across * -self.sign
-        rows, branch = self.both(self.near), np.tile(np.arange(self.branches), 4)
+        even, odd = -self.s_mutual, self.s_mutual * -self.sign
+        rows, branch = self.both(self.this_end), np.tile(np.arange(self.branches), 4)
         factors = enumerate([even, even * 1j, odd, odd * 1j])
-        return SparseBall.of(
+        return SparseInterval.of(
             (2 * self.nodes, 4 * self.branches),
             *((rows, k * self.branches + branch, factor.parts()) for k, factor in factors),
         )
 
 
-def _end_powers(point: OperatingPoint) -> tuple[Ball, Ball]:
+def _end_powers(point: OperatingPoint) -> tuple[MidRadInterval, MidRadInterval]:
     branches, rows = point.network.branches, point.branch_rows
     start, end = point.branch_nodes
     is_jumper = branches.is_jumper[rows]  # It lies within a node, and keeps only its shunts.
     impedance = np.where(is_jumper, 1, branches.r_pu[rows] - 1j * branches.x_pu[rows])
-    series = Ball.of(impedance).reciprocal() * np.where(is_jumper, 0.0, 1.0)
+    series = MidRadInterval.of(impedance).reciprocal() * np.where(is_jumper, 0.0, 1.0)
     inner = series - 0.5j * branches.b_pu[rows]
-    vm_from, vm_to = Ball.of(point.vm_pu[start]), Ball.of(point.vm_pu[end])
-    vm_inner = vm_from * Ball.of(branches.tap[rows]).reciprocal()
-    angle_deg = Ball.of(point.va_deg[start]) - point.va_deg[end] - branches.shift_deg[rows]
+    vm_from, vm_to = MidRadInterval.of(point.vm_pu[start]), MidRadInterval.of(point.vm_pu[end])
+    vm_inner = vm_from * MidRadInterval.of(branches.tap[rows]).reciprocal()
+    angle_deg = (
+        MidRadInterval.of(point.va_deg[start]) - point.va_deg[end] - branches.shift_deg[rows]
+    )
     turn = (angle_deg * RADIANS_PER_DEGREE * 1j).exp()
     coupling = -series * vm_inner * vm_to
-    own_from = inner * vm_inner * vm_inner + vm_from * vm_from * branches.from_shunt_pu[rows].conj()
-    own_to = (inner + branches.to_shunt_pu[rows].conj()) * vm_to * vm_to
-    return Ball.joined([own_from, own_to]), Ball.joined([coupling * turn, coupling * turn.conj()])
+    self_from = (
+        inner * vm_inner * vm_inner + vm_from * vm_from * branches.from_shunt_pu[rows].conj()
+    )
+    self_to = (inner + branches.to_shunt_pu[rows].conj()) * vm_to * vm_to
+    return MidRadInterval.joined([self_from, self_to]), MidRadInterval.joined(
+        [coupling * turn, coupling * turn.conj()]
+    )
 
 
-def _injections_mva(point: OperatingPoint) -> tuple[Ball, Ball, Ball]:
+def _injections_mva(point: OperatingPoint) -> tuple[MidRadInterval, MidRadInterval, MidRadInterval]:
     """K0, K1 and K2 by node."""
-    vm = Ball.of(point.vm_pu)
-    sums = (Ball.of(mva).summed(nodes, len(point.vm_pu)) for nodes, mva in point.injections())
+    vm = MidRadInterval.of(point.vm_pu)
+    sums = (
+        MidRadInterval.of(mva).summed(nodes, len(point.vm_pu)) for nodes, mva in point.injections()
+    )
     return next(sums), next(sums) * vm, next(sums) * vm * vm

@@ -14,8 +14,8 @@ import numpy as np
 from engine.core.arrays import Bools, Floats
 from engine.core.progress import SILENT, Progress
 from engine.errors import TooLargeError
-from engine.intervals.arithmetic import Ball
-from engine.intervals.equations import Equations, SparseBall
+from engine.intervals.arithmetic import MidRadInterval
+from engine.intervals.equations import IntervalEquations, SparseInterval
 from engine.intervals.linear_enclosure import Inverse, Response, responses
 from engine.intervals.remainders import Radii, RightSide
 from engine.network.model import Network
@@ -31,11 +31,13 @@ MAX_SUPPLY_PU = 1e9
 
 
 def fits(network: Network) -> bool:
+    """Whether the network is small enough for the dense inverse that a proof needs."""
     live = topology(network)
     return bool(live.energised.sum() <= MAX_BUSES and live.live.sum() <= MAX_BRANCHES)
 
 
 def check_size(network: Network, instead: str, field: str | None = None) -> None:
+    """Refuse a network that does not fit, advising what to do `instead`."""
     if not fits(network):
         live = topology(network)
         raise TooLargeError(
@@ -53,13 +55,13 @@ class Inclusion:
     multiples: Floats
     proved: Bools
     tried: Floats  # the radii of X, by tracked row
-    image: Ball  # encloses the tracked rows over the image of X
+    image: MidRadInterval  # encloses the tracked rows over the image of X
 
 
 class Prover:
     """What a proof needs of one solved network, whatever the uncertainty."""
 
-    def __init__(self, equations: Equations, progress: Progress = SILENT) -> None:
+    def __init__(self, equations: IntervalEquations, progress: Progress = SILENT) -> None:
         self.equations, self._progress = equations, progress
         self.inverse = Inverse(equations)
         references = np.flatnonzero(equations.point.is_reference)
@@ -70,19 +72,22 @@ class Prover:
 
     @property
     def is_regular(self) -> bool:
+        """Whether J is proved regular, with room to spare."""
         return self.inverse.contraction < 0.5
 
     @cached_property
-    def tracked_rows(self) -> SparseBall:
+    def tracked_rows(self) -> SparseInterval:
         """The slots that b depends on, then every alpha, then every theta."""
         equations, count = self.equations, len(self.slots)
         branches = np.tile(np.arange(equations.branches), 2)
         is_alpha = np.repeat([1.0, 0.0], equations.branches)
         rows = count + np.arange(len(branches))
-        return SparseBall.of(
+        return SparseInterval.of(
             (len(self._largest), 2 * equations.nodes),
-            (np.arange(count), self.slots, Ball.of(np.ones(count))),
-            *equations.on_differences(rows, branches, Ball.of(is_alpha), Ball.of(1 - is_alpha)),
+            (np.arange(count), self.slots, MidRadInterval.of(np.ones(count))),
+            *equations.on_differences(
+                rows, branches, MidRadInterval.of(is_alpha), MidRadInterval.of(1 - is_alpha)
+            ),
         )
 
     @cached_property
@@ -90,6 +95,7 @@ class Prover:
         return list(responses(self.inverse, self.tracked_rows, self._progress))
 
     def radii(self, tracked: Floats) -> Radii:
+        """Sort radii (tracked rows, multiples) by what they bound."""
         equations = self.equations
         slots = np.zeros((2 * equations.nodes, tracked.shape[1]))
         slots[self.slots] = tracked[: len(self.slots)]
@@ -105,7 +111,7 @@ class Prover:
         Multiples after the first `wanted` are given up early.
         """
         shape = len(self._largest), len(multiples)
-        tried, image = np.zeros(shape), Ball(np.zeros(shape), np.zeros(shape))
+        tried, image = np.zeros(shape), MidRadInterval(np.zeros(shape), np.zeros(shape))
         proved = np.zeros(len(multiples), dtype=bool)
         open_ = np.arange(len(multiples) if self.is_regular else 0)
         for step in range(MAX_STEPS):
@@ -123,9 +129,9 @@ class Prover:
             progress(1 - 0.8**step, "Testing the inclusion")
         return Inclusion(multiples, proved, tried, image)
 
-    def _image(self, side: RightSide, tracked: Floats, multiples: Floats) -> Ball:
+    def _image(self, side: RightSide, tracked: Floats, multiples: Floats) -> MidRadInterval:
         demand = self.inverse.prepared(side, side.within(self.radii(tracked), multiples))
-        return Ball.joined([block.enclose(demand) for block in self._tracked])
+        return MidRadInterval.joined([block.enclose(demand) for block in self._tracked])
 
     def largest_multiple(self, side: RightSide, progress: Progress = SILENT) -> float:
         """The most of the uncertainty, below all of it, that can be proved, to within 2%."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.core.progress import SILENT, Progress
-from engine.intervals.arithmetic import EPS, Ball, up
-from engine.intervals.equations import Equations, SparseBall
+from engine.intervals.arithmetic import EPS, MidRadInterval, round_up
+from engine.intervals.equations import IntervalEquations, SparseInterval
 from engine.intervals.remainders import RightSide, Terms
 
 BLOCK_ENTRIES = 2**20
@@ -22,7 +22,7 @@ BLOCK_ENTRIES = 2**20
 class Inverse:
     """C, with a proof that J is regular where `contraction` is below 1."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: IntervalEquations) -> None:
         self.equations, size = equations, 2 * equations.nodes
         self.matrix: Floats = equations.factors.solve(np.eye(size), trans="T").T
         self._jacobian = equations.jacobian.mid.T
@@ -39,9 +39,10 @@ class Inverse:
     def misses(self, wanted: Floats, gains: Floats, sizes: Floats) -> Floats:
         """Bounds each row sum of |L - M J|, given the transposes of L, M and |M|."""
         residual = np.abs(wanted - self._jacobian @ gains).sum(axis=0)
-        return up(residual + self.equations.jacobian.row_error @ sizes, len(gains) + 8)
+        return round_up(residual + self.equations.jacobian.row_error @ sizes, len(gains) + 8)
 
     def prepared(self, side: RightSide, terms: Terms) -> "Demand":
+        """Gather b's terms into what every block of rows needs."""
         remainders, size = self.equations.remainders, len(self.matrix)
         branch_sizes = terms.branch.magnitude
         mid = terms.nodal.mid + remainders.mid @ terms.branch.mid
@@ -53,10 +54,10 @@ class Inverse:
         tied = np.zeros_like(loose)
         rows = self.equations.both(side.tied_nodes)
         np.add.at(tied, rows, np.abs(tied_mva)[:, None] * np.tile(terms.tied, (2, 1)))
-        loose = up(loose + 8 * EPS * tied, count)
+        loose = round_up(loose + 8 * EPS * tied, count)
         whole = np.abs(mid) + loose + tied + remainders.sizes @ terms.branch.rad
         # |y| <= |C b| + contraction * |y| in the largest entry.
-        reach = up(self._column_reach @ whole / (1 - self.contraction), 2 * count)
+        reach = round_up(self._column_reach @ whole / (1 - self.contraction), 2 * count)
         return Demand(side, terms, mid, loose, reach)
 
 
@@ -74,7 +75,7 @@ class Demand:
 class Response:
     """Some rows of L. The dense arrays are transposed: they have a column for each row."""
 
-    def __init__(self, inverse: Inverse, rows: SparseBall, block: slice) -> None:
+    def __init__(self, inverse: Inverse, rows: SparseInterval, block: slice) -> None:
         wanted = rows.mid[block]
         self._nodes = inverse.equations.nodes
         self.gains = np.ascontiguousarray((wanted @ inverse.matrix).T)
@@ -82,9 +83,10 @@ class Response:
         self._branch_sizes = inverse.remainders @ self.gains
         np.abs(self._branch_sizes, out=self._branch_sizes)
         misses = inverse.misses(wanted.T.toarray(), self.gains, self._sizes)
-        self._misses = up(misses + rows.row_error[block])[:, None]
+        self._misses = round_up(misses + rows.row_error[block])[:, None]
 
-    def enclose(self, demand: Demand) -> Ball:
+    def enclose(self, demand: Demand) -> MidRadInterval:
+        """(rows, multiples): encloses L y."""
         nodes, mva = demand.side.tied_nodes, demand.side.tied_mva[:, None]
         tied = np.abs(self.gains[nodes] * mva.real + self.gains[self._nodes + nodes] * mva.imag)
         spread = (
@@ -94,11 +96,11 @@ class Response:
             + self._misses * demand.reach
         )
         count = len(self._sizes) + len(self._branch_sizes) + len(tied) + 8
-        return Ball(self.gains.T @ demand.mid, up(spread, count))
+        return MidRadInterval(self.gains.T @ demand.mid, round_up(spread, count))
 
 
 def responses(
-    inverse: Inverse, rows: SparseBall, progress: Progress = SILENT
+    inverse: Inverse, rows: SparseInterval, progress: Progress = SILENT
 ) -> Iterator[Response]:
     """All the rows, a block at a time."""
     count = rows.mid.shape[0]

@@ -13,10 +13,10 @@ from mpmath.ctx_iv import MPIntervalContext
 from engine.core.arrays import Floats
 from engine.core.progress import SILENT, Progress
 from engine.errors import TooLargeError
+from engine.intervals.inputs import UncertainInputs
 from engine.intervals.krawczyk import Prover
 from engine.intervals.point import OperatingPoint
 from engine.intervals.remainders import Radii
-from engine.intervals.uncertainty import Inputs
 from engine.network.model import Network
 from engine.network.topology import topology
 
@@ -30,6 +30,7 @@ Column = dict[int, Interval]  # by equation
 
 
 def check_size(network: Network) -> None:
+    """Refuse a network that mpmath would take too long over."""
     count = topology(network).energised.sum()
     if count > MAX_BUSES:
         raise TooLargeError(
@@ -55,7 +56,7 @@ def _tail(radius: float) -> Interval:
 class _System:
     """J by column, and b as a sum of columns, each times an interval."""
 
-    def __init__(self, point: OperatingPoint, inputs: Inputs, radii: Radii) -> None:
+    def __init__(self, point: OperatingPoint, inputs: UncertainInputs, radii: Radii) -> None:
         self.point, self.nodes = point, len(point.vm_pu)
         self.a = radii.a[:, 0].tolist()
         self.jacobian: list[Column] = [defaultdict(int) for _ in range(2 * self.nodes)]
@@ -93,7 +94,7 @@ class _System:
                 self._on_a(node, node, (2 - power) * k)
                 self._put(self.nodal, node, k + k * _tail((2 - power) * self.a[node]))
 
-    def _add_inputs(self, inputs: Inputs) -> None:
+    def _add_inputs(self, inputs: UncertainInputs) -> None:
         for index, node in enumerate(self.point.node[inputs.bus].tolist()):
             for power in np.flatnonzero(inputs.mva[:, index]).tolist():
                 d = self._at_solved_voltage(inputs.mva[power, index], node, power)
@@ -116,15 +117,15 @@ class _System:
     def _add_branch(self, branch: int, alpha: float, theta: float) -> None:
         start, end = (int(nodes[branch]) for nodes in self.point.branch_nodes)
         columns: list[Column] = [defaultdict(int) for _ in range(4)]
-        for node, sign, (own, across) in zip(
+        for node, sign, (s_self, s_mutual) in zip(
             (start, end), (1, -1), self._ends(branch), strict=True
         ):
-            self._put(self.nodal, node, -own - across)
+            self._put(self.nodal, node, -s_self - s_mutual)
             for slot, way in ((end, sign), (start, -sign)):
-                self._on_a(slot, node, way * across)
-                self._on_t(slot, node, -way * iv.j * across)
+                self._on_a(slot, node, way * s_mutual)
+                self._on_t(slot, node, -way * iv.j * s_mutual)
             for column, factor in zip(columns, (1, iv.j, sign, sign * iv.j), strict=True):
-                self._put(column, node, -across * factor)
+                self._put(column, node, -s_mutual * factor)
         self.terms += zip(columns, _remainders(alpha, theta), strict=True)
 
     def _ends(self, branch: int) -> list[tuple[Interval, Interval]]:
@@ -176,7 +177,7 @@ def _remainders(alpha: float, theta: float) -> list[Interval]:
 
 
 def certified_image(
-    prover: Prover, inputs: Inputs, tried: Floats, progress: Progress = SILENT
+    prover: Prover, inputs: UncertainInputs, tried: Floats, progress: Progress = SILENT
 ) -> tuple[Floats, Floats]:
     """Each tracked row's least and greatest value over the image of X, whose radii are `tried`."""
     system = _System(prover.equations.point, inputs, prover.radii(tried[:, None]))
@@ -196,6 +197,9 @@ def certified_image(
     return np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
 
 
-def certify(prover: Prover, inputs: Inputs, tried: Floats, progress: Progress = SILENT) -> bool:
+def certify(
+    prover: Prover, inputs: UncertainInputs, tried: Floats, progress: Progress = SILENT
+) -> bool:
+    """Whether mpmath too finds that X, whose radii are `tried`, maps inside itself."""
     low, high = certified_image(prover, inputs, tried, progress)
     return bool(((-tried < low) & (high < tried)).all())

@@ -1,7 +1,7 @@
 """Enclosures of the right-hand side b, for every x within given radii and every input.
 
     b = mismatch + (d0 + s) exp(-2a) - s + d1 exp(-a) + d2 + K0 r(-2a) + K1 r(-a)
-        - sum over branch ends of across * (E +- O)
+        - sum over branch ends of s_mutual * (E +- O)
 
 d0, d1 and d2 are the uncertain parts of K0, K1 and K2, and r(x) = exp(x) - 1 - x. Arrays have a
 column for each multiple of the uncertainty, so that several are tried at once.
@@ -12,9 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.intervals.arithmetic import Ball, even_tail, exp_rise, exp_tail, odd_tail, up
-from engine.intervals.equations import Equations
-from engine.intervals.uncertainty import Inputs
+from engine.intervals.arithmetic import (
+    MidRadInterval,
+    even_tail,
+    exp_rise,
+    exp_tail,
+    odd_tail,
+    round_up,
+)
+from engine.intervals.equations import IntervalEquations
+from engine.intervals.inputs import UncertainInputs
 
 
 @dataclass(frozen=True)
@@ -29,13 +36,17 @@ class Radii:
 
 @dataclass(frozen=True)
 class Terms:
-    nodal: Ball  # by equation
-    branch: Ball  # every Re E, Im E, Re O and Im O
+    """The intervals that b is made of, with a column for each multiple."""
+
+    nodal: MidRadInterval  # by equation
+    branch: MidRadInterval  # every Re E, Im E, Re O and Im O
     tied: Floats  # bounds the factor on each input that moves P and Q together
 
 
 class RightSide:
-    def __init__(self, equations: Equations, inputs: Inputs) -> None:
+    """The inputs and remainders of one uncertainty, in pu."""
+
+    def __init__(self, equations: IntervalEquations, inputs: UncertainInputs) -> None:
         self.equations = equations
         nodes, vm_pu = equations.point.node[inputs.bus], equations.point.vm_pu
         per_mva = equations.per_mva.magnitude
@@ -47,7 +58,7 @@ class RightSide:
         for power, mva in enumerate(inputs.mva[:, ~tied]):
             sizes = np.abs(np.concatenate([mva.real, mva.imag])) * volts**power * per_mva
             by_equation = np.bincount(rows, sizes, 2 * equations.nodes)
-            self._d.append(up(by_equation, len(rows) + 32)[:, None])
+            self._d.append(round_up(by_equation, len(rows) + 32)[:, None])
         self._k0, self._k1 = equations.k0.parts()[:, None], equations.k1.parts()[:, None]
 
     @property
@@ -58,30 +69,33 @@ class RightSide:
     def first_order(self) -> Terms:
         """The inputs alone, as the linear estimate has them."""
         return Terms(
-            Ball.around_zero(self._d[0] + self._d[1] + self._d[2]),
-            Ball.around_zero(np.zeros((4 * self.equations.branches, 1))),
+            MidRadInterval.around_zero(self._d[0] + self._d[1] + self._d[2]),
+            MidRadInterval.around_zero(np.zeros((4 * self.equations.branches, 1))),
             np.full((len(self.tied_nodes), 1), self._per_mva),
         )
 
     def within(self, radii: Radii, multiples: Floats) -> Terms:
+        """Encloses b for every x within the radii, and every input."""
         a = np.concatenate([radii.a, radii.a])
         once, twice = exp_tail(a), exp_tail(2 * a)
-        rise_once, rise_twice = up(a + once), up(2 * a + twice)
+        rise_once, rise_twice = round_up(a + once), round_up(2 * a + twice)
         spread = self._d[0] * (1 + rise_twice) + self._d[1] * (1 + rise_once) + self._d[2]
         spread = spread * multiples
         equations, slots, shares = self.equations.supplies
         supplied = np.abs(shares)[:, None] * radii.slots[slots] * rise_twice[equations]
         np.add.at(spread, equations, supplied)
-        curvature = self._k0 * Ball(twice / 2, twice / 2) + self._k1 * Ball(once / 2, once / 2)
+        curvature = self._k0 * MidRadInterval(twice / 2, twice / 2) + self._k1 * MidRadInterval(
+            once / 2, once / 2
+        )
         known = curvature + self.equations.mismatch[:, None]
         return Terms(
-            Ball(known.mid, up(known.rad + spread, len(slots) + 32)),
+            MidRadInterval(known.mid, round_up(known.rad + spread, len(slots) + 32)),
             _branch_remainders(radii.alpha, radii.theta),
-            up(multiples * self._per_mva * (1 + exp_rise(2 * radii.a[self.tied_nodes]))),
+            round_up(multiples * self._per_mva * (1 + exp_rise(2 * radii.a[self.tied_nodes]))),
         )
 
 
-def _branch_remainders(alpha: Floats, theta: Floats) -> Ball:
+def _branch_remainders(alpha: Floats, theta: Floats) -> MidRadInterval:
     """For theta <= 1, where cos(theta) > 0.
 
     Re E = cosh(alpha) cos(theta) - 1, and Im E = sinh(alpha) sin(theta).
@@ -94,5 +108,5 @@ def _branch_remainders(alpha: Floats, theta: Floats) -> Ball:
         np.maximum(odd_alpha, alpha * even_theta),
         np.maximum(even_alpha * theta, odd_tail(theta)),
     ]
-    rest = Ball.around_zero(up(np.concatenate(sizes)))
-    return Ball.joined([Ball.between(-even_theta, even_alpha), rest])
+    rest = MidRadInterval.around_zero(round_up(np.concatenate(sizes)))
+    return MidRadInterval.joined([MidRadInterval.between(-even_theta, even_alpha), rest])

@@ -12,14 +12,14 @@ Since a is itself W u plus a small known error, each end of a band is then linea
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.intervals.arithmetic import EPS, Ball, up
+from engine.intervals.arithmetic import EPS, MidRadInterval, round_up
 from engine.intervals.krawczyk import Inclusion, Prover
 from engine.intervals.remainders import RightSide
 
 SHARPENED_NODES = 1000  # the cost is cubic
 
 
-def voltage_bands(prover: Prover, side: RightSide, inclusion: Inclusion) -> Ball:
+def voltage_bands(prover: Prover, side: RightSide, inclusion: Inclusion) -> MidRadInterval:
     """By node, with a column for each multiple that was proved."""
     equations, proved = prover.equations, inclusion.proved
     a = inclusion.image[: equations.nodes, proved] * equations.has_a[:, None]
@@ -27,12 +27,16 @@ def voltage_bands(prover: Prover, side: RightSide, inclusion: Inclusion) -> Ball
     if equations.nodes <= SHARPENED_NODES:
         reach = prover.radii(inclusion.tried[:, proved]).a
         raised, lowered = _savings(prover, side, a, reach, inclusion.multiples[proved])
-        low, high = (Ball.of(low) + raised).low, (Ball.of(high) - lowered).high
-    ratio = Ball.between(Ball.of(low).exp().low, Ball.of(high).exp().high)
+        low, high = (MidRadInterval.of(low) + raised).low, (MidRadInterval.of(high) - lowered).high
+    ratio = MidRadInterval.between(
+        MidRadInterval.of(low).exp().low, MidRadInterval.of(high).exp().high
+    )
     return ratio * equations.point.vm_pu[:, None]
 
 
-def _savings(prover: Prover, side: RightSide, a: Ball, reach: Floats, multiples: Floats) -> Floats:
+def _savings(
+    prover: Prover, side: RightSide, a: MidRadInterval, reach: Floats, multiples: Floats
+) -> Floats:
     """How much the low ends may be raised, and the high ends lowered."""
     equations = prover.equations
     varied = np.flatnonzero(side.constant_power > 1e-50)
@@ -43,7 +47,7 @@ def _savings(prover: Prover, side: RightSide, a: Ball, reach: Floats, multiples:
     first_order = sizes.sum(axis=1)[:, None] * multiples
     feedback = 2 * sizes @ w[nodes]
     rounding = 8 * (len(varied) + 8) * EPS
-    error = up(a.magnitude - first_order * (1 - rounding))  # bounds |a - W u|
+    error = round_up(a.magnitude - first_order * (1 - rounding))  # bounds |a - W u|
     spill = 2 * multiples * (sizes @ (error + rounding * first_order)[nodes])
     kept = np.empty((2, *first_order.shape))
     for column, multiple in enumerate(multiples):

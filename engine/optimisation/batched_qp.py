@@ -13,6 +13,7 @@ GAP = 1e-10
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix (count, m, n) times its vector (count, n)."""
     return np.asarray((matrices @ vectors[..., None])[..., 0])
 
 

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from engine.studies import run_study
-from engine.studies.bands.report import outward
+from engine.studies.framework.uncertainty import outward
 from tests.support import load
 
 

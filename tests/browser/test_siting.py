@@ -1,6 +1,6 @@
 from engine.core.wording import power
 from engine.studies import run_study
-from engine.studies.bands.report import outward_power
+from engine.studies.framework.uncertainty import outward_power
 from tests.support import load
 
 

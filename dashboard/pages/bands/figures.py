@@ -5,29 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dashboard.pages.shared.bands import voltages
 from dashboard.ui import charts
 from dashboard.ui.profile import Profile
-from engine.core.arrays import Floats
 from engine.errors import NoSolutionError
-from engine.intervals.uncertainty import voltage_limits
 from engine.network.model import Network
 from engine.studies import bands
-from engine.studies.bands import Result, Settings
-from engine.studies.bands.result import BusBand, Histogram, by_row
+from engine.studies.bands import Histogram, Result, Settings
+from engine.studies.framework.uncertainty import voltage_limits
 
 QUICK_VOLTAGES = 400_000  # samples times buses
 QUICK_LINEAR_BUSES = 500
 NAMES = {"guaranteed": "Guaranteed band", "linear": "Estimate", "monte_carlo": "Sampled range"}
-
-
-def voltages(
-    network: Network, buses: Sequence[BusBand], prefix: str = "vm"
-) -> tuple[Floats, Floats, Floats]:
-    """The low, solved and high voltages by bus row. An internal bus has NaN."""
-    keys = f"{prefix}_low_pu", f"{prefix}_pu", f"{prefix}_high_pu"
-    records = by_row(network, buses)
-    low, solved, high = np.array([[getattr(bus, key, np.nan) for bus in records] for key in keys])
-    return low, solved, high
 
 
 @functools.lru_cache(maxsize=4)

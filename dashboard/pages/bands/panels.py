@@ -4,13 +4,16 @@ from dashboard.pages.bands import figures
 from dashboard.ui.controls import Component, button, form, text_field
 from dashboard.ui.text import facts, heading, hint, notice, sentence, small_table
 from engine.core.wording import power
-from engine.intervals.uncertainty import override_rows, voltage_limits
 from engine.network.model import Network
 from engine.network.names import bus_label
-from engine.studies.bands import Result, Settings
-from engine.studies.bands.drivers import drivers
-from engine.studies.bands.report import outward
-from engine.studies.bands.result import BranchBand, by_row
+from engine.studies.bands import Result, Settings, drivers
+from engine.studies.framework.uncertainty import (
+    BranchBand,
+    by_row,
+    outward,
+    override_rows,
+    voltage_limits,
+)
 
 _CLAIMS = {
     "guaranteed": "is proved to stay",

@@ -1,50 +1,9 @@
 """Bands of voltage, angle, flow and loss when loads and generation are uncertain."""
 
-from engine.core.progress import Progress
-from engine.intervals import mpmath_check as certificate
-from engine.intervals.analysis import Analysis
-from engine.intervals.corners import visit_corners
-from engine.intervals.krawczyk import check_size
-from engine.intervals.scenarios import Scenarios
-from engine.intervals.uncertainty import uncertain_inputs, voltage_limits
-from engine.network.model import Network
-from engine.studies.bands.report import Report
-from engine.studies.bands.result import Result
-from engine.studies.bands.sampling import sample
+from engine.intervals.krawczyk import fits
+from engine.studies.bands.drivers import drivers
+from engine.studies.bands.result import Histogram, Result
 from engine.studies.bands.settings import Settings
-from engine.studies.framework.result import study
+from engine.studies.bands.study import run
 
-__all__ = ["Result", "Settings", "run"]
-
-GROWTH = (0.25, 0.5, 0.75, 1.5, 2.0, 3.0, 4.0)  # multiples of the uncertainty
-
-
-@study
-def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    if settings.method != "monte_carlo":
-        check_size(network, 'Use method = "monte_carlo", which takes any size.', "method")
-    if settings.method == "guaranteed" and settings.certify:
-        certificate.check_size(network)
-    limits = voltage_limits(network, settings)
-    scenarios = Scenarios(network, settings.q_limits, uncertain_inputs(network, settings))
-    report = Report(scenarios, limits, settings)
-    if settings.method == "monte_carlo":
-        return report.sampled(sample(scenarios, limits, settings, progress))
-
-    analysis = Analysis(scenarios, progress.part(0, 0.2))
-    corners = visit_corners(analysis.outputs, scenarios, progress.part(0.2, 0.35))
-    if settings.method == "linear":
-        return report.linear(analysis.estimate(progress.part(0.35, 1)), corners)
-
-    largest = scenarios.inputs.share.max(initial=0.0)
-    multiples = tuple(multiple for multiple in GROWTH if 0 < multiple * largest < 1.001)
-    proof = analysis.prove(multiples, progress.part(0.35, 0.7))
-    rest = progress.part(0.7, 1)
-    if proof.enclosure is None:
-        provable = analysis.provable_percent(rest.part(0, 0.7))
-        return report.unproved(proof, analysis.estimate(rest.part(0.7, 1)), corners, provable)
-    if settings.certify and not certificate.certify(
-        analysis.prover, scenarios.inputs, proof.inclusion.tried[:, 0], rest
-    ):
-        return report.unproved(proof, analysis.estimate(), corners, None)
-    return report.proved(proof, proof.enclosure, corners)
+__all__ = ["Histogram", "Result", "Settings", "drivers", "fits", "run"]

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.intervals.corners import effects
-from engine.intervals.equations import Equations
+from engine.intervals.equations import IntervalEquations
+from engine.intervals.inputs import InputKind
 from engine.intervals.point import operating_point
-from engine.intervals.uncertainty import Kind, uncertain_inputs
 from engine.network.model import Network
-from engine.studies.bands.settings import UncertainSettings
+from engine.studies.framework.uncertainty import UncertainSettings, scenarios_of
 
 
 @dataclass(frozen=True)
 class Driver:
+    """A bus's loads, or its generation, as one cause of a band's width."""
+
     bus: int  # its row
     is_unit: bool
     radius_pu: float  # its first-order part of the band's radius
@@ -21,20 +23,22 @@ class Driver:
     lowers: bool  # whether the voltage falls as it rises
 
 
-def _equations(network: Network, q_limits: bool) -> Equations:
-    return Equations(operating_point(network, q_limits))
+def _equations(network: Network, q_limits: bool) -> IntervalEquations:
+    return IntervalEquations(operating_point(network, q_limits))
 
 
 def drivers(network: Network, settings: UncertainSettings, bus: int, most: int = 5) -> list[Driver]:
     """Largest first. One sparse solve, so it suits a network of any size."""
     equations = network.derived(_equations, settings.q_limits)
-    point, inputs = equations.point, uncertain_inputs(network, settings)
+    point, inputs = equations.point, scenarios_of(network, settings).inputs
     node = point.node[bus]
     if node < 0 or not equations.has_a[node]:
         return []
     gains = equations.factors.solve(np.eye(1, 2 * equations.nodes, node)[0], trans="T")
     change_pu = effects(point, inputs, gains) * point.vm_pu[node]
-    sources, source = np.unique(2 * inputs.bus + (inputs.kind == Kind.UNIT), return_inverse=True)
+    sources, source = np.unique(
+        2 * inputs.bus + (inputs.kind == InputKind.UNIT), return_inverse=True
+    )
     radius_pu, net_pu = np.bincount(source, np.abs(change_pu)), np.bincount(source, change_pu)
     return [
         Driver(

@@ -1,38 +1,50 @@
 """Each method's answer, labelled for what it is."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from engine.core.arrays import Floats
+from engine.core.schema import optional
 from engine.core.wording import counted, listed
-from engine.intervals.analysis import Proof
+from engine.intervals.analysis import BandProof
 from engine.intervals.band import Band
 from engine.intervals.corners import Corners
 from engine.intervals.enclosure import Enclosure
-from engine.intervals.reactive_switching import crossing_warnings, find_crossings
+from engine.intervals.point import OperatingPoint
 from engine.intervals.scenarios import Scenarios
 from engine.network.names import branch_names, bus_label
-from engine.studies.bands import rows
-from engine.studies.bands.result import BusChances, Overload, Result
+from engine.studies.bands.result import BusChances, BusCorners, Growth, Overload, Result
 from engine.studies.bands.sampling import Tally
 from engine.studies.bands.settings import Settings
+from engine.studies.framework.uncertainty import (
+    branch_rows,
+    bus_columns,
+    find_switches,
+    outward,
+    outward_power,
+    percents_of,
+    switch_warnings,
+    without_internal,
+)
 
 PERCENTILES = (5, 50, 95)
 BEYOND_PU = 1e-6  # well above the power flow's own error
 
 
 class Report:
+    """Turns what a method found into the result."""
+
     def __init__(
         self, scenarios: Scenarios, limits: tuple[Floats, Floats], settings: Settings
     ) -> None:
         self.network, self.point, self.inputs = scenarios.network, scenarios.point, scenarios.inputs
         self.base, self.limits, self.settings = scenarios.solver.base, limits, settings
 
-    def proved(self, proof: Proof, enclosure: Enclosure, corners: Corners) -> Result:
+    def proved(self, proof: BandProof, enclosure: Enclosure, corners: Corners) -> Result:
+        """The result of a proof that held."""
         band = Band.enclosed_by(enclosure, self.point)
-        crossings = find_crossings(self.point, self.inputs, enclosure, band)
+        crossings = find_switches(self.point, self.inputs, enclosure, band)
         lead = "Proved, and confirmed in mpmath" if self.settings.certify else "Proved"
         if crossings and self.settings.q_limits:
             buses = listed((crossing.bus for crossing in crossings), most=4)
@@ -41,17 +53,17 @@ class Report:
             band,
             lead,
             corners,
-            crossing_warnings(crossings, self.settings.q_limits) + self._beyond(band, corners),
+            switch_warnings(crossings, self.settings.q_limits) + self._beyond(band, corners),
             trust="proved",
             method="guaranteed",
             guaranteed=True,
             certified=self.settings.certify,
             crossings=crossings,
-            growth=rows.growth_rows(proof, self.inputs.percent),
+            growth=_growth_rows(proof, self.inputs.percent),
         )
 
     def unproved(
-        self, proof: Proof, estimate: Enclosure, corners: Corners, provable: float | None
+        self, proof: BandProof, estimate: Enclosure, corners: Corners, provable: float | None
     ) -> Result:
         """`provable` is None where the fast proof held and mpmath did not confirm it."""
         if provable is None:
@@ -67,18 +79,20 @@ class Report:
             corners,
             [warning],
             provable_percent=provable,
-            growth=rows.growth_rows(proof, self.inputs.percent),
+            growth=_growth_rows(proof, self.inputs.percent),
         )
 
     def linear(self, estimate: Enclosure, corners: Corners) -> Result:
+        """The result of the linear method."""
         band = Band.enclosed_by(estimate, self.point)
-        crossings = find_crossings(self.point, self.inputs, estimate, band)
-        warnings = crossing_warnings(crossings, self.settings.q_limits)
+        crossings = find_switches(self.point, self.inputs, estimate, band)
+        warnings = switch_warnings(crossings, self.settings.q_limits)
         warnings += self._beyond(band, corners)
         lead = "A linear estimate, which real cases can pass"
         return self._result(band, lead, corners, warnings, crossings=crossings)
 
     def sampled(self, tally: Tally) -> Result:
+        """The result of Monte Carlo."""
         total = self.settings.samples * self.settings.runs
         unsolved, shown = total - tally.solved, self.point.shown
         numbers, names = self.network.buses.number[shown].tolist(), branch_names(self.network)
@@ -109,15 +123,15 @@ class Report:
         self, band: Band, lead: str, corners: Corners | None, warnings: list[str], **fields: Any
     ) -> Result:
         judged = band.hull(corners.reached) if corners else band
-        buses = rows.bus_rows(self.point, band, judged, self.limits, corners)
-        branches = rows.branch_rows(self.point, self.base, band, judged)
+        buses = _bus_rows(self.point, band, judged, self.limits, corners)
+        branches = branch_rows(self.point, self.base, band, judged)
         states = _states([bus.status for bus in buses], [branch.status for branch in branches])
         loss_mw = corners.reached.loss_mw if corners else np.full(2, np.nan)
         unproved: dict[str, Any] = {"trust": "estimate", "method": "linear", "guaranteed": False}
         return Result(
             **(unproved | fields),
             summary=f"{lead}: {self._extent(band)} {states}",
-            warnings=[*warnings, *self._doubts(band, corners)],
+            warnings=[*warnings, *self._warnings(band, corners)],
             loss_mw=float(self.base.loss_mw[0]),
             loss_low_mw=band.loss_mw[0],
             loss_high_mw=band.loss_mw[1],
@@ -148,34 +162,18 @@ class Report:
             "Each status allows for what the corners reach."
         ]
 
-    def _doubts(self, band: Band, corners: Corners | None) -> list[str]:
-        doubts = list(self.inputs.warnings)
+    def _warnings(self, band: Band, corners: Corners | None) -> list[str]:
+        warnings = list(percents_of(self.network, self.settings).warnings)
         if corners and corners.unsolved:
             count = counted(corners.unsolved, "corner")
-            doubts.append(f"No power flow solution was found at {count} of the uncertainty.")
+            warnings.append(f"No power flow solution was found at {count} of the uncertainty.")
         unbounded = np.flatnonzero(np.isnan(band.p_mw[0]))
         if len(unbounded):
             names = listed(branch_names(self.network)[row] for row in unbounded)
-            doubts.append(f"The flow in a branch without impedance has no band: {names}.")
+            warnings.append(f"The flow in a branch without impedance has no band: {names}.")
         if self.settings.certify and self.settings.method != "guaranteed":
-            doubts.append('certify applies only to method = "guaranteed", and was ignored.')
-        return doubts
-
-
-def outward(low: float, high: float, decimals: int = 4) -> tuple[str, str]:
-    """A band's ends as text, rounded away from its middle."""
-    scale, noise = 10**decimals, 1e-8
-    ends = np.floor(low * scale + noise) / scale, np.ceil(high * scale - noise) / scale
-    return f"{ends[0] + 0.0:,.{decimals}f}", f"{ends[1] + 0.0:,.{decimals}f}"
-
-
-def outward_power(low_mw: float, high_mw: float) -> tuple[str, str]:
-    """Likewise in kW or MW, to three figures."""
-    largest = max(abs(low_mw), abs(high_mw), 1e-6)
-    scale, unit = (1000, "kW") if largest < 1 else (1, "MW")
-    decimals = max(2 - math.floor(math.log10(scale * largest)), 0)
-    low, high = outward(scale * low_mw, scale * high_mw, decimals)
-    return f"{low} {unit}", f"{high} {unit}"
+            warnings.append('certify applies only to method = "guaranteed", and was ignored.')
+        return warnings
 
 
 def _uncertainty_in_words(settings: Settings) -> str:
@@ -192,3 +190,25 @@ def _states(buses: list[Any], branches: list[Any]) -> str:
         if found := listed(counted(count, noun) for count, noun in counts if count):
             sentences.append(f"{words}: {found}.")
     return " ".join(sentences) or "No band passes a limit."
+
+
+def _bus_rows(
+    point: OperatingPoint,
+    band: Band,
+    judged: Band,
+    limits: tuple[Floats, Floats],
+    corners: Corners | None,
+) -> list[BusCorners]:
+    columns = bus_columns(point, band, judged, limits)
+    if corners:
+        columns += [*map(optional, corners.reached.vm_pu), corners.low_corner]
+    else:
+        count = len(point.node)
+        columns += [[None] * count, [None] * count, [""] * count]
+    return without_internal(point.network, BusCorners.rows(*columns))
+
+
+def _growth_rows(proof: BandProof, percent: float) -> list[Growth]:
+    percents, vm_pu = percent * proof.inclusion.multiples[proof.inclusion.proved], proof.vm_pu
+    columns = np.array([percents, vm_pu.rad.max(axis=0), vm_pu.low.min(axis=0)])
+    return Growth.rows(*columns[:, np.argsort(percents)].tolist())

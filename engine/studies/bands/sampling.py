@@ -38,6 +38,7 @@ class Bins:
         return cls(low - span, 3 * span / BINS)
 
     def of(self, values: Floats) -> NDArray[np.int16]:
+        """The bin of each value, (samples, rows)."""
         return np.asarray(np.clip((values - self.start) / self.step, 0, BINS - 1), dtype=np.int16)
 
 
@@ -69,6 +70,7 @@ class Tally:
         self.add(first)
 
     def add(self, block: _Block) -> None:
+        """Count one more block."""
         self.band = self.band.hull(block.band)
         places = block.binned + BINS * np.arange(len(self.counts))
         self.counts += np.bincount(places.ravel(), minlength=self.counts.size).reshape(-1, BINS)
@@ -87,6 +89,7 @@ class Tally:
         return np.asarray(np.clip(self.bins.start + place * self.bins.step, low, high))
 
     def histogram(self, row: int) -> Histogram:
+        """Of one bus's voltage or, for row -1, of the loss."""
         used = np.flatnonzero(self.counts[row])
         counts, step = self.counts[row, used[0] : used[-1] + 1], self.bins.step[row]
         merged = -(-len(counts) // SHOWN_BINS)
@@ -111,6 +114,7 @@ def sample(
     settings: Settings,
     progress: Progress = SILENT,
 ) -> Tally:
+    """Solve every sample, block by block, and add them up."""
     job, total = _Job(scenarios, limits, settings), settings.samples * settings.runs
     tally = Tally(_sample_block(job, 0))
     rest = range(scenarios.block, total, scenarios.block)

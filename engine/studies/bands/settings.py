@@ -1,65 +1,19 @@
-"""The settings of the bands study, and those that siting shares with it."""
+"""The settings of the bands study."""
 
 from typing import Annotated, Literal
 
-from engine.core.inputs import InputFile
 from engine.core.schema import about
-from engine.studies.framework.criteria import LimitSettings
 from engine.studies.framework.settings import (
-    BusName,
     Seed,
-    StudySettings,
 )
+from engine.studies.framework.uncertainty import UncertainSettings
 
 MAX_SAMPLES = 10_000_000
 
 
-class Override(StudySettings):
-    """One bus's own uncertainty. What is left out keeps the study's percentage."""
-
-    bus: Annotated[BusName, about("Bus")]
-    load_percent: Annotated[float | None, about("Load", unit="%", ge=0, le=100)] = None
-    generation_percent: Annotated[float | None, about("Generation", unit="%", ge=0, le=100)] = None
-
-
-class UncertainSettings(LimitSettings):
-    load_percent: Annotated[
-        float,
-        about(
-            "Load uncertainty",
-            "Each load's MW and Mvar vary independently by this much, either way.",
-            unit="%",
-            ge=0,
-            le=100,
-        ),
-    ] = 5.0
-    generation_percent: Annotated[
-        float,
-        about(
-            "Generation uncertainty",
-            "The MW of each unit away from a reference bus varies by this much, either way.",
-            unit="%",
-            ge=0,
-            le=100,
-        ),
-    ] = 0.0
-    overrides: Annotated[
-        tuple[Override, ...] | InputFile,
-        about(
-            "Per-bus uncertainty",
-            "Rows of bus, load_percent and generation_percent, or a CSV or Excel file of them.",
-        ),
-    ] = ()
-    q_limits: Annotated[
-        bool,
-        about(
-            "Reactive limits",
-            "Enforce them in each power flow. A proof holds for the bus types of the solved point.",
-        ),
-    ] = True
-
-
 class Settings(UncertainSettings):
+    """The uncertainty, and the method that turns it into bands."""
+
     method: Annotated[
         Literal["guaranteed", "linear", "monte_carlo"],
         about("Method", "A proved enclosure, the first-order estimate, or the range of samples."),

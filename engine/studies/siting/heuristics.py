@@ -10,26 +10,30 @@ from engine.core.progress import SILENT, Progress
 from engine.optimisation.metaheuristics.repeats import repeat
 from engine.optimisation.metaheuristics.swarm import Swarm, particle_swarm
 from engine.optimisation.metaheuristics.symbiosis import Habitat, symbiotic_search
-from engine.studies.siting.gradient import SPECK, within_cap
-from engine.studies.siting.problem import MARGIN_PU, Plan, Problem
+from engine.studies.siting.gradient import NEGLIGIBLE_SIZE, within_cap
+from engine.studies.siting.problem import MARGIN_PU, SitingPlan, SitingProblem
 
 
 @dataclass(frozen=True)
-class Trial:
-    plan: Plan
+class HeuristicRun:
+    """What one run of SOS or PSO found."""
+
+    plan: SitingPlan
     cost: float
     excess_pu: float
     curve_mw: list[float]  # the ranked loss of the best plan so far
 
 
-def _repaired(problem: Problem, positions: Floats) -> Floats:
+def _repaired(problem: SitingProblem, positions: Floats) -> Floats:
     """Only the largest units are kept, and these are scaled down to the cap."""
     places = np.argsort(np.argsort(-positions, axis=1, kind="stable"), axis=1)
-    kept = (places < problem.most_sites) & (positions > SPECK * problem.cap_mw)
+    kept = (places < problem.max_sites) & (positions > NEGLIGIBLE_SIZE * problem.cap_mw)
     return within_cap(problem, np.where(kept, positions, 0.0))
 
 
-def _search(problem: Problem, rng: np.random.Generator, progress: Progress = SILENT) -> Trial:
+def _search(
+    problem: SitingProblem, rng: np.random.Generator, progress: Progress = SILENT
+) -> HeuristicRun:
     settings = problem.settings
     leaders: dict[float, tuple[float, float]] = {}
 
@@ -50,12 +54,15 @@ def _search(problem: Problem, rng: np.random.Generator, progress: Progress = SIL
         swarm = Swarm(settings.population, settings.iterations, 2.0, 1.49445, (0.9, 0.4))
         flight = particle_swarm(cost, low, high, swarm, rng, progress)
         position, curve = flight.position, flight.curve
-    plan = Plan(problem.candidates, _repaired(problem, position[None, :])[0]).without_specks(0)
+    plan = SitingPlan(
+        problem.candidates, _repaired(problem, position[None, :])[0]
+    ).drop_small_units(0)
     excess_pu = max(leaders[curve[-1]][1] - MARGIN_PU, 0.0)
-    return Trial(plan, curve[-1], excess_pu, [leaders[cost][0] for cost in curve])
+    return HeuristicRun(plan, curve[-1], excess_pu, [leaders[cost][0] for cost in curve])
 
 
-def repeated_trials(problem: Problem, progress: Progress = SILENT) -> list[Trial]:
+def repeated_trials(problem: SitingProblem, progress: Progress = SILENT) -> list[HeuristicRun]:
+    """Every run of the chosen search, each from its own seed."""
     runs, seed = problem.settings.runs, problem.settings.seed
     if runs == 1:  # It stays in this process, and so can report each iteration.
         return repeat(functools.partial(_search, progress=progress), problem, runs=1, seed=seed)

@@ -17,7 +17,7 @@ NEGLIGIBLE_PU = 1e-7
 
 
 @dataclass(frozen=True)
-class Model:
+class SizingModel:
     """cost = x'Hx / 2 + g'x + PENALTY * max(0, excess + x @ slopes), with sum(x) <= total."""
 
     hessian: Floats

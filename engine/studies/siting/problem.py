@@ -15,11 +15,11 @@ from engine.core.progress import SILENT, Progress
 from engine.errors import InputError
 from engine.execution.threads import run_batch
 from engine.intervals.scenarios import Scenarios
-from engine.intervals.uncertainty import percents_of, uncertain_inputs, voltage_limits
 from engine.network.model import Network
 from engine.network.names import bus_label, find_buses
 from engine.network.topology import topology
 from engine.powerflow.cases import BusChanges
+from engine.studies.framework.uncertainty import percents_of, scenarios_of, voltage_limits
 from engine.studies.siting.model import PENALTY
 from engine.studies.siting.ranking import RankBy, ranked_loss
 from engine.studies.siting.settings import Settings
@@ -30,16 +30,20 @@ UNSOLVED = 1e6  # the excess of a plan without a power flow
 
 
 @dataclass(frozen=True)
-class Plan:
+class SitingPlan:
+    """New units: their bus rows and their MW."""
+
     buses: Ints
     mw: Floats
 
     @classmethod
-    def empty(cls) -> "Plan":
+    def empty(cls) -> "SitingPlan":
+        """The plan with no unit."""
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0))
 
-    def without_specks(self, least_mw: float) -> "Plan":
-        return Plan(self.buses[self.mw > least_mw], self.mw[self.mw > least_mw])
+    def drop_small_units(self, least_mw: float) -> "SitingPlan":
+        """The plan with only its units above this size."""
+        return SitingPlan(self.buses[self.mw > least_mw], self.mw[self.mw > least_mw])
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ class Scores:
 
 
 @dataclass(frozen=True)
-class Problem:
+class SitingProblem:
+    """The candidates, the limits and the scales of one search."""
+
     settings: Settings
     scored_by: RankBy  # the ranking of the fast score
     scenarios: Scenarios
@@ -68,14 +74,17 @@ class Problem:
 
     @property
     def network(self) -> Network:
+        """The network without new units."""
         return self.scenarios.network
 
     @property
     def mvar_per_mw(self) -> float:
+        """What a new unit supplies at its power factor."""
         return math.tan(math.acos(self.settings.power_factor))
 
     @property
-    def most_sites(self) -> int:
+    def max_sites(self) -> int:
+        """How many units a plan may have."""
         return min(self.settings.max_sites or len(self.candidates), len(self.candidates))
 
     def score(
@@ -96,6 +105,7 @@ class Problem:
         return excess.reshape(len(excess), 2 * len(self.watched)) + MARGIN_PU
 
     def worst(self, scores: Scores) -> Floats:
+        """By plan: the greatest excess."""
         return np.where(scores.solved, self.excess(scores).max(axis=1, initial=-1.0), UNSOLVED)
 
     def cost(self, scores: Scores) -> Floats:
@@ -104,7 +114,7 @@ class Problem:
         return np.asarray(scores.loss_mw / self.base_loss_mw + PENALTY * outside)
 
 
-def _score(problem: Problem, block: tuple[Ints, Floats, bool]) -> Scores:
+def _score(problem: SitingProblem, block: tuple[Ints, Floats, bool]) -> Scores:
     buses, mw, currents = block
     inputs, count = problem.scenarios.inputs, len(mw)
     is_certain = not len(inputs) and not problem.unit_share.any()
@@ -132,6 +142,7 @@ def _score(problem: Problem, block: tuple[Ints, Floats, bool]) -> Scores:
 
 
 def site_rows(network: Network, names: list[int | str], field: str) -> Ints:
+    """The rows of the named buses. Refuses one that cannot take a new unit."""
     rows, live = find_buses(network, names, field), topology(network)
     for row in rows:
         label = bus_label(network, row)
@@ -144,6 +155,7 @@ def site_rows(network: Network, names: list[int | str], field: str) -> Ints:
 
 
 def candidate_rows(network: Network, settings: Settings) -> Ints:
+    """The rows of the buses where the settings allow a unit."""
     if settings.candidates == "all":
         live = topology(network)
         rows = np.flatnonzero(live.energised & ~live.is_reference & ~network.buses.is_internal)
@@ -154,13 +166,14 @@ def candidate_rows(network: Network, settings: Settings) -> Ints:
     return rows
 
 
-def pose(network: Network, settings: Settings) -> Problem:
+def build_problem(network: Network, settings: Settings) -> SitingProblem:
+    """The problem that the settings pose, with no allowance yet."""
     candidates = candidate_rows(network, settings)
-    scenarios = Scenarios(network, settings.q_limits, uncertain_inputs(network, settings))
+    scenarios = scenarios_of(network, settings)
     energised = topology(network).energised
     load_mw = network.totals.nominal_load_mva.real[energised]
     typical_mw = max(load_mw.max(), load_mw.sum() / 20, 1e-6)
-    problem = Problem(
+    problem = SitingProblem(
         settings=settings,
         scored_by=settings.rank_by,
         scenarios=scenarios,
@@ -176,7 +189,7 @@ def pose(network: Network, settings: Settings) -> Problem:
     return replace(problem, watched=_movable(problem))
 
 
-def _movable(problem: Problem) -> Ints:
+def _movable(problem: SitingProblem) -> Ints:
     """A bus that no unit can move must not decide which plan is nearest to the limits."""
     if not len(problem.candidates):
         return problem.watched

@@ -7,23 +7,29 @@ import numpy as np
 from engine.core.wording import counted, listed, power
 from engine.intervals.band import TOLERANCE
 from engine.intervals.krawczyk import MAX_BRANCHES, MAX_BUSES, fits
-from engine.intervals.reactive_switching import crossing_warnings
 from engine.network.names import branch_names, bus_label
 from engine.optimisation.metaheuristics.repeats import settled_at, spread
-from engine.studies.bands.report import outward, outward_power
-from engine.studies.bands.rows import bus_columns, without_internal
-from engine.studies.siting.heuristics import Trial
-from engine.studies.siting.problem import Problem
+from engine.studies.framework.uncertainty import (
+    bus_columns,
+    outward,
+    outward_power,
+    percents_of,
+    switch_warnings,
+    without_internal,
+)
+from engine.studies.siting.evaluation import PlanEvaluation
+from engine.studies.siting.heuristics import HeuristicRun
+from engine.studies.siting.problem import SitingProblem
 from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
-from engine.studies.siting.search import Found
-from engine.studies.siting.verdict import Verdict
+from engine.studies.siting.search import SearchOutcome
 
 MAX_CURVES = 10
 CURVE_TOLERANCE = 1e-4  # of the final loss
 
 
-def report(problem: Problem, before: Verdict, found: Found) -> Result:
-    after, buses = found.verdict, problem.network.buses
+def report(problem: SitingProblem, before: PlanEvaluation, found: SearchOutcome) -> Result:
+    """The result for the plan that was found, beside the network without it."""
+    after, buses = found.evaluation, problem.network.buses
     rows, mw = after.plan.buses, after.plan.mw
     columns = [buses.number[rows], buses.name[rows], mw, mw * problem.mvar_per_mw]
     sites = sorted(Site.rows(*(column.tolist() for column in columns)), key=lambda s: s.bus)
@@ -50,21 +56,21 @@ def report(problem: Problem, before: Verdict, found: Found) -> Result:
     )
 
 
-def _outcome(case: str, verdict: Verdict) -> Outcome:
-    shown = verdict.point.shown
+def _outcome(case: str, evaluation: PlanEvaluation) -> Outcome:
+    shown = evaluation.point.shown
     return Outcome(
         case=case,
-        loss_low_mw=verdict.band.loss_mw[0],
-        loss_mw=verdict.loss_mw,
-        loss_high_mw=verdict.band.loss_mw[1],
-        vm_low_pu=verdict.band.vm_pu[0, shown].min(),
-        vm_high_pu=verdict.band.vm_pu[1, shown].max(),
-        buses_outside=int((verdict.excess_pu > TOLERANCE).any(axis=0).sum()),
-        guaranteed=verdict.guaranteed,
+        loss_low_mw=evaluation.band.loss_mw[0],
+        loss_mw=evaluation.loss_mw,
+        loss_high_mw=evaluation.band.loss_mw[1],
+        vm_low_pu=evaluation.band.vm_pu[0, shown].min(),
+        vm_high_pu=evaluation.band.vm_pu[1, shown].max(),
+        buses_outside=int((evaluation.excess_pu > TOLERANCE).any(axis=0).sum()),
+        guaranteed=evaluation.guaranteed,
     )
 
 
-def _runs(trials: list[Trial]) -> dict[str, Any]:
+def _runs(trials: list[HeuristicRun]) -> dict[str, Any]:
     if not trials:
         return {}
     runs = [
@@ -80,7 +86,7 @@ def _runs(trials: list[Trial]) -> dict[str, Any]:
     return {"runs": runs, "spread": spread([run.loss_mw for run in runs]), "curves": curves}
 
 
-def _plan_in_words(sites: list[Site], before: Verdict, after: Verdict) -> str:
+def _plan_in_words(sites: list[Site], before: PlanEvaluation, after: PlanEvaluation) -> str:
     low, high = outward_power(*after.band.loss_mw)
     has_width = np.ptp(after.band.loss_mw) > 1e-4 * abs(after.loss_mw)
     loss = power(after.loss_mw) + (f" ({low} to {high})" if has_width else "")
@@ -93,7 +99,7 @@ def _plan_in_words(sites: list[Site], before: Verdict, after: Verdict) -> str:
     return f"With {units}, the loss {verb} from {power(before.loss_mw)} to {loss}."
 
 
-def _limits_in_words(problem: Problem, after: Verdict) -> str:
+def _limits_in_words(problem: SitingProblem, after: PlanEvaluation) -> str:
     if after.within_limits:
         if not after.guaranteed:
             return "The estimated voltage band is within limits, but that is not proved."
@@ -111,9 +117,9 @@ def _limits_in_words(problem: Problem, after: Verdict) -> str:
     return f"No plan was found that meets the voltage limits. This one is the nearest: {breach}."
 
 
-def _warnings(problem: Problem, before: Verdict, after: Verdict) -> list[str]:
+def _warnings(problem: SitingProblem, before: PlanEvaluation, after: PlanEvaluation) -> list[str]:
     network, settings = problem.network, problem.settings
-    warnings = list(problem.scenarios.inputs.warnings)
+    warnings = list(percents_of(network, settings).warnings)
     if not after.within_limits:
         advice = "" if settings.sizes else " To put loss first, widen vm_min_pu and vm_max_pu."
         warnings.append(_limits_in_words(problem, after) + advice)
@@ -133,4 +139,4 @@ def _warnings(problem: Problem, before: Verdict, after: Verdict) -> list[str]:
     if len(worse):
         names = listed(branch_names(network)[row] for row in worse)
         warnings.append(f"Ratings do not limit the search, and this plan may overload {names}.")
-    return warnings + crossing_warnings(after.crossings, settings.q_limits)
+    return warnings + switch_warnings(after.crossings, settings.q_limits)

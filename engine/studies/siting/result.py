@@ -4,11 +4,13 @@ from typing import Annotated
 
 from engine.core.schema import Record, about
 from engine.optimisation.metaheuristics.repeats import Spread
-from engine.studies.bands.result import BusBand, Crossing
 from engine.studies.framework.result import StudyResult
+from engine.studies.framework.uncertainty import BusBand, QLimitSwitch
 
 
 class Site(Record):
+    """One new unit."""
+
     bus: Annotated[int, about("Bus")]
     name: Annotated[str, about("Name")]
     mw: Annotated[float, about("Size", unit="MW")]
@@ -16,6 +18,8 @@ class Site(Record):
 
 
 class Outcome(Record):
+    """The loss and the voltages, before the plan or after it."""
+
     case: Annotated[str, about("Case")]
     loss_low_mw: Annotated[float, about("Loss low", unit="MW")]
     loss_mw: Annotated[float, about("Loss", unit="MW")]
@@ -44,6 +48,8 @@ class Run(Record):
 
 
 class Result(StudyResult):
+    """The plan, with its bands."""
+
     study: str = "siting"
     sites: Annotated[list[Site], about("Sites")]
     total_mw: Annotated[float, about("New generation", unit="MW")]
@@ -54,7 +60,7 @@ class Result(StudyResult):
     guaranteed: Annotated[bool, about("Bands guaranteed")]
     outcomes: Annotated[list[Outcome], about("Before and after")]
     buses: Annotated[list[BusChange], about("Buses")]
-    crossings: Annotated[list[Crossing], about("Reactive limits")] = []
+    crossings: Annotated[list[QLimitSwitch], about("Reactive limits")] = []
     runs: Annotated[list[Run], about("Runs")] = []
     spread: Spread | None = None  # of the runs' ranked losses, in MW
     curves: list[list[float]] = []  # the ranked loss by iteration, for the best runs, best first

@@ -6,10 +6,15 @@ import numpy as np
 
 from engine.core.progress import Progress
 from engine.intervals.band import TOLERANCE
+from engine.studies.siting.evaluation import (
+    PlanEvaluation,
+    calibrated,
+    evaluate_if_solved,
+    is_better,
+)
 from engine.studies.siting.gradient import best_plan, best_sizes, least_of, model_at
-from engine.studies.siting.heuristics import Trial, repeated_trials
-from engine.studies.siting.problem import MARGIN_PU, Plan, Problem
-from engine.studies.siting.verdict import Verdict, calibrated, is_better, judge_if_solved
+from engine.studies.siting.heuristics import HeuristicRun, repeated_trials
+from engine.studies.siting.problem import MARGIN_PU, SitingPlan, SitingProblem
 
 MAX_ROUNDS = 6
 HEURISTIC_ROUNDS = 3
@@ -19,58 +24,65 @@ POLISH_PROBE = 0.01  # of the typical size
 
 
 @dataclass(frozen=True)
-class Found:
-    verdict: Verdict
-    trials: list[Trial]
+class SearchOutcome:
+    """The chosen plan and, for SOS or PSO, every run."""
+
+    evaluation: PlanEvaluation
+    trials: list[HeuristicRun]
 
 
-def by_gradient(problem: Problem, before: Verdict, progress: Progress) -> Found:
+def by_gradient(
+    problem: SitingProblem, before: PlanEvaluation, progress: Progress
+) -> SearchOutcome:
+    """The default method. `before` is the evaluation of no new unit."""
     problem = calibrated(problem, before)
     if problem.scored_by == "nominal":
-        return Found(_searched(problem, before, progress), [])
+        return SearchOutcome(_searched(problem, before, progress), [])
     # Where the loss is least the band is at its narrowest, so that plan can win any ranking.
     best = _searched(replace(problem, scored_by="nominal"), before, progress.part(0, 0.4))
     best = _searched(problem, best, progress.part(0.4, 0.8))
-    return Found(_polished(problem, best, progress.part(0.8, 1)), [])
+    return SearchOutcome(_polished(problem, best, progress.part(0.8, 1)), [])
 
 
-def _searched(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
-    plan = best_plan(problem, Plan.empty(), progress.part(0, 0.5))
+def _searched(problem: SitingProblem, best: PlanEvaluation, progress: Progress) -> PlanEvaluation:
+    plan = best_plan(problem, SitingPlan.empty(), progress.part(0, 0.5))
     best = _settled(problem, plan, best, progress.part(0.5, 0.7))
     if best.worst_pu <= TOLERANCE:
         return best
     # A stressed network's limits can trap the search near its start. The plan of least loss
     # relieves the stress, so the search sets out again from there.
     unlimited = replace(problem, watched=problem.watched[:0])
-    plan = best_plan(unlimited, Plan.empty(), progress.part(0.7, 0.8))
-    verdict = judge_if_solved(problem, plan)
-    if verdict is None:
+    plan = best_plan(unlimited, SitingPlan.empty(), progress.part(0.7, 0.8))
+    evaluation = evaluate_if_solved(problem, plan)
+    if evaluation is None:
         return best
-    problem = calibrated(problem, verdict)
-    best = verdict if is_better(problem, verdict, best) else best
+    problem = calibrated(problem, evaluation)
+    best = evaluation if is_better(problem, evaluation, best) else best
     plan = best_plan(problem, plan, progress.part(0.8, 0.9))
     return _settled(problem, plan, best, progress.part(0.9, 1))
 
 
-def _settled(problem: Problem, plan: Plan, best: Verdict, progress: Progress) -> Verdict:
+def _settled(
+    problem: SitingProblem, plan: SitingPlan, best: PlanEvaluation, progress: Progress
+) -> PlanEvaluation:
     """The best of `best` and `plan`, which is resized until its score and its proof agree."""
     for done in range(MAX_ROUNDS):
         part = progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1))
-        verdict = judge_if_solved(problem, plan, part.part(0, 0.5)) if len(plan.mw) else None
-        if verdict is None:
+        evaluation = evaluate_if_solved(problem, plan, part.part(0, 0.5)) if len(plan.mw) else None
+        if evaluation is None:
             break
-        best = verdict if is_better(problem, verdict, best) else best
-        if _agree(_expected_pu(problem, plan), verdict.worst_pu):
+        best = evaluation if is_better(problem, evaluation, best) else best
+        if _agree(_expected_pu(problem, plan), evaluation.worst_pu):
             break
-        problem = calibrated(problem, verdict)
+        problem = calibrated(problem, evaluation)
         if done == 0:
             plan = best_plan(problem, plan, part.part(0.5, 1))
         else:
-            plan = best_sizes(problem, plan, part.part(0.5, 1)).plan.without_specks(0)
+            plan = best_sizes(problem, plan, part.part(0.5, 1)).plan.drop_small_units(0)
     return best
 
 
-def _expected_pu(problem: Problem, plan: Plan) -> float:
+def _expected_pu(problem: SitingProblem, plan: SitingPlan) -> float:
     return float(problem.worst(problem.score(plan.buses, plan.mw[None, :]))[0]) - MARGIN_PU
 
 
@@ -82,7 +94,7 @@ def _agree(expected_pu: float, proved_pu: float) -> bool:
     return expected_pu < -5 * MARGIN_PU or gap_pu < MARGIN_PU
 
 
-def _polished(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
+def _polished(problem: SitingProblem, best: PlanEvaluation, progress: Progress) -> PlanEvaluation:
     """Follow the slope of the proved loss band itself, which two corners only approximate."""
     if not 0 < len(best.plan.mw) * len(problem.network.buses) <= POLISH_BUDGET:
         return best
@@ -91,7 +103,9 @@ def _polished(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
         problem, plan, last = calibrated(problem, best), best.plan, best
         model, _ = model_at(problem, plan.buses, plan.mw)
         nudges = POLISH_PROBE * problem.typical_mw * np.eye(len(plan.mw))
-        probes = [judge_if_solved(problem, Plan(plan.buses, plan.mw + nudge)) for nudge in nudges]
+        probes = [
+            evaluate_if_solved(problem, SitingPlan(plan.buses, plan.mw + nudge)) for nudge in nudges
+        ]
         rises_mw = [probe.ranked_mw - best.ranked_mw for probe in probes if probe]
         if model is None or len(rises_mw) < len(probes):
             break
@@ -100,8 +114,8 @@ def _polished(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
         gradient = slopes - POLISH_PROBE / 2 * model.hessian.diagonal() - model.hessian @ at
         move = least_of(problem, replace(model, gradient=gradient)) - plan.mw
         for share in (1.0, 0.5, 0.2):
-            trial = judge_if_solved(
-                problem, Plan(plan.buses, plan.mw + share * move).without_specks(0)
+            trial = evaluate_if_solved(
+                problem, SitingPlan(plan.buses, plan.mw + share * move).drop_small_units(0)
             )
             if trial and is_better(problem, trial, best):
                 best = trial
@@ -111,18 +125,23 @@ def _polished(problem: Problem, best: Verdict, progress: Progress) -> Verdict:
     return best
 
 
-def by_heuristic(problem: Problem, before: Verdict, progress: Progress) -> Found:
+def by_heuristic(
+    problem: SitingProblem, before: PlanEvaluation, progress: Progress
+) -> SearchOutcome:
+    """SOS or PSO, repeated further from the limits where the proof refuses its plan."""
     problem, best = calibrated(problem, before), None
     for done in range(HEURISTIC_ROUNDS):
         trials = repeated_trials(problem, progress.part(1 - 0.2**done, 1 - 0.2 ** (done + 1)))
         leader = min(trials, key=lambda trial: trial.cost)
-        verdict = judge_if_solved(problem, leader.plan) or before
-        if best is None or is_better(problem, verdict, best.verdict):
-            best = Found(verdict, trials)
-        if verdict.worst_pu <= TOLERANCE or leader.excess_pu > 0:
+        evaluation = evaluate_if_solved(problem, leader.plan) or before
+        if best is None or is_better(problem, evaluation, best.evaluation):
+            best = SearchOutcome(evaluation, trials)
+        if evaluation.worst_pu <= TOLERANCE or leader.excess_pu > 0:
             break
         # The proof refused a plan that the score passed. Each try keeps further from the limits.
-        problem = calibrated(problem, verdict)
-        problem = replace(problem, allowance_pu=problem.allowance_pu + verdict.worst_pu)
+        problem = calibrated(problem, evaluation)
+        problem = replace(problem, allowance_pu=problem.allowance_pu + evaluation.worst_pu)
     assert best is not None
-    return Found(before, best.trials) if is_better(problem, before, best.verdict) else best
+    return (
+        SearchOutcome(before, best.trials) if is_better(problem, before, best.evaluation) else best
+    )

@@ -3,17 +3,21 @@
 from typing import Annotated, Literal
 
 from engine.core.schema import about
-from engine.studies.bands.settings import UncertainSettings
 from engine.studies.framework.settings import BusList, BusName, Runs, Seed, StudySettings
+from engine.studies.framework.uncertainty import UncertainSettings
 from engine.studies.siting.ranking import RankBy
 
 
 class Size(StudySettings):
+    """One unit of a plan to score."""
+
     bus: Annotated[BusName, about("Bus")]
     mw: Annotated[float, about("Size", unit="MW", ge=0, le=1e6)]
 
 
 class Settings(UncertainSettings):
+    """Where units may go, how large they may be, and how plans are ranked and sought."""
+
     candidates: Annotated[
         Literal["all"] | BusList,
         about("Candidate buses", "Where a unit may go. All is every bus but the references."),

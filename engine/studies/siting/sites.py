@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.siting.model import Model
+from engine.studies.siting.model import SizingModel
 
 SETS_PER_STEP = 4000  # over the number of sites in a set
 SETS_PER_BLOCK = 1000
@@ -22,7 +22,9 @@ class Ranked:
     costs: Floats
 
 
-def promising_sets(model: Model, most: int, known: Ints, progress: Progress = SILENT) -> Ranked:
+def promising_sets(
+    model: SizingModel, most: int, known: Ints, progress: Progress = SILENT
+) -> Ranked:
     """Good sets of `most` sites. The search grows from the `known` sites, which may be none."""
     beam = known[None, :]
     for size in range(len(known) + 1, most + 1):
@@ -39,22 +41,22 @@ def promising_sets(model: Model, most: int, known: Ints, progress: Progress = SI
     return best
 
 
-def _width(model: Model, weight: int) -> int:
+def _width(model: SizingModel, weight: int) -> int:
     return max(SETS_PER_STEP // (len(model.gradient) * weight), 1)
 
 
-def _grown(model: Model, beam: Ints) -> Ints:
+def _grown(model: SizingModel, beam: Ints) -> Ints:
     return _with_each(model, beam[: _width(model, beam.shape[1] + 1)])
 
 
-def _with_each(model: Model, sets: Ints) -> Ints:
+def _with_each(model: SizingModel, sets: Ints) -> Ints:
     """Every set with every site that it lacks."""
     count = len(model.gradient)
     old, new = np.repeat(sets, count, axis=0), np.tile(np.arange(count), len(sets))[:, None]
     return np.asarray(np.hstack([old, new])[(old != new).all(axis=1)])
 
 
-def _ranked(model: Model, sets: Ints) -> Ranked:
+def _ranked(model: SizingModel, sets: Ints) -> Ranked:
     sets = np.unique(np.sort(sets, axis=1), axis=0)
     blocks = np.array_split(sets, -(-len(sets) // SETS_PER_BLOCK))
     solved = [model.best_sizes(block, rounds=5, per_round=1) for block in blocks]

@@ -11,8 +11,8 @@ from engine.network.edits import ScaleLoad, SetLoad, apply_edits
 from engine.powerflow.solver import solver_for
 from engine.studies import bands
 from engine.studies.bands.drivers import drivers
-from engine.studies.bands.report import outward, outward_power
 from engine.studies.bands.sampling import draw
+from engine.studies.framework.uncertainty import outward, outward_power
 from tests.support import ROOT, load, network_of, random_network, with_sums
 
 REACHED = tomllib.loads((ROOT / "tests/cases/bands.toml").read_text())

@@ -7,14 +7,12 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats
 from engine.core.schema import optional
-from engine.intervals.analysis import Proof
 from engine.intervals.band import TOLERANCE, Band
-from engine.intervals.corners import Corners
 from engine.intervals.point import OperatingPoint
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.powerflow.solutions import Solutions
-from engine.studies.bands.result import BranchBand, BusCorners, Growth
+from engine.studies.framework.uncertainty.records import BranchBand
 
 R = TypeVar("R")
 
@@ -46,25 +44,10 @@ def bus_columns(
     return [column.tolist() for column in (buses.number, buses.name, status, *magnitudes, *angles)]
 
 
-def bus_rows(
-    point: OperatingPoint,
-    band: Band,
-    judged: Band,
-    limits: tuple[Floats, Floats],
-    corners: Corners | None,
-) -> list[BusCorners]:
-    columns = bus_columns(point, band, judged, limits)
-    if corners:
-        columns += [*map(optional, corners.reached.vm_pu), corners.low_corner]
-    else:
-        count = len(point.node)
-        columns += [[None] * count, [None] * count, [""] * count]
-    return without_internal(point.network, BusCorners.rows(*columns))
-
-
 def branch_rows(
     point: OperatingPoint, base: Solutions, band: Band, judged: Band
 ) -> list[BranchBand]:
+    """A record for each branch. The status is that of `judged`, which may be wider."""
     rated = np.isfinite(point.network.branches.rating_mva)
     flow_mva, loading = base.from_mva[0], np.where(rated, base.loading[0], np.nan)
     status = _statuses(loading > 1 + TOLERANCE, judged.loading[1] > 1 + TOLERANCE)
@@ -75,9 +58,3 @@ def branch_rows(
         *(loading, np.where(rated, band.loading[1], np.nan)),
     )
     return BranchBand.rows(branch_names(point.network), status, *map(optional, values))
-
-
-def growth_rows(proof: Proof, percent: float) -> list[Growth]:
-    percents, vm_pu = percent * proof.inclusion.multiples[proof.inclusion.proved], proof.vm_pu
-    columns = np.array([percents, vm_pu.rad.max(axis=0), vm_pu.low.min(axis=0)])
-    return Growth.rows(*columns[:, np.argsort(percents)].tolist())

@@ -1,21 +1,20 @@
-"""What varies, and by how much; and the limits that the bands are held against."""
+"""From a study's percentages and per-bus overrides to the inputs that vary."""
 
 import re
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Floats
 from engine.core.inputs import InputFile
 from engine.core.wording import listed
 from engine.errors import InputError
 from engine.formats.tabular.tables import Column, read_table
-from engine.intervals.arithmetic import EPS
+from engine.intervals.inputs import uncertain_inputs
+from engine.intervals.scenarios import Scenarios
 from engine.network.model import Network
 from engine.network.names import bus_label, find_bus
-from engine.network.topology import topology
-from engine.studies.bands.settings import Override, UncertainSettings
+from engine.studies.framework.uncertainty.settings import Override, UncertainSettings
 
 _PERCENT = ("percent",)
 _COLUMNS = (
@@ -23,37 +22,6 @@ _COLUMNS = (
     Column("load_percent", ("load", "load uncertainty", "percent", "carga"), units=_PERCENT),
     Column("generation_percent", ("generation", "generation uncertainty", "gen"), units=_PERCENT),
 )
-
-
-class Kind(IntEnum):
-    LOAD_MW = 0
-    LOAD_MVAR = 1
-    UNIT = 2
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Independent inputs. Each has a level between -1 and 1, where 1 is a high load or output."""
-
-    bus: Ints
-    kind: Ints
-    share: Floats  # of the load or the output, at level 1
-    mva: Complexes  # (3, inputs): what level 1 injects, as constant power, current and admittance
-    percent: float  # the figure by which this uncertainty is known
-    warnings: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.bus)
-
-    @property
-    def heavy(self) -> Floats:
-        """The levels at which every load is high and every unit low."""
-        return np.where(self.kind == Kind.UNIT, -1.0, 1.0)
-
-    @property
-    def moves_both(self) -> Bools:
-        """Only a unit can, and it has constant power alone."""
-        return np.asarray((self.mva[0].real != 0) & (self.mva[0].imag != 0))
 
 
 @dataclass(frozen=True)
@@ -66,6 +34,7 @@ class Percents:
 
 
 def percents_of(network: Network, settings: UncertainSettings) -> Percents:
+    """The study's percentages, with each override in its place."""
     load = np.full(len(network.buses), settings.load_percent)
     generation = np.full(len(network.buses), settings.generation_percent)
     rows, warnings = override_rows(network, settings)
@@ -81,35 +50,14 @@ def percents_of(network: Network, settings: UncertainSettings) -> Percents:
     return Percents(load, generation, tuple(warnings))
 
 
-def uncertain_inputs(
+def scenarios_of(
     network: Network, settings: UncertainSettings, q_follows: Bools | None = None
-) -> Inputs:
-    """`q_follows` marks the units whose Mvar moves with their MW."""
-    buses, units, live = network.buses, network.units, topology(network)
+) -> Scenarios:
+    """The network with its uncertain inputs. `q_follows` marks units whose Mvar follow their MW."""
     percents = percents_of(network, settings)
-    load_mw = np.array(
-        [network.totals.load_mw, network.totals.load_current_mw, network.totals.load_admittance_mw]
-    )
-    load_mvar = np.array(
-        [
-            network.totals.load_mvar,
-            network.totals.load_current_mvar,
-            network.totals.load_admittance_mvar,
-        ]
-    )
-    unit_mva = np.zeros((3, len(units)), dtype=np.complex128)
-    unit_mva[0] = units.p_mw + 1j * units.q_mvar * (False if q_follows is None else q_follows)
-    unit_mva[0, ~live.running | live.is_reference[units.bus]] = 0
-
-    every = np.arange(len(buses))
-    bus = np.concatenate([every, every, units.bus])
-    kind = np.repeat(list(Kind), [len(buses), len(buses), len(units)])
-    percent = np.concatenate([percents.load, percents.load, percents.generation[units.bus]])
-    share = percent / 100 * (1 + 4 * EPS)  # never less than the percentage asks
-    mva = np.hstack([-load_mw, -1j * load_mvar, unit_mva]) * share
-    kept = mva.any(axis=0) & live.energised[bus]
-    named = settings.load_percent or settings.generation_percent or percent[kept].max(initial=0)
-    return Inputs(bus[kept], kind[kept], share[kept], mva[:, kept], float(named), percents.warnings)
+    named = settings.load_percent or settings.generation_percent
+    inputs = uncertain_inputs(network, percents.load, percents.generation, named, q_follows)
+    return Scenarios(network, settings.q_limits, inputs)
 
 
 def override_rows(

@@ -9,13 +9,13 @@ import pytest
 from engine.intervals.analysis import Analysis
 from engine.intervals.band import Band
 from engine.intervals.corners import visit_corners
+from engine.intervals.inputs import InputKind
 from engine.intervals.mpmath_check import certified_image, certify
-from engine.intervals.scenarios import Scenarios
-from engine.intervals.uncertainty import Kind, uncertain_inputs
 from engine.network.model import BusKind
 from engine.powerflow.model.equations import Mode
 from engine.powerflow.solver import solver_for
 from engine.studies import bands
+from engine.studies.framework.uncertainty import scenarios_of
 from tests.support import network_of, random_network, with_sums
 
 # The power flow's own error, in each quantity's unit.
@@ -54,9 +54,9 @@ def odd_network(seed):
 
 
 def analysed(network, percent, q_limits=False):
-    settings = bands.Settings(load_percent=percent, generation_percent=percent)
+    settings = bands.Settings(load_percent=percent, generation_percent=percent, q_limits=q_limits)
     follows = np.arange(len(network.units)) == len(network.units) - 1
-    return Analysis(Scenarios(network, q_limits, uncertain_inputs(network, settings, follows)))
+    return Analysis(scenarios_of(network, settings, follows))
 
 
 def hard_levels(inputs, seed, count=150):
@@ -104,7 +104,7 @@ def test_every_corner_of_a_small_network_stays_inside(seed):
 def test_scenarios_are_the_network_with_its_loads_and_units_scaled():
     network = odd_network(1)
     scenarios = analysed(network, 10).scenarios
-    factors = {Kind.LOAD_MW: 1.1, Kind.LOAD_MVAR: 0.9, Kind.UNIT: 1.05}
+    factors = {InputKind.LOAD_MW: 1.1, InputKind.LOAD_MVAR: 0.9, InputKind.UNIT: 1.05}
     levels = np.array([[10 * (factors[kind] - 1) for kind in scenarios.inputs.kind]])
     loads = {
         name: values * (1.1 if name.endswith("_mw") else 0.9)

@@ -10,12 +10,12 @@ from engine.errors import NoSolutionError
 from engine.intervals.band import Band
 from engine.intervals.corners import effects
 from engine.intervals.enclosure import Enclosure
-from engine.intervals.equations import Equations
+from engine.intervals.equations import IntervalEquations
+from engine.intervals.inputs import UncertainInputs
 from engine.intervals.point import OperatingPoint
-from engine.intervals.uncertainty import Inputs
 from engine.network.names import unit_name
 from engine.powerflow.model.equations import Mode
-from engine.studies.bands.result import Crossing
+from engine.studies.framework.uncertainty.records import QLimitSwitch
 
 SECOND_ORDER = 1.25  # allowed on a first-order radius
 _CHANGES = {
@@ -25,9 +25,10 @@ _CHANGES = {
 }
 
 
-def find_crossings(
-    point: OperatingPoint, inputs: Inputs, enclosure: Enclosure, band: Band
-) -> list[Crossing]:
+def find_switches(
+    point: OperatingPoint, inputs: UncertainInputs, enclosure: Enclosure, band: Band
+) -> list[QLimitSwitch]:
+    """The plants that may reach a reactive limit within the band, or leave one."""
     network, grid, mode = point.network, point.base.grid, point.base.states.mode[0]
     regulating = grid.unit_regulates & grid.topology.running
     ranges = np.where(regulating, [network.units.q_min_mvar, network.units.q_max_mvar], 0)
@@ -44,9 +45,9 @@ def find_crossings(
     on_the_way = _undecided(point, inputs, q_min, q_max) if is_limited.any() else False
     is_past = (q_mvar < q_min) | (q_mvar > q_max)
 
-    def crossing(plant: int) -> Crossing:
+    def crossing(plant: int) -> QLimitSwitch:
         rows = np.flatnonzero(regulating & (grid.unit_plant == plant)).tolist()
-        return Crossing(
+        return QLimitSwitch(
             bus=int(network.buses.number[network.units.bus[rows[0]]]),
             units=", ".join(unit_name(network, row) for row in rows),
             change="may leave" if is_limited[plant] else "past" if is_past[plant] else "may reach",
@@ -63,7 +64,9 @@ def _is_free(point: OperatingPoint) -> Bools:
     return np.isin(point.base.states.mode[0], (Mode.PV, Mode.PV_REMOTE))
 
 
-def _undecided(point: OperatingPoint, inputs: Inputs, q_min: Floats, q_max: Floats) -> Bools:
+def _undecided(
+    point: OperatingPoint, inputs: UncertainInputs, q_min: Floats, q_max: Floats
+) -> Bools:
     """Plants near a limit in one of the solver's earlier rounds.
 
     The solver fixes plants at their limits in rounds and releases none, so a plant that is clear of
@@ -91,17 +94,18 @@ def _undecided(point: OperatingPoint, inputs: Inputs, q_min: Floats, q_max: Floa
             return undecided
 
 
-def _supply_radius_mvar(point: OperatingPoint, inputs: Inputs) -> Floats:
+def _supply_radius_mvar(point: OperatingPoint, inputs: UncertainInputs) -> Floats:
     """By plant."""
     wanted = np.zeros((2 * len(point.vm_pu), len(point.held)))
     wanted[point.held, np.arange(len(point.held))] = point.network.base_mva
-    gains = Equations(point).factors.solve(wanted, trans="T").T
+    gains = IntervalEquations(point).factors.solve(wanted, trans="T").T
     by_control, radius = np.abs(effects(point, inputs, gains)).sum(axis=1), 0 * point.supply_mvar
     radius[point.plants] = by_control[point.supplier_control] * point.supplier_share
     return radius
 
 
-def crossing_warnings(crossings: list[Crossing], q_limits: bool) -> list[str]:
+def switch_warnings(crossings: list[QLimitSwitch], q_limits: bool) -> list[str]:
+    """A sentence for each kind of switch."""
     premise = (
         "The bands hold for the bus types of the solved point, and real cases can then pass them."
         if q_limits

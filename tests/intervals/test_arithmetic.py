@@ -8,32 +8,36 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath.ctx_iv import MPIntervalContext
 
-from engine.intervals import arithmetic as balls
-from engine.intervals.arithmetic import Ball
+from engine.intervals import arithmetic
+from engine.intervals.arithmetic import MidRadInterval
 
 iv = MPIntervalContext()
 iv.prec = 2400
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 reals = st.floats(-1e8, 1e8) | st.floats(-2, 2)
 radii = st.sampled_from([0.0, 1e-300, 1e-17]) | st.floats(0, 10)
-real_balls = st.builds(lambda mid, rad: Ball(np.array(mid), np.array(rad)), reals, radii)
+real_intervals = st.builds(
+    lambda mid, rad: MidRadInterval(np.array(mid), np.array(rad)), reals, radii
+)
 complexes = st.builds(complex, reals, reals)
 
 
-def exact(ball):
-    return iv.mpf(float(ball.mid)) + iv.mpf([-float(ball.rad), float(ball.rad)])
+def exact(interval):
+    return iv.mpf(float(interval.mid)) + iv.mpf([-float(interval.rad), float(interval.rad)])
 
 
-def holds(ball, interval):
-    return interval in iv.mpf([float(ball.low), float(ball.high)])
+def holds(outer, interval):
+    return interval in iv.mpf([float(outer.low), float(outer.high)])
 
 
-def disc_holds(ball, point):
-    return abs(point - iv.mpc(ball.mid.real.item(), ball.mid.imag.item())).b <= float(ball.rad)
+def disc_holds(interval, point):
+    return abs(point - iv.mpc(interval.mid.real.item(), interval.mid.imag.item())).b <= float(
+        interval.rad
+    )
 
 
 @quick
-@given(real_balls, real_balls)
+@given(real_intervals, real_intervals)
 def test_real_operations_enclose(x, y):
     for operation in (operator.add, operator.sub, operator.mul):
         assert holds(operation(x, y), operation(exact(x), exact(y)))
@@ -48,7 +52,7 @@ def test_real_operations_enclose(x, y):
 @quick
 @given(complexes, complexes, radii, st.floats(0, 6.3))
 def test_complex_operations_enclose(a, b, radius, turn):
-    x, y = Ball(np.array(a), np.array(radius)), Ball.of(b)
+    x, y = MidRadInterval(np.array(a), np.array(radius)), MidRadInterval.of(b)
     on_edge = iv.mpc(a.real, a.imag) + radius * iv.exp(iv.mpc(0, turn))
     other = iv.mpc(b.real, b.imag)
     assert disc_holds(x * y, on_edge * other)
@@ -63,9 +67,9 @@ def test_complex_operations_enclose(a, b, radius, turn):
 @given(st.lists(reals, min_size=1, max_size=30))
 def test_sums_enclose_despite_cancellation(values):
     values = [*values, *(-value for value in values[1:])]
-    ball, total = Ball.of(np.array(values)), sum(map(iv.mpf, values))
-    assert holds(ball.total()[0], total)
-    assert holds(ball.summed(np.ones(len(values), dtype=int), 2)[1], total)
+    interval, total = MidRadInterval.of(np.array(values)), sum(map(iv.mpf, values))
+    assert holds(interval.total()[0], total)
+    assert holds(interval.summed(np.ones(len(values), dtype=int), 2)[1], total)
 
 
 @quick
@@ -73,14 +77,14 @@ def test_sums_enclose_despite_cancellation(values):
 def test_series_tails_are_bounded(reach):
     x, at = iv.mpf(reach), np.array(reach)
     grown, shrunk = iv.exp(x), iv.exp(-x)
-    assert (grown - 1 - x).b <= float(balls.exp_tail(at))
-    assert (grown - 1).b <= float(balls.exp_rise(at))
-    assert ((grown + shrunk) / 2 - 1).b <= float(balls.even_tail(at))
-    assert ((grown - shrunk) / 2 - x).b <= float(balls.odd_tail(at))
+    assert (grown - 1 - x).b <= float(arithmetic.exp_tail(at))
+    assert (grown - 1).b <= float(arithmetic.exp_rise(at))
+    assert ((grown + shrunk) / 2 - 1).b <= float(arithmetic.even_tail(at))
+    assert ((grown - shrunk) / 2 - x).b <= float(arithmetic.odd_tail(at))
 
 
 def test_constants_enclose_and_radii_stay_small():
-    assert holds(balls.RADIANS_PER_DEGREE, iv.pi / 180)
-    assert holds(balls.DEGREES_PER_RADIAN, 180 / iv.pi)
-    assert (Ball.of(0.1) * 3.0 + 1.0).reciprocal().rad == pytest.approx(0, abs=1e-14)
-    assert Ball(np.array(1.0), np.array(1.0)).reciprocal().rad == np.inf
+    assert holds(arithmetic.RADIANS_PER_DEGREE, iv.pi / 180)
+    assert holds(arithmetic.DEGREES_PER_RADIAN, 180 / iv.pi)
+    assert (MidRadInterval.of(0.1) * 3.0 + 1.0).reciprocal().rad == pytest.approx(0, abs=1e-14)
+    assert MidRadInterval(np.array(1.0), np.array(1.0)).reciprocal().rad == np.inf
