@@ -15,10 +15,9 @@ from scipy.sparse.linalg import splu
 from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
 from engine.core.arrays import Floats
 from engine.dynamics.clearing import critical_clearing_s
-from engine.dynamics.faults import Fault, listed_faults
+from engine.dynamics.faults import Fault
 from engine.dynamics.initial_state import base_point
-from engine.dynamics.machine_data import machine_data
-from engine.dynamics.models.classical import MAX_MACHINES, Machines, machines_of
+from engine.dynamics.machines import MAX_MACHINES, Machines
 from engine.dynamics.simulation import Simulator
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network, write_network
@@ -26,6 +25,7 @@ from engine.network.model import Network, Units
 from engine.network.topology import topology
 from engine.studies import run_study, stability
 from engine.studies.framework.files import read_study
+from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.transfer.opf.plants import plants_of
 
 BEST_KNOWN_MW = {"wscc9": 122.18, "birds": 355.13, "brazil65": 896.64}
@@ -36,9 +36,8 @@ KUNDUR_FAULTS = [{"bus": 7, "open": "7-8:1"}, {"bus": 8, "open": "8-9:1"}]
 
 
 def prepared(network: Network, settings: stability.Settings) -> tuple[Machines, list[Fault]]:
-    machines = machines_of(network, machine_data(network, settings))
-    assert settings.faults != "auto"
-    return machines, listed_faults(network, machines, settings.faults, settings)
+    found = FaultSet(network, settings)
+    return found.machines, found.faults
 
 
 def peer_run(

@@ -6,10 +6,7 @@ import tomllib
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from engine.dynamics.faults import listed_faults
 from engine.dynamics.initial_state import base_point
-from engine.dynamics.machine_data import machine_data
-from engine.dynamics.models.classical import machines_of
 from engine.dynamics.simulation import Simulator
 from engine.network.edits import Switch, apply_edits
 from engine.network.model import BusKind
@@ -18,6 +15,8 @@ from engine.powerflow.model.admittance import bus_admittance
 from engine.powerflow.solver import solver_for
 from engine.studies import stability
 from engine.studies.framework.files import read_study
+from engine.studies.framework.transient.fault_set import FaultSet
+from engine.studies.framework.transient.machine_data import machine_data
 from tests.support import ROOT, SAMPLES, network_of
 
 CASES = tomllib.loads((ROOT / "tests" / "cases" / "transfer.toml").read_text())
@@ -30,9 +29,8 @@ def sample(name):
 
 def simulators(network, settings):
     settings = stability.Settings.parse(settings) if isinstance(settings, dict) else settings
-    machines = machines_of(network, machine_data(network, settings))
-    faults = listed_faults(network, machines, settings.faults, settings)
-    return [Simulator(machines, base_point(network), fault) for fault in faults]
+    found = FaultSet(network, settings)
+    return [Simulator(found.machines, base_point(network), fault) for fault in found.faults]
 
 
 def one_machine(p_mw=100.0, clearing_s=0.1, inertia_s=5.0):

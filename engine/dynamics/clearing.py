@@ -49,6 +49,7 @@ def critical_clearing_s(
 
 
 def bisected(simulator: Simulator, stable_s: float, unstable_s: float, precision_s: float) -> float:
+    """An unstable clearing time, within `precision_s` of a stable one between the two."""
     while unstable_s - stable_s > precision_s:
         middle_s = (stable_s + unstable_s) / 2
         if simulator.is_stable(middle_s):

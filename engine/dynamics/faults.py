@@ -1,23 +1,21 @@
 """Faults, with the network as it stands while each lasts and after it is cleared."""
 
 import copy
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Bools, Complexes, Ints
 from engine.core.wording import counted, listed
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.machines import Machines
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import branch_label, bus_label, find_bus
+from engine.network.names import branch_label, bus_label
 from engine.network.topology import Topology, topology
 from engine.powerflow.model.admittance import branch_admittances
 from engine.security.contingency import Contingency, find_contingency
-from engine.studies.stability.settings import FaultRow, Settings
 
 FIELD = "faults"
 NO_OPENING = Contingency("")
@@ -34,6 +32,7 @@ class Admittance:
         self._diagonal = np.flatnonzero(self._matrix.indices == columns)
 
     def loaded(self, shunt_pu: Complexes) -> sparse.csc_array:
+        """The matrix with this admittance, by bus, added to its diagonal."""
         loaded = copy.copy(self._matrix)
         loaded.data = loaded.data.copy()
         loaded.data[self._diagonal] += shunt_pu
@@ -42,6 +41,8 @@ class Admittance:
 
 @dataclass(frozen=True, eq=False)
 class Fault:
+    """A bolted three-phase fault at a bus row, and what clearing it opens."""
+
     bus: int
     opened: Contingency
     name: str  # for a table
@@ -54,41 +55,21 @@ class Fault:
     warnings: tuple[str, ...]
 
 
-def listed_faults(
-    network: Network, machines: Machines, rows: Sequence[FaultRow], settings: Settings
-) -> list[Fault]:
-    if not rows:
-        raise InputError('The list of faults is empty. List some, or give "auto".', FIELD)
-    places = dict.fromkeys(
-        (
-            find_bus(network, row.bus, FIELD),
-            _opening(network, row),
-            row.clearing_s or settings.clearing_s,
-        )
-        for row in rows
-    )
-    faults = [fault_at(network, machines, *place, settings.horizon_s) for place in places]
-    repeats = Counter(fault.name for fault in faults)
-    return [
-        replace(one, name=f"{one.name}, {one.clearing_s:g} s") if repeats[one.name] > 1 else one
-        for one in faults
-    ]
-
-
-def _opening(network: Network, row: FaultRow) -> Contingency:
-    if row.open.strip().casefold() in ("", "none"):
+def find_opening(network: Network, bus: int | str, opened: str) -> Contingency:
+    """What clearing the fault at this bus opens, from its name. A blank opens nothing."""
+    if opened.strip().casefold() in ("", "none"):
         return NO_OPENING
-    outage = find_contingency(network, row.open, FIELD)
-    if outage.units:
-        raise InputError(f'Clearing opens branches, and "{row.open}" names a unit.', FIELD)
-    for branch in outage.branches:
+    opening = find_contingency(network, opened, FIELD)
+    if opening.units:
+        raise InputError(f'Clearing opens branches, and "{opened}" names a unit.', FIELD)
+    for branch in opening.branches:
         if not topology(network).live[branch]:
             raise InputError(
-                f"The fault at bus {row.bus} opens {branch_label(network, branch)}, "
+                f"The fault at bus {bus} opens {branch_label(network, branch)}, "
                 "which is already out of service.",
                 FIELD,
             )
-    return outage
+    return opening
 
 
 def fault_at(
@@ -99,7 +80,9 @@ def fault_at(
     clearing_s: float,
     horizon_s: float,
 ) -> Fault:
-    label, before = fault_label(network, bus, opened), topology(network)
+    """The fault at this bus row. Refused where clearing it would part the machines."""
+    label = fault_label(network, bus, opened)
+    before = topology(network)
     if clearing_s >= horizon_s:
         raise InputError(f"The horizon ends before {label} is cleared.", "horizon_s")
     island = before.island == before.island[bus]
@@ -113,12 +96,13 @@ def fault_at(
     kept = _still_connected(network, machines, members, opened, label)
     during = _admittance(network, machines, (), island, bus)
     after = _admittance(network, machines, opened.branches, kept, None)
-    warnings = tuple(_doubts(network, bus, opened, island & ~kept, label))
+    warnings = tuple(_warnings(network, bus, opened, island & ~kept, label))
     name = f"bus {network.buses.number[bus]}" + f", open {opened.name}" * bool(opened.name)
     return Fault(bus, opened, name, label, clearing_s, horizon_s, members, during, after, warnings)
 
 
 def fault_label(network: Network, bus: int, opened: Contingency) -> str:
+    """`the fault at bus 7 that opens line 5-7`, for a sentence."""
     branches = listed(branch_label(network, row) for row in opened.branches)
     return f"the fault at {bus_label(network, bus)}" + (f" that opens {branches}" * bool(branches))
 
@@ -140,22 +124,25 @@ def _still_connected(
     return np.asarray(island == main)
 
 
-def _doubts(
+def _warnings(
     network: Network, bus: int, opened: Contingency, cut_off: Bools, label: str
 ) -> list[str]:
-    branches, rows, doubts = network.branches, list(opened.branches), []
+    branches = network.branches
+    rows = list(opened.branches)
+    warnings = []
     if rows and bus not in (*branches.from_bus[rows], *branches.to_bus[rows]):
-        doubts.append(f"Check {label}: what it opens does not touch that bus.")
+        warnings.append(f"Check {label}: what it opens does not touch that bus.")
     if (lost := cut_off & ~network.buses.is_internal).any():
-        doubts.append(f"Clearing {label} cuts off bus {listed(network.buses.number[lost])}.")
-    return doubts
+        warnings.append(f"Clearing {label} cuts off bus {listed(network.buses.number[lost])}.")
+    return warnings
 
 
 def _admittance(
     network: Network, machines: Machines, out: Sequence[int], alive: Bools, faulted: int | None
 ) -> Admittance:
     """Buses that are not alive are earthed, which keeps the matrix regular."""
-    buses, branches = network.buses, network.branches
+    buses = network.buses
+    branches = network.branches
     diagonal = np.where(
         alive,
         (network.totals.shunt_mw + 1j * network.totals.shunt_mvar) / network.base_mva,
@@ -168,7 +155,9 @@ def _admittance(
     closed[list(out)] = False
     jumper = np.where(branches.is_jumper, 1 / (1j * _JUMPER_X_PU), 0)
     parts = np.array(branch_admittances(network)) + np.outer([1, -1, -1, 1], jumper)
-    start, end, own = branches.from_bus[closed], branches.to_bus[closed], np.arange(len(buses))
+    start = branches.from_bus[closed]
+    end = branches.to_bus[closed]
+    own = np.arange(len(buses))
     places = (
         np.concatenate([start, start, end, end, own]),
         np.concatenate([start, end, start, end, own]),

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from engine.core.arrays import Complexes, Floats
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.machines import Machines
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.powerflow.cases import Cases, UnitChanges
@@ -19,18 +19,22 @@ _CLOCK_HOUR_DEG = 30.0
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
+    """Voltages by bus and outputs by unit, in pu of the system's base."""
+
     network: Network
     voltage_pu: Complexes  # 1 on a de-energised bus, which nothing then reads
     unit_pu: Complexes
 
     @classmethod
     def of(cls, network: Network, solutions: Solutions, case: int = 0) -> Self:
+        """The point of one solved case."""
         voltage = solutions.voltage_pu[case]
         unit_pu = solutions.unit_mva[case] / network.base_mva
         return cls(network, np.where(voltage == 0, 1.0, voltage), unit_pu)
 
     @cached_property
     def vm_pu(self) -> Floats:
+        """Voltage magnitudes by bus."""
         return np.abs(self.voltage_pu)
 
     @cached_property
@@ -52,7 +56,9 @@ class OperatingPoint:
 
     def _drawn_pu(self, machines: Machines) -> Complexes:
         """The terms in 1, V and V squared."""
-        totals, base_mva, others = self.network.totals, self.network.base_mva, machines.of_unit < 0
+        totals = self.network.totals
+        base_mva = self.network.base_mva
+        others = machines.of_unit < 0
         net_mva = totals.load_mw - totals.fixed_mw + 1j * (totals.load_mvar - totals.fixed_mvar)
         constant = net_mva / base_mva
         np.subtract.at(constant, self.network.units.bus[others], self.unit_pu[others])
@@ -62,6 +68,7 @@ class OperatingPoint:
 
 
 def base_point(network: Network) -> OperatingPoint:
+    """The network as it stands."""
     return OperatingPoint.of(network, solver_for(network).base)
 
 
@@ -86,7 +93,9 @@ def without_vector_groups(network: Network) -> Network:
 
 
 def _turned_back(network: Network) -> Network | None:
-    buses, branches, tree = network.buses, network.branches, topology(network).tree
+    buses = network.buses
+    branches = network.branches
+    tree = topology(network).tree
     is_hour = np.isclose(
         np.round(branches.shift_deg / _CLOCK_HOUR_DEG) * _CLOCK_HOUR_DEG, branches.shift_deg
     )
@@ -105,7 +114,9 @@ def _turned_back(network: Network) -> Network | None:
 
 def _summed_from_root(network: Network, steps: Floats) -> Floats:
     """Each bus's step plus those of all above it in the spanning tree, by doubling."""
-    total, above = np.append(steps, 0.0), np.append(topology(network).tree.parent, -1)
+    total = np.append(steps, 0.0)
+    above = np.append(topology(network).tree.parent, -1)
     while (above >= 0).any():
-        total, above = total + total[above], above[above]
+        total = total + total[above]
+        above = above[above]
     return total[:-1]

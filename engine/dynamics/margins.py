@@ -8,7 +8,7 @@ import numpy as np
 from engine.core.arrays import Bools, Floats, Ints
 from engine.dynamics.faults import Fault
 from engine.dynamics.initial_state import OperatingPoint, redispatched_point
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.machines import Machines
 from engine.dynamics.sime import Equivalent, equivalent_of
 from engine.dynamics.simulation import Simulator
 
@@ -37,7 +37,8 @@ def estimated_margin(simulator: Simulator) -> Margin:
     """SIME's margin, over its sensitivity to a small cut in the critical machines' output."""
     swing = simulator.run()
     equivalent = equivalent_of(simulator, swing)
-    members, critical = simulator.fault.members, equivalent.critical
+    members = simulator.fault.members
+    critical = equivalent.critical
     angle = swing.angle[swing.spread.argmax()]
     lead = angle - np.average(
         angle[~critical], weights=simulator.machines.inertia[members][~critical]
@@ -101,7 +102,9 @@ def _narrowed(changes: Callable[[float], bool], near_mw: float, far_mw: float) -
 
 
 def _shifted(simulator: Simulator, critical: Bools, shift_mw: float) -> Simulator | None:
-    machines, point, fault = simulator.machines, simulator.point, simulator.fault
+    machines = simulator.machines
+    point = simulator.point
+    fault = simulator.fault
     moved = redispatched_point(point.network, shift_mw * _shares(machines, point, fault, critical))
     return None if moved is None else Simulator(machines, moved, fault)
 

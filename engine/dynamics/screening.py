@@ -1,16 +1,13 @@
 """Automatic fault lists: each end of each branch whose loss splits nothing, severest first."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import Progress
-from engine.core.wording import counted
 from engine.dynamics.clearing import LONGEST_CLEARING_S, MANY_MACHINES, bisected
 from engine.dynamics.faults import FIELD, NO_OPENING, Fault, fault_at
 from engine.dynamics.initial_state import OperatingPoint
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.machines import Machines
 from engine.dynamics.simulation import Simulator
 from engine.errors import InputError
 from engine.execution.threads import run_batch
@@ -19,43 +16,38 @@ from engine.network.names import branch_names
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency
-from engine.studies.stability.settings import Settings
 
 _MAX_SIMULATED = 300
 _MAX_SIMULATED_OF_MANY = 40
 _RANKING_PRECISION = 0.05
 
 
-@dataclass(frozen=True)
-class Candidates:
-    faults: list[Fault]
-    warnings: list[str]
-
-
-def candidate_faults(machines: Machines, point: OperatingPoint, settings: Settings) -> Candidates:
-    """All of them where that is quick, or else those that look worst at this point."""
+def candidate_faults(
+    machines: Machines, point: OperatingPoint, least: int, clearing_s: float, horizon_s: float
+) -> tuple[list[Fault], int]:
+    """All where that is quick, or else `least` or more that look worst; and how many there are."""
     network = point.network
     buses, branches = _places(network, machines)
     most = _MAX_SIMULATED if len(machines) <= MANY_MACHINES else _MAX_SIMULATED_OF_MANY
-    most, warnings = max(most, settings.fault_count), []
-    if len(buses) > most:
-        warnings.append(
-            f"Of {counted(len(buses), 'possible fault')}, only the {most} that look worst were "
-            "simulated. List any other that matters."
-        )
+    most = max(most, least)
+    possible = len(buses)
+    if possible > most:
         kept = _worst_looking(machines, point, buses, branches)[:most]
-        buses, branches = buses[kept], branches[kept]
-    names, times = branch_names(network), (settings.clearing_s, settings.horizon_s)
+        buses = buses[kept]
+        branches = branches[kept]
+    names = branch_names(network)
     openings = [
         Contingency(names[row], (row,)) if row >= 0 else NO_OPENING for row in branches.tolist()
     ]
     places = zip(buses.tolist(), openings, strict=True)
-    return Candidates([fault_at(network, machines, *place, *times) for place in places], warnings)
+    faults = [fault_at(network, machines, *place, clearing_s, horizon_s) for place in places]
+    return faults, possible
 
 
 def _places(network: Network, machines: Machines) -> tuple[Ints, Ints]:
     """Faulted buses and opened branches. An island with no loop is faulted at its machines."""
-    whole, branches = topology(network), network.branches
+    whole = topology(network)
+    branches = network.branches
     rows = np.flatnonzero(whole.live & ~whole.is_bridge & ~branches.is_jumper)
     ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
     terminals = np.unique(machines.bus[~machines.is_infinite])
@@ -73,7 +65,8 @@ def _worst_looking(machines: Machines, point: OperatingPoint, buses: Ints, branc
     """By turns: the faults that accelerate a machine most, and those that open the most power."""
     flow = np.append(solver_for(point.network).base.flow_mva[0], 0.0)[branches]
     kick = _acceleration(machines, point, buses)
-    by_kick, by_flow = np.lexsort((-flow, -kick)), np.lexsort((-kick, -flow))
+    by_kick = np.lexsort((-flow, -kick))
+    by_flow = np.lexsort((-kick, -flow))
     _, first = np.unique(buses[by_kick], return_index=True)
     leaders = by_kick[np.sort(first)]
     turn = np.argsort(by_flow) * 2.0 + 1
@@ -83,7 +76,8 @@ def _worst_looking(machines: Machines, point: OperatingPoint, buses: Ints, branc
 
 def _acceleration(machines: Machines, point: OperatingPoint, buses: Ints) -> Floats:
     """The widest gap between the machines' accelerations, as a fault at each bus begins."""
-    island, gaps = topology(point.network).island, np.zeros(len(buses))
+    island = topology(point.network).island
+    gaps = np.zeros(len(buses))
     for label in np.unique(island[buses]):
         own = island[buses] == label
         probe = fault_at(point.network, machines, int(buses[own][0]), NO_OPENING, 0.1, 1.0)
@@ -105,9 +99,11 @@ def severest(
 
 def _rough_clearing_s(shared: tuple[Machines, OperatingPoint], fault: Fault) -> float:
     simulator = Simulator(*shared, fault)
-    stable_s, trial_s = 0.0, fault.clearing_s
+    stable_s = 0.0
+    trial_s = fault.clearing_s
     while simulator.is_stable(trial_s):
-        stable_s, trial_s = trial_s, 2 * trial_s
+        stable_s = trial_s
+        trial_s *= 2
         if trial_s > min(LONGEST_CLEARING_S, 0.9 * fault.horizon_s):
             return trial_s
     return bisected(simulator, stable_s, trial_s, _RANKING_PRECISION * trial_s)

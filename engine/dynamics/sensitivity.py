@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.core.arrays import Complexes, Floats
-from engine.dynamics.integrator import ANGLE, EMF, retrace
+from engine.dynamics.integrator import ANGLE
+from engine.dynamics.models.classical import EMF, integrate_adjoint
 from engine.dynamics.simulation import Reduced, Simulator, Swing
 
 
@@ -43,24 +44,28 @@ def parting_gradient(simulator: Simulator, clearing_s: float) -> Gradient | None
         return None
     adjoint = np.zeros((2, len(simulator.start)))
     adjoint[ANGLE, [swing.angle[-1].argmax(), swing.angle[-1].argmin()]] = 1.0, -1.0
-    after = _retraced(simulator, simulator.after, swing, slice(cleared, None), adjoint)
-    during = _retraced(simulator, simulator.during, swing, slice(cleared), adjoint)
+    after = _adjoint_stage(simulator, simulator.after, swing, slice(cleared, None), adjoint)
+    during = _adjoint_stage(simulator, simulator.during, swing, slice(cleared), adjoint)
     jump_pu = swing.electrical_pu[cleared] - swing.electrical_pu[cleared - 1]
-    in_size, in_angle = during.emf_size + after.emf_size, adjoint[ANGLE] / abs(simulator.emf)
+    in_size = during.emf_size + after.emf_size
+    in_angle = adjoint[ANGLE] / abs(simulator.emf)
     in_emf = (in_size + 1j * in_angle) * np.exp(1j * simulator.start)
     parts = (in_emf, during.mechanical + after.mechanical, during.shunt + after.shunt)
     return Gradient(*_in_operating_point(simulator, *parts), float(after.first_weight @ jump_pu))
 
 
-def _retraced(
+def _adjoint_stage(
     simulator: Simulator, network: Reduced, swing: Swing, span: slice, adjoint: Floats
 ) -> _Stage:
-    time_s, size = swing.time_s[span], simulator.constants[EMF]
+    time_s = swing.time_s[span]
+    size = simulator.constants[EMF]
     step_s = float(time_s[1] - time_s[0])
     emf = size * np.exp(1j * swing.angle[span])
-    weight, pull = np.empty(emf.shape), np.empty_like(emf)
-    conjugate, current = np.ascontiguousarray(network.matrix.conj().T), emf @ network.matrix.T
-    retrace(conjugate, simulator.constants, step_s, emf, current, adjoint, weight, pull)
+    weight = np.empty(emf.shape)
+    pull = np.empty_like(emf)
+    conjugate = np.ascontiguousarray(network.matrix.conj().T)
+    current = emf @ network.matrix.T
+    integrate_adjoint(conjugate, simulator.constants, step_s, emf, current, adjoint, weight, pull)
     lasts_s = np.full(len(time_s), step_s)
     lasts_s[[0, -1]] /= 2
     in_matrix = -(lasts_s[:, None] * weight * emf.conj()).T @ emf
@@ -72,8 +77,12 @@ def _in_operating_point(
     simulator: Simulator, in_emf: Complexes, in_mechanical: Floats, in_shunt: Complexes
 ) -> tuple[Floats, Floats, Complexes]:
     """The chain rule through `E = V + jX conj(S / V)` and `y = conj(S drawn) / |V|^2`."""
-    machines, point, members = simulator.machines, simulator.point, simulator.fault.members
-    terminals, emf, vm_pu = machines.bus[members], simulator.emf, point.vm_pu
+    machines = simulator.machines
+    point = simulator.point
+    members = simulator.fault.members
+    terminals = machines.bus[members]
+    emf = simulator.emf
+    vm_pu = point.vm_pu
     voltage = point.voltage_pu[terminals]
     vm = (in_shunt * point.load_admittance_slope(machines)).real
     va = np.zeros(len(vm))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.core.arrays import Bools, Floats
-from engine.dynamics.integrator import INERTIA, MECHANICAL
+from engine.dynamics.models.classical import INERTIA, MECHANICAL
 from engine.dynamics.simulation import Simulator, Swing
 
 _MAX_SPLITS = 3
@@ -27,6 +27,7 @@ class Sine:
     shift: float
 
     def power_pu(self, angle: Floats) -> Floats:
+        """Pe at these angles, in radians."""
         return np.asarray(self.offset_pu + self.peak_pu * np.sin(angle - self.shift))
 
     def unstable_angle(self, mechanical_pu: float, beyond: float) -> float:
@@ -38,6 +39,7 @@ class Sine:
         return float(beyond + (falling - beyond) % (2 * np.pi))
 
     def area(self, mechanical_pu: float, start: float, end: float) -> float:
+        """The area between Pe and Pm from one angle to another, in pu radians."""
         swept = np.cos(start - self.shift) - np.cos(end - self.shift)
         return float((self.offset_pu - mechanical_pu) * (end - start) + self.peak_pu * swept)
 
@@ -46,9 +48,11 @@ class Equivalent:
     """The one-machine equivalent of a run, for one split of the machines."""
 
     def __init__(self, simulator: Simulator, swing: Swing, critical: Bools) -> None:
-        self.swing, self.critical = swing, critical
+        self.swing = swing
+        self.critical = critical
         inertia = simulator.constants[INERTIA]
-        leading, others = inertia[critical].sum(), inertia[~critical].sum()
+        leading = inertia[critical].sum()
+        others = inertia[~critical].sum()
         self.inertia = float(leading * others / (leading + others))
         per_inertia = np.where(critical, 1 / leading, -1 / others)
         self._power_weights = self.inertia * per_inertia
@@ -123,6 +127,7 @@ def _splits(swing: Swing) -> list[Bools]:
         moved = swing.angle - swing.angle[0]
         angle = moved[np.ptp(moved, axis=1).argmax()]
     order = np.argsort(angle)
-    rank, gaps = np.argsort(order), np.diff(angle[order])
+    rank = np.argsort(order)
+    gaps = np.diff(angle[order])
     widest = np.argsort(-gaps)[:_MAX_SPLITS]
     return [rank > gap for gap in widest if gaps[gap] >= gaps.max() / 2]

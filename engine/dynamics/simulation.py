@@ -16,16 +16,9 @@ from scipy.sparse.linalg import splu
 from engine.core.arrays import Complexes, Floats, Ints
 from engine.dynamics.faults import Fault
 from engine.dynamics.initial_state import OperatingPoint
-from engine.dynamics.integrator import (
-    ANGLE,
-    DAMPING,
-    EMF,
-    INERTIA,
-    SPEED,
-    advance,
-    padded_parts,
-)
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.integrator import ANGLE, SPEED, padded_parts
+from engine.dynamics.machines import Machines
+from engine.dynamics.models.classical import DAMPING, EMF, INERTIA, advance, at_rest
 from engine.errors import InputError, NoSolutionError
 
 _LONGEST_STEP_S = 0.01
@@ -74,29 +67,32 @@ class Swing:
 
     @cached_property
     def spread(self) -> Floats:
+        """By instant: the widest angle between two rotors, in radians."""
         return np.asarray(np.ptp(self.angle, axis=1))
 
     @property
     def stable(self) -> bool:
+        """Whether the machines kept in step."""
         return bool(np.ptp(self.angle[-1]) <= np.pi)
 
 
 class Simulator:
+    """One fault at one operating point. Arrays are by machine of the fault's island."""
+
     def __init__(self, machines: Machines, point: OperatingPoint, fault: Fault) -> None:
-        self.machines, self.point, self.fault = machines, point, fault
+        self.machines = machines
+        self.point = point
+        self.fault = fault
         members = fault.members
-        terminals, own_pu = machines.bus[members], 1 / (1j * machines.x_pu[members])
+        terminals = machines.bus[members]
+        own_pu = 1 / (1j * machines.x_pu[members])
         self.output_pu = machines.summed(point.unit_pu)[members]
         voltage = point.voltage_pu[terminals]
-        self.emf = voltage + np.conj(self.output_pu / voltage) / own_pu
+        current = np.conj(self.output_pu / voltage)
+        self.emf = voltage + current / own_pu
         self.start = point.angle[terminals] + np.angle(self.emf / voltage)
-        self.constants = np.array(
-            [
-                abs(self.emf),
-                self.output_pu.real,
-                machines.inertia[members],
-                machines.damping[members],
-            ]
+        self._rest, self.constants = at_rest(
+            self.emf, current, self.start, machines.inertia[members], machines.damping[members]
         )
         loads = point.load_admittance_pu(machines)
         self.during = Reduced(fault.during.loaded(loads), terminals, own_pu)
@@ -105,7 +101,8 @@ class Simulator:
 
     def _step_s(self) -> float:
         """A machine's squared frequency is about its synchronising power over its inertia."""
-        emf, inertia = self.constants[EMF], self.constants[INERTIA]
+        emf = self.constants[EMF]
+        inertia = self.constants[INERTIA]
         coupling = np.abs(self.after.matrix - np.diag(self.after.matrix.diagonal()))
         frequency = np.sqrt(emf * (coupling @ emf) / inertia)
         rate = np.maximum(frequency, np.abs(self.constants[DAMPING]) / inertia)
@@ -121,9 +118,9 @@ class Simulator:
         return float(min(_LONGEST_STEP_S, _RADIANS_A_STEP / max(rate.max(), 1.0)))
 
     def run(self, clearing_s: float | None = None) -> Swing:
+        """The swing with this clearing time, or else the fault's own."""
         clearing_s = self.fault.clearing_s if clearing_s is None else clearing_s
-        rest = np.array([self.start, np.zeros(len(self.start))])
-        stages = [self._stage(self.during, rest, 0.0, clearing_s)]
+        stages = [self._stage(self.during, self._rest, 0.0, clearing_s)]
         time_s, states, _ = stages[0]
         if np.ptp(states[-1, ANGLE]) <= np.pi:
             stages.append(self._stage(self.after, states[-1], clearing_s, self.fault.horizon_s))
@@ -136,12 +133,14 @@ class Simulator:
     ) -> tuple[Floats, Floats, Floats]:
         steps = max(math.ceil((end_s - start_s) / self.step_s - 1e-9), 1)
         step_s = (end_s - start_s) / steps
-        states, power = np.empty((steps + 1, *state.shape)), np.empty((steps + 1, state.shape[1]))
+        states = np.empty((steps + 1, *state.shape))
+        power = np.empty((steps + 1, state.shape[1]))
         states[0] = state
         filled = advance(network.parts, self.constants, step_s, states, power)
         return start_s + step_s * np.arange(filled), states[:filled], power[:filled]
 
     def is_stable(self, clearing_s: float | None = None) -> bool:
+        """Whether that swing keeps the machines in step."""
         return self.run(clearing_s).stable
 
     def power_after(self, angle: Floats) -> Floats:

@@ -37,12 +37,14 @@ _OPTIONS = {
 
 @functools.cache
 def casadi() -> Any:
+    """The casadi module."""
     import casadi
 
     return casadi
 
 
 def constant(matrix: sparse.sparray) -> Expression:
+    """A sparse matrix as casadi holds it."""
     columns = sparse.csc_array(matrix)
     columns.sum_duplicates()
     pattern = casadi().Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
@@ -80,7 +82,9 @@ class Solution:
     multipliers: dict[Block, Floats]
 
 
-class Programme:
+class NonlinearProgramme:
+    """Add variables and constraints, then `minimise` once, then `solve` as often as needed."""
+
     def __init__(self) -> None:
         self.variables: list[Block] = []
         self.constraints: list[Block] = []
@@ -88,21 +92,26 @@ class Programme:
         self._parameters: Expression = None
 
     def variable(self, start: Floats, low: ArrayLike, high: ArrayLike, **label: Any) -> Block:
+        """Add a vector of variables. `label` takes a `Block`'s kind, rows and contingency."""
         symbol = casadi().MX.sym("x", len(start))
         self.variables.append(Block(symbol, *_bounds(symbol, low, high), start=start, **label))
         return self.variables[-1]
 
     def require(self, value: Expression, low: ArrayLike, high: ArrayLike, **label: Any) -> Block:
+        """Add the constraints `low <= value <= high`."""
         self.constraints.append(Block(value, *_bounds(value, low, high), **label))
         return self.constraints[-1]
 
     def minimise(self, objective: Expression, parameters: Expression) -> None:
+        """Close the model with its objective."""
         self._parameters = parameters
-        x, g = _stacked(self.variables), _stacked(self.constraints)
+        x = _stacked(self.variables)
+        g = _stacked(self.constraints)
         problem = {"x": x, "p": parameters, "f": objective, "g": casadi().densify(g)}
-        self._solver = casadi().nlpsol("transfer", "ipopt", problem, _OPTIONS)
+        self._solver = casadi().nlpsol("programme", "ipopt", problem, _OPTIONS)
 
     def solve(self, parameters: Floats, start: Solution | None = None) -> Solution:
+        """Solve with the bounds as they now stand, from `start` where it has values."""
         known = start.values if start else {}
         answer = self._solver(
             x0=np.concatenate([known.get(block, block.start) for block in self.variables]),
@@ -122,7 +131,9 @@ class Programme:
 
     def least_violation(self, weights: dict[str, float]) -> dict[Block, Floats] | None:
         """Each limit's values where the excess, weighted by kind, is least; None if unsolved."""
-        eased, excess, total = Programme(), [], 0.0
+        eased = NonlinearProgramme()
+        excess = []
+        total = 0.0
         for block in self.variables:
             low, high = (-np.inf, np.inf) if block.kind else (block.low, block.high)
             bounds = _bounds(block.value, low, high)

@@ -7,8 +7,7 @@ from dashboard.ui.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Cha
 from engine.core.wording import listed
 from engine.network.model import Network
 from engine.network.names import find_bus
-from engine.studies.transfer import Result
-from engine.studies.transfer.result import Iteration, PlantRow, RegionPoint
+from engine.studies.transfer import Iteration, PlantRow, RegionPoint, Result
 
 _MAX_PLANTS = 30
 _BOUNDS = {
@@ -29,7 +28,8 @@ def search_charts(result: Result) -> list[Chart]:
     base = line("Base", ends, [result.base_mw] * 2, GREY, **guide)
     zero = line("", ends, [0, 0], GREY, showlegend=False, **guide)
     whole = {"xaxis": {"tickformat": "d", "dtick": max(1, len(turns) // 10)}}
-    transfers, margins = _by_verdict(turns, "transfer_mw"), _by_verdict(turns, "worst_margin_mw")
+    transfers = _by_verdict(turns, "transfer_mw")
+    margins = _by_verdict(turns, "worst_margin_mw")
     return [
         Chart("Transfer at each iteration", [base, *transfers], "Iteration", "MW", whole),
         Chart("Worst margin, by SIME", [zero, *margins], "Iteration", "MW", whole),
@@ -48,7 +48,8 @@ def _by_verdict(turns: list[Iteration], key: str) -> list[dict[str, Any]]:
     ):
         own = [turn for turn in turns if turn.secure == secure]
         notes = [safe(f"{turn.step}; worst: {turn.worst_fault}") for turn in own]
-        marker, hover = {"size": 8, "symbol": symbol}, "%{y:,.1f} MW<br>%{text}<extra></extra>"
+        marker = {"size": 8, "symbol": symbol}
+        hover = "%{y:,.1f} MW<br>%{text}<extra></extra>"
         more: dict[str, Any] = {
             "mode": "markers",
             "marker": marker,

@@ -14,8 +14,7 @@ from engine.network.model import Network
 from engine.network.names import find_branch
 from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
-from engine.studies.transfer import Result, Settings
-from engine.studies.transfer.interface import area_label, find_area, find_interface
+from engine.studies.transfer import Result, Settings, area_label, find_area, find_interface
 
 Here = View[Settings, Result]
 _MAX_BADGES = 8
@@ -23,7 +22,8 @@ _MAX_BADGES = 8
 
 def busiest_border(network: Network) -> dict[str, Any]:
     """The two areas between which most power flows, as settings, if there are two."""
-    branches, area = network.branches, network.buses.area
+    branches = network.branches
+    area = network.buses.area
     ends = np.column_stack([area[branches.from_bus], area[branches.to_bus]])
     crossing = topology(network).live & (ends[:, 0] != ends[:, 1])
     if not crossing.any():
@@ -64,12 +64,14 @@ def _chosen(view: Here, key: str) -> str:
 
 
 def tie_choices(view: Here) -> list[Component]:
-    network, branch = view.network, view.selected("branch")
+    network = view.network
+    branch = view.selected("branch")
     if branch is None or not topology(network).live[branch]:
         return []
     if branch in (ties := chosen_ties(view)):
         return [row(button(f"Remove tie {ties[branch]}", "remove_tie", branch))]
-    branches, circuit = network.branches, network.branches.circuit[branch]
+    branches = network.branches
+    circuit = network.branches.circuit[branch]
     ends = network.buses.number[[branches.from_bus[branch], branches.to_bus[branch]]].tolist()
     return [
         row(

@@ -1,1 +1,1 @@
-"""Dynamic models, one a file."""
+"""Machine models, one a file: the state at rest, the rates, and a kernel that steps them."""

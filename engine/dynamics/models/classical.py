@@ -1,126 +1,108 @@
-"""Classical machines: a constant EMF behind the transient reactance, on the system's base."""
+"""The classical machine: an EMF of constant size behind the transient reactance.
 
-from collections import defaultdict
-from dataclasses import dataclass
+    angle' = speed        inertia * speed' = Pm - Pe - damping * speed        Pe = Re(E conj(Y E))
+
+Angles are in radians, and the rest in pu of the system's base.
+"""
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.core.wording import listed
-from engine.dynamics.machine_data import FIELD, MachineData
-from engine.errors import InputError, TooLargeError
-from engine.network.model import Network
-from engine.network.names import unit_name
-from engine.network.topology import topology
-from engine.studies.stability.settings import MachineRow
+from engine.core.arrays import Complexes, Floats
+from engine.core.compiled import kernel
+from engine.dynamics.integrator import ANGLE, POWER, SPEED, runge_kutta
 
-MAX_MACHINES = 1000
+EMF, MECHANICAL, INERTIA, DAMPING = range(4)  # the rows of `constants`
 MODEL_NOTE = (
     "Machines are classical (a constant EMF behind X'd) and loads are constant impedances. "
     "Exciters, governors and stabilisers are not modelled."
 )
-_INFINITE_INERTIA_S = 1e9
-_INFINITE_BUS_X_PU = 1e-6
-_DISPATCH_COLUMNS = ("bus", "p_mw", "q_mvar", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 
 
-class LoneMachineError(InputError):
-    """There is no synchronism to lose."""
+def at_rest(
+    emf: Complexes, current: Complexes, angle: Floats, inertia: Floats, damping: Floats
+) -> tuple[Floats, Floats]:
+    """The state (rows, machines) and the constants with which these machines stand still."""
+    state = np.array([angle, np.zeros(len(angle))])
+    return state, np.array([abs(emf), (emf * current.conj()).real, inertia, damping])
 
 
-@dataclass(frozen=True, eq=False)
-class Machines:
-    """Units of one bus that are alike in every way swing as one, and are one machine here.
+@kernel(inline="always")
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """Series for a quarter of the angle, doubled twice. Unlike libm's, it runs on whole vectors."""
+    quarter = (angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)) / 4
+    square = quarter * quarter
+    cos = sin = 1.0
+    for order in (14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0):
+        cos = 1 - cos * square * (1 / (order * (order - 1)))
+        sin = 1 - sin * square * (1 / (order * (order + 1)))
+    sin *= quarter
+    cos_half = cos * cos - sin * sin
+    sin_half = 2 * cos * sin
+    return cos_half * cos_half - sin_half * sin_half, 2 * cos_half * sin_half
 
-    The swing equation is `inertia * angle'' = Pm - Pe - damping * angle'`, in pu and radians.
+
+@kernel(inline="always")
+def _rates(
+    admittance: Floats, constants: Floats, state: Floats, work: Floats, rates: Floats
+) -> None:
+    """`work` takes the real and imaginary EMFs, then Pe."""
+    _, count, width = admittance.shape
+    for i in range(width):
+        work[0, i], work[1, i] = _cos_sin(state[ANGLE, i])
+    for i in range(count):
+        work[0, i] *= constants[EMF, i]
+        work[1, i] *= constants[EMF, i]
+    for i in range(count):
+        real = imaginary = 0.0
+        for j in range(width):
+            real += admittance[0, i, j] * work[0, j] - admittance[1, i, j] * work[1, j]
+            imaginary += admittance[0, i, j] * work[1, j] + admittance[1, i, j] * work[0, j]
+        work[POWER, i] = work[0, i] * real + work[1, i] * imaginary
+    for i in range(count):
+        surplus = constants[MECHANICAL, i] - work[POWER, i]
+        drag = constants[DAMPING, i] * state[SPEED, i]
+        rates[ANGLE, i] = state[SPEED, i]
+        rates[SPEED, i] = (surplus - drag) / constants[INERTIA, i]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def advance(
+    admittance: Floats, constants: Floats, step_s: float, states: Floats, power: Floats
+) -> int:
+    """`runge_kutta` for this model. It stands here since numba's cache watches one file alone."""
+    return runge_kutta(_rates, admittance, constants, step_s, states, power)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def integrate_adjoint(
+    conjugate: Complexes,
+    constants: Floats,
+    step_s: float,
+    emf: Complexes,
+    current: Complexes,
+    adjoint: Floats,
+    weight: Floats,
+    pull: Complexes,
+) -> None:
+    """Carry `adjoint`, a figure's gradient in the state, back along a run by Verlet steps.
+
+    `conjugate` is the admittance's conjugate transpose. At each instant, `weight` becomes the
+    figure's gradient in each machine's surplus power, and `pull` that of `weight . Pe` in the EMFs.
     """
-
-    of_unit: Ints  # by unit row; -1 where the unit is not simulated
-    bus: Ints
-    name: list[str]
-    inertia: Floats
-    damping: Floats
-    x_pu: Floats
-
-    def __len__(self) -> int:
-        return len(self.bus)
-
-    @property
-    def is_infinite(self) -> Bools:
-        return self.inertia > _INFINITE_INERTIA_S / 1000
-
-    def summed(self, by_unit: Complexes) -> Complexes:
-        total = np.zeros(len(self) + 1, dtype=np.complex128)
-        np.add.at(total, self.of_unit, by_unit)
-        return total[:-1]
-
-    def spread(self, by_machine: Floats) -> Floats:
-        """Each machine's amount in equal shares over its units."""
-        counts = np.bincount(self.of_unit[self.of_unit >= 0], minlength=len(self))
-        return np.append(by_machine / counts, 0.0)[self.of_unit]
-
-
-def machines_of(network: Network, data: MachineData) -> Machines:
-    units = network.units
-    values = {unit: _on_system_base(network, unit, row) for unit, row in data.by_unit.items()}
-    if lacking := [unit for unit, (_, _, x_pu) in values.items() if not x_pu > 0]:
-        raise InputError(
-            f"There is no transient reactance for {listed(unit_name(network, u) for u in lacking)}."
-            " A GENCLS record takes it from the RAW file's ZX; a table gives transient_x_pu.",
-            FIELD,
-        )
-    alike = defaultdict(list)
-    for unit, own in values.items():
-        dispatch = tuple(getattr(units, column)[unit] for column in _DISPATCH_COLUMNS)
-        alike[dispatch, own].append(unit)
-    groups = list(alike.values())
-    bus = units.bus[[group[0] for group in groups]]
-    _check_count(network, bus)
-    of_unit = np.full(len(units), -1)
-    for machine, group in enumerate(groups):
-        of_unit[group] = machine
-    inertia_s, damping_pu, x_pu = np.array([values[group[0]] for group in groups]).T
-    counts, speed = np.array([len(group) for group in groups]), 2 * np.pi * network.frequency_hz
-    names = [_name(network, group, int((bus == units.bus[group[0]]).sum())) for group in groups]
-    return Machines(
-        of_unit,
-        bus,
-        names,
-        2 * inertia_s * counts / speed,
-        damping_pu * counts / speed,
-        x_pu / counts,
-    )
-
-
-def _on_system_base(network: Network, unit: int, row: MachineRow) -> tuple[float, float, float]:
-    """H, D and X'd."""
-    units = network.units
-    own_size = (units.base_mva[unit] or network.base_mva) / network.base_mva
-    size = row.base_mva / network.base_mva if row.base_mva else own_size
-    source_x_pu = units.source_x_pu[unit] / own_size
-    x_pu = source_x_pu if row.transient_x_pu is None else row.transient_x_pu / size
-    if row.inertia_s == 0:
-        return _INFINITE_INERTIA_S, 0.0, x_pu if x_pu > 0 else _INFINITE_BUS_X_PU
-    return row.inertia_s * size, row.damping_pu * size, x_pu
-
-
-def _check_count(network: Network, buses: Ints) -> None:
-    count = len(buses)
-    if np.bincount(topology(network).island[buses], minlength=1).max() < 2:
-        raise LoneMachineError(
-            "Synchronism takes two machines with data in one island, and no island has them. "
-            "Where the grid beyond is missing from the data, give its source H = 0.",
-            FIELD,
-        )
-    if count > MAX_MACHINES:
-        raise TooLargeError(
-            f"{count:,} distinct machines are past the limit of {MAX_MACHINES:,}. Leave small or "
-            "distant units out of the machine data, which makes them negative load.",
-            FIELD,
-        )
-
-
-def _name(network: Network, group: list[int], machines_on_bus: int) -> str:
-    bus = network.buses.number[network.units.bus[group[0]]]
-    ids = "+".join(network.units.id[group])
-    return f"gen {bus}" if machines_on_bus == 1 else f"gen {bus}:{ids}"
+    length, count = emf.shape
+    weighted = np.empty(count, dtype=np.complex128)
+    for now in range(length - 1, -1, -1):
+        for i in range(count):
+            weight[now, i] = adjoint[SPEED, i] / constants[INERTIA, i]
+            weighted[i] = weight[now, i] * emf[now, i]
+        span_s = step_s * (1 - (now == 0) / 2 - (now == length - 1) / 2)
+        for i in range(count):
+            total = weight[now, i] * current[now, i]
+            for j in range(count):
+                total += conjugate[i, j] * weighted[j]
+            pull[now, i] = total
+            adjoint[ANGLE, i] -= span_s * (total * emf[now, i].conjugate()).imag
+            if now > 0:
+                drag = step_s * constants[DAMPING, i] / (2 * constants[INERTIA, i])
+                pushed = (1 - drag) * adjoint[SPEED, i] + step_s * adjoint[ANGLE, i]
+                adjoint[SPEED, i] = pushed / (1 + drag)

@@ -59,7 +59,8 @@ def read_dyr(file: InputFile, field: str | None = None) -> Dynamics:
     skipped: Counter[str] = Counter()
     try:
         for line, words in _records(file):
-            place, model = f"{file.name}, line {line}", words[1].upper() if words[1:] else words[0]
+            place = f"{file.name}, line {line}"
+            model = words[1].upper() if words[1:] else words[0]
             if model not in _LAYOUTS:
                 _check_holds_no_machine(words, place)
                 skipped[model] += 1
@@ -106,7 +107,8 @@ def _check_holds_no_machine(words: list[str], place: str) -> None:
 
 
 def _machine(words: list[str], model: str, line: int, place: str) -> MachineRecord:
-    layout, values = _LAYOUTS[model], words[3:]
+    layout = _LAYOUTS[model]
+    values = words[3:]
     if not re.fullmatch("[0-9]{1,15}", words[0]):
         raise InputError(f"{place}: the bus of {model} is {excerpt(words[0])}, not a bus number.")
     if len(values) != layout.values:
@@ -123,5 +125,6 @@ def _machine(words: list[str], model: str, line: int, place: str) -> MachineReco
         return number
 
     reactance = value(layout.reactance, "X'd") if layout.reactance else None
-    inertia, damping = value(layout.inertia, "H"), value(layout.damping, "D")
+    inertia = value(layout.inertia, "H")
+    damping = value(layout.damping, "D")
     return MachineRecord(int(words[0]), words[2], model, inertia, damping, reactance, line)

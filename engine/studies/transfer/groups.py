@@ -10,11 +10,11 @@ from engine.errors import InputError
 from engine.network.names import find_buses
 from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
-from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.settings import Settings
 
 
-def given_groups(problem: Problem, settings: Settings) -> Ints | None:
+def given_groups(problem: TransferProblem, settings: Settings) -> Ints | None:
     """By plant: 1, 2 or 3, and 0 for one that stays as it is."""
     if not settings.group_1 and not settings.group_2:
         return None
@@ -29,7 +29,7 @@ def given_groups(problem: Problem, settings: Settings) -> Ints | None:
     return groups
 
 
-def _named(problem: Problem, names: Sequence[int | str], field: str) -> Bools:
+def _named(problem: TransferProblem, names: Sequence[int | str], field: str) -> Bools:
     if not names:
         raise InputError(f"{field} is missing: give both groups, or neither.", field)
     buses = find_buses(problem.network, names, field)
@@ -39,9 +39,10 @@ def _named(problem: Problem, names: Sequence[int | str], field: str) -> Bools:
     return np.isin(problem.plants.bus, buses)
 
 
-def automatic_groups(problem: Problem, critical_buses: Sequence[int]) -> Ints | None:
+def automatic_groups(problem: TransferProblem, critical_buses: Sequence[int]) -> Ints | None:
     """The critical plants, or else the exporting ones, come first. None with fewer than three."""
-    movable, push = _can_move(problem), _push(problem)
+    movable = _can_move(problem)
+    push = _push(problem)
     if movable.sum() < 3:
         return None
     first = movable & np.isin(problem.network.buses.number[problem.plants.bus], critical_buses)
@@ -55,7 +56,7 @@ def automatic_groups(problem: Problem, critical_buses: Sequence[int]) -> Ints | 
     return np.select([first, second, movable], [1, 2, 3])
 
 
-def _can_move(problem: Problem) -> Bools:
+def _can_move(problem: TransferProblem) -> Bools:
     plants = problem.plants
     island = topology(problem.network).island
     exporting, _ = problem.interface.ends(problem.network)
@@ -63,7 +64,7 @@ def _can_move(problem: Problem) -> Bools:
     return (plants.p_max_mw > plants.p_min_mw) & is_near
 
 
-def _push(problem: Problem) -> Floats:
+def _push(problem: TransferProblem) -> Floats:
     """The share of each plant's extra MW that crosses the interface."""
     interface = problem.interface
     factors = dc_model(problem.network).ptdf_rows(interface.branches)

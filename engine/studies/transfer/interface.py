@@ -85,8 +85,10 @@ def _between_areas(network: Network, settings: Settings) -> Interface:
     sink = find_area(network, settings.to_area, "to_area")
     if source == sink:
         raise InputError(f"The transfer starts and ends in area {source}.", "to_area")
-    live, branches = topology(network).live, network.branches
-    start, end = network.buses.area[branches.from_bus], network.buses.area[branches.to_bus]
+    live = topology(network).live
+    branches = network.branches
+    start = network.buses.area[branches.from_bus]
+    end = network.buses.area[branches.to_bus]
     far = np.where(start == source, end, start)
     leaving = live & ((start == source) != (end == source))
     rows = np.flatnonzero(leaving & (far == sink))

@@ -20,7 +20,7 @@ _WIDEST_BAND_PU = (0.3, 2.0)  # for internal buses, which have no limits of thei
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TransferProblem:
     network: Network
     interface: Interface
     vm_min_pu: Floats
@@ -48,18 +48,18 @@ class Problem:
         return Dispatch(plants.summed(solutions.unit_mw[case]), solutions.vm_pu[case, plants.bus])
 
 
-def problem_of(network: Network, settings: Settings) -> Problem:
+def build_problem(network: Network, settings: Settings) -> TransferProblem:
     interface = find_interface(network, settings)
     outages = find_contingencies(network, settings.contingencies)
     splitting = dict.fromkeys(outage for outage in outages if _splits(network, outage))
     kept = [outage for outage in outages if outage not in splitting]
-    warnings = [*interface.warnings, *_doubts(network)]
+    warnings = [*interface.warnings, *_warnings(network)]
     if skipped := [outage.name for outage in splitting]:
         warnings.append(
             f"Not checked, because each splits the network or leaves it no generation: "
             f"{counted(len(skipped), 'contingency')} ({listed(skipped)})."
         )
-    return Problem(network, interface, *_voltage_limits(network, settings), kept, warnings)
+    return TransferProblem(network, interface, *_voltage_limits(network, settings), kept, warnings)
 
 
 def _splits(network: Network, outage: Contingency) -> bool:
@@ -72,14 +72,16 @@ def _splits(network: Network, outage: Contingency) -> bool:
 
 
 def _voltage_limits(network: Network, settings: Settings) -> tuple[Floats, Floats]:
-    buses, plants = network.buses, plants_of(network)
+    buses = network.buses
+    plants = plants_of(network)
     limits = np.column_stack([buses.vm_min_pu, buses.vm_max_pu])
     if settings.bus_voltage_pu:
         limits[:] = settings.bus_voltage_pu
     if settings.generator_voltage_pu:
         limits[plants.bus[plants.regulates]] = settings.generator_voltage_pu
     limits[buses.is_internal] = _WIDEST_BAND_PU
-    low, high = np.maximum(limits[:, 0], _WIDEST_BAND_PU[0]), limits[:, 1]
+    low = np.maximum(limits[:, 0], _WIDEST_BAND_PU[0])
+    high = limits[:, 1]
     if (crossed := (low > high) & topology(network).energised).any():
         raise InputError(
             f"The lower voltage limit is above the upper one at bus "
@@ -89,8 +91,10 @@ def _voltage_limits(network: Network, settings: Settings) -> tuple[Floats, Float
     return low, high
 
 
-def _doubts(network: Network) -> list[str]:
-    whole, plants, doubts = topology(network), plants_of(network), []
+def _warnings(network: Network) -> list[str]:
+    whole = topology(network)
+    plants = plants_of(network)
+    doubts = []
     if not np.isfinite(network.branches.rating_mva[whole.live]).any():
         doubts.append("No branch has a rating, so no thermal limit bounds the transfer.")
     if len(unlimited := plants.bus[plants.p_max_mw >= 9999]):

@@ -13,7 +13,7 @@ from engine.core.arrays import Floats, Ints
 from engine.core.progress import Progress
 from engine.dynamics.faults import Fault
 from engine.dynamics.initial_state import OperatingPoint
-from engine.dynamics.models.classical import Machines
+from engine.dynamics.machines import Machines
 from engine.dynamics.simulation import Simulator
 from engine.execution.threads import run_batch
 from engine.network.model import Network
@@ -23,7 +23,7 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.studies.transfer.opf.plants import Dispatch
 from engine.studies.transfer.opf.solver import emergency_excess
-from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.result import Bound, RegionPoint
 
 _BISECTIONS = 9
@@ -38,7 +38,7 @@ Breach = tuple[Bound, str]
 class Slice:
     """`network` holds the dispatch `end`. A place is the MW of groups 1 and 2."""
 
-    problem: Problem
+    problem: TransferProblem
     network: Network
     start: Dispatch
     end: Dispatch
@@ -47,19 +47,23 @@ class Slice:
     faults: list[Fault]
 
     def totals(self, p_mw: Floats) -> Floats:
+        """Outputs by plant, summed into the three groups."""
         return np.asarray(np.bincount(self.groups, p_mw, 4)[1:], dtype=np.float64)
 
     def place(self, share: float) -> Floats:
+        """The place at this share of the way from `start` to `end`."""
         return self.totals(self._between(share).p_mw)[:2]
 
     def _between(self, share: float) -> Dispatch:
-        start, end = self.start, self.end
+        start = self.start
+        end = self.end
         p_mw = start.p_mw + share * (end.p_mw - start.p_mw)
         return Dispatch(p_mw, start.vm_pu + share * (end.vm_pu - start.vm_pu))
 
     def dispatch_at(self, place: Floats) -> Dispatch | Breach:
         """Within a group, each plant moves in proportion to the room that it has left."""
-        plants, way = self.problem.plants, self.place(1.0) - self.place(0.0)
+        plants = self.problem.plants
+        way = self.place(1.0) - self.place(0.0)
         share = (place - self.place(0.0)) @ way / (way @ way) if way @ way > 1e-6 else 1.0
         nearest = self._between(float(np.clip(share, 0, 1)))
         change_mw = place - self.totals(nearest.p_mw)[:2]
@@ -73,7 +77,9 @@ class Slice:
         return Dispatch(nearest.p_mw + used * room_mw, nearest.vm_pu)
 
     def cases(self, dispatch: Dispatch, start: Cases) -> Cases:
-        plants, units = self.problem.plants, self.network.units
+        """The cases of `start`, each with this dispatch."""
+        plants = self.problem.plants
+        units = self.network.units
         change_mw = (plants.unit_mw(dispatch.p_mw) - units.p_mw)[plants.units]
         change_pu = (dispatch.vm_pu - self.end.vm_pu)[plants.of_unit]
         unit_mw, setpoint_pu = (
@@ -123,16 +129,21 @@ def _traced(cut: Slice, centre: Floats, steps: Floats, progress: Progress) -> li
 
 
 def _boundary(shared: tuple[Slice, Floats], ray: tuple[int, Floats]) -> RegionPoint:
-    (cut, centre), (number, step) = shared, ray
-    low, high, inside = 0.0, 1.0, None
+    (cut, centre) = shared
+    (number, step) = ray
+    low = 0.0
+    high = 1.0
+    inside = None
     breach: Breach = ("generation", "the whole of the generation")
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         found = _tried(cut, centre + middle * step)
         if isinstance(found, Solutions):
-            low, inside = middle, found
+            low = middle
+            inside = found
         else:
-            high, breach = middle, found
+            high = middle
+            breach = found
     flow = inside or _tried(cut, centre)
     assert isinstance(flow, Solutions), "the centre is secure"
     first, second, third = cut.totals(cut.problem.dispatch_of(flow).p_mw).tolist()
@@ -157,8 +168,9 @@ def _tried(cut: Slice, place: Floats) -> Solutions | Breach:
     return breach or flow
 
 
-def steady_breach(problem: Problem, flow: Solutions) -> Breach | None:
-    network, plants = problem.network, problem.plants
+def steady_breach(problem: TransferProblem, flow: Solutions) -> Breach | None:
+    network = problem.network
+    plants = problem.plants
     if not flow.solved[0]:
         return "collapse", "no power flow solution"
     if flow.loading[0].max() > 1 + _TOLERANCE:

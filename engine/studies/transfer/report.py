@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from engine.core.arrays import Ints
 from engine.core.progress import Progress
 from engine.core.wording import counted, listed, power
-from engine.dynamics.assessment import assess, fault_warnings, machines_at
 from engine.dynamics.initial_state import OperatingPoint, base_point
 from engine.network.names import branch_names
-from engine.studies.transfer.dynamics import Dynamics
+from engine.studies.framework.transient.assessment import assess, fault_warnings, machines_at
+from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.transfer.opf.solver import Optimum, broken_contingencies
-from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.region import steady_breach
 from engine.studies.transfer.result import (
     Iteration,
@@ -21,12 +21,15 @@ from engine.studies.transfer.result import (
     TransferFault,
 )
 from engine.studies.transfer.settings import Settings
-from engine.studies.transfer.stability_redispatch.trials import Loop, Trial
+from engine.studies.transfer.stability_redispatch.iterations import (
+    DispatchIteration,
+    RedispatchSearch,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    problem: Problem
+    problem: TransferProblem
     settings: Settings
     static: Optimum
     base_warnings: list[str]
@@ -35,33 +38,39 @@ class Report:
         advice = f"Stability was not checked, as {reason}: the real limit may be lower."
         return self._result(None, f"{self._static_sentence()} {advice}", [advice])
 
-    def so_far(self, loop: Loop) -> Result:
-        best = loop.best
+    def so_far(self, search: RedispatchSearch) -> Result:
+        best = search.best
         found = f"{power(best.transfer_mw)} is secure" if best else "no secure point yet"
-        summary = (
-            f"{self._static_sentence()} After {counted(len(loop.trials), 'iteration')}, {found}."
-        )
-        result = self._result(best.optimum if best else None, summary, loop.dynamics.warnings)
-        update = {"stability_checked": True, "settled": False, "iterations": _iterations(loop)}
+        turns = counted(len(search.iterations), "iteration")
+        summary = f"{self._static_sentence()} After {turns}, {found}."
+        result = self._result(best.optimum if best else None, summary, search.fault_set.warnings)
+        update = {"stability_checked": True, "settled": False, "iterations": _iterations(search)}
         return result.model_copy(update=update)
 
-    def final(self, loop: Loop, secure: Trial | None, settled: bool, progress: Progress) -> Result:
-        dynamics, optimum = loop.dynamics, secure.optimum if secure else None
+    def final(
+        self,
+        search: RedispatchSearch,
+        secure: DispatchIteration | None,
+        settled: bool,
+        progress: Progress,
+    ) -> Result:
+        fault_set = search.fault_set
+        optimum = secure.optimum if secure else None
         point = secure.point if secure else base_point(self.problem.network)
-        rows = self._faults(dynamics, point, progress)
-        fault, worst = min(zip(dynamics.faults, rows, strict=True), key=lambda p: p[1].margin_mw)
-        alarms = _base_alarm(dynamics, rows)
-        doubts = [_unsettled(loop, self.settings)] if secure and not settled else []
+        rows = self._faults(fault_set, point, progress)
+        fault, worst = min(zip(fault_set.faults, rows, strict=True), key=lambda p: p[1].margin_mw)
+        alarms = _base_alarm(fault_set, rows)
+        doubts = [_unsettled(search, self.settings)] if secure and not settled else []
         answer = self._answer(optimum, fault.label, worst, settled=settled)
-        warnings = alarms + doubts + dynamics.warnings + fault_warnings(dynamics.faults, rows)
+        warnings = alarms + doubts + fault_set.warnings + fault_warnings(fault_set.faults, rows)
         trust = "verified" if secure else "best found"
         findings = {
-            "trust": "estimate" if dynamics.is_assumed else trust,
+            "trust": "estimate" if fault_set.data.is_assumed else trust,
             "stability_checked": True,
             "settled": settled,
             "limiting_fault": None if optimum is self.static else worst.fault,
             "faults": rows,
-            "iterations": _iterations(loop),
+            "iterations": _iterations(search),
         }
         summary = " ".join([*alarms, answer, *doubts])
         return self._result(optimum, summary, warnings).model_copy(update=findings)
@@ -73,7 +82,8 @@ class Report:
             return (
                 f"No dispatch was found that is stable for every fault. {self._static_sentence()}"
             )
-        machines, spare = machines_at(worst.critical_machines), power(worst.margin_mw)
+        machines = machines_at(worst.critical_machines)
+        spare = power(worst.margin_mw)
         least = f"The least margin is {spare}, on {machines}, for {fault}."
         if secure is self.static:
             return f"{self._static_sentence()} Every fault is stable there. {least}"
@@ -84,15 +94,16 @@ class Report:
         )
 
     def _faults(
-        self, dynamics: Dynamics, point: OperatingPoint, progress: Progress
+        self, fault_set: FaultSet, point: OperatingPoint, progress: Progress
     ) -> list[TransferFault]:
-        faults, static = dynamics.faults, OperatingPoint.of(self.static.network, self.static.flow)
-        rows = assess(dynamics.machines, point, faults, progress)
-        at_base = dynamics.stable_at(base_point(self.problem.network), faults)
+        faults = fault_set.faults
+        static = OperatingPoint.of(self.static.network, self.static.flow)
+        rows = assess(fault_set.machines, point, faults, progress)
+        at_base = fault_set.stable_at(base_point(self.problem.network), faults)
         return [
             TransferFault(**dict(row), stable_at_base=base, stable_at_static=most)
             for row, base, most in zip(
-                rows, at_base, dynamics.stable_at(static, faults), strict=True
+                rows, at_base, fault_set.stable_at(static, faults), strict=True
             )
         ]
 
@@ -105,7 +116,8 @@ class Report:
         )
 
     def _result(self, secure: Optimum | None, summary: str, warnings: list[str]) -> Result:
-        problem, settings = self.problem, self.settings
+        problem = self.problem
+        settings = self.settings
         committed_mw = problem.base_mw if settings.committed_mw is None else settings.committed_mw
         held_mw = settings.reliability_margin_mw + committed_mw
         return Result(
@@ -122,8 +134,10 @@ class Report:
         )
 
     def _plants(self, chosen: Optimum) -> list[PlantRow]:
-        problem, buses = self.problem, self.problem.network.buses
-        base, static = problem.dispatch_of(problem.base), self.static.dispatch
+        problem = self.problem
+        buses = self.problem.network.buses
+        base = problem.dispatch_of(problem.base)
+        static = self.static.dispatch
         return [
             PlantRow(
                 bus=buses.number[bus],
@@ -139,7 +153,8 @@ class Report:
         ]
 
     def _ties(self, secure: Optimum | None) -> list[TieRow]:
-        network, interface = self.problem.network, self.problem.interface
+        network = self.problem.network
+        interface = self.problem.interface
         flows = (self.problem.base, self.static.flow, (secure or self.static).flow)
         base, static, chosen = (interface.tie_mw(one.from_mva[0], one.to_mva[0]) for one in flows)
         return [
@@ -154,7 +169,7 @@ class Report:
         ]
 
 
-def base_warnings(problem: Problem) -> list[str]:
+def base_warnings(problem: TransferProblem) -> list[str]:
     """The optimum keeps within limits that the base case may not, so it can be the lower."""
     warnings = []
     if breach := steady_breach(problem, problem.base):
@@ -171,21 +186,21 @@ def with_region(result: Result, groups: Ints, region: list[RegionPoint]) -> Resu
     return result.model_copy(update={"dispatch": dispatch, "region": region})
 
 
-def _base_alarm(dynamics: Dynamics, rows: list[TransferFault]) -> list[str]:
-    pairs = zip(dynamics.faults, rows, strict=True)
+def _base_alarm(fault_set: FaultSet, rows: list[TransferFault]) -> list[str]:
+    pairs = zip(fault_set.faults, rows, strict=True)
     labels = [fault.label for fault, row in pairs if not row.stable_at_base]
     return [f"The base case is already unstable, for {listed(labels, most=2)}."] * bool(labels)
 
 
-def _unsettled(loop: Loop, settings: Settings) -> str:
-    cause = f"in {counted(settings.max_iterations, 'iteration')}" if loop.turns_left <= 0 else ""
+def _unsettled(search: RedispatchSearch, settings: Settings) -> str:
+    cause = f"in {counted(settings.max_iterations, 'iteration')}" if search.turns_left <= 0 else ""
     return (
         f"The search did not settle {cause or 'under this rule'}: this is the best stable point "
         "that it met, and a higher one may exist."
     )
 
 
-def _iterations(loop: Loop) -> list[Iteration]:
+def _iterations(search: RedispatchSearch) -> list[Iteration]:
     return [
         Iteration(
             iteration=number,
@@ -194,7 +209,7 @@ def _iterations(loop: Loop) -> list[Iteration]:
             secure=trial.is_secure,
             worst_margin_mw=trial.worst.margin.mw,
             worst_fault=trial.worst.fault.name,
-            unstable_faults=sum(not verdict.margin.stable for verdict in trial.verdicts),
+            unstable_faults=sum(not check.margin.stable for check in trial.checks),
         )
-        for number, trial in enumerate(loop.trials, 1)
+        for number, trial in enumerate(search.iterations, 1)
     ]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from engine.core.schema import Record, about
 from engine.studies.framework.result import StudyResult
-from engine.studies.stability.result import FaultResult
+from engine.studies.framework.transient.assessment import FaultResult
 from engine.studies.transfer.opf.binding_constraints import Limit
 
 Bound = Literal["stability", "rating", "voltage", "generation", "contingency", "collapse"]
@@ -32,6 +32,8 @@ class PlantRow(Record):
 
 
 class TieRow(Record):
+    """One tie's flow at the three points."""
+
     tie: Annotated[str, about("Tie, exporting bus first")]
     branch: Annotated[str, about("Branch")]
     base_mw: Annotated[float, about("Base", unit="MW")]
@@ -40,6 +42,8 @@ class TieRow(Record):
 
 
 class Iteration(Record):
+    """One dispatch that was simulated."""
+
     iteration: Annotated[int, about("Iteration")]
     step: Annotated[str, about("Step")]
     transfer_mw: Annotated[float, about("Transfer", unit="MW")]
@@ -50,6 +54,8 @@ class Iteration(Record):
 
 
 class RegionPoint(Record):
+    """A point on the boundary of the security region."""
+
     ray: Annotated[int, about("Ray")]
     group_1_mw: Annotated[float, about("Group 1", unit="MW")]
     group_2_mw: Annotated[float, about("Group 2", unit="MW")]
@@ -60,6 +66,8 @@ class RegionPoint(Record):
 
 
 class Result(StudyResult):
+    """The static and the secure limit of an interface, and the dispatch that reaches them."""
+
     study: str = "transfer"
     base_mw: Annotated[float, about("Base transfer", unit="MW")]
     ttc_mw: Annotated[float, about("Static limit", unit="MW")]

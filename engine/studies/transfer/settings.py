@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator
 
 from engine.core.schema import about
-from engine.studies import stability
 from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.settings import BranchList, BusList, ContingencyList
+from engine.studies.framework.transient.settings import TransientSettings
 
 
 def _is_band(band: tuple[float, ...]) -> tuple[float, ...]:
@@ -19,7 +19,9 @@ def _is_band(band: tuple[float, ...]) -> tuple[float, ...]:
 Band = Annotated[tuple[float, ...], AfterValidator(_is_band)]
 
 
-class Settings(stability.Settings, ContingencySettings):
+class Settings(TransientSettings, ContingencySettings):
+    """The interface, the limits that it must keep, and how generation may move."""
+
     from_area: Annotated[
         int | str | None, about("From area", "The exporting area's number or name.")
     ] = None

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from engine.core.inputs import InputFile
-from engine.dynamics import screening
-from engine.dynamics.models import classical as machines
+from engine.dynamics import machines, screening
 from engine.errors import InputError, TooLargeError
 from engine.formats import read_network
 from engine.network.edits import Switch, apply_edits

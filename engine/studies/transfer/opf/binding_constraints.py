@@ -11,7 +11,7 @@ from engine.core.wording import figure, listed
 from engine.network.names import branch_label, branch_names, bus_label
 from engine.optimisation.ipopt import Block, Solution
 from engine.security.contingency import Contingency
-from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.problem import TransferProblem
 
 Kind = Literal["rating", "voltage", "output", "reactive"]
 
@@ -31,7 +31,7 @@ class Limit(Record):
     multiplier: Annotated[float, about("Gain if eased by one unit", unit="MW")]
 
 
-def binding_limits(problem: Problem, solution: Solution) -> list[Limit]:
+def binding_limits(problem: TransferProblem, solution: Solution) -> list[Limit]:
     """The problem's own limits that hold the transfer down, the costliest first."""
     found = [
         _limit(problem, block, index, multipliers[index])
@@ -51,9 +51,10 @@ def _cost(limit: Limit) -> float:
     return limit.multiplier / (1000 if limit.kind == "voltage" else 1)
 
 
-def _own_bounds(problem: Problem, block: Block) -> tuple[Floats, Floats]:
+def _own_bounds(problem: TransferProblem, block: Block) -> tuple[Floats, Floats]:
     """Without the tighter bounds of a search."""
-    plants, base_mva = problem.plants, problem.network.base_mva
+    plants = problem.plants
+    base_mva = problem.network.base_mva
     if block.kind == "voltage":
         return problem.vm_min_pu, problem.vm_max_pu
     if block.kind == "output":
@@ -61,19 +62,22 @@ def _own_bounds(problem: Problem, block: Block) -> tuple[Floats, Floats]:
     return block.low, block.high
 
 
-def _binds(problem: Problem, block: Block, solution: Solution) -> Bools:
-    multipliers, (low, high) = solution.multipliers[block], _own_bounds(problem, block)
+def _binds(problem: TransferProblem, block: Block, solution: Solution) -> Bools:
+    multipliers = solution.multipliers[block]
+    (low, high) = _own_bounds(problem, block)
     gap = np.abs(solution.values[block] - np.where(multipliers > 0, high, low))
     is_choice = low < high
     return np.asarray((np.abs(multipliers) > _LEAST_MULTIPLIER) & (gap < _AT_BOUND) & is_choice)
 
 
-def _limit(problem: Problem, block: Block, index: int, multiplier: float) -> Limit:
-    network, row = problem.network, int(block.rows[index])
+def _limit(problem: TransferProblem, block: Block, index: int, multiplier: float) -> Limit:
+    network = problem.network
+    row = int(block.rows[index])
     bound = _natural(problem, block, index, _own_bounds(problem, block)[int(multiplier > 0)][index])
     gain_mw = abs(multiplier) * network.base_mva
     if block.kind == "rating":
-        element, gain_mw = branch_names(network)[row], 2 * gain_mw / bound
+        element = branch_names(network)[row]
+        gain_mw = 2 * gain_mw / bound
     else:
         element = f"bus {network.buses.number[row]}"
         gain_mw /= 1.0 if block.kind == "voltage" else network.base_mva
@@ -90,7 +94,7 @@ def _limit(problem: Problem, block: Block, index: int, multiplier: float) -> Lim
     )
 
 
-def _natural(problem: Problem, block: Block, index: int, value: float) -> float:
+def _natural(problem: TransferProblem, block: Block, index: int, value: float) -> float:
     """A block's value in MVA, pu, MW or Mvar."""
     network = problem.network
     if block.kind == "rating":
@@ -100,7 +104,7 @@ def _natural(problem: Problem, block: Block, index: int, value: float) -> float:
     return float(value if block.kind == "voltage" else value * network.base_mva)
 
 
-def _worded(problem: Problem, block: Block, row: int, *, is_upper: bool) -> str:
+def _worded(problem: TransferProblem, block: Block, row: int, *, is_upper: bool) -> str:
     network = problem.network
     after = f" after losing {block.contingency}" if block.contingency else ""
     if block.kind == "rating":
@@ -110,7 +114,7 @@ def _worded(problem: Problem, block: Block, row: int, *, is_upper: bool) -> str:
 
 
 def infeasibility(
-    problem: Problem,
+    problem: TransferProblem,
     values: dict[Block, Floats] | None,
     outages: Sequence[Contingency],
     status: str,

@@ -11,12 +11,12 @@ from scipy import sparse
 from engine.core.arrays import Complexes, Floats, Ints
 from engine.network.model import Network
 from engine.network.topology import Topology
-from engine.optimisation.ipopt import Expression, Programme, casadi, constant, picked
+from engine.optimisation.ipopt import Expression, NonlinearProgramme, casadi, constant, picked
 from engine.powerflow.model.admittance import branch_admittances
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class StateBounds:
     """The limits of one state, and where its search starts."""
 
     contingency: str
@@ -27,38 +27,44 @@ class Envelope:
     va_start: Floats
 
 
-class State:
+class OpfState:
     """Voltage variables for every bus, and the flows that follow. A dead bus is pinned."""
 
     def __init__(
-        self, programme: Programme, network: Network, whole: Topology, envelope: Envelope
+        self, programme: NonlinearProgramme, network: Network, whole: Topology, bounds: StateBounds
     ) -> None:
-        self._programme, self._network, self._envelope = programme, network, envelope
+        self._programme = programme
+        self._network = network
+        self._bounds = bounds
         self._alive = alive = whole.energised
         self.vm = programme.variable(
-            envelope.vm_start_pu,
-            np.where(alive, envelope.vm_min_pu, envelope.vm_start_pu),
-            np.where(alive, envelope.vm_max_pu, envelope.vm_start_pu),
+            bounds.vm_start_pu,
+            np.where(alive, bounds.vm_min_pu, bounds.vm_start_pu),
+            np.where(alive, bounds.vm_max_pu, bounds.vm_start_pu),
             kind="voltage",
             rows=np.arange(len(alive)),
-            contingency=envelope.contingency,
+            contingency=bounds.contingency,
         )
         freedom = np.where(whole.is_reference | ~alive, 0.0, np.inf)
-        start = envelope.va_start
+        start = bounds.va_start
         self.va = programme.variable(start, start - freedom, start + freedom)
         self.branches: Ints = np.flatnonzero(whole.live)
-        rows, branches = self.branches, network.branches
+        rows = self.branches
+        branches = network.branches
         self._ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
         self.p_pu, self.q_pu = self._flows()  # into each branch: from ends, then to ends
         self._limit_flows()
 
     def _flows(self) -> tuple[Expression, Expression]:
-        rows, near, admittances = self.branches, self._ends, branch_admittances(self._network)
+        rows = self.branches
+        near = self._ends
+        admittances = branch_admittances(self._network)
         far = np.roll(near, len(rows))
         own = np.concatenate([admittances.ff[rows], admittances.tt[rows]])
         mutual = np.concatenate([admittances.ft[rows], admittances.tf[rows]])
         vm_near = picked(self.vm.value, near)
-        square, product = vm_near**2, vm_near * picked(self.vm.value, far)
+        square = vm_near**2
+        product = vm_near * picked(self.vm.value, far)
         across = picked(self.va.value, near) - picked(self.va.value, far) - np.angle(mutual)
         p_pu = square * own.real + product * casadi().cos(across) * np.abs(mutual)
         q_pu = product * casadi().sin(across) * np.abs(mutual) - square * own.imag
@@ -71,14 +77,15 @@ class State:
     def _through(self, jumpers: Ints, level: Expression) -> Expression:
         """A jumper carries whatever keeps its ends level."""
         count = len(self.branches)
-        start, end = self._ends[jumpers], self._ends[jumpers + count]
+        start = self._ends[jumpers]
+        end = self._ends[jumpers + count]
         self._programme.require(picked(level, start) - picked(level, end), 0, 0)
         flow = self._programme.variable(np.zeros(len(jumpers)), -np.inf, np.inf).value
         return gathered(jumpers, 2 * count, flow) - gathered(jumpers + count, 2 * count, flow)
 
     def _limit_flows(self) -> None:
         rows = np.tile(self.branches, 2)
-        rating_pu = self._envelope.rating_mva[rows] / self._network.base_mva
+        rating_pu = self._bounds.rating_mva[rows] / self._network.base_mva
         if len(rated := np.flatnonzero(np.isfinite(rating_pu))):
             square = picked(self.p_pu, rated) ** 2 + picked(self.q_pu, rated) ** 2
             self._programme.require(
@@ -87,12 +94,14 @@ class State:
                 1.0,
                 kind="rating",
                 rows=rows[rated],
-                contingency=self._envelope.contingency,
+                contingency=self._bounds.contingency,
             )
 
     def balance(self, buses: Ints, p_pu: Expression, q_pu: Expression) -> None:
         """Require that this generation, at these buses, meets what the network takes."""
-        vm, size, alive = self.vm.value, len(self._alive), np.flatnonzero(self._alive)
+        vm = self.vm.value
+        size = len(self._alive)
+        alive = np.flatnonzero(self._alive)
         for supply, flow, part in ((p_pu, self.p_pu, np.real), (q_pu, self.q_pu, np.imag)):
             fixed, current, admittance = (part(term) for term in _demand_pu(self._network))
             demand = (vm * admittance + current) * vm + fixed

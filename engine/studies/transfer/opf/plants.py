@@ -23,14 +23,17 @@ class Dispatch:
 
 class Plants:
     def __init__(self, network: Network) -> None:
-        self.network, units, whole = network, network.units, topology(network)
+        self.network = network
+        units = network.units
+        whole = topology(network)
         self.units: Ints = np.flatnonzero(whole.running)
         self.bus: Ints = np.unique(units.bus[self.units])
         self.of_unit: Ints = np.searchsorted(self.bus, units.bus[self.units])
         self.is_reference: Bools = whole.is_reference[self.bus]
         self.regulates: Bools = (network.buses.kind[self.bus] != BusKind.PQ) | self.is_reference
         _check_limits(network, self.units)
-        self.p_min_mw, self.p_max_mw = self.summed(units.p_min_mw), self.summed(units.p_max_mw)
+        self.p_min_mw = self.summed(units.p_min_mw)
+        self.p_max_mw = self.summed(units.p_max_mw)
         self.q_min_mvar, self.q_max_mvar = self.reactive_limits(whole.running)
 
     def __len__(self) -> int:
@@ -50,9 +53,13 @@ class Plants:
 
     def unit_mw(self, p_mw: Floats) -> Floats:
         """Units share their plant's change as they share its output, until one meets a limit."""
-        units, rows, plant = self.network.units, self.units, self.of_unit
-        low, high = units.p_min_mw[rows], units.p_max_mw[rows]
-        shared, weight = np.clip(units.p_mw[rows], low, high), np.abs(units.p_mw[rows]) + 1e-9
+        units = self.network.units
+        rows = self.units
+        plant = self.of_unit
+        low = units.p_min_mw[rows]
+        high = units.p_max_mw[rows]
+        shared = np.clip(units.p_mw[rows], low, high)
+        weight = np.abs(units.p_mw[rows]) + 1e-9
         for _ in range(np.bincount(plant).max()):
             short = (p_mw - np.bincount(plant, shared))[plant]
             free = weight * np.where(short > 0, shared < high, shared > low)
@@ -78,7 +85,8 @@ class Plants:
 
     def edits(self, dispatch: Dispatch) -> list[SetOutput]:
         """The same dispatch as what-if edits, a unit at a time."""
-        unit_mw, vm_pu = self.unit_mw(dispatch.p_mw), dispatch.vm_pu[self.of_unit]
+        unit_mw = self.unit_mw(dispatch.p_mw)
+        vm_pu = dispatch.vm_pu[self.of_unit]
         return [
             SetOutput(unit=unit_name(self.network, unit), p_mw=unit_mw[unit], vm_pu=setpoint_pu)
             for unit, setpoint_pu in zip(self.units.tolist(), vm_pu.tolist(), strict=True)

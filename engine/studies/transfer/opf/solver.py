@@ -15,14 +15,14 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency
 from engine.studies.transfer.opf.binding_constraints import Limit, binding_limits, infeasibility
-from engine.studies.transfer.opf.model import Model, Restriction
+from engine.studies.transfer.opf.model import ExtraConstraints, OpfModel
 from engine.studies.transfer.opf.plants import Dispatch
-from engine.studies.transfer.problem import Problem
+from engine.studies.transfer.problem import TransferProblem
 
 MAX_MODELLED_BUSES = 30_000  # buses times states
 TOLERANCE = 1e-5  # on a loading, or a voltage in pu
 _ADDED_AT_ONCE = 3
-_SIDE_ROUNDS = 5
+_STATUS_ROUNDS = 5
 _BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0}  # so that they do not take a rating's blame
 _REPRODUCED_PU = 1e-4
 
@@ -40,19 +40,20 @@ class Optimum:
 
 
 class Opf:
-    def __init__(self, problem: Problem, cut_count: int = 0) -> None:
-        self.problem, self._cut_count = problem, cut_count
+    def __init__(self, problem: TransferProblem, cut_count: int = 0) -> None:
+        self.problem = problem
+        self._cut_count = cut_count
         self.outages: list[Contingency] = []
-        self._model = Model(problem, self.outages, cut_count)
+        self._model = OpfModel(problem, self.outages, cut_count)
         self._holding: set[Contingency] = set()  # after these, every plant must hold its voltage
         self._status = ""
 
     def maximum(self, progress: Progress = SILENT) -> Optimum:
         """The static maximum. Raises `NoSolutionError`, naming the limits that cannot be met."""
-        optimum = self.solve(Restriction(), progress=progress)
+        optimum = self.solve(ExtraConstraints(), progress=progress)
         while optimum is None and not self._holding >= set(self.outages):
             self._hold(self.outages)
-            optimum = self.solve(Restriction(), progress=progress)
+            optimum = self.solve(ExtraConstraints(), progress=progress)
         if optimum is None:
             progress(0.5, "Looking for the limits that cannot be met")
             values = self._model.programme.least_violation(_BREACH_WEIGHTS)
@@ -60,11 +61,11 @@ class Opf:
         return optimum
 
     def solve(
-        self, restriction: Restriction, near: Optimum | None = None, progress: Progress = SILENT
+        self, extra: ExtraConstraints, near: Optimum | None = None, progress: Progress = SILENT
     ) -> Optimum | None:
         while True:
             progress(0.0, "Solving the optimal power flow")
-            optimum = self._checked(self._on_best_sides(restriction, near))
+            optimum = self._checked(self._with_best_statuses(extra, near))
             if optimum is None:
                 return None
             broken = broken_contingencies(self.problem, optimum.network, progress.part(0, 0))
@@ -75,20 +76,21 @@ class Opf:
                 return None
             self._tighten(broken, optimum)
 
-    def _on_best_sides(self, restriction: Restriction, near: Optimum | None) -> Solution:
+    def _with_best_statuses(self, extra: ExtraConstraints, near: Optimum | None) -> Solution:
         model = self._model
-        solution = model.solve(restriction, near.solution if near else None)
-        free = [after for outage, after in model.aftermaths.items() if outage not in self._holding]
-        for _ in range(_SIDE_ROUNDS if solution.is_optimal else 0):
-            before, after = [one.side for one in free], [one.better_sides(solution) for one in free]
+        solution = model.solve(extra, near.solution if near else None)
+        free = [after for outage, after in model.after.items() if outage not in self._holding]
+        for _ in range(_STATUS_ROUNDS if solution.is_optimal else 0):
+            before = [one.q_limit_status for one in free]
+            after = [one.better_q_limit_status(solution) for one in free]
             if all(map(np.array_equal, before, after)):
                 break
-            for aftermath, side in zip(free, after, strict=True):
-                aftermath.take_sides(side)
-            improved = model.solve(restriction, solution)
+            for state, q_limit_status in zip(free, after, strict=True):
+                state.set_q_limit_status(q_limit_status)
+            improved = model.solve(extra, solution)
             if not improved.is_optimal:
-                for aftermath, side in zip(free, before, strict=True):
-                    aftermath.take_sides(side)
+                for state, q_limit_status in zip(free, before, strict=True):
+                    state.set_q_limit_status(q_limit_status)
                 break
             solution = improved
         return solution
@@ -98,8 +100,11 @@ class Opf:
         self._status = f"IPOPT ended with {solution.status}"
         if not solution.is_optimal:
             return None
-        problem, model, values = self.problem, self._model, solution.values
-        plants, vm_pu = problem.plants, values[model.state.vm]
+        problem = self.problem
+        model = self._model
+        values = solution.values
+        plants = problem.plants
+        vm_pu = values[model.state.vm]
         dispatch = Dispatch(values[model.p] * problem.network.base_mva, vm_pu[plants.bus])
         network = plants.dispatched(dispatch, vm_pu * np.exp(1j * values[model.state.va]))
         self._status = "the power flow does not reproduce its optimum"
@@ -109,7 +114,8 @@ class Opf:
             return None
         if np.nanmax(np.abs(flow.vm_pu[0] - vm_pu)) > _REPRODUCED_PU:
             return None
-        limits, transfer_mw = binding_limits(problem, solution), problem.transfer_mw(flow)
+        limits = binding_limits(problem, solution)
+        transfer_mw = problem.transfer_mw(flow)
         return Optimum(dispatch, network, flow, transfer_mw, limits, solution)
 
     def _tighten(self, broken: list[Contingency], optimum: Optimum) -> None:
@@ -118,8 +124,8 @@ class Opf:
         if not new:
             self._hold(broken)
             return
-        sides = {outage: after.side for outage, after in self._model.aftermaths.items()}
-        sides |= {outage: self._sides_after(outage, optimum) for outage in new}
+        statuses = {outage: after.q_limit_status for outage, after in self._model.after.items()}
+        statuses |= {outage: self._status_after(outage, optimum) for outage in new}
         self.outages += new
         if (len(self.outages) + 1) * len(self.problem.network.buses) > MAX_MODELLED_BUSES:
             raise TooLargeError(
@@ -127,17 +133,17 @@ class Opf:
                 f"which makes a model of over {MAX_MODELLED_BUSES:,} buses. List fewer.",
                 "contingencies",
             )
-        self._model = Model(self.problem, self.outages, self._cut_count)
-        for outage, side in sides.items():
-            self._model.aftermaths[outage].take_sides(side)
+        self._model = OpfModel(self.problem, self.outages, self._cut_count)
+        for outage, q_limit_status in statuses.items():
+            self._model.after[outage].set_q_limit_status(q_limit_status)
 
     def _hold(self, outages: list[Contingency]) -> None:
         self._holding.update(outages)
         for outage in outages:
-            aftermath = self._model.aftermaths[outage]
-            aftermath.take_sides(np.zeros_like(aftermath.side))
+            state = self._model.after[outage]
+            state.set_q_limit_status(np.zeros_like(state.q_limit_status))
 
-    def _sides_after(self, outage: Contingency, optimum: Optimum) -> Ints:
+    def _status_after(self, outage: Contingency, optimum: Optimum) -> Ints:
         plants = self.problem.plants
         flow = solver_for(optimum.network).solve(Cases.of_contingencies([outage]))
         sag = np.nan_to_num(optimum.dispatch.vm_pu - flow.vm_pu[0, plants.bus])
@@ -145,15 +151,13 @@ class Opf:
 
 
 def broken_contingencies(
-    problem: Problem, network: Network, progress: Progress = SILENT
+    problem: TransferProblem, network: Network, progress: Progress = SILENT
 ) -> list[Contingency]:
     """Those that break a limit in a plain power flow of this dispatch, the worst first."""
     if not problem.contingencies:
         return []
-    cases, limits = (
-        Cases.of_contingencies(problem.contingencies),
-        (problem.vm_min_pu, problem.vm_max_pu),
-    )
+    cases = Cases.of_contingencies(problem.contingencies)
+    limits = (problem.vm_min_pu, problem.vm_max_pu)
     text = "Checking contingencies"
     blocks = solver_for(network).reduce(cases, emergency_excess, limits, progress, text=text)
     excess = np.concatenate(blocks)

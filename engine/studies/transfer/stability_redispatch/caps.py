@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.studies.transfer.opf.model import Restriction
+from engine.studies.transfer.opf.model import ExtraConstraints
 from engine.studies.transfer.opf.plants import Dispatch
-from engine.studies.transfer.stability_redispatch.trials import Loop, Trial
+from engine.studies.transfer.stability_redispatch.iterations import (
+    DispatchIteration,
+    RedispatchSearch,
+)
 
 Rule = Callable[[float, Floats, Floats], Floats]
 
@@ -27,68 +30,83 @@ def proportional(cut_mw: float, inertia: Floats, lead: Floats) -> Floats:
     return np.asarray(cut_mw * inertia * lead / (inertia @ lead))
 
 
-def redispatch_by_caps(loop: Loop, static: Trial, rule: Rule, coarseness: float = 1.0) -> bool:
+def redispatch_by_caps(
+    search: RedispatchSearch, static: DispatchIteration, rule: Rule, coarseness: float = 1.0
+) -> bool:
     """Returns whether it settled. `coarseness` widens the tolerance."""
     small_mw = _SETTLED_SHARE * float(np.abs(static.optimum.dispatch.p_mw).sum())
-    span_mw = max(abs(static.transfer_mw), static.transfer_mw - loop.opf.problem.base_mw)
-    trial, caps = static, np.full(len(static.optimum.dispatch.p_mw), np.inf)
-    for turn in range(loop.turns_left):
-        # The least cut grows, so that the loop cannot creep.
+    span_mw = max(abs(static.transfer_mw), static.transfer_mw - search.opf.problem.base_mw)
+    trial = static
+    caps = np.full(len(static.optimum.dispatch.p_mw), np.inf)
+    for turn in range(search.turns_left):
+        # The least cut grows, so that the search cannot creep.
         cut_mw = max(-_OVERSHOOT * trial.worst.margin.mw, small_mw * 1.5**turn)
         tight = _lowered(
-            loop, trial, caps, rule, min(cut_mw, max(_LARGEST_CUT * span_mw, small_mw))
+            search, trial, caps, rule, min(cut_mw, max(_LARGEST_CUT * span_mw, small_mw))
         )
         loose = np.where(tight < caps, trial.optimum.dispatch.p_mw, caps)
-        found = _backing_off(loop, trial, tight, loose) if (tight < caps).any() else None
+        found = _backing_off(search, trial, tight, loose) if (tight < caps).any() else None
         if found is None:
             return False
         trial, caps = found
         if trial.is_secure:
-            return _relaxed(loop, trial, caps, loose, coarseness * small_mw)
+            return _relaxed(search, trial, caps, loose, coarseness * small_mw)
     return False
 
 
-def _lowered(loop: Loop, trial: Trial, caps: Floats, rule: Rule, cut_mw: float) -> Floats:
+def _lowered(
+    search: RedispatchSearch, trial: DispatchIteration, caps: Floats, rule: Rule, cut_mw: float
+) -> Floats:
     """Caps under the present output of the worst fault's critical machines, where there is room."""
-    plants, margin = loop.opf.problem.plants, trial.worst.margin
-    p_mw, plant = (
-        trial.optimum.dispatch.p_mw,
-        np.searchsorted(plants.bus, loop.dynamics.machines.bus),
-    )
+    plants = search.opf.problem.plants
+    margin = trial.worst.margin
+    p_mw = trial.optimum.dispatch.p_mw
+    plant = np.searchsorted(plants.bus, search.fault_set.machines.bus)
     has_room = (p_mw - plants.p_min_mw)[plant[margin.critical]] > 1e-3
     critical = margin.critical[has_room]
     if not len(critical):
         return caps
-    shares = rule(cut_mw, loop.dynamics.machines.inertia[critical], margin.lead[has_room])
+    shares = rule(cut_mw, search.fault_set.machines.inertia[critical], margin.lead[has_room])
     cuts = np.bincount(plant[critical], shares, len(plants))
     return np.where(cuts > 0, np.maximum(p_mw - cuts, plants.p_min_mw), caps)
 
 
 def _backing_off(
-    loop: Loop, last: Trial, tight: Floats, loose: Floats
-) -> tuple[Trial, Floats] | None:
+    search: RedispatchSearch, last: DispatchIteration, tight: Floats, loose: Floats
+) -> tuple[DispatchIteration, Floats] | None:
     """Where the caps leave no solution, go half the way back to the last point that had one."""
     for step in ("Cap", *["Back off"] * _STEPS_BACK):
-        if loop.turns_left > 0 and (trial := _capped(loop, step, tight, last)):
+        if search.turns_left > 0 and (trial := _capped(search, step, tight, last)):
             return trial, tight
         tight = (tight + loose) / 2
     return None
 
 
-def _relaxed(loop: Loop, secure: Trial, tight: Floats, loose: Floats, small_mw: float) -> bool:
+def _relaxed(
+    search: RedispatchSearch,
+    secure: DispatchIteration,
+    tight: Floats,
+    loose: Floats,
+    small_mw: float,
+) -> bool:
     """Bisect between the last caps, which were too safe, and those before them."""
     moved = tight < loose
     while secure.worst.margin.mw > small_mw and (loose[moved] - tight[moved]).sum() > small_mw:
-        if loop.turns_left <= 0:
+        if search.turns_left <= 0:
             return False
         middle = (tight + loose) / 2
-        trial = _capped(loop, "Relax", middle, secure)
+        trial = _capped(search, "Relax", middle, secure)
         if trial and trial.is_secure:
-            secure, tight = trial, middle
+            secure = trial
+            tight = middle
         else:
             loose = middle
     return True
 
 
-def _capped(loop: Loop, step: str, caps: Floats, near: Trial) -> Trial | None:
-    return loop.attempt(step, Restriction(high=Dispatch(caps, np.full(len(caps), np.inf))), near)
+def _capped(
+    search: RedispatchSearch, step: str, caps: Floats, near: DispatchIteration
+) -> DispatchIteration | None:
+    return search.attempt(
+        step, ExtraConstraints(high=Dispatch(caps, np.full(len(caps), np.inf))), near
+    )

@@ -7,23 +7,27 @@ import numpy as np
 
 from dashboard.diagram.overlay import Mark
 from dashboard.pages.base import Block, Change, Event, Page, Tab, View
-from dashboard.pages.stability.curves import power_angle_chart, swing_chart
+from dashboard.pages.shared.swing_curves import power_angle_chart, swing_chart
 from dashboard.ui.controls import Component, button, upload
 from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.text import hint, notice, row
 from engine.core.inputs import InputFile
-from engine.dynamics.machine_data import has_machine_data, read_rows, typical_row
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import branch_names, find_bus
 from engine.network.topology import topology
 from engine.security.contingency import find_contingency
 from engine.studies.framework.result import Column, StudyResult, Table
-from engine.studies.stability import Settings
-from engine.studies.stability.replay import replay
-from engine.studies.stability.result import FaultResult
+from engine.studies.stability import (
+    FaultResult,
+    TransientSettings,
+    has_machine_data,
+    read_rows,
+    replay,
+    typical_row,
+)
 
-S = TypeVar("S", bound=Settings)
+S = TypeVar("S", bound=TransientSettings)
 R = TypeVar("R", bound=StudyResult)
 AnyView = View[Any, Any]
 
@@ -35,7 +39,7 @@ _RANKING = (
 )
 
 
-class DynamicPage(Page[S, R]):
+class FaultPage(Page[S, R]):
     attachments: ClassVar[dict[str, str]] = {".dyr": "dynamics"}
 
     def relevant(self, settings: S, setting: str) -> bool:
@@ -83,10 +87,13 @@ def machine_offer(view: AnyView, consequence: str) -> list[Component]:
 
 def fault_choices(view: AnyView) -> list[Component]:
     """For the selected bus: its listed faults, and a button for each that could be added."""
-    network, bus = view.network, view.selected("bus")
+    network = view.network
+    bus = view.selected("bus")
     if bus is None or network.buses.is_internal[bus] or not topology(network).energised[bus]:
         return []
-    branches, whole, number = network.branches, topology(network), int(network.buses.number[bus])
+    branches = network.branches
+    whole = topology(network)
+    number = int(network.buses.number[bus])
     touching = whole.live & ((branches.from_bus == bus) | (branches.to_bus == bus))
     openings = [*(branch_names(network)[branch] for branch in np.flatnonzero(touching)), ""]
     listed = {opened: index for index, (at, opened) in _places(view).items() if at == bus}
@@ -123,7 +130,8 @@ def shown_fault(view: AnyView) -> FaultResult | None:
 
 def fault_marks(view: AnyView) -> list[Mark]:
     """The fault on show with its opening and its critical machines, and the other listed ones."""
-    network, fault = view.network, shown_fault(view)
+    network = view.network
+    fault = shown_fault(view)
     at = find_bus(network, fault.bus) if fault else None
     others = {bus for bus, _ in _places(view).values()} - {at}
     marks = [Mark("bus", bus, "neutral", symbol="fault") for bus in sorted(others)]
@@ -166,7 +174,7 @@ def input_tabs(view: AnyView) -> list[Tab]:
     ]
 
 
-def _machine_editor(settings: Settings) -> RowsEditor:
+def _machine_editor(settings: TransientSettings) -> RowsEditor:
     if not isinstance(settings.dynamics, InputFile):
         return RowsEditor("dynamics")
     return RowsEditor("dynamics", [machine.dump() for machine in read_rows(settings.dynamics)[0]])

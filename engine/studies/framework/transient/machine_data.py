@@ -7,15 +7,15 @@ import numpy as np
 
 from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed
+from engine.dynamics.machines import FIELD
 from engine.errors import InputError
 from engine.formats.psse.dyr import read_dyr
 from engine.formats.tabular.tables import Column, read_table
 from engine.network.model import Network
 from engine.network.names import find_bus, unit_name
 from engine.network.topology import topology
-from engine.studies.stability.settings import MachineRow, Settings
+from engine.studies.framework.transient.settings import MachineRow, TransientSettings
 
-FIELD = "dynamics"
 TYPICAL_INERTIA_S = 4.0
 TYPICAL_X_PU = 0.3
 _TYPICAL_POWER_FACTOR = 0.9
@@ -34,15 +34,19 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class MachineData:
+    """The machine data of a network."""
+
     by_unit: dict[int, MachineRow]  # the running units that have data, by row
     warnings: list[str]
 
     @property
     def is_assumed(self) -> bool:
+        """Whether any unit has typical values, and not its own."""
         return any(row.assumed for row in self.by_unit.values())
 
 
-def machine_data(network: Network, settings: Settings) -> MachineData:
+def machine_data(network: Network, settings: TransientSettings) -> MachineData:
+    """Read the settings' machine data and match them to the running units."""
     rows, warnings = read_rows(settings.dynamics)
     running = np.flatnonzero(topology(network).running).tolist()
     matched, strays = _matched(network, rows)
@@ -65,7 +69,8 @@ def machine_data(network: Network, settings: Settings) -> MachineData:
     return MachineData(by_unit, warnings)
 
 
-def has_machine_data(settings: Settings) -> bool:
+def has_machine_data(settings: TransientSettings) -> bool:
+    """Whether the settings give or assume any."""
     return bool(settings.dynamics) or settings.assume_typical
 
 
@@ -163,7 +168,7 @@ def _units_of(network: Network, row: MachineRow) -> list[int]:
     return [unit for unit in on_bus if wanted in ("", network.units.id[unit].strip().casefold())]
 
 
-def _mismatch(network: Network, settings: Settings, strays: list[str], total: int) -> str:
+def _mismatch(network: Network, settings: TransientSettings, strays: list[str], total: int) -> str:
     """A few records too many are usual. Half or more mean another network's file."""
     source = settings.dynamics
     name = source.name if isinstance(source, InputFile) else "The machine table"

@@ -6,8 +6,8 @@ import numpy as np
 
 from dashboard.ui.charts import BLUE, GREEN, GREY, RED, Chart, line, safe, tinted
 from engine.core.arrays import Floats
-from engine.dynamics.integrator import INERTIA
-from engine.studies.stability.replay import Replay
+from engine.dynamics.models.classical import INERTIA
+from engine.studies.stability import Replay
 
 _MAX_CURVES = 40
 _MAX_INSTANTS = 400
@@ -15,7 +15,8 @@ _DASHED = {"line": {"dash": "dash", "width": 1.5}}
 
 
 def swing_chart(run: Replay) -> Chart:
-    swing, critical = run.equivalent.swing, run.equivalent.critical
+    swing = run.equivalent.swing
+    critical = run.equivalent.critical
     centre = np.average(swing.angle, axis=1, weights=run.simulator.constants[INERTIA])
     shown = np.unique(np.linspace(0, len(centre) - 1, _MAX_INSTANTS).astype(int))
     degrees = np.degrees(swing.angle - centre[:, None])[shown].round(2)
@@ -45,13 +46,17 @@ def swing_chart(run: Replay) -> Chart:
 
 def power_angle_chart(run: Replay) -> Chart:
     """The swing that decides the margin, from where it sets out forward to where it ends."""
-    one, base_mva = run.equivalent, run.simulator.point.network.base_mva
+    one = run.equivalent
+    base_mva = run.simulator.point.network.base_mva
     backward = np.flatnonzero(one.speed[: max(one.instant - 1, 0)] < 0)
     start = int(backward[-1]) if len(backward) else 0
     end = one.instant + 1 if one.swing.stable else len(one.angle)
-    degrees, power_mw = np.degrees(one.angle[start:end]), one.electrical_pu[start:end] * base_mva
-    level_mw, decided = one.mechanical_pu * base_mva, slice(one.instant + 1 - start)
-    swept, swept_mw = degrees[decided], power_mw[decided]
+    degrees = np.degrees(one.angle[start:end])
+    power_mw = one.electrical_pu[start:end] * base_mva
+    level_mw = one.mechanical_pu * base_mva
+    decided = slice(one.instant + 1 - start)
+    swept = degrees[decided]
+    swept_mw = power_mw[decided]
     traces = [
         _area("Accelerating", swept, np.minimum(swept_mw, level_mw), level_mw, tinted(RED, 0.35)),
         _area("Braking", swept, np.maximum(swept_mw, level_mw), level_mw, tinted(GREEN, 0.45)),
@@ -59,7 +64,8 @@ def power_angle_chart(run: Replay) -> Chart:
     ]
     if one.sine is not None:
         ahead = np.linspace(one.angle[one.instant], one.limit_angle, 40)
-        spare, spare_mw = np.degrees(ahead), one.sine.power_pu(ahead) * base_mva
+        spare = np.degrees(ahead)
+        spare_mw = one.sine.power_pu(ahead) * base_mva
         traces.append(_area("Unused", spare, spare_mw, level_mw, tinted(GREEN, 0.15)))
         traces.append(line("Pe, projected", spare, spare_mw, BLUE, showlegend=False, **_DASHED))
         degrees = np.append(degrees, spare)
@@ -72,5 +78,6 @@ def power_angle_chart(run: Replay) -> Chart:
 def _area(
     name: str, degrees: Floats, power_mw: Floats, level_mw: float, colour: str
 ) -> dict[str, Any]:
-    x, y = np.append(degrees, degrees[[-1, 0]]), np.append(power_mw, [level_mw, level_mw])
+    x = np.append(degrees, degrees[[-1, 0]])
+    y = np.append(power_mw, [level_mw, level_mw])
     return line(name, x, y, fill="toself", fillcolor=colour, line={"width": 0}, hoverinfo="skip")

@@ -1,0 +1,1 @@
+"""What the stability and the transfer study share: machine data, faults and their figures."""
