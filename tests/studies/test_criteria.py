@@ -31,14 +31,14 @@ def test_every_study_takes_what_it_can_use_and_its_own_keys_win(name):
 
 
 def test_a_criteria_file_is_found_beside_the_study_and_not_needed_by_its_export(tmp_path):
-    (tmp_path / "ours.toml").write_text("vm_min_pu = 0.995\nmonitored = { exclude = '1-2' }")
+    (tmp_path / "ours.toml").write_text("vm_min_pu = 1.015\nmonitored = { exclude = '1-2' }")
     text = f"study = 'flow'\nnetwork = '{SAMPLES / 'ieee30.m'}'\ncriteria = 'ours.toml'"
     (tmp_path / "study.toml").write_text(text)
     study = read_study(tmp_path / "study.toml")
     (tmp_path / "out.zip").write_bytes(zipped(study))
     result = read_study(tmp_path / "out.zip").run()
     assert result.violations == study.run().violations
-    assert "0.995 pu" in {one.limit for one in result.violations}
+    assert "1.015 pu" in {one.limit for one in result.violations}
     assert result.basis.unmonitored_branches == 1
     (tmp_path / "ours.toml").write_text("pikup = 'distributed'")
     with pytest.raises(InputError, match=r'ours\.toml: "pikup" .* Did you mean "pickup"'):
