@@ -12,7 +12,7 @@ from engine.core.progress import SILENT
 from engine.execution.threads import Threads, use_executor
 from engine.network.model import Branches, Buses, BusKind, Loads, Network, Units
 from engine.studies import run_study
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.solvers.exhaustive import exhaustive, plan_count
 from engine.studies.framework.files import StudyFile, read_study
 
@@ -84,7 +84,10 @@ def peer_losses_kw(network: Network, factor: float, kvar: Floats) -> Floats:
 
 def _against_the_peer() -> Measure:
     study = sample("feeder10")
-    problem, levels = Problem.of(study.network, study.settings), study.settings.load_levels()
+    problem, levels = (
+        PlacementProblem.of(study.network, study.settings),
+        study.settings.load_levels(),
+    )
     with use_executor(Threads(1)):
         ours, plan = timed(lambda: exhaustive(problem, SILENT))
     assert abs(problem.rank(plan)[1] - CASES["feeder10"]["best"]) < CASES["tolerance"]
@@ -92,7 +95,7 @@ def _against_the_peer() -> Measure:
     kvar = problem.kvar_at(0, plans)
     peer, losses_kw = timed(lambda: [peer_losses_kw(study.network, k.factor, kvar) for k in levels])
     costs = problem.loss_prices @ np.array(losses_kw) + problem.equipment.cost(plans)
-    np.testing.assert_allclose(problem.judge(plans)[:, 1], costs, rtol=1e-6)
+    np.testing.assert_allclose(problem.evaluate(plans)[:, 1], costs, rtol=1e-6)
     peer *= plan_count(problem) / PEER_SAMPLE
     method = (
         f"{ours:.2f} s against {peer:.1f} s in power-grid-model, scaled from {PEER_SAMPLE:,} "

@@ -6,7 +6,7 @@ from engine.studies.framework.files import read_study
 from engine.studies.outages import Settings
 from engine.studies.outages.evaluation.scores import percent, score_of
 from engine.studies.outages.inputs.request_lists import read_requests
-from engine.studies.outages.problem import problem_of
+from engine.studies.outages.problem import build_problem
 from tests.support import MATPOWER, SAMPLES, load
 
 LIST = """Spring work
@@ -32,7 +32,7 @@ def drag(planner, row, start, end):
 
 def test_a_plan_is_read_dragged_pinned_and_saved(planner):
     study = read_study(SAMPLES / "studies/outages_ieee30_urgent.toml")
-    problem = problem_of(study.network, study.settings)
+    problem = build_problem(study.network, study.settings)
     planner.pick("outages_ieee30_urgent.toml")
     assert "minimum margin of 0.6%" in planner.text() and "Proved" in planner.text()
 

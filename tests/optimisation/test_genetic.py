@@ -1,7 +1,7 @@
 import numpy as np
 
 from engine.optimisation.metaheuristics.genetic import (
-    Breeding,
+    GeneticOptions,
     Genome,
     crossed,
     evolve,
@@ -23,7 +23,7 @@ def closeness(genes):
 def test_the_elite_never_worsens_and_beats_as_many_random_draws():
     bred, drawn = [], []
     for rng in map(np.random.default_rng, range(10)):
-        curve = [fitness for _, fitness in evolve(closeness, genome(), Breeding(), rng)]
+        curve = [fitness for _, fitness in evolve(closeness, genome(), GeneticOptions(), rng)]
         assert len(curve) == 51 and curve == sorted(curve)
         bred.append(curve[-1])
         drawn.append(closeness(rng.integers(0, 21, (5100, 6))).max())
@@ -33,7 +33,10 @@ def test_the_elite_never_worsens_and_beats_as_many_random_draws():
 def test_the_given_individual_is_in_the_first_population():
     best, fitness = next(
         evolve(
-            lambda g: 1.0 * (g == 10).all(axis=1), genome(), Breeding(), np.random.default_rng(1)
+            lambda g: 1.0 * (g == 10).all(axis=1),
+            genome(),
+            GeneticOptions(),
+            np.random.default_rng(1),
         )
     )
     assert (best.tolist(), fitness) == ([10] * 6, 1.0)
@@ -47,7 +50,11 @@ def test_only_repaired_genes_are_judged():
         return closeness(genes)
 
     fixed = genome(lambda genes: np.where(np.arange(6) == 2, 5, genes))
-    list(evolve(fitness, fixed, Breeding(population=11, generations=8), np.random.default_rng(2)))
+    list(
+        evolve(
+            fitness, fixed, GeneticOptions(population=11, generations=8), np.random.default_rng(2)
+        )
+    )
     assert (np.array(seen)[..., 2] == 5).all()
     assert np.min(seen) >= 0 and np.max(seen) <= 20
 

@@ -19,9 +19,14 @@ from engine.network.edits import AddBank
 from engine.network.model import Network
 from engine.network.names import find_bus
 from engine.network.topology import topology
-from engine.studies.capacitors import Result, Settings
-from engine.studies.capacitors.problem import can_take_banks, has_generation, suitable_kvar
-from engine.studies.capacitors.settings import USUAL_LEVELS
+from engine.studies.capacitors import (
+    USUAL_LEVELS,
+    Result,
+    Settings,
+    can_take_banks,
+    has_generation,
+    suitable_kvar,
+)
 
 SIDE_BY_SIDE = 3  # load levels
 
@@ -73,7 +78,8 @@ class CapacitorsPage(Page[Settings, Result]):
     def overlay(self, view: CapacitorView) -> Overlay:
         if view.result is None:
             return Overlay()
-        plan, level = own_plan.own_result(view) or view.result, _level(view)
+        plan = own_plan.own_result(view) or view.result
+        level = _level(view)
         marks = [
             Mark(
                 "bus",
@@ -112,7 +118,8 @@ class CapacitorsPage(Page[Settings, Result]):
 
     def variant(self, view: CapacitorView) -> Variant | None:
         """Switched banks go in as they stand at the level nearest to the network's own load."""
-        settings, banks = settings_of(view), own_plan.banks_on_show(view)
+        settings = settings_of(view)
+        banks = own_plan.banks_on_show(view)
         levels = settings.load_levels()
         level = int(np.argmin([abs(one.factor - 1) for one in levels]))
         edits = [
@@ -153,7 +160,8 @@ def _editor(settings: Settings, name: str) -> RowsEditor:
 def _level(view: CapacitorView) -> int:
     """The level chosen, or else the heaviest."""
     levels = settings_of(view).load_levels()
-    names, chosen = [level.name for level in levels], view.page_state.get("level")
+    names = [level.name for level in levels]
+    chosen = view.page_state.get("level")
     return names.index(chosen) if chosen in names else int(np.argmax([k.factor for k in levels]))
 
 
@@ -174,11 +182,9 @@ def _profiles(view: CapacitorView, result: Result) -> Sequence[Block]:
     count = len(result.by_level)
     fits = count <= SIDE_BY_SIDE and len(result.voltages) <= 2000
     levels = list(range(count)) if fits else [_level(view)]
-    profile, plans = (
-        Profile.of(view.network, chosen_axis(view.page_state.get("axis"))),
-        _plans(view, result),
-    )
-    return charts.profile_charts(profile, settings_of(view), plans, levels, view.selected("bus"))
+    profile = Profile.of(view.network, chosen_axis(view.page_state.get("axis")))
+    plans = _plans(view, result)
+    return charts.profile_charts(profile, plans, levels, view.selected("bus"))
 
 
 def _costs(view: CapacitorView, result: Result) -> Sequence[Block]:

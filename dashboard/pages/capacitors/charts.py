@@ -19,12 +19,14 @@ from dashboard.ui.charts import (
 from dashboard.ui.profile import Profile
 from engine.core.arrays import Floats
 from engine.network.model import Network
-from engine.studies.capacitors import Result, Settings
-from engine.studies.capacitors.limits import Limits
+from engine.security.limits import voltage_band
+from engine.studies.capacitors import Result, shown_buses
 
 Trace = dict[str, Any]
 
-NO_BANKS, BEST, OWN = "No banks", "Best plan", "Your plan"
+NO_BANKS = "No banks"
+BEST = "Best plan"
+OWN = "Your plan"
 COLOURS = {NO_BANKS: BEFORE, BEST: AFTER, OWN: ORANGE}
 METHOD_TITLES = {
     "best": "Best",
@@ -39,25 +41,24 @@ _NAMED = {"xaxis": {"type": "category"}}
 def voltages_by_row(network: Network, result: Result, *, before: bool = False) -> Floats:
     """(buses, levels), with NaN where a bus has no voltage."""
     values = np.full((len(network.buses), len(result.by_level)), np.nan)
-    rows = Limits.of(network, 0.0, np.inf).watched
+    rows = shown_buses(network)
     values[rows] = [one.before_pu if before else one.after_pu for one in result.voltages]
     return values
 
 
 def profile_charts(
     profile: Profile,
-    settings: Settings,
     plans: Mapping[str, Result],
     levels: list[int],
     selected: int | None,
 ) -> list[Chart]:
     """One chart for each of the levels, all against the same limits."""
     network = profile.network
-    limits = Limits.of(network, settings.vm_min_pu, settings.vm_max_pu)
+    band = voltage_band(network)
     series = {NO_BANKS: voltages_by_row(network, plans[BEST], before=True)}
     series |= {name: voltages_by_row(network, plan) for name, plan in plans.items()}
     shown = np.hstack([values[:, levels] for values in series.values()])
-    bounds = profile.limits((limits.vm_min_pu, limits.vm_max_pu), shown.min(1), shown.max(1))
+    bounds = profile.limits(band, shown.min(1), shown.max(1))
     charts = []
     for level in levels:
         traces = [one | {"name": "Limits", "showlegend": one is bounds[0]} for one in bounds]
@@ -115,7 +116,8 @@ def savings_chart(plans: Mapping[str, Result]) -> Chart:
     points = plans[BEST].savings
     hover: Trace = {"hovertemplate": "%{x} banks save %{y:$,.0f} a year<extra></extra>"}
     symbols = ["circle" if point.within_limits else "circle-open" for point in points]
-    x, y = [point.banks for point in points], [point.saving for point in points]
+    x = [point.banks for point in points]
+    y = [point.saving for point in points]
     name = "Bank by bank" + " (hollow: out of limits)" * ("circle-open" in symbols)
     traces = [line(name, x, y, BEFORE, mode="lines+markers", marker={"symbol": symbols, "size": 8})]
     star: Trace = {"mode": "markers", "marker": {"size": 14, "symbol": "star"}}

@@ -10,11 +10,15 @@ from dashboard.ui.text import hint, notice, row, sentence, small_table
 from engine.core.wording import counted
 from engine.errors import InputError, NoSolutionError
 from engine.network.names import bus_label
-from engine.studies.capacitors import Result, Settings
-from engine.studies.capacitors.problem import can_take_banks
-from engine.studies.capacitors.report import money
-from engine.studies.capacitors.result import Bank
-from engine.studies.capacitors.trial import try_banks, try_change
+from engine.studies.capacitors import (
+    Bank,
+    Result,
+    Settings,
+    can_take_banks,
+    money,
+    try_banks,
+    try_change,
+)
 
 CapacitorView: TypeAlias = View[Settings, Result]
 
@@ -71,7 +75,8 @@ def comparison(view: CapacitorView, best: Result, own: Result) -> list[Component
         ]
 
     labels = ("Banks", "Yearly cost", "Lowest voltage", "Out of limits")
-    settings, warnings = settings_of(view), []
+    settings = settings_of(view)
+    warnings = []
     if settings.budget is not None and own.equipment_cost > settings.budget:
         warnings.append(f"It is {money(own.equipment_cost - settings.budget)} over the budget.")
     if settings.max_sites is not None and len(own.banks) > settings.max_sites:
@@ -86,8 +91,10 @@ def comparison(view: CapacitorView, best: Result, own: Result) -> list[Component
 
 def bus_panel(view: CapacitorView, bus_row: int) -> list[Component]:
     """What is on the bus, buttons that change it, and what each would do to the cost."""
-    network, settings = view.network, settings_of(view)
-    label, bus = bus_label(network, bus_row), int(network.buses.number[bus_row])
+    network = view.network
+    settings = settings_of(view)
+    label = bus_label(network, bus_row)
+    bus = int(network.buses.number[bus_row])
     if bus_row not in can_take_banks(network):
         return [sentence(f"{label} is a source, or is not energised, and takes no bank.")]
     banks = banks_on_show(view)

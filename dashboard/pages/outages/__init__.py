@@ -19,9 +19,7 @@ from engine.core.inputs import InputFile
 from engine.errors import GridroomError, InputError
 from engine.network.edits import Edit, ScaleLoad, Switch
 from engine.studies.framework.result import Table
-from engine.studies.outages import Result, Settings
-from engine.studies.outages.inputs.levels import equipment_of
-from engine.studies.outages.inputs.request_lists import is_request_list, read_requests
+from engine.studies.outages import Result, Settings, equipment_of, is_request_list, read_requests
 
 QUICK_SECONDS = 3.0  # of power flows, for a run that starts unasked
 QUICK_REQUESTS = 11
@@ -56,7 +54,8 @@ class OutagesPage(Actions, Page[Settings, Result]):
         return setting != "proof_seconds" or settings.method == "best"
 
     def effort(self, view: OutageView) -> Effort:
-        board, settings = _usable_board(view), view.settings
+        board = _usable_board(view)
+        settings = view.settings
         if board is None or settings.objective == "mean_margin" or settings.runs > 1:
             return "ask"
         problem = board.problem
@@ -69,7 +68,8 @@ class OutagesPage(Actions, Page[Settings, Result]):
         board = board_of(view)
         if board is None:
             return []
-        ids, chosen = board.problem.jobs.ids, view.page_state.get("request")
+        ids = board.problem.jobs.ids
+        chosen = view.page_state.get("request")
         request = panels.request_panel(view, board, ids.index(chosen)) if chosen in ids else []
         return [*panels.scores(view, board), *panels.hour_panel(board), *request]
 

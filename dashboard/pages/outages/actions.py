@@ -9,12 +9,18 @@ from dashboard.pages.outages.board import Board, OutageView, board_of
 from dashboard.ui.controls import number_of
 from engine.core.inputs import InputFile
 from engine.errors import InputError
-from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
-from engine.studies.outages.inputs.feasibility import lawful_starts
-from engine.studies.outages.inputs.request_lists import free_id, read_requests, without
-from engine.studies.outages.problem import problem_of
-from engine.studies.outages.report import planned_work
-from engine.studies.outages.settings import Request
+from engine.studies.outages import (
+    Request,
+    build_problem,
+    feasible_starts,
+    free_id,
+    plan_calendar,
+    plan_csv,
+    plan_workbook,
+    planned_work,
+    read_requests,
+    without,
+)
 
 _WRITERS = {".xlsx": plan_workbook, ".csv": plan_csv, ".ics": plan_calendar}
 
@@ -34,7 +40,7 @@ def _checked(view: OutageView, requests: list[Request]) -> dict[str, Any]:
     """The change of settings, unless it leaves no plan possible."""
     if requests:
         settings = view.settings.model_copy(update={"requests": tuple(requests)})
-        lawful_starts(problem_of(view.network, settings))
+        feasible_starts(build_problem(view.network, settings))
     return {"requests": as_rows(requests)}
 
 
@@ -111,8 +117,10 @@ class Actions:
 
     def on_move(self, view: OutageView, event: Event) -> Change:
         """The key is a request's id and its new start hour."""
-        board, (name, start) = _board(view), event.key
-        problem, job = board.problem, board.job(name)
+        board = _board(view)
+        (name, start) = event.key
+        problem = board.problem
+        job = board.job(name)
         if problem.given.requests[job].urgent:
             return Change(
                 page_state={"request": name}, message=f"{name} is urgent, so it is never moved."

@@ -13,11 +13,17 @@ from dashboard.pages.base import View
 from engine.core.arrays import Ints
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.studies.outages import Result, Settings
-from engine.studies.outages.evaluation.scores import score_of, seconds_to_score
-from engine.studies.outages.inputs.request_lists import read_requests
-from engine.studies.outages.problem import Problem, problem_of
-from engine.studies.outages.result import Hour, Score
+from engine.studies.outages import (
+    Hour,
+    Result,
+    ScheduleProblem,
+    Score,
+    Settings,
+    build_problem,
+    read_requests,
+    score_of,
+    seconds_to_score,
+)
 
 OutageView: TypeAlias = View[Settings, Result]
 
@@ -28,7 +34,7 @@ SOLVING = threading.Lock()  # A problem's table of scenarios is shared by the se
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    problem: Problem
+    problem: ScheduleProblem
     starts: Ints
     by_hand: list[int]  # the jobs that were dragged
     requested: Score | None  # None where scoring would take too long for a click
@@ -53,8 +59,8 @@ class Board:
 
 
 @functools.lru_cache(maxsize=4)
-def _problem(network: Network, settings: Settings) -> Problem:
-    return problem_of(network, settings)
+def _problem(network: Network, settings: Settings) -> ScheduleProblem:
+    return build_problem(network, settings)
 
 
 def board_of(view: OutageView) -> Board | None:
@@ -84,9 +90,10 @@ def board_of(view: OutageView) -> Board | None:
     )
 
 
-def _proposed(view: OutageView, problem: Problem) -> Ints:
+def _proposed(view: OutageView, problem: ScheduleProblem) -> Ints:
     """A stale result still places the requests that have not changed."""
-    starts, window = problem.jobs.requested.copy(), problem.timeline.window
+    starts = problem.jobs.requested.copy()
+    window = problem.timeline.window
     rows = {row.id: row for row in view.result.plan} if view.result else {}
     for job, request in enumerate(problem.given.requests):
         row = rows.get(request.id)
@@ -96,21 +103,23 @@ def _proposed(view: OutageView, problem: Problem) -> Ints:
     return starts
 
 
-def _start_at(problem: Problem, job: int, moment: datetime | str | None, otherwise: int) -> int:
+def _start_at(
+    problem: ScheduleProblem, job: int, moment: datetime | str | None, otherwise: int
+) -> int:
     if moment is None:
         return otherwise
     start = int(problem.timeline.window.offset(datetime.fromisoformat(str(moment))))
     return start if 0 <= start <= problem.jobs.hours - problem.jobs.duration[job] else otherwise
 
 
-def _hour(view: OutageView, problem: Problem) -> int | None:
+def _hour(view: OutageView, problem: ScheduleProblem) -> int | None:
     if "hour" not in view.page_state:
         return None
     hour = int(problem.timeline.window.offset(datetime.fromisoformat(view.page_state["hour"])))
     return hour if 0 <= hour < problem.jobs.hours else None
 
 
-def _known_hours(view: OutageView, problem: Problem) -> Sequence[Hour]:
+def _known_hours(view: OutageView, problem: ScheduleProblem) -> Sequence[Hour]:
     """The result's hours, as long as nothing that went into their scores has changed."""
     result, then = view.result, view.result_settings
     if result is None or then is None or result.best.hours[0].time != problem.timeline.window.start:
@@ -123,7 +132,7 @@ def _known_hours(view: OutageView, problem: Problem) -> Sequence[Hour]:
     return [*result.requested.hours, *result.best.hours]
 
 
-def _score(problem: Problem, starts: Ints, known: Sequence[Hour]) -> Score | None:
+def _score(problem: ScheduleProblem, starts: Ints, known: Sequence[Hour]) -> Score | None:
     return (
         score_of(problem, starts, known)
         if seconds_to_score(problem, starts, known) <= MAX_SECONDS

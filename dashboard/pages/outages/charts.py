@@ -1,8 +1,7 @@
 """Margins by branch, the conflicts, the trade-off and the genetic algorithm's progress."""
 
 from dashboard.ui.charts import AFTER, BEFORE, LIMIT, Chart, bars, line, safe
-from engine.studies.outages import Result
-from engine.studies.outages.settings import Objective
+from engine.studies.outages import Objective, Result
 
 MAX_BRANCHES = 25
 

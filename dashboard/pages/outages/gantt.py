@@ -20,7 +20,7 @@ from dashboard.ui.charts import (
     tinted,
 )
 from engine.core.arrays import Ints
-from engine.studies.outages.result import Score
+from engine.studies.outages import Score
 
 HOUR_MS = 3_600_000
 ROW_PX = 11
@@ -119,7 +119,8 @@ def _spans(
 def _levels(board: Board) -> list[Trace]:
     """Heavier load is shaded darker. A few levels are named in the legend."""
     problem = board.problem
-    level, count = problem.timeline.level, len(problem.jobs)
+    level = problem.timeline.level
+    count = len(problem.jobs)
     load_mw = np.array(
         [one.factor * one.network.totals.nominal_load_mva.real.sum() for one in problem.levels]
     )
@@ -225,7 +226,8 @@ def _plan_bars(board: Board, chosen: str | None) -> list[Trace]:
 
 def _margins(board: Board, name: str, score: Score, colour: str) -> list[Trace]:
     # A point in the middle of each hour, and one at each end of the window.
-    count, hours = len(score.hours), [score.hours[0], *score.hours, score.hours[-1]]
+    count = len(score.hours)
+    hours = [score.hours[0], *score.hours, score.hours[-1]]
     times = [_time(board, hour) for hour in (0, *(np.arange(count) + 0.5), count)]
     traces = []
     for key, label, dash in (("min_margin", "Minimum", "solid"), ("mean_margin", "Mean", "dot")):

@@ -7,9 +7,7 @@ from dashboard.pages.outages.board import SOLVING, Board
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.security.contingency import Contingency
-from engine.studies.outages import Result
-from engine.studies.outages.evaluation.snapshot import snapshot
-from engine.studies.outages.inputs.levels import equipment_of
+from engine.studies.outages import Result, equipment_of, snapshot
 
 MAX_BADGES = 8
 

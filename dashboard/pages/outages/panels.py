@@ -11,10 +11,7 @@ from engine.core.wording import counted, listed
 from engine.network.model import Network
 from engine.network.names import branch_names, unit_name
 from engine.security.contingency import Contingency
-from engine.studies.outages.evaluation.scores import percent
-from engine.studies.outages.inputs.levels import equipment_of
-from engine.studies.outages.inputs.request_lists import clock
-from engine.studies.outages.result import Score
+from engine.studies.outages import Score, clock, equipment_of, percent
 
 USUAL_HOURS = 8
 
@@ -88,8 +85,10 @@ def hour_panel(board: Board) -> list[Component]:
 
 
 def request_panel(view: OutageView, board: Board, job: int) -> list[Component]:
-    problem, start = board.problem, int(board.starts[job])
-    request, window = problem.given.requests[job], problem.timeline.window
+    problem = board.problem
+    start = int(board.starts[job])
+    request = problem.given.requests[job]
+    window = problem.timeline.window
     shift = start - problem.jobs.requested[job]
     moved = (
         f"{abs(shift)} h {'later' if shift > 0 else 'earlier'} than requested"
@@ -164,7 +163,8 @@ def _standing(view: OutageView, board: Board | None, names: list[str]) -> str:
     margins = view.result.branches if view.result and board and board.is_result else []
     own = next((one for one in margins if one.branch in names), None)
     if own:
-        best, requested = _ratio(own.best), _ratio(own.requested)
+        best = _ratio(own.best)
+        requested = _ratio(own.requested)
         text += f" Its least margin is {best} in the plan, and {requested} as requested."
     return text
 

@@ -27,56 +27,67 @@ MAX_COLONIES = 300
 
 
 @dataclass(frozen=True)
-class Ground:
-    """What the ants walk on. `judge` gives each ant's (violation, cost), ranked in that order."""
+class AntProblem:
+    """The search space. `evaluate` gives each ant's (violation, cost), ranked in that order."""
 
     options: int
     adjacent: sparse.csr_array  # which slots are next to which
-    judge: Callable[[Ants], Floats]
+    evaluate: Callable[[Ants], Floats]
     repair: Callable[[Ants, np.random.Generator], Ants] = lambda ants, _: ants
 
     @property
     def slots(self) -> int:
+        """The length of an ant."""
         return int(self.adjacent.shape[0])
 
 
 @dataclass(frozen=True)
 class Trail:
+    """The best ant of a search, and how it was reached."""
+
     best: Ants
     curve: list[float]  # the best ant's cost after each colony
 
 
-def random_ants(ground: Ground, count: int, rng: np.random.Generator) -> Ants:
+def random_ants(problem: AntProblem, count: int, rng: np.random.Generator) -> Ants:
     """Ants that fill at most 40% of the slots."""
-    filled = rng.integers(max(int(MAX_FILLED * ground.slots), 1), size=(count, 1)) + 1
-    places = rng.permuted(np.tile(np.arange(ground.slots), (count, 1)), axis=1)
-    options = rng.integers(1, ground.options, size=places.shape, dtype=np.int16)
+    filled = rng.integers(max(int(MAX_FILLED * problem.slots), 1), size=(count, 1)) + 1
+    places = rng.permuted(np.tile(np.arange(problem.slots), (count, 1)), axis=1)
+    options = rng.integers(1, problem.options, size=places.shape, dtype=np.int16)
     return np.where(places < filled, options, 0).astype(np.int16)
 
 
 def ant_colony(
-    ground: Ground, first: Ants, size: int, rng: np.random.Generator, progress: Progress = SILENT
+    problem: AntProblem,
+    first: Ants,
+    size: int,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
 ) -> Trail:
     """Search from the `first` ants, with random ones to make up a colony of `size`."""
-    ants = np.vstack([first, random_ants(ground, max(size - len(first), 0), rng)])
-    pheromone = np.zeros((ground.slots, ground.options))
+    ants = np.vstack([first, random_ants(problem, max(size - len(first), 0), rng)])
+    pheromone = np.zeros((problem.slots, problem.options))
     curve: list[float] = []
     spread, idle = False, 0
     for colony in range(MAX_COLONIES):
         progress(1 - 0.97**colony, f"Colony {colony + 1}")
-        ants = _distinct(ground.repair(ants, rng))
-        ranks = ground.judge(ants)
+        ants = _distinct(problem.repair(ants, rng))
+        ranks = problem.evaluate(ants)
         leader = int(np.lexsort(ranks.T[::-1])[0])
         best = ants[leader]
         curve.append(float(ranks[leader, 1]))
-        pheromone += laid(ants, ranks, leader, ground.options)
+        pheromone += laid(ants, ranks, leader, problem.options)
         idle = idle + 1 if colony and leader == 0 else 0
         if idle == PATIENCE or (idle and _is_narrow(pheromone, best)):
             if spread:
                 break
-            spread, idle, pheromone = True, 0, _spread(pheromone, best, ground.adjacent)
-        scouts = random_ants(ground, int(SCOUTS * size), rng)
-        ants = np.vstack([best, scouts, _followers(ground, pheromone, size - 1 - len(scouts), rng)])
+            spread = True
+            idle = 0
+            pheromone = _spread(pheromone, best, problem.adjacent)
+        scouts = random_ants(problem, int(SCOUTS * size), rng)
+        ants = np.vstack(
+            [best, scouts, _followers(problem, pheromone, size - 1 - len(scouts), rng)]
+        )
         pheromone *= 1 - EVAPORATION
     return Trail(best, curve)
 
@@ -115,23 +126,26 @@ def _spread(pheromone: Floats, best: Ants, adjacent: sparse.csr_array) -> Floats
     return np.asarray(np.maximum(pheromone, around))
 
 
-def _followers(ground: Ground, pheromone: Floats, count: int, rng: np.random.Generator) -> Ants:
+def _followers(
+    problem: AntProblem, pheromone: Floats, count: int, rng: np.random.Generator
+) -> Ants:
     """Ants drawn in proportion to the pheromone, which then stray at random in a slot or two."""
     edges = pheromone.cumsum(axis=1)
-    draws = rng.random((count, ground.slots)) * edges[:, -1]
+    draws = rng.random((count, problem.slots)) * edges[:, -1]
     ants = np.zeros(draws.shape, dtype=np.int16)
     for edge in edges.T[:-1]:
         ants += draws > edge
     for share in (0.9, 0.3):
-        _stray(ground, ants[: int(share * count)], rng)
+        _stray(problem, ants[: int(share * count)], rng)
     return ants
 
 
-def _stray(ground: Ground, ants: Ants, rng: np.random.Generator) -> None:
+def _stray(problem: AntProblem, ants: Ants, rng: np.random.Generator) -> None:
     """Lower one filled slot and raise another, which is often next to it; or do only one."""
-    rows, adjacent = np.arange(len(ants)), ground.adjacent
+    rows = np.arange(len(ants))
+    adjacent = problem.adjacent
     source = np.argmax((ants > 0) + rng.random(ants.shape, dtype=np.float32), axis=1)
-    target = rng.integers(ground.slots, size=len(ants))
+    target = rng.integers(problem.slots, size=len(ants))
     degree = np.diff(adjacent.indptr)[source]
     nearby = (degree > 0) & (rng.random(len(ants)) < 0.4)
     picks = adjacent.indptr[source[nearby]] + rng.integers(degree[nearby])
@@ -140,4 +154,6 @@ def _stray(ground: Ground, ants: Ants, rng: np.random.Generator) -> None:
     amount = rng.integers(np.maximum(held, 1)) + 1
     kind = rng.random(len(ants))
     ants[rows, source] = np.maximum(held - amount * (kind < 0.85), 0)
-    ants[rows, target] = np.minimum(ants[rows, target] + amount * (kind > 0.15), ground.options - 1)
+    ants[rows, target] = np.minimum(
+        ants[rows, target] + amount * (kind > 0.15), problem.options - 1
+    )

@@ -9,7 +9,9 @@ from engine.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Breeding:
+class GeneticOptions:
+    """The sizes and rates of the algorithm."""
+
     population: int = 100
     generations: int = 50
     tournament: int = 3
@@ -28,19 +30,22 @@ class Genome:
 
 
 def evolve(
-    fitness: Callable[[Ints], Floats], genome: Genome, breeding: Breeding, rng: np.random.Generator
+    fitness: Callable[[Ints], Floats],
+    genome: Genome,
+    options: GeneticOptions,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[Ints, float]]:
     """Maximise the fitness. Yields the fittest of the first population and of each generation."""
-    genes = rng.integers(genome.low, genome.high + 1, (breeding.population, len(genome.low)))
+    genes = rng.integers(genome.low, genome.high + 1, (options.population, len(genome.low)))
     genes[0] = genome.first
     genes = genome.repair(genes)
-    for _ in range(breeding.generations + 1):
+    for _ in range(options.generations + 1):
         scores = fitness(genes)
         elite = genes[np.argmax(scores)].copy()
         yield elite, float(scores.max())
-        genes = genes[tournaments(scores, breeding.tournament, rng)]
-        genes = genome.repair(crossed(genes, breeding.crossover_rate, rng))
-        genes = genome.repair(mutated(genes, genome, breeding.mutation_rate, rng))
+        genes = genes[tournaments(scores, options.tournament, rng)]
+        genes = genome.repair(crossed(genes, options.crossover_rate, rng))
+        genes = genome.repair(mutated(genes, genome, options.mutation_rate, rng))
         genes[0] = elite
 
 
@@ -52,11 +57,13 @@ def tournaments(scores: Floats, size: int, rng: np.random.Generator) -> Ints:
 
 def crossed(genes: Ints, rate: float, rng: np.random.Generator) -> Ints:
     """Neighbours swap the genes between two cuts."""
-    pairs, length = len(genes) // 2, genes.shape[1]
+    pairs = len(genes) // 2
+    length = genes.shape[1]
     cuts = np.sort(rng.integers(length + 1, size=(pairs, 2)), axis=1)
     place = np.arange(length)
     swapped = (cuts[:, :1] <= place) & (place < cuts[:, 1:]) & (rng.random((pairs, 1)) < rate)
-    mothers, fathers = genes[0 : 2 * pairs : 2], genes[1::2]
+    mothers = genes[0 : 2 * pairs : 2]
+    fathers = genes[1::2]
     children = genes.copy()
     children[0 : 2 * pairs : 2] = np.where(swapped, fathers, mothers)
     children[1::2] = np.where(swapped, mothers, fathers)
@@ -65,6 +72,7 @@ def crossed(genes: Ints, rate: float, rng: np.random.Generator) -> Ints:
 
 def mutated(genes: Ints, genome: Genome, rate: float, rng: np.random.Generator) -> Ints:
     """A mutating gene moves halfway to the farther end of its range, and by at least one."""
-    up, down = genome.high - genes, genes - genome.low
+    up = genome.high - genes
+    down = genes - genome.low
     step = np.where(up >= down, (up + 1) // 2, -((down + 1) // 2))
     return np.asarray(genes + step * (rng.random(genes.shape) < rate))

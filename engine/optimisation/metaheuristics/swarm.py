@@ -23,6 +23,8 @@ class Swarm:
 
 @dataclass(frozen=True)
 class Flight:
+    """The best position that a swarm found."""
+
     position: Floats
     cost: float
     curve: list[float]  # the least cost at the start and after each iteration
@@ -39,7 +41,8 @@ def particle_swarm(
     """Minimise `cost`, which gives a figure for each row of positions, within a box."""
     positions = rng.uniform(low, high, (swarm.particles, len(low)))
     speeds = swarm.first_speed * positions * rng.uniform(-1, 1, positions.shape)
-    bests, costs = positions.copy(), np.array(cost(positions), dtype=float)
+    bests = positions.copy()
+    costs = np.array(cost(positions), dtype=float)
     leader = costs.argmin()
     curve = [float(costs[leader])]
     for done, inertia in enumerate(np.linspace(*swarm.inertia, swarm.iterations), start=1):
@@ -49,10 +52,12 @@ def particle_swarm(
         )
         moved = (positions + inertia * speeds + pull).clip(low, high)
         # The speed is the step really taken, or an inertia above 1 would pin particles to a wall.
-        speeds, positions = moved - positions, moved
+        speeds = moved - positions
+        positions = moved
         trials = cost(positions)
         better = trials < costs
-        bests[better], costs[better] = positions[better], trials[better]
+        bests[better] = positions[better]
+        costs[better] = trials[better]
         leader = costs.argmin()
         curve.append(float(costs[leader]))
         progress(done / swarm.iterations, "Moving the swarm")

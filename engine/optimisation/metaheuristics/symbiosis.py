@@ -24,6 +24,8 @@ class Habitat:
 
 @dataclass(frozen=True)
 class Fittest:
+    """The best organism of a search."""
+
     position: Floats
     cost: float
     curve: list[float]  # the least cost at the start and after each iteration
@@ -31,7 +33,8 @@ class Fittest:
 
 class _Ecosystem:
     def __init__(self, habitat: Habitat, size: int, rng: np.random.Generator) -> None:
-        self.habitat, self.rng = habitat, rng
+        self.habitat = habitat
+        self.rng = rng
         self.positions = rng.uniform(habitat.low, habitat.high, (size, len(habitat.low)))
         self.costs = np.array(habitat.cost(self.positions), dtype=float)
         self.everyone = np.arange(size)

@@ -1,96 +1,27 @@
 """Capacitor placement: which banks to buy and where, for the least yearly cost."""
 
-from engine.core.progress import Progress
-from engine.core.wording import listed
-from engine.network.model import Network
-from engine.network.names import find_buses
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.methods import Outcome, compared, solve
-from engine.studies.capacitors.problem import Problem
-from engine.studies.capacitors.report import money, report
-from engine.studies.capacitors.result import Result
-from engine.studies.capacitors.savings import savings_curve
-from engine.studies.capacitors.settings import Settings, unread_columns
-from engine.studies.capacitors.solvers.bound import PROVED_GAP, Proof, prove, require_scip
-from engine.studies.framework.result import study
+from engine.studies.capacitors.problem import (
+    can_take_banks,
+    has_generation,
+    suitable_kvar,
+)
+from engine.studies.capacitors.report import money, shown_buses
+from engine.studies.capacitors.result import Bank, Result
+from engine.studies.capacitors.settings import USUAL_LEVELS, Settings
+from engine.studies.capacitors.study import run
+from engine.studies.capacitors.trial import try_banks, try_change
 
-__all__ = ["Result", "Settings", "run"]
-
-YEAR_HOURS = (8760, 8784)
-
-
-@study
-def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    if settings.prove:
-        require_scip()
-    problem = Problem.of(network, settings)
-    split = 0.2 if settings.prove or settings.compare else 0.9
-    searching, rest = progress.part(0.0, split), progress.part(split, 0.95)
-
-    def show(fraction: float, plan: Plans) -> None:
-        if progress.listener is not None:
-            progress(fraction, "Improving the plan", report(problem, plan))
-
-    outcome = solve(problem, settings, searching, show)
-    show(split, outcome.plan)
-    proof = _proof(problem, settings, outcome, rest.part(0.0, 0.5 if settings.compare else 1.0))
-    methods = [outcome.row]
-    if settings.compare:
-        methods = compared(problem, settings, outcome, rest.part(0.5 * settings.prove, 1.0))
-    result = report(problem, proof.plan)
-    trust, verdict = _verdict(problem, result, outcome, proof)
-    return result.model_copy(
-        update={
-            "summary": f"{result.summary} {verdict}".strip(),
-            "trust": trust,
-            "cost_lower_bound": None if proof.bound is None else min(proof.bound, result.cost),
-            "savings": savings_curve(problem, proof.plan, progress.part(0.95, 1.0)),
-            "methods": methods,
-            "convergence": outcome.curve,
-            "warnings": [*_doubts(problem, settings, result), *proof.notes, *result.warnings],
-        }
-    )
-
-
-def _proof(problem: Problem, settings: Settings, outcome: Outcome, progress: Progress) -> Proof:
-    if not settings.prove:
-        return Proof(outcome.plan)
-    if not outcome.is_exact:
-        return prove(problem, outcome.plan, settings.time_limit_s, progress)
-    violation, cost = problem.rank(outcome.plan)
-    return Proof.of_none(outcome.plan) if violation else Proof(outcome.plan, cost)
-
-
-def _verdict(problem: Problem, result: Result, outcome: Outcome, proof: Proof) -> tuple[str, str]:
-    """How far the answer can be trusted, as a word and as a sentence."""
-    trust = "exact" if outcome.is_exact else "best found"
-    if problem.enforce and not (result.within_voltage_limits and result.within_ratings):
-        if outcome.is_exact:
-            return trust, "No plan can meet the limits; this is the nearest."
-        lead = "No plan can meet" if proof.is_impossible else "No plan was found that meets"
-        return trust, f"{lead} the limits; this is the nearest found."
-    rivals = "No plan within the limits" if problem.enforce else "No plan"
-    if outcome.is_exact:
-        return trust, f"{rivals} is cheaper."
-    if proof.bound is None:
-        return trust, ""
-    gap = result.cost - proof.bound
-    trust = "proved" if gap <= PROVED_GAP * result.cost else trust
-    return trust, f"{rivals} is cheaper by more than {money(max(gap, 0.01))} a year."
-
-
-def _doubts(problem: Problem, settings: Settings, result: Result) -> list[str]:
-    network, notes = problem.network, unread_columns(settings)
-    named = () if settings.candidates == "all" else settings.candidates
-    hours = sum(level.hours for level in settings.load_levels())
-    if not YEAR_HOURS[0] - 0.5 <= hours <= YEAR_HOURS[1] + 0.5:
-        notes.append(f"The levels' hours add up to {hours:,g}, not to the 8,760 of a year.")
-    if idle := sorted(set(find_buses(network, named)) - set(problem.sites)):
-        buses = listed(network.buses.number[idle])
-        notes.append(f"Left out of the candidates, as a source or de-energised: bus {buses}.")
-    if problem.enforce and not (result.within_voltage_limits and result.within_ratings):
-        notes.append(
-            "The limits are not met, so the plan has the least violation found, whatever it costs. "
-            'With voltage_limits = "report" it would be the cheapest instead.'
-        )
-    return notes
+__all__ = [
+    "USUAL_LEVELS",
+    "Bank",
+    "Result",
+    "Settings",
+    "can_take_banks",
+    "has_generation",
+    "money",
+    "run",
+    "shown_buses",
+    "suitable_kvar",
+    "try_banks",
+    "try_change",
+]

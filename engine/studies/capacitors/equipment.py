@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from engine.core.arrays import Bools, Floats, Ints
 
-Plans: TypeAlias = NDArray[np.int16]  # (..., rows, sites)
+BankPlans: TypeAlias = NDArray[np.int16]  # (..., rows, sites)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,12 @@ class Equipment:
 
     @cached_property
     def count(self) -> Ints:
+        """By step: how many banks it has."""
         return np.append(0, np.tile(np.arange(1, self.most + 1), len(self.bank_kvar)))
 
     @cached_property
     def kvar(self) -> Floats:
+        """By step: its rated kvar."""
         return self.count * self.bank_kvar[self.size]
 
     @cached_property
@@ -55,34 +57,40 @@ class Equipment:
 
     @property
     def is_limited(self) -> bool:
+        """Whether a budget or a limit on sites applies."""
         return bool(np.isfinite(self.budget) or np.isfinite(self.max_sites))
 
-    def step(self, size: Ints | int, count: Ints | int) -> Plans:
+    def step(self, size: Ints | int, count: Ints | int) -> BankPlans:
+        """The step with `count` banks of a size."""
         return np.where(count > 0, size * self.most + count, 0).astype(np.int16)
 
-    def site_prices(self, plans: Plans) -> Floats:
-        owned, always_on = plans.max(axis=-2), plans.min(axis=-2)
+    def site_prices(self, plans: BankPlans) -> Floats:
+        """(..., sites): each site's yearly price, switching included."""
+        owned = plans.max(axis=-2)
+        always_on = plans.min(axis=-2)
         prices: Floats = self.price[owned]
         if self.switch_price:
             prices += self.switch_price * (self.count[owned] - self.count[always_on])
         return prices
 
-    def cost(self, plans: Plans) -> Floats:
+    def cost(self, plans: BankPlans) -> Floats:
+        """(...): each plan's yearly price."""
         return np.asarray(self.site_prices(plans).sum(axis=-1))
 
-    def allows(self, plans: Plans) -> Bools:
+    def allows(self, plans: BankPlans) -> Bools:
+        """(...): whether each plan keeps the budget and the limit on sites."""
         if not self.is_limited:
             return np.ones(plans.shape[:-2], dtype=bool)
         sites = plans.any(axis=-2).sum(axis=-1)
         return np.asarray((self.cost(plans) <= self.spendable) & (sites <= self.max_sites))
 
-    def shifted(self, columns: Plans, by: Ints | int, size: Ints | int) -> Plans:
+    def shifted(self, columns: BankPlans, by: Ints | int, size: Ints | int) -> BankPlans:
         """Sites' (..., rows) steps with `by` more banks in service. An empty site takes `size`."""
         owned = columns.max(axis=-1, keepdims=True)
         size = np.where(owned > 0, self.size[owned], size)
         return self.step(size, np.clip(self.count[columns] + by, 0, self.most))
 
-    def repaired(self, plans: Plans, rng: np.random.Generator) -> Plans:
+    def repaired(self, plans: BankPlans, rng: np.random.Generator) -> BankPlans:
         """Give each site one size, then drop sites at random until the plan is allowed."""
         if plans.shape[-2] > 1:
             plans = self.step(self.size[plans.max(axis=-2, keepdims=True)], self.count[plans])

@@ -10,8 +10,8 @@ from engine.core.compiled import watch_compiling
 from engine.core.progress import Progress
 from engine.errors import TooLargeError
 from engine.optimisation.metaheuristics.repeats import repeat, spread
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem, ranked
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem, ranked
 from engine.studies.capacitors.result import MethodRun
 from engine.studies.capacitors.settings import METHODS, Settings
 from engine.studies.capacitors.solvers.exhaustive import (
@@ -20,7 +20,7 @@ from engine.studies.capacitors.solvers.exhaustive import (
     plan_count,
     plans_in_words,
 )
-from engine.studies.capacitors.solvers.heuristics import Job, run_once
+from engine.studies.capacitors.solvers.heuristics import PublishedMethod, run_once
 from engine.studies.capacitors.solvers.search import search
 
 # Up to this size, trying every plan is as quick as searching.
@@ -28,20 +28,25 @@ QUICK_BUS_FLOWS, QUICK_PLANS = 10_000_000, 2_000_000
 MAX_COLONY_CELLS = 1_000_000  # ants times sites times rows
 COMPARED_RUNS = 5
 
-Listener = Callable[[float, Plans], None]
+Listener = Callable[[float, BankPlans], None]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    plan: Plans
+class MethodOutcome:
+    """A method's plan, and its row in the comparison."""
+
+    plan: BankPlans
     row: MethodRun
     is_exact: bool = False
     curve: list[float] = field(default_factory=list)
 
 
 def solve(
-    problem: Problem, settings: Settings, progress: Progress, found: Listener = lambda *_: None
-) -> Outcome:
+    problem: PlacementProblem,
+    settings: Settings,
+    progress: Progress,
+    found: Listener = lambda *_: None,
+) -> MethodOutcome:
     """Run `settings.method`, and time it."""
     is_published = settings.method not in ("best", "exhaustive")
     with watch_compiling(lambda: None) as compiling:
@@ -54,19 +59,21 @@ def solve(
     violation, cost = problem.rank(outcome.plan)
     timing = {"cost": cost, "seconds": seconds / (settings.runs if is_published else 1)}
     row = outcome.row.model_copy(update=timing | ({"note": "Out of limits"} if violation else {}))
-    return Outcome(outcome.plan, row, outcome.is_exact, outcome.curve)
+    return MethodOutcome(outcome.plan, row, outcome.is_exact, outcome.curve)
 
 
-def _ours(problem: Problem, method: str, progress: Progress, found: Listener) -> Outcome:
+def _ours(
+    problem: PlacementProblem, method: str, progress: Progress, found: Listener
+) -> MethodOutcome:
     is_small = bus_flows(problem) <= QUICK_BUS_FLOWS and plan_count(problem) <= QUICK_PLANS
     if method == "exhaustive" or is_small:
         row = MethodRun(method=method, note=f"Tried all {plans_in_words(problem)}")
-        return Outcome(exhaustive(problem, progress), row, is_exact=True)
-    return Outcome(search(problem, progress, found), MethodRun(method=method))
+        return MethodOutcome(exhaustive(problem, progress), row, is_exact=True)
+    return MethodOutcome(search(problem, progress, found), MethodRun(method=method))
 
 
-def _published(problem: Problem, settings: Settings, progress: Progress) -> Outcome:
-    job = Job(problem, settings.method, settings.start_from, settings.ants)
+def _published(problem: PlacementProblem, settings: Settings, progress: Progress) -> MethodOutcome:
+    job = PublishedMethod(problem, settings.method, settings.start_from, settings.ants)
     if job.method == "ant_colony" and job.ants * problem.empty.size > MAX_COLONY_CELLS:
         raise TooLargeError(
             f"A colony of {job.ants:,} ants takes at most "
@@ -78,19 +85,20 @@ def _published(problem: Problem, settings: Settings, progress: Progress) -> Outc
         runs = [run_once(job, np.random.default_rng(settings.seed).spawn(1)[0], progress)]
     else:
         runs = repeat(run_once, job, runs=settings.runs, seed=settings.seed, progress=progress)
-    ranks = problem.judge(np.stack([run.plan for run in runs]))
+    ranks = problem.evaluate(np.stack([run.plan for run in runs]))
     best = runs[ranked(ranks)[0]]
     outside = np.count_nonzero(ranks[:, 0])
     note = f"{outside} of the runs ended out of limits" if outside else ""
     row = MethodRun(method=job.method, spread=spread(ranks[:, 1].tolist(), decimals=2), note=note)
-    return Outcome(best.plan, row, curve=best.curve)
+    return MethodOutcome(best.plan, row, curve=best.curve)
 
 
 def compared(
-    problem: Problem, settings: Settings, own: Outcome, progress: Progress
+    problem: PlacementProblem, settings: Settings, own: MethodOutcome, progress: Progress
 ) -> list[MethodRun]:
     """A row for every method. One for which the problem is too large says so."""
-    rows, runs = [], max(settings.runs, COMPARED_RUNS)
+    rows = []
+    runs = max(settings.runs, COMPARED_RUNS)
     for done, method in enumerate(METHODS):
         stage = progress.part(done / len(METHODS), (done + 1) / len(METHODS))
         if method == settings.method and (own.row.spread is None or runs == settings.runs):

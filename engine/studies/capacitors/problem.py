@@ -1,6 +1,6 @@
 """The placement problem that every method solves, and the judging of plans by power flow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,24 +9,26 @@ from scipy import sparse
 from engine.core.arrays import Floats, Ints
 from engine.errors import InputError, NoSolutionError, TooLargeError
 from engine.execution.threads import run_batch
-from engine.network.edits import ScaleLoad
 from engine.network.model import Network
 from engine.network.names import find_buses
 from engine.network.topology import topology
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
-from engine.studies.capacitors.equipment import Equipment, Plans
-from engine.studies.capacitors.limits import Limits
+from engine.security.limits import TOLERANCE, OperatingLimits
+from engine.security.load_levels import at_level
+from engine.studies.capacitors.equipment import BankPlans, Equipment
 from engine.studies.capacitors.settings import Level, Settings
+from engine.studies.framework.studied import studied
 
 BLOCK_BUS_FLOWS = 60_000
 MAX_BUS_LEVELS = 250_000
+VIOLATION_STEP = 1e-6
 STANDARD_KVAR = (1, 2.5, 5, 10, 25, 50, 100, 150, 200, 300, 600, 1200, 2400, 4800, 10_000, 25_000)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PlacementProblem:
     """Plans are ranked by (violation, yearly cost). One with no power flow ranks last."""
 
     network: Network
@@ -36,13 +38,15 @@ class Problem:
     heaviest: int
     sites: Ints  # bus rows
     equipment: Equipment
-    limits: Limits
+    limits: OperatingLimits
     rows: int  # of a plan
     admittance: bool
     enforce: bool
 
     @classmethod
-    def of(cls, network: Network, settings: Settings) -> "Problem":
+    def of(cls, network: Network, settings: Settings) -> "PlacementProblem":
+        """Check the settings, and solve each level without banks."""
+        network = studied(network, settings)
         levels = settings.load_levels()
         if len(levels) * len(network.buses) > MAX_BUS_LEVELS:
             raise TooLargeError(
@@ -61,26 +65,30 @@ class Problem:
             heaviest,
             _sites(network, settings),
             _equipment(network, settings),
-            Limits.of(network, settings.vm_min_pu, settings.vm_max_pu),
+            OperatingLimits(network, unit_mw=False),  # Banks cannot supply missing MW.
             rows=len(levels) if settings.switched else 1,
             admittance=settings.bank_model == "admittance",
             enforce=settings.voltage_limits == "enforce",
         )
 
     @property
-    def empty(self) -> Plans:
+    def empty(self) -> BankPlans:
+        """The plan with no banks."""
         return np.zeros((self.rows, len(self.sites)), dtype=np.int16)
 
     @property
-    def bare(self) -> list[Solutions]:
+    def without_banks(self) -> list[Solutions]:
+        """Each level's power flow before the plan."""
         return self.states(self.empty)
 
     @cached_property
     def base_cost(self) -> float:
+        """The yearly cost with no banks."""
         return self.rank(self.empty)[1]
 
     @property
     def bus_flows_a_plan(self) -> int:
+        """The work of evaluating one plan, in power flows times buses."""
         return len(self.levels) * len(self.network.buses)
 
     @property
@@ -90,13 +98,16 @@ class Problem:
 
     @cached_property
     def bus_graph(self) -> sparse.csr_array:
+        """(buses, buses): which are joined by a live branch."""
         branches, live = self.network.branches, topology(self.network).live
-        ends, size = (branches.from_bus[live], branches.to_bus[live]), len(self.network.buses)
+        ends = (branches.from_bus[live], branches.to_bus[live])
+        size = len(self.network.buses)
         graph = sparse.csr_array((np.ones(live.sum()), ends), shape=(size, size))
         return sparse.csr_array(graph + graph.T)
 
     def _cases(self, kvar: Floats) -> Cases:
-        count, size = len(kvar), len(self.network.buses)
+        count = len(kvar)
+        size = len(self.network.buses)
         banks = BusChanges(np.arange(size), np.zeros((count, size), dtype=np.complex128))
         banks.mva.imag[:, self.sites] = kvar / 1000
         return Cases(count, shunt=banks) if self.admittance else Cases(count, injection=banks)
@@ -105,16 +116,27 @@ class Problem:
         """One level, for each row of kvar by site."""
         return solver_for(self.levels[level]).solve(self._cases(kvar))
 
-    def kvar_at(self, level: int, plans: Plans) -> Floats:
+    def kvar_at(self, level: int, plans: BankPlans) -> Floats:
+        """(..., sites): the rated kvar in service at a level."""
         return self.equipment.kvar[plans[..., level % self.rows, :]]
 
-    def states(self, plan: Plans) -> list[Solutions]:
+    def states(self, plan: BankPlans) -> list[Solutions]:
+        """Each level's power flow with the plan."""
         return [self.solve(k, self.kvar_at(k, plan[None])) for k in range(len(self.levels))]
 
     def loss_cost(self, level: int, states: Solutions) -> Floats:
+        """By case: the yearly cost of a level's losses."""
         return np.asarray(1000 * self.loss_prices[level] * states.loss_mw)
 
-    def judge_levels(self, plans: Plans) -> Floats:
+    def excess(self, states: Solutions) -> Floats:
+        """(cases, limits), positive where a limit is broken."""
+        return self.limits.excess(states) - TOLERANCE
+
+    def violation(self, states: Solutions) -> Floats:
+        """By case: the summed excess in whole steps, so that rounding never ranks two plans."""
+        return np.asarray(np.ceil(self.excess(states).clip(min=0).sum(axis=1) / VIOLATION_STEP))
+
+    def evaluate_levels(self, plans: BankPlans) -> Floats:
         """(levels, plans, 2): the violation and the cost of losses. One row serves every level."""
         ranks = np.zeros((len(self.levels), len(plans), 2))
         # On a tree, what both the sweep and Newton fail on has no solution worth the slow method.
@@ -124,46 +146,43 @@ class Problem:
                 cases = self._cases(self.equipment.kvar.take(plans[:, level]))
             states = solver_for(network).solve(cases, retry=retry)
             if self.enforce:
-                ranks[level, :, 0] = self.limits.violation(states)
+                ranks[level, :, 0] = self.violation(states)
             ranks[level, :, 1] = self.loss_cost(level, states)
             ranks[level, ~states.solved] = np.inf
         return ranks
 
-    def judge(self, plans: Plans) -> Floats:
+    def evaluate(self, plans: BankPlans) -> Floats:
         """(violation, cost) for each plan."""
         blocks = [plans[k : k + self.block] for k in range(0, len(plans), self.block)]
-        return np.vstack([np.zeros((0, 2)), *run_batch(_judge_block, self, blocks)])
+        return np.vstack([np.zeros((0, 2)), *run_batch(_evaluate_block, self, blocks)])
 
-    def rank(self, plan: Plans) -> tuple[float, float]:
-        violation, cost = self.judge(plan[None])[0]
+    def rank(self, plan: BankPlans) -> tuple[float, float]:
+        """One plan's violation and cost."""
+        violation, cost = self.evaluate(plan[None])[0]
         return float(violation), float(cost)
 
-    def best_of(self, plans: Plans) -> Plans:
+    def best_of(self, plans: BankPlans) -> BankPlans:
         """The first, unless another is better by more than the power flow's rounding."""
-        ranks = self.judge(plans)
+        ranks = self.evaluate(plans)
         ranks[0, 1] *= 1 - 1e-10
-        best: Plans = plans[ranked(ranks)[0]]
+        best: BankPlans = plans[ranked(ranks)[0]]
         return best
 
 
 def ranked(ranks: Floats) -> Ints:
+    """The order of rows of (violation, cost), the best first."""
     return np.lexsort((ranks[:, 1], ranks[:, 0]))
 
 
-def _judge_block(problem: Problem, plans: Plans) -> Floats:
-    ranks: Floats = problem.judge_levels(plans).sum(axis=0)
+def _evaluate_block(problem: PlacementProblem, plans: BankPlans) -> Floats:
+    ranks: Floats = problem.evaluate_levels(plans).sum(axis=0)
     ranks[:, 1] += problem.equipment.cost(plans)
     ranks[~problem.equipment.allows(plans)] = np.inf
     return ranks
 
 
-def _scaled(network: Network, factor: float, generation_factor: float) -> Network:
-    units = replace(network.units, p_mw=network.units.p_mw * generation_factor)
-    return replace(ScaleLoad(factor=factor).applied(network), units=units)
-
-
 def _solvable(network: Network, level: Level) -> Network:
-    scaled = network.derived(_scaled, level.factor, level.generation_factor)
+    scaled = at_level(network, level.factor, level.generation_factor)
     try:
         solver_for(scaled).base  # noqa: B018
     except NoSolutionError:
@@ -177,11 +196,13 @@ def _solvable(network: Network, level: Level) -> Network:
 
 def has_generation(network: Network) -> bool:
     """Whether any power is made away from the sources."""
-    units, layout = network.units, topology(network)
+    units = network.units
+    layout = topology(network)
     return bool((layout.running & ~layout.is_reference[units.bus] & (units.p_mw != 0)).any())
 
 
 def can_take_banks(network: Network) -> Ints:
+    """The rows of the energised buses, less sources and star points."""
     layout = topology(network)
     return np.flatnonzero(layout.energised & ~layout.is_reference & ~network.buses.is_internal)
 

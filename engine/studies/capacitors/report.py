@@ -4,30 +4,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Ints
 from engine.core.wording import counted, figure, listed
 from engine.errors import InputError, NoSolutionError
-from engine.network.names import branch_names, bus_label, find_bus
+from engine.network.model import Network
+from engine.network.names import bus_label, find_bus
 from engine.network.topology import topology
 from engine.powerflow.solutions import Solutions
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
-from engine.studies.capacitors.result import Bank, LevelState, Profile, Result, Violation
+from engine.security.limits import TOLERANCE
+from engine.security.violations import violation_of
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
+from engine.studies.capacitors.result import Bank, LevelState, LimitChange, Profile, Result
 
 MAX_VIOLATIONS = 200  # listed for each level
 
 
-def report(problem: Problem, plan: Plans) -> Result:
+def report(problem: PlacementProblem, plan: BankPlans) -> Result:
     """The plan's costs, voltages and violations, with no claim that it is the best."""
-    before, after = problem.bare, problem.states(plan)
+    before = problem.without_banks
+    after = problem.states(plan)
     for name, state in zip(problem.names, after, strict=True):
         if not state.solved.all():
             raise NoSolutionError(f'With these banks, level "{name}" has no power-flow solution.')
     pairs = list(enumerate(zip(before, after, strict=True)))
     loss_cost = sum(float(problem.loss_cost(k, state)[0]) for k, state in enumerate(after))
     equipment_cost = float(problem.equipment.cost(plan))
-    passed = np.any([problem.limits.excess(state)[0] > 0 for state in after], axis=0)
-    voltage_limits = 2 * int(problem.limits.watched.sum())
+    passed = np.any([problem.excess(state)[0] > 0 for state in after], axis=0)
+    is_voltage = problem.limits.is_voltage
     result = Result(
         summary="",
         trust="best found",
@@ -36,8 +40,8 @@ def report(problem: Problem, plan: Plans) -> Result:
         saving=problem.base_cost - loss_cost - equipment_cost,
         loss_cost=loss_cost,
         equipment_cost=equipment_cost,
-        within_voltage_limits=not passed[:voltage_limits].any(),
-        within_ratings=not passed[voltage_limits:].any(),
+        within_voltage_limits=not passed[is_voltage].any(),
+        within_ratings=not passed[~is_voltage].any(),
         banks=_banks(problem, plan),
         by_level=[_level(problem, plan, k, *pair) for k, pair in pairs],
         violations=[row for k, pair in pairs for row in _violations(problem, k, *pair)],
@@ -46,10 +50,16 @@ def report(problem: Problem, plan: Plans) -> Result:
     return result.model_copy(update={"summary": _summary(result), "warnings": _cut_short(result)})
 
 
-def _banks(problem: Problem, plan: Plans) -> list[Bank]:
+def shown_buses(network: Network) -> Ints:
+    """The rows of the buses whose voltages a result lists."""
+    return np.flatnonzero(topology(network).energised & ~network.buses.is_internal)
+
+
+def _banks(problem: PlacementProblem, plan: BankPlans) -> list[Bank]:
     equipment, buses = problem.equipment, problem.network.buses
     counts = np.broadcast_to(equipment.count[plan], (len(problem.levels), plan.shape[1]))
-    prices, owned = equipment.site_prices(plan), plan.max(axis=0)
+    prices = equipment.site_prices(plan)
+    owned = plan.max(axis=0)
     banks = [
         Bank(
             bus=buses.number[problem.sites[site]],
@@ -65,14 +75,16 @@ def _banks(problem: Problem, plan: Plans) -> list[Bank]:
     return sorted(banks, key=lambda bank: bank.bus)
 
 
-def site_of(problem: Problem, bus: int) -> int:
+def site_of(problem: PlacementProblem, bus: int) -> int:
+    """The column of a plan that belongs to this bus number."""
     row = find_bus(problem.network, bus)
     if row not in problem.sites:
         raise InputError(f"No bank can go on {bus_label(problem.network, row)}.")
     return int(np.searchsorted(problem.sites, row))
 
 
-def plan_of(problem: Problem, banks: Sequence[Bank]) -> Plans:
+def plan_of(problem: PlacementProblem, banks: Sequence[Bank]) -> BankPlans:
+    """A result's banks as a plan of steps."""
     plan, equipment = problem.empty, problem.equipment
     for bank in banks:
         size = int(np.abs(equipment.bank_kvar - bank.bank_kvar).argmin())
@@ -82,56 +94,53 @@ def plan_of(problem: Problem, banks: Sequence[Bank]) -> Plans:
 
 
 def _level(
-    problem: Problem, plan: Plans, k: int, before: Solutions, after: Solutions
+    problem: PlacementProblem, plan: BankPlans, k: int, before: Solutions, after: Solutions
 ) -> LevelState:
-    limits, supplied = problem.limits, _supplied_mva(problem, after)
+    buses = shown_buses(problem.network)
+    supplied = _supplied_mva(problem, after)
     return LevelState(
         level=problem.names[k],
         kvar=problem.kvar_at(k, plan).sum(),
         base_loss_kw=1000 * before.loss_mw[0],
         loss_kw=1000 * after.loss_mw[0],
-        base_min_vm_pu=before.vm_pu[0, limits.watched].min(),
-        min_vm_pu=after.vm_pu[0, limits.watched].min(),
-        max_vm_pu=after.vm_pu[0, limits.watched].max(),
+        base_min_vm_pu=before.vm_pu[0, buses].min(),
+        min_vm_pu=after.vm_pu[0, buses].min(),
+        max_vm_pu=after.vm_pu[0, buses].max(),
         base_power_factor=abs(np.cos(np.angle(_supplied_mva(problem, before)))),
         power_factor=abs(np.cos(np.angle(supplied))),
         leading=supplied.imag < 0,
-        base_violations=(limits.excess(before) > 0).sum(),
-        violations=(limits.excess(after) > 0).sum(),
+        base_violations=(problem.excess(before) > 0).sum(),
+        violations=(problem.excess(after) > 0).sum(),
     )
 
 
-def _supplied_mva(problem: Problem, state: Solutions) -> complex:
+def _supplied_mva(problem: PlacementProblem, state: Solutions) -> complex:
     at_source = topology(problem.network).is_reference[problem.network.units.bus]
     return complex(state.unit_mva[0, at_source].sum())
 
 
-def _violations(problem: Problem, k: int, before: Solutions, after: Solutions) -> list[Violation]:
+def _violations(
+    problem: PlacementProblem, k: int, before: Solutions, after: Solutions
+) -> list[LimitChange]:
     """The worst first, and those that remain before those that are cured."""
-    limits, network = problem.limits, problem.network
-    old, new = limits.excess(before)[0], limits.excess(after)[0]
-    passed = np.flatnonzero((old > 0) | (new > 0))
-    watched, rows = np.flatnonzero(limits.watched), []
-    for place in passed[np.argsort(-new[passed], kind="stable")][:MAX_VIOLATIONS]:
-        if place < 2 * len(watched):
-            bus, is_low = watched[place % len(watched)], place < len(watched)
-            element = str(network.buses.number[bus])
-            kind = "low voltage" if is_low else "high voltage"
-            limit = (limits.vm_min_pu if is_low else limits.vm_max_pu)[bus]
-            values = before.vm_pu[0, bus], after.vm_pu[0, bus]
-        else:
-            branch = limits.rated[place - 2 * len(watched)]
-            element, kind, limit = branch_names(network)[branch], "overload", 1.0
-            values = before.loading[0, branch], after.loading[0, branch]
+    limits = problem.limits
+    bounds = limits.bounds()
+    old = limits.excess(before)[0]
+    new = limits.excess(after)[0]
+    passed = np.flatnonzero(np.maximum(old, new) > TOLERANCE)
+    rows = []
+    for limit in passed[np.argsort(-new[passed], kind="stable")][:MAX_VIOLATIONS]:
+        was, now = (violation_of(limits, limit, one[limit], bounds[limit]) for one in (old, new))
+        key = "vm_pu" if limits.is_voltage[limit] else "loading"
         rows.append(
-            Violation(
-                element=element,
+            LimitChange(
+                element=now.element.removeprefix("bus "),
                 level=problem.names[k],
-                kind=kind,
-                limit=limit,
-                before=values[0],
-                after=values[1],
-                remains=new[place] > 0,
+                kind=now.kind,
+                limit=bounds[limit] if limits.is_voltage[limit] else 1.0,
+                before=getattr(was, key),
+                after=getattr(now, key),
+                remains=new[limit] > TOLERANCE,
             )
         )
     return rows
@@ -143,8 +152,10 @@ def _cut_short(result: Result) -> list[str]:
     return [note] if most > MAX_VIOLATIONS else []
 
 
-def _profiles(problem: Problem, before: list[Solutions], after: list[Solutions]) -> list[Profile]:
-    watched = problem.limits.watched
+def _profiles(
+    problem: PlacementProblem, before: list[Solutions], after: list[Solutions]
+) -> list[Profile]:
+    watched = shown_buses(problem.network)
 
     def by_bus(states: list[Solutions]) -> Floats:
         return np.array([state.vm_pu[0, watched] for state in states]).T
@@ -155,6 +166,7 @@ def _profiles(problem: Problem, before: list[Solutions], after: list[Solutions])
 
 
 def money(amount: float) -> str:
+    """`$12,182` or `$0.35`."""
     return f"${amount:,.0f}" if amount >= 100 else f"${amount:.2f}"
 
 

@@ -38,7 +38,7 @@ class LevelState(Record):
     violations: Annotated[int, about("Out of limits after")]
 
 
-class Violation(Record):
+class LimitChange(Record):
     """A limit that is passed at a level, before or after. A branch's values are loadings."""
 
     element: Annotated[str, about("Bus or branch")]
@@ -51,6 +51,8 @@ class Violation(Record):
 
 
 class Saving(Record):
+    """A point on the curve of saving against banks."""
+
     banks: Annotated[int, about("Banks")]
     kvar: Annotated[float, about("Installed", unit="kvar")]
     saving: Annotated[float, about("Saving", unit=MONEY)]
@@ -58,6 +60,8 @@ class Saving(Record):
 
 
 class MethodRun(Record):
+    """What one method found, and how quickly."""
+
     method: Annotated[str, about("Method")]
     cost: Annotated[float | None, about("Cost", unit=MONEY)] = None
     seconds: Annotated[float | None, about("Time a run", unit="s")] = None
@@ -74,6 +78,8 @@ class Profile(Record):
 
 
 class Result(StudyResult):
+    """The plan, its costs, and the limits before and after it."""
+
     study: str = "capacitors"
     base_cost: Annotated[float, about("Cost without banks", unit=MONEY)]
     cost: Annotated[float, about("Cost with the plan", unit=MONEY)]
@@ -85,7 +91,7 @@ class Result(StudyResult):
     within_ratings: Annotated[bool, about("Within ratings")]
     banks: Annotated[list[Bank], about("Banks")]
     by_level: Annotated[list[LevelState], about("By level")]
-    violations: Annotated[list[Violation], about("Out of limits")]
+    violations: Annotated[list[LimitChange], about("Out of limits")]
     savings: Annotated[list[Saving], about("Saving by number of banks")] = []
     methods: Annotated[list[MethodRun], about("Methods")] = []
     voltages: Annotated[list[Profile], about("Voltages")]

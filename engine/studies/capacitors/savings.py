@@ -4,8 +4,8 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import Progress
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem, ranked
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem, ranked
 from engine.studies.capacitors.result import Saving
 from engine.studies.capacitors.solvers.polish import SCAN_BUS_FLOWS, changed
 
@@ -13,7 +13,7 @@ MAX_POINTS = 20
 BEYOND = 3
 
 
-def savings_curve(problem: Problem, plan: Plans, progress: Progress) -> list[Saving]:
+def savings_curve(problem: PlacementProblem, plan: BankPlans, progress: Progress) -> list[Saving]:
     """Going down, the banks that are missed least go first. Going up, the best one is added."""
     total = _bank_count(problem, plan)
     stride = -(-total // MAX_POINTS)
@@ -24,7 +24,8 @@ def savings_curve(problem: Problem, plan: Plans, progress: Progress) -> list[Sav
     for _ in range(BEYOND):
         plans += _one_more(problem, plans[-1])
     stacked = np.stack(plans)
-    costs, violations = problem.judge(stacked)[:, 1], _violations(problem, stacked)
+    costs = problem.evaluate(stacked)[:, 1]
+    violations = _violations(problem, stacked)
     return [
         Saving(
             banks=_bank_count(problem, one),
@@ -37,33 +38,33 @@ def savings_curve(problem: Problem, plan: Plans, progress: Progress) -> list[Sav
     ]
 
 
-def _bank_count(problem: Problem, plan: Plans) -> int:
+def _bank_count(problem: PlacementProblem, plan: BankPlans) -> int:
     return int(problem.equipment.count[plan.max(axis=0)].sum())
 
 
-def _violations(problem: Problem, plans: Plans) -> Floats:
+def _violations(problem: PlacementProblem, plans: BankPlans) -> Floats:
     states = (problem.solve(k, problem.kvar_at(k, plans)) for k in range(len(problem.levels)))
-    return np.asarray(np.sum([problem.limits.violation(state) for state in states], axis=0))
+    return np.asarray(np.sum([problem.violation(state) for state in states], axis=0))
 
 
-def _spaced(problem: Problem, sites: Ints, least: int = 16) -> Ints:
+def _spaced(problem: PlacementProblem, sites: Ints, least: int = 16) -> Ints:
     """As many of the sites as can be tried at once."""
     room = max(int(SCAN_BUS_FLOWS / problem.bus_flows_a_plan / 2), least)
     return sites[:: max(-(-len(sites) // room), 1)]
 
 
-def _fewer(problem: Problem, plan: Plans, count: int) -> Plans:
+def _fewer(problem: PlacementProblem, plan: BankPlans, count: int) -> BankPlans:
     sites = _spaced(problem, np.flatnonzero(plan.any(axis=0)), least=4 * count)
     is_last = plan.T[sites] == plan.T[sites].max(axis=1, keepdims=True)
     trials = changed(problem, plan, sites, -1 * is_last, 0)
-    gone = ranked(problem.judge(trials))[:count]
+    gone = ranked(problem.evaluate(trials))[:count]
     smaller = plan.copy()
     smaller[:, sites[gone]] = trials[gone, :, sites[gone]].T
     return smaller
 
 
-def _one_more(problem: Problem, plan: Plans) -> list[Plans]:
+def _one_more(problem: PlacementProblem, plan: BankPlans) -> list[BankPlans]:
     has_room = problem.equipment.count[plan.max(axis=0)] < problem.equipment.most
     trials = changed(problem, plan, _spaced(problem, np.flatnonzero(has_room)), 1, 0)
-    ranks = problem.judge(trials)
+    ranks = problem.evaluate(trials)
     return [trials[k] for k in ranked(ranks)[:1] if np.isfinite(ranks[k, 1])]

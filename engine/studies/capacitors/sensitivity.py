@@ -25,7 +25,8 @@ from engine.powerflow.model.bus_branch import bus_branch_model
 def _series_model(network: Network) -> tuple[Ints, sparse.csr_array, Any]:
     """The nodes that are not grounded, their rows of the series admittances, and the factors."""
     branches = replace(network.branches, b_pu=0.0, from_shunt_pu=0j, to_shunt_pu=0j)  # type: ignore[arg-type]
-    node, layout = bus_branch_model(network).node, topology(network)
+    node = bus_branch_model(network).node
+    layout = topology(network)
     free = np.setdiff1d(node[layout.energised], node[layout.is_reference])
     rows = bus_admittance(replace(network, branches=branches, shunts=Shunts.empty()), node)[free]
     return free, rows, splu(sparse.csc_array(rows[:, free])) if len(free) else None
@@ -33,7 +34,8 @@ def _series_model(network: Network) -> tuple[Ints, sparse.csr_array, Any]:
 
 def loss_sensitivity(network: Network, voltage_pu: Complexes) -> Floats:
     """(cases, buses): kW more loss for each kvar injected. Negative where a capacitor helps."""
-    grid, (free, rows, factors) = bus_branch_model(network), network.derived(_series_model)
+    grid = bus_branch_model(network)
+    (free, rows, factors) = network.derived(_series_model)
     voltage = voltage_pu[:, grid.first_bus].T
     by_node = np.zeros(voltage.shape)
     if len(free):

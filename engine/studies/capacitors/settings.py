@@ -27,6 +27,8 @@ MAX_LEVELS, MAX_SIZES = 48, 30
 
 
 class Level(StudySettings):
+    """A load level, with its share of the year."""
+
     name: Annotated[str, about("Level", coerce_numbers_to_str=True)] = ""
     factor: Annotated[float, about("Load factor", "Scales every load.", ge=0, le=1e6)]
     hours: Annotated[float, about("Hours a year", ge=0, le=1e6)]
@@ -37,6 +39,8 @@ class Level(StudySettings):
 
 
 class Size(StudySettings):
+    """A bank that can be bought."""
+
     kvar: Annotated[float, about("Size", unit="kvar", ge=0.01, le=1e7)]
     price: Annotated[float, about("Price of one bank", unit="$/yr", ge=0, le=1e12)]
 
@@ -53,6 +57,8 @@ def _price(label: str, help_text: str, unit: str = "$/yr") -> Any:
 
 
 class Settings(LimitSettings):
+    """The load levels, the prices, the limits and the method."""
+
     levels: Annotated[
         tuple[Level, ...] | InputFile,
         about(
@@ -140,6 +146,7 @@ class Settings(LimitSettings):
         ]
 
     def sizes(self) -> Sequence[Size]:
+        """The catalogue, read from its file if need be."""
         catalogue = self.catalogue
         return _read_sizes(catalogue) if isinstance(catalogue, InputFile) else catalogue
 

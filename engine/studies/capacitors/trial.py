@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.network.model import Network
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.report import plan_of, report, site_of
 from engine.studies.capacitors.result import Bank, Result
 from engine.studies.capacitors.settings import Settings
 from engine.studies.capacitors.solvers.polish import changed
 
 
-def _anywhere(network: Network, settings: Settings) -> Problem:
-    return Problem.of(network, settings.model_copy(update={"candidates": "all"}))
+def _anywhere(network: Network, settings: Settings) -> PlacementProblem:
+    anywhere = settings.model_copy(update={"candidates": "all"})
+    return PlacementProblem.of(network, anywhere)
 
 
 def try_banks(network: Network, settings: Settings, banks: Sequence[Bank]) -> Result:

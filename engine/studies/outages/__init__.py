@@ -1,67 +1,46 @@
 """Outage scheduling: the start hours that keep the grid secure, with the most margin."""
 
-from engine.core.progress import Progress
-from engine.network.model import Network
-from engine.studies.framework.result import study
-from engine.studies.outages import report
-from engine.studies.outages.evaluation.scenarios import Plan
-from engine.studies.outages.evaluation.scores import score_of
-from engine.studies.outages.inputs.feasibility import lawful_starts
-from engine.studies.outages.methods import Fields, breed, search_and_prove, what_to_defer
-from engine.studies.outages.problem import Deadline, problem_of
-from engine.studies.outages.reasons import conflicting, conflicts_of, why_moved
-from engine.studies.outages.result import Result
-from engine.studies.outages.settings import Settings
-from engine.studies.outages.solvers.genetic import check_genetic
-from engine.studies.outages.solvers.search import Search
+from engine.studies.outages.evaluation.scores import percent, score_of, seconds_to_score
+from engine.studies.outages.evaluation.snapshot import snapshot
+from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
+from engine.studies.outages.inputs.feasibility import feasible_starts
+from engine.studies.outages.inputs.levels import equipment_of
+from engine.studies.outages.inputs.request_lists import (
+    clock,
+    free_id,
+    is_request_list,
+    read_requests,
+    without,
+)
+from engine.studies.outages.problem import ScheduleProblem, build_problem
+from engine.studies.outages.report import planned_work
+from engine.studies.outages.result import Hour, Result, Score
+from engine.studies.outages.settings import Objective, Request, Settings
+from engine.studies.outages.study import run
 
-__all__ = ["Result", "Settings", "run"]
-
-
-@study
-def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    problem = problem_of(network, settings)
-    problem.check_size()
-    if settings.method == "genetic":
-        check_genetic(problem)
-    first = lawful_starts(problem)
-
-    problem.hourly(problem.jobs.requested, progress.part(0, 0.1))
-    requested = score_of(problem, problem.jobs.requested)
-    deadline = Deadline(settings.search_seconds)
-
-    def announce(plan: Plan) -> None:
-        so_far = report.result_of(problem, requested, plan)
-        progress(0.1 + 0.6 * deadline.used, "Searching for a better plan", so_far)
-
-    search = Search(problem, problem.plan(first, progress.part(0.1, 0.1)), announce)
-    announce(search.best)
-    if settings.method == "genetic":
-        claims = breed(search, progress.part(0.1, 0.7))
-    else:
-        claims = search_and_prove(search, deadline, progress.part(0.1, 0.7))
-    deferrals = what_to_defer(search, deadline, progress.part(0.7, 0.8))
-    if settings.method == "best":
-        search.trace_trade_off(deadline, progress.part(0.8, 0.9))
-
-    fields = claims | (deferrals if search.best.insecure else {})
-    fields |= _explanations(search, progress.part(0.9, 1))
-    return report.result_of(problem, requested, search.best, **fields)
-
-
-def _explanations(search: Search, progress: Progress) -> Fields:
-    problem, plan, reasons = search.problem, search.best, []
-    for job in range(len(problem.jobs)):
-        progress(0.7 * job / len(problem.jobs), "Finding why each request moved")
-        reasons.append(why_moved(problem, plan, job))
-    conflicts, is_whole = conflicts_of(problem, search.estimates.pairs, progress.part(0.7, 1))
-    return {
-        "reasons": reasons,
-        "conflicts": conflicts,
-        "every_pair_tried": is_whole,
-        "conflicting": conflicting(problem, plan),
-        "branches": report.branch_margins(problem, plan),
-        "trade_off": report.trade_off(problem, search.plans, plan),
-        "existing_violations": report.existing_violations(problem),
-        "dropped_contingencies": report.dropped_contingencies(problem),
-    }
+__all__ = [
+    "Hour",
+    "Objective",
+    "Request",
+    "Result",
+    "ScheduleProblem",
+    "Score",
+    "Settings",
+    "build_problem",
+    "clock",
+    "equipment_of",
+    "feasible_starts",
+    "free_id",
+    "is_request_list",
+    "percent",
+    "plan_calendar",
+    "plan_csv",
+    "plan_workbook",
+    "planned_work",
+    "read_requests",
+    "run",
+    "score_of",
+    "seconds_to_score",
+    "snapshot",
+    "without",
+]

@@ -18,11 +18,13 @@ def _sheet(plan: Sequence[PlannedWork]) -> Sheet:
 
 
 def plan_csv(plan: Sequence[PlannedWork]) -> bytes:
+    """The plan as CSV."""
     sheet = _sheet(plan)
     return csv_bytes(sheet.header, sheet.rows)
 
 
 def plan_workbook(plan: Sequence[PlannedWork]) -> bytes:
+    """The plan as an Excel workbook."""
     return workbook_bytes([_sheet(plan)])
 
 

@@ -10,11 +10,11 @@ from engine.optimisation.metaheuristics.repeats import spread
 from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP
 from engine.studies.outages.evaluation.scores import schedule_of, score_of
 from engine.studies.outages.evaluation.tabulation import tabulate
-from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.problem import Deadline, ScheduleProblem
 from engine.studies.outages.result import GeneticRun
 from engine.studies.outages.solvers.genetic import genetic_runs
-from engine.studies.outages.solvers.proof import Proof, Prover
-from engine.studies.outages.solvers.search import Search
+from engine.studies.outages.solvers.proof import ScheduleProof, ScheduleProver
+from engine.studies.outages.solvers.search import ScheduleSearch
 
 Fields = dict[str, Any]  # of the result
 
@@ -22,7 +22,8 @@ SURVEY_SHARE = 0.4  # of the search's time
 SEARCH_SHARE = 0.65  # of what is then left; the rest goes to deferrals and the trade-off
 
 
-def search_and_prove(search: Search, deadline: Deadline, progress: Progress) -> Fields:
+def search_and_prove(search: ScheduleSearch, deadline: Deadline, progress: Progress) -> Fields:
+    """Anneal on the table of scenarios, then prove the plan by MILP where the table is whole."""
     problem, settings = search.problem, search.problem.settings
     choices = tabulate(problem, progress.part(0, 0.3))
     if choices is None:
@@ -36,18 +37,20 @@ def search_and_prove(search: Search, deadline: Deadline, progress: Progress) -> 
     if choices is None or not settings.proof_seconds:
         return _claims(problem, search, _evident(search), choices is not None)
     progress(0.8, "Proving the plan the best")
-    proof = Prover(problem, choices, search.best, search.improved).prove()
+    proof = ScheduleProver(problem, choices, search.best, search.improved).prove()
     return _claims(problem, search, proof, is_tabulated=True)
 
 
-def _evident(search: Search) -> Proof:
+def _evident(search: ScheduleSearch) -> ScheduleProof:
     """What needs no table: no plan has fewer insecure hours than none, or less shift."""
     is_secure = search.best.insecure == 0
     is_best = is_secure and search.problem.settings.objective == "least_shift"
-    return Proof(is_secure, is_best, is_best and search.best.shift == 0)
+    return ScheduleProof(is_secure, is_best, is_best and search.best.shift == 0)
 
 
-def _claims(problem: Problem, search: Search, proof: Proof, is_tabulated: bool) -> Fields:
+def _claims(
+    problem: ScheduleProblem, search: ScheduleSearch, proof: ScheduleProof, is_tabulated: bool
+) -> Fields:
     bound = proof.margin_bound
     if bound is not None and problem.settings.objective == "mean_margin":
         bound = (bound + 0.5 * problem.jobs.hours) * MEAN_STEP / problem.jobs.hours
@@ -64,7 +67,11 @@ def _claims(problem: Problem, search: Search, proof: Proof, is_tabulated: bool) 
 
 
 def _proof_text(
-    problem: Problem, proof: Proof, is_tabulated: bool, bound: float | None, mean: float | None
+    problem: ScheduleProblem,
+    proof: ScheduleProof,
+    is_tabulated: bool,
+    bound: float | None,
+    mean: float | None,
 ) -> str:
     objective = problem.settings.objective
     margin = {
@@ -94,7 +101,7 @@ def _proof_text(
     return f"{proved}A whole proof needs more than proof_seconds, or is too large.{gap}"
 
 
-def breed(search: Search, progress: Progress) -> Fields:
+def run_genetic(search: ScheduleSearch, progress: Progress) -> Fields:
     """The plan is the fittest of a run, and of several runs the one that ranks best."""
     problem, objective = search.problem, search.problem.settings.objective
     first = search.best.starts
@@ -105,7 +112,8 @@ def breed(search: Search, progress: Progress) -> Fields:
     )
     plans = [problem.plan(run.starts) for run in runs]
     chosen = min(range(len(runs)), key=lambda index: plans[index].rank(objective))
-    search.best, search.plans = plans[chosen], [*search.plans, *plans]
+    search.best = plans[chosen]
+    search.plans = [*search.plans, *plans]
     scores = [score_of(problem, plan.starts) for plan in plans]
     margins = [getattr(score, objective) for score in scores]
     return {
@@ -121,7 +129,8 @@ def breed(search: Search, progress: Progress) -> Fields:
     }
 
 
-def what_to_defer(search: Search, deadline: Deadline, progress: Progress) -> Fields:
+def what_to_defer(search: ScheduleSearch, deadline: Deadline, progress: Progress) -> Fields:
+    """With no secure plan: the requests to defer, and a secure schedule of the rest."""
     problem, best = search.problem, search.best
     if not best.insecure:
         return {}

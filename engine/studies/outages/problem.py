@@ -10,12 +10,12 @@ from engine.core.arrays import Bools, Ints
 from engine.core.progress import SILENT, Progress
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
-from engine.studies.outages.evaluation.limits import Outcomes
-from engine.studies.outages.evaluation.scenarios import Plan, Scenarios, steps_of
+from engine.studies.outages.evaluation.outcomes import Outcomes
+from engine.studies.outages.evaluation.scenarios import Scenarios, ScoredSchedule, steps_of
 from engine.studies.outages.evaluation.states import StateSolver
-from engine.studies.outages.inputs.levels import Level, level_warnings, levels_of
+from engine.studies.outages.inputs.levels import LevelCase, level_warnings, levels_of
 from engine.studies.outages.inputs.request_lists import RequestList, read_requests
-from engine.studies.outages.inputs.rules import Jobs, jobs_of, timing_warnings
+from engine.studies.outages.inputs.rules import OutageRequests, jobs_of, timing_warnings
 from engine.studies.outages.inputs.timeline import Timeline, timeline_of, window_of
 from engine.studies.outages.settings import Settings
 
@@ -26,11 +26,14 @@ PIECE_SCENARIOS = 500
 
 @dataclass
 class Deadline:
+    """A time allowed, counted from when it was made."""
+
     seconds: float
     started: float = field(default_factory=time.monotonic)
 
     @property
     def left(self) -> float:
+        """The seconds that remain."""
         return max(self.seconds - (time.monotonic() - self.started), 0.0)
 
     @property
@@ -40,39 +43,46 @@ class Deadline:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ScheduleProblem:
     """Making one solves no power flow."""
 
     network: Network
     settings: Settings
     given: RequestList
     timeline: Timeline
-    jobs: Jobs
+    jobs: OutageRequests
 
     @cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[LevelCase]:
+        """The case of each distinct load level."""
         return levels_of(self.network, self.timeline.loads, self.given, self.settings)
 
     @cached_property
     def scenarios(self) -> Scenarios:
+        """The table of scenarios, filled on demand."""
         solver = StateSolver(self.levels, self.settings.skip_existing_overloads)
         return Scenarios(solver, len(self.jobs))
 
     @property
     def warnings(self) -> list[str]:
+        """What the inputs give cause to say."""
         timing = timing_warnings(self.given.requests, self.jobs, self.timeline.window)
         levels = level_warnings(self.network, self.levels, self.jobs.ids)
         return [*self.given.warnings, *timing, *levels]
 
     def hourly(self, starts: Ints, progress: Progress = SILENT) -> Outcomes:
+        """The outcome of each hour of a plan."""
         return self.scenarios.outcomes(self.timeline.level, self.jobs.out(starts), progress)
 
     def outcome(self, level: int, out: Bools) -> Outcomes:
+        """The outcome of one scenario."""
         return self.scenarios.outcomes(np.array([level]), out[None]).reshape(())
 
-    def plan(self, starts: Ints, progress: Progress = SILENT) -> Plan:
+    def plan(self, starts: Ints, progress: Progress = SILENT) -> ScoredSchedule:
         """The plan's score by AC power flow."""
-        return Plan.of(starts, steps_of(self.hourly(starts, progress)), self.jobs.shift(starts))
+        return ScoredSchedule.of(
+            starts, steps_of(self.hourly(starts, progress)), self.jobs.shift(starts)
+        )
 
     def seconds_for(self, level: Ints, out: Bools) -> float:
         """About how long the unsolved ones among these scenarios take."""
@@ -81,7 +91,8 @@ class Problem:
 
     def solve_within(self, level: Ints, out: Bools, seconds: float, progress: Progress) -> bool:
         """Solve all of these, unless that proves too slow: a case that diverges costs far more."""
-        keys, deadline = self.scenarios.keys_of(level, out), Deadline(seconds)
+        keys = self.scenarios.keys_of(level, out)
+        deadline = Deadline(seconds)
         first = np.unique(keys, return_index=True)[1]  # Keys are random, and so is this order.
         levels = np.broadcast_to(level, keys.shape).ravel()[first]
         outs = np.broadcast_to(out, (*keys.shape, len(self.jobs)))[
@@ -96,6 +107,7 @@ class Problem:
         return True
 
     def check_size(self) -> None:
+        """Refuse a study in which one plan would take too long to score."""
         seconds = self.seconds_for(self.timeline.level, self.jobs.out(self.jobs.requested))
         if seconds > MAX_PLAN_SECONDS:
             raise TooLargeError(
@@ -105,7 +117,8 @@ class Problem:
             )
 
 
-def problem_of(network: Network, settings: Settings) -> Problem:
+def build_problem(network: Network, settings: Settings) -> ScheduleProblem:
+    """Read and check the inputs."""
     given = read_requests(settings)
     if not given.requests:
         raise InputError("There are no outage requests. Add one, or give a list.", "requests")
@@ -116,4 +129,6 @@ def problem_of(network: Network, settings: Settings) -> Problem:
             f"{MAX_STARTS:,} possible starts. Split the window.",
             "window_hours",
         )
-    return Problem(network, settings, given, timeline_of(settings, window), jobs_of(given, window))
+    return ScheduleProblem(
+        network, settings, given, timeline_of(settings, window), jobs_of(given, window)
+    )

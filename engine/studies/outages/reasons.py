@@ -9,10 +9,10 @@ import numpy as np
 from engine.core.arrays import Bools, Ints
 from engine.core.progress import Progress
 from engine.core.wording import figure, listed
-from engine.studies.outages.evaluation.limits import Outcomes
-from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP, Plan
+from engine.studies.outages.evaluation.outcomes import Outcomes
+from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP, ScoredSchedule
 from engine.studies.outages.evaluation.scores import ids_of, limit_text, margin_of, percent
-from engine.studies.outages.problem import Problem
+from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.result import Conflict
 from engine.studies.outages.solvers.estimates import anchor_levels, culprits
 
@@ -20,7 +20,7 @@ NOTICEABLE_STRESS = 0.01
 ALL_PAIRS_SECONDS = 4.0
 
 
-def why_moved(problem: Problem, plan: Plan, job: int) -> str:
+def why_moved(problem: ScheduleProblem, plan: ScoredSchedule, job: int) -> str:
     """What is wrong with its requested time: among the requests, or else within the plan."""
     jobs = problem.jobs
     if plan.starts[job] == jobs.requested[job]:
@@ -40,9 +40,10 @@ def why_moved(problem: Problem, plan: Plan, job: int) -> str:
     return _cost_in_margin(problem, plan, problem.plan(put_back), job)
 
 
-def _insecure_hour(problem: Problem, starts: Ints, job: int) -> int | None:
+def _insecure_hour(problem: ScheduleProblem, starts: Ints, job: int) -> int | None:
     """The worst hour that the job makes insecure, or makes worse."""
-    hourly, out = problem.hourly(starts), problem.jobs.out(starts)
+    hourly = problem.hourly(starts)
+    out = problem.jobs.out(starts)
     hours = np.flatnonzero(hourly["insecure"] & out[:, job])
     out[:, job] = False
     without = problem.scenarios.outcomes(problem.timeline.level[hours], out[hours])
@@ -51,9 +52,10 @@ def _insecure_hour(problem: Problem, starts: Ints, job: int) -> int | None:
     return int(hours[blamed[np.argmax(relief[blamed])]]) if len(blamed) else None
 
 
-def _trouble(problem: Problem, starts: Ints, hour: int, job: int) -> str:
+def _trouble(problem: ScheduleProblem, starts: Ints, hour: int, job: int) -> str:
     """`on Mon 01 Mar at 18:00, with R2 also out, line 1-3 carries 149% of its rating`."""
-    level, outcome = problem.timeline.level[hour], problem.hourly(starts)[hour]
+    level = problem.timeline.level[hour]
+    outcome = problem.hourly(starts)[hour]
     out = problem.jobs.out(starts)[hour]
     others = _causes(problem, level, out)
     others[job] = False
@@ -62,9 +64,10 @@ def _trouble(problem: Problem, starts: Ints, hour: int, job: int) -> str:
     return f"{when}{company} {limit_text(problem.levels[level], outcome)}"
 
 
-def _causes(problem: Problem, level: int, out: Bools) -> Bools:
+def _causes(problem: ScheduleProblem, level: int, out: Bools) -> Bools:
     """The jobs without which a scenario's worst fault would be gone, or its least margin eased."""
-    fault, worst = ["insecure", "limit", "element"], problem.outcome(level, out)
+    fault = ["insecure", "limit", "element"]
+    worst = problem.outcome(level, out)
 
     def is_alike(outcome: Outcomes) -> bool:
         is_as_tight = outcome["min_margin"] < worst["min_margin"] + NOTICEABLE_STRESS
@@ -73,7 +76,9 @@ def _causes(problem: Problem, level: int, out: Bools) -> Bools:
     return culprits(problem, level, out, is_alike)
 
 
-def _cost_in_margin(problem: Problem, plan: Plan, put_back: Plan, job: int) -> str:
+def _cost_in_margin(
+    problem: ScheduleProblem, plan: ScoredSchedule, put_back: ScoredSchedule, job: int
+) -> str:
     if put_back.insecure > plan.insecure:
         return "Here it leaves fewer hours insecure than at its requested time."
     if problem.settings.objective == "mean_margin" and put_back.total < plan.total:
@@ -82,16 +87,18 @@ def _cost_in_margin(problem: Problem, plan: Plan, put_back: Plan, job: int) -> s
     if put_back.least < plan.least:
         hourly = problem.hourly(put_back.starts)
         hour = int(np.argmin(np.where(hourly["has_work"], hourly["min_margin"], np.inf)))
-        margin, loss = percent(hourly["min_margin"][hour]), plan.least - put_back.least
+        margin = percent(hourly["min_margin"][hour])
+        loss = plan.least - put_back.least
         fall = f"to {margin}" if loss > 10 else f"by {100 * MARGIN_STEP * loss:.2f} points"
         trouble = _trouble(problem, put_back.starts, hour, job)
         return f"At its requested time, the minimum margin would fall {fall}: {trouble}."
     return "It gains nothing here: its requested time would serve as well."
 
 
-def conflicting(problem: Problem, plan: Plan) -> list[str]:
+def conflicting(problem: ScheduleProblem, plan: ScoredSchedule) -> list[str]:
     """The requests that cause a plan's insecure hours."""
-    level, out = problem.timeline.level, problem.jobs.out(plan.starts)
+    level = problem.timeline.level
+    out = problem.jobs.out(plan.starts)
     hours = np.flatnonzero(problem.hourly(plan.starts)["insecure"])
     blamed = np.zeros(len(problem.jobs), dtype=bool)
     for hour in hours[np.argsort(out[hours].sum(axis=1), kind="stable")]:
@@ -105,10 +112,11 @@ def conflicting(problem: Problem, plan: Plan) -> list[str]:
 
 
 def conflicts_of(
-    problem: Problem, suspects: Iterable[tuple[int, ...]], progress: Progress
+    problem: ScheduleProblem, suspects: Iterable[tuple[int, ...]], progress: Progress
 ) -> tuple[list[Conflict], bool]:
     """The conflicts, and whether every pair was tried. Otherwise the suspects were."""
-    count, levels = len(problem.jobs), anchor_levels(problem.timeline.loads)
+    count = len(problem.jobs)
+    levels = anchor_levels(problem.timeline.loads)
     pairs = np.array(list(itertools.combinations(range(count), 2)), dtype=np.int64).reshape(-1, 2)
     is_whole = count <= 100 and _is_affordable(problem, levels, pairs)
     if not is_whole:
@@ -125,9 +133,10 @@ def conflicts_of(
     return sorted(found, key=lambda one: (len(one.requests), one.min_margin or 0)), is_whole
 
 
-def _larger_conflicts(problem: Problem) -> list[Conflict]:
+def _larger_conflicts(problem: ScheduleProblem) -> list[Conflict]:
     """Three or more requests that make an hour insecure as requested."""
-    level, out = problem.timeline.level, problem.jobs.out(problem.jobs.requested)
+    level = problem.timeline.level
+    out = problem.jobs.out(problem.jobs.requested)
     levels: dict[bytes, set[int]] = defaultdict(set)
     explained = np.zeros(len(level), dtype=bool)
     insecure = problem.hourly(problem.jobs.requested)["insecure"]
@@ -143,18 +152,18 @@ def _larger_conflicts(problem: Problem) -> list[Conflict]:
     ]
 
 
-def _alone_and_paired(problem: Problem, pairs: Ints) -> Bools:
+def _alone_and_paired(problem: ScheduleProblem, pairs: Ints) -> Bools:
     alone = np.eye(len(problem.jobs), dtype=bool)
     return np.concatenate([alone, alone[pairs].any(axis=1)])
 
 
-def _is_affordable(problem: Problem, levels: Ints, pairs: Ints) -> bool:
+def _is_affordable(problem: ScheduleProblem, levels: Ints, pairs: Ints) -> bool:
     sets = _alone_and_paired(problem, pairs)
     return problem.seconds_for(levels, sets[:, None]) <= ALL_PAIRS_SECONDS
 
 
 def _known(
-    problem: Problem, levels: Ints, sets: Bools, *, solve: bool, progress: Progress
+    problem: ScheduleProblem, levels: Ints, sets: Bools, *, solve: bool, progress: Progress
 ) -> Outcomes:
     """By set and level. What is not solved reads as secure."""
     rows, columns = np.nonzero(problem.scenarios.is_known(levels, sets[:, None]) | solve)
@@ -163,7 +172,7 @@ def _known(
     return outcomes
 
 
-def _conflict(problem: Problem, out: Bools, levels: Ints, outcomes: Outcomes) -> Conflict:
+def _conflict(problem: ScheduleProblem, out: Bools, levels: Ints, outcomes: Outcomes) -> Conflict:
     worst = np.argmax(outcomes["stress"])
     return Conflict(
         requests=ids_of(problem, out),

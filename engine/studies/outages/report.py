@@ -1,6 +1,6 @@
 """From plans to a result."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from engine.core.arrays import Ints
 from engine.core.wording import counted, listed
 from engine.network.names import branch_names
-from engine.studies.outages.evaluation.scenarios import Plan
+from engine.security.limits import operating_limits
+from engine.security.violations import violation_of
+from engine.studies.outages.evaluation.scenarios import ScoredSchedule
 from engine.studies.outages.evaluation.scores import percent, score_of
-from engine.studies.outages.problem import Problem
+from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.result import (
     BranchMargin,
     DroppedContingency,
@@ -25,7 +27,10 @@ from engine.studies.outages.result import (
 MAX_CURVE_POINTS = 20
 
 
-def planned_work(problem: Problem, starts: Ints, reasons: Sequence[str] = ()) -> list[PlannedWork]:
+def planned_work(
+    problem: ScheduleProblem, starts: Ints, reasons: Sequence[str] = ()
+) -> list[PlannedWork]:
+    """A row for each request, at its start in the plan."""
     jobs, time = problem.jobs, problem.timeline.window.time
     return [
         PlannedWork.model_validate(
@@ -52,7 +57,11 @@ def planned_work(problem: Problem, starts: Ints, reasons: Sequence[str] = ()) ->
 
 
 def result_of(
-    problem: Problem, requested: Score, plan: Plan, reasons: Sequence[str] = (), **more: Any
+    problem: ScheduleProblem,
+    requested: Score,
+    plan: ScoredSchedule,
+    reasons: Sequence[str] = (),
+    **more: Any,
 ) -> Result:
     """With the plan alone this is quick, and serves as the best so far."""
     best = score_of(problem, plan.starts)
@@ -69,7 +78,7 @@ def result_of(
     return Result(**fields, **more, warnings=warnings)
 
 
-def _summary(problem: Problem, requested: Score, best: Score, more: dict[str, Any]) -> str:
+def _summary(problem: ScheduleProblem, requested: Score, best: Score, more: dict[str, Any]) -> str:
     if best.insecure_hours:
         return _no_secure_plan(requested, best, more)
     moved = sum(old != new for old, new in zip(requested.schedule, best.schedule, strict=True))
@@ -85,7 +94,7 @@ def _summary(problem: Problem, requested: Score, best: Score, more: dict[str, An
     return f"{moving} keeps every hour secure{_margins(problem, best)}. As requested, {before}."
 
 
-def _margins(problem: Problem, score: Score) -> str:
+def _margins(problem: ScheduleProblem, score: Score) -> str:
     if score.min_margin is None or score.mean_margin is None:
         return ""
     text = f", with a minimum margin of {percent(score.min_margin)}"
@@ -107,7 +116,7 @@ def _no_secure_plan(requested: Score, best: Score, more: dict[str, Any]) -> str:
     return text
 
 
-def _warnings(problem: Problem, best: Score) -> list[str]:
+def _warnings(problem: ScheduleProblem, best: Score) -> list[str]:
     warnings = []
     if best.insecure_hours:
         warnings.append(
@@ -135,28 +144,35 @@ def _warnings(problem: Problem, best: Score) -> list[str]:
     return warnings
 
 
-def existing_violations(problem: Problem) -> list[ExistingViolation]:
-    worst: dict[tuple[str, bool], tuple[float, ExistingViolation]] = {}
-    states: dict[tuple[str, bool], int] = defaultdict(int)
+def existing_violations(problem: ScheduleProblem) -> list[ExistingViolation]:
+    """Each element that is past a limit with nothing out, at its worst. The worst come first."""
+    worst: dict[str, tuple[float, ExistingViolation]] = {}
+    states: Counter[str] = Counter()
     for level, baseline in zip(problem.levels, problem.scenarios.solver.baselines(), strict=True):
-        for broken in baseline.violations(level.network):
-            key = (broken.element, broken.is_thermal)
-            states[key] += broken.states
-            if key not in worst or broken.excess > worst[key][0]:
+        limits = operating_limits(level.network)
+        for limit, count in zip(
+            *np.unique(baseline.excess.indices, return_counts=True), strict=True
+        ):
+            by_state = baseline.excess[:, [limit]].toarray().ravel()
+            state = int(by_state.argmax())
+            found = violation_of(limits, limit, by_state[state], limits.bounds(state > 0)[limit])
+            states[found.element] += int(count)
+            if found.element not in worst or by_state[state] > worst[found.element][0]:
                 record = ExistingViolation(
-                    element=broken.element,
+                    element=found.element,
                     level=level.name,
-                    contingency=level.states[broken.state].name or None,
-                    loading=broken.value if broken.is_thermal else None,
-                    vm_pu=None if broken.is_thermal else broken.value,
+                    contingency=level.states[state].name or None,
+                    loading=found.loading,
+                    vm_pu=found.vm_pu,
                     states=0,
                 )
-                worst[key] = broken.excess, record
+                worst[found.element] = by_state[state], record
     ranked = sorted(worst, key=lambda key: -worst[key][0])
     return [worst[key][1].model_copy(update={"states": states[key]}) for key in ranked]
 
 
-def dropped_contingencies(problem: Problem) -> list[DroppedContingency]:
+def dropped_contingencies(problem: ScheduleProblem) -> list[DroppedContingency]:
+    """Those that island or diverge with nothing out, with the levels at which they do."""
     levels = defaultdict(list)
     for level, baseline in zip(problem.levels, problem.scenarios.solver.baselines(), strict=True):
         for state, status in baseline.dropped.items():
@@ -167,14 +183,15 @@ def dropped_contingencies(problem: Problem) -> list[DroppedContingency]:
     ]
 
 
-def branch_margins(problem: Problem, plan: Plan) -> list[BranchMargin]:
+def branch_margins(problem: ScheduleProblem, plan: ScoredSchedule) -> list[BranchMargin]:
     """The tightest first."""
     margins = []
     for starts in (problem.jobs.requested, plan.starts):
         out = problem.jobs.out(starts)
         busy = out.any(axis=1)
         margins.append(problem.scenarios.branch_margins(problem.timeline.level[busy], out[busy]))
-    names, least = branch_names(problem.network), np.fmin(*margins)
+    names = branch_names(problem.network)
+    least = np.fmin(*margins)
     return [
         BranchMargin(
             branch=names[row], requested=_finite(margins[0][row]), best=_finite(margins[1][row])
@@ -187,10 +204,12 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def trade_off(problem: Problem, plans: list[Plan], best: Plan) -> list[TradeOff]:
+def trade_off(
+    problem: ScheduleProblem, plans: list[ScoredSchedule], best: ScoredSchedule
+) -> list[TradeOff]:
     """Of the plans that are as secure as the best, those that no other beats on both counts."""
     objective = problem.settings.objective
-    front: list[Plan] = []
+    front: list[ScoredSchedule] = []
     for plan in sorted([best, *plans], key=lambda one: (one.shift, -one.margin(objective))):
         gains = not front or plan.margin(objective) > front[-1].margin(objective)
         if plan.insecure == best.insecure and gains:
@@ -199,7 +218,7 @@ def trade_off(problem: Problem, plans: list[Plan], best: Plan) -> list[TradeOff]
     return [_curve_point(problem, front[place]) for place in places]
 
 
-def _curve_point(problem: Problem, plan: Plan) -> TradeOff:
+def _curve_point(problem: ScheduleProblem, plan: ScoredSchedule) -> TradeOff:
     score = score_of(problem, plan.starts)
     return TradeOff(
         shift_hours=plan.shift,

@@ -13,12 +13,16 @@ Margin = float | None  # None where no branch has a rating
 
 
 class Slot(Record):
+    """When one request is out."""
+
     id: str
     start: datetime
     end: datetime
 
 
 class Hour(Record):
+    """One hour of a plan, at its worst."""
+
     time: Annotated[datetime, about("Hour")]
     level: Annotated[str, about("Load level")]
     out: Annotated[list[str], about("In progress")]
@@ -30,6 +34,8 @@ class Hour(Record):
 
 
 class Score(Record):
+    """A schedule, and how secure it is."""
+
     insecure_hours: int
     min_margin: Margin
     mean_margin: Margin
@@ -82,6 +88,8 @@ class Conflict(Record):
 
 
 class TradeOff(Record):
+    """A plan on the curve of margin against shift."""
+
     shift_hours: Annotated[float, about("Weighted shift", unit="h")]
     min_margin: Annotated[Margin, about("Minimum margin", unit="ratio")]
     mean_margin: Annotated[Margin, about("Mean margin", unit="ratio")]
@@ -100,12 +108,16 @@ class ExistingViolation(Record):
 
 
 class DroppedContingency(Record):
+    """A contingency that islands or diverges with nothing out."""
+
     contingency: Annotated[str, about("Contingency")]
     status: Annotated[str, about("With nothing out")]
     levels: Annotated[list[str], about("Load levels")]
 
 
 class GeneticRun(Record):
+    """The score of one run's fittest plan."""
+
     run: Annotated[int, about("Run")]
     fitness: Annotated[float, about("Fitness")]
     insecure_hours: Annotated[int, about("Insecure hours")]
@@ -114,6 +126,8 @@ class GeneticRun(Record):
 
 
 class Result(StudyResult):
+    """The requests as they stand and the best plan, with the reasons for it."""
+
     study: str = "outages"
     requested: Score
     best: Score
@@ -137,6 +151,7 @@ class Result(StudyResult):
     spread: Spread | None = None  # of the runs' margins, by the objective
 
     def tables(self) -> list[Table]:
+        """The plan and the scores lead, and the hours come last."""
         own = {table.name: table for table in super().tables()}
         hours = [
             Table.of("hours", "Hours of the plan", Hour, self.best.hours),

@@ -69,7 +69,8 @@ def weekdays_of(text: str) -> list[int]:
     days: list[int] = []
     for part in re.findall(r"[^\s,;]+", re.sub(r"\s*[-\u2013]\s*", "-", text.casefold())):
         first, _, last = _DAY_GROUPS.get(part.removesuffix("s"), part).partition("-")
-        start, end = _weekday(first), _weekday(last or first)
+        start = _weekday(first)
+        end = _weekday(last or first)
         days += [(start + step) % 7 for step in range((end - start) % 7 + 1)]
     return days
 
@@ -93,6 +94,8 @@ Objective = Literal["min_margin", "mean_margin", "least_shift"]
 
 
 class Request(StudySettings):
+    """Equipment that its owner wants out, and the rules on when."""
+
     id: Annotated[Name, about("Id", "A name for the request. R1, R2, ... where blank.")] = ""
     equipment: Annotated[
         str,
@@ -125,6 +128,8 @@ class Request(StudySettings):
 
 
 class Level(StudySettings):
+    """The load in some hours of the day."""
+
     name: Annotated[Name, about("Name")] = ""
     from_hour: Annotated[int, about("From hour", "Its first hour of the day.", ge=0, le=24)] = 0
     to_hour: Annotated[int, about("To hour", "Where it ends, past midnight too.", ge=0, le=24)] = 24
@@ -138,6 +143,8 @@ class Level(StudySettings):
 
 
 class Settings(ContingencySettings):
+    """The requests, the window, the load levels and the method."""
+
     requests: Annotated[
         InputFile | tuple[Request, ...],
         about("Requests", "A CSV or Excel list of outage requests, or its rows."),

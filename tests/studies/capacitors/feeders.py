@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from engine.studies.capacitors import Settings
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.framework.files import read_study
 from tests.support import SAMPLES, network_of
 
@@ -43,10 +43,10 @@ def settings_of(**keys):
 def binding_limits(network, seed, **keys):
     """A floor that the cheapest plan misses, and sometimes a ceiling that light load reaches."""
     rng = np.random.default_rng(seed)
-    problem = Problem.of(network, settings_of(**keys))
-    bare = problem.bare[0].vm_pu.min()
+    problem = PlacementProblem.of(network, settings_of(**keys))
+    without_banks = problem.without_banks[0].vm_pu.min()
     full = problem.states(problem.empty + problem.equipment.most)[0].vm_pu.min()
-    floor = bare + rng.uniform(0.45, 0.95) * (full - bare)
+    floor = without_banks + rng.uniform(0.45, 0.95) * (full - without_banks)
     return {"vm_min_pu": min(floor, 0.995), "vm_max_pu": 1.0 + rng.uniform(0.002, 0.03)}
 
 

@@ -7,9 +7,9 @@ import pytest
 
 from engine.core.progress import SILENT
 from engine.studies.capacitors.equipment import Equipment
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.sensitivity import loss_sensitivity
-from engine.studies.capacitors.solvers.anneal_kernels import Model, Shop, anneal
+from engine.studies.capacitors.solvers.anneal_kernels import LocalModel, PriceTables, anneal
 from engine.studies.capacitors.solvers.local_model import local_model
 from engine.studies.capacitors.solvers.tree import loss_curves
 from engine.studies.capacitors.solvers.tree_kernels import (
@@ -45,9 +45,11 @@ def test_the_walk_keeps_true_accounts():
     root = rng.normal(size=(2, 6, 6))
     gradient, hessian = -8 * rng.random((2, 6)), root @ root.transpose(0, 2, 1) / 6
     excess, slopes = rng.normal(size=(2, 4)), rng.normal(size=(2, 6, 4)) / 3
-    model = Model(gradient, hessian, excess, slopes, rng.integers(6, size=(6, 3)))
-    shop = Shop(equipment.kvar, equipment.price, equipment.size, equipment.count, 2, 0.3, 9.0, 3.0)
-    kept, ranks = anneal(model, shop, np.zeros((6, 2), np.int64), 5000, 5.0, 1.0, 31, rng)
+    model = LocalModel(gradient, hessian, excess, slopes, rng.integers(6, size=(6, 3)))
+    prices = PriceTables(
+        equipment.kvar, equipment.price, equipment.size, equipment.count, 2, 0.3, 9.0, 3.0
+    )
+    kept, ranks = anneal(model, prices, np.zeros((6, 2), np.int64), 5000, 5.0, 1.0, 31, rng)
     found = np.isfinite(ranks[:, 0])
     plans = kept[found].transpose(0, 2, 1)
     kvar = equipment.kvar[plans]
@@ -63,7 +65,7 @@ def test_the_walk_keeps_true_accounts():
 @pytest.mark.parametrize("loops", [0, 2])
 def test_the_loss_formula_has_the_sign_and_size_of_finite_differences(loops):
     network = random_feeder(4, 9, loops)
-    problem = Problem.of(network, settings_of())
+    problem = PlacementProblem.of(network, settings_of())
     # Banks large enough to turn the sign at the far buses, but not everywhere.
     for kvar, sign in ((np.zeros(9), -1), (np.append(0, np.full(8, 600.0)), 1)):
         state = problem.solve(1, kvar[None, 1:])
@@ -78,7 +80,7 @@ def test_the_loss_formula_has_the_sign_and_size_of_finite_differences(loops):
 
 def test_the_frozen_losses_and_the_local_model_follow_the_power_flow():
     study = sample("feeder33", voltage_limits="enforce")
-    problem = Problem.of(study.network, study.settings)
+    problem = PlacementProblem.of(study.network, study.settings)
     plan = problem.empty
     plan[0, [12, 28]] = 1, 2
     kvar = problem.kvar_at(0, plan)

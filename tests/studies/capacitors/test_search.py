@@ -9,7 +9,7 @@ import pytest
 from engine.core.progress import SILENT, Progress
 from engine.network.model import BusKind
 from engine.studies.capacitors import run
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.solvers.bound import prove
 from engine.studies.capacitors.solvers.exhaustive import exhaustive
 from engine.studies.capacitors.solvers.search import search
@@ -42,14 +42,16 @@ KINDS = {
 def problem_of(kind, seed):
     size, keys = KINDS[kind]
     network = random_feeder(seed, size, loops=2 * (kind == "meshed"))
-    return Problem.of(network, settings_of(**(binding_limits(network, seed, **keys) | keys)))
+    return PlacementProblem.of(
+        network, settings_of(**(binding_limits(network, seed, **keys) | keys))
+    )
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if not {"catalogue"} & set(kind.split())])
 def test_exhaustive_search_agrees_with_a_plain_loop(kind):
     network = random_feeder(5, 4, loops=kind == "meshed")
     settings = settings_of(**(binding_limits(network, 5) | KINDS[kind][1]))
-    problem = Problem.of(network, settings)
+    problem = PlacementProblem.of(network, settings)
     violation, cost = problem.rank(exhaustive(problem, SILENT))
     expected = plain_best(network, settings)
     assert violation * 1e-6 == pytest.approx(expected[0], abs=3e-6)
@@ -84,7 +86,7 @@ def test_the_relaxation_is_exact_with_taps_charging_shunts_and_every_kind_of_loa
     buses |= {"load_current_mvar": 0.05, "load_admittance_mw": 0.05, "load_admittance_mvar": 0.1}
     branches = {"tap": [1, 0.98, 1.01, 1, 1], "b_pu": 4e-4, "from_shunt_pu": 2e-5 - 1e-4j}
     network = random_feeder(2, 6, buses=buses, branches=branches | {"to_shunt_pu": 1e-5 + 3e-4j})
-    problem = Problem.of(network, settings_of(voltage_limits="report"))
+    problem = PlacementProblem.of(network, settings_of(voltage_limits="report"))
     cost = problem.rank(exhaustive(problem, SILENT))[1]
     assert 0.9999 * cost <= prove(problem, problem.empty, 60, SILENT).bound <= cost * (1 + 1e-7)
 
@@ -92,7 +94,7 @@ def test_the_relaxation_is_exact_with_taps_charging_shunts_and_every_kind_of_loa
 def test_search_and_bound_on_islands_with_generators_and_phase_shifters():
     network = random_network(3, size=5, islands=2, generators=1)
     assert (network.buses.kind == BusKind.PV).sum() == 2
-    problem = Problem.of(network, settings_of(bank_kvar=4000, cost_per_kvar=0.2))
+    problem = PlacementProblem.of(network, settings_of(bank_kvar=4000, cost_per_kvar=0.2))
     best = problem.rank(exhaustive(problem, SILENT))
     plan = search(problem, SILENT)
     assert plan.any()
@@ -104,13 +106,13 @@ def test_a_rating_is_enforced():
     network = random_feeder(1, 8)
     settings = settings_of(cost_per_kvar=100, vm_min_pu=0.5)
     assert not run(network, settings).banks
-    flow_mva = abs(Problem.of(network, settings).bare[0].from_mva[0, 0])
+    flow_mva = abs(PlacementProblem.of(network, settings).without_banks[0].from_mva[0, 0])
     rated = replace(network, branches=network.branches.changed(0, rating_mva=0.92 * flow_mva))
     result = run(rated, settings)
     assert result.within_ratings
     assert result.saving < 0
     assert [(row.kind, row.remains) for row in result.violations] == [("overload", False)]
-    problem = Problem.of(rated, settings)
+    problem = PlacementProblem.of(rated, settings)
     plan = search(problem, SILENT)
     assert problem.rank(plan) == pytest.approx((0, result.cost))
     assert prove(problem, plan, 60, SILENT).bound == pytest.approx(result.cost, rel=1e-4)

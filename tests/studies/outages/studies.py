@@ -125,7 +125,7 @@ class Enumeration:
         moves = zip(self.requests, starts, strict=True)
         return sum(r["priority"] * abs(at(s) - r["start"]) / timedelta(hours=1) for r, s in moves)
 
-    def is_lawful(self, starts):
+    def is_feasible(self, starts):
         """A start of None defers the request."""
         spans = {
             r["id"]: None if s is None else range(s, s + r["hours"])
@@ -152,4 +152,4 @@ class Enumeration:
 
     def plans(self, *extra):
         choices = [[*range(9 - r["hours"]), *extra] for r in self.requests]
-        return [starts for starts in itertools.product(*choices) if self.is_lawful(starts)]
+        return [starts for starts in itertools.product(*choices) if self.is_feasible(starts)]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from engine.studies.outages.evaluation.scenarios import NO_WORK
-from engine.studies.outages.solvers.anneal_kernels import Model, estimated_steps
+from engine.studies.outages.solvers.anneal_kernels import ScenarioModel, estimated_steps
 
 
 def test_an_estimate_is_the_known_value_or_else_the_worst_core_within():
@@ -14,7 +14,9 @@ def test_an_estimate_is_the_known_value_or_else_the_worst_core_within():
     known_keys, known = np.array([19, 47]), np.array([[0, 77, 5], [1, -3, 6]])
     core_from = np.searchsorted(members[:, 0], np.arange(5))
     level, masks = np.repeat([0, 1], 16), np.tile(np.arange(16), 2)
-    model = Model(level, level_key, job_key, known_keys, known, idle, core_from, members, by_core)
+    model = ScenarioModel(
+        level, level_key, job_key, known_keys, known, idle, core_from, members, by_core
+    )
     out, keys = masks[:, None] & job_key > 0, level_key[level] + masks
 
     within = np.array([out[:, core].all(axis=1) for core in cores])

@@ -10,7 +10,7 @@ from engine.formats.tabular.table_writing import Sheet, workbook_bytes
 from engine.studies.outages import Settings
 from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
 from engine.studies.outages.inputs.request_lists import is_request_list, read_requests, without
-from engine.studies.outages.problem import problem_of
+from engine.studies.outages.problem import build_problem
 from tests.studies.outages.studies import MONDAY, at, plan, request, starts_of, three_circuits
 from tests.support import SAMPLES
 
@@ -54,7 +54,7 @@ def read(content, name="list.csv", **settings):
 
 def problem(requests=None, **settings):
     requests = requests or [request("A", "1-2:1", 0, 1)]
-    return problem_of(
+    return build_problem(
         three_circuits(), Settings.parse({"requests": requests, "start": MONDAY} | settings)
     )
 

@@ -58,7 +58,7 @@ def check_against_enumeration(seed, objective):
         return None
     result = plan(requests, network, objective=objective, **settings)
     best, starts = result.best, starts_of(result.best.schedule)
-    assert plain.is_lawful(starts)
+    assert plain.is_feasible(starts)
     found = (best.insecure_hours, best.min_margin, best.mean_margin)
     assert found == pytest.approx(plain.score(starts), abs=1e-6)
     assert best.insecure_hours == min(score[0] for score in scores)
@@ -93,7 +93,7 @@ def check_deferrals(seed, result):
     )
     starts = [slots.get(r["id"]) for r in requests]
     assert result.defer == [r["id"] for r in requests if r["id"] not in slots]
-    assert plain.is_lawful(starts) and plain.score(starts)[0] == 0
+    assert plain.is_feasible(starts) and plain.score(starts)[0] == 0
     assert cost(starts) == pytest.approx(
         min(cost(s) for s in plain.plans(None) if not plain.score(s)[0])
     )
@@ -114,7 +114,7 @@ def test_a_table_filled_on_demand_gives_true_scores_and_claims_no_proof(seed, mo
     if scores:
         result = plan(requests, network, **settings)
         best, starts = result.best, starts_of(result.best.schedule)
-        assert plain.is_lawful(starts) and not result.proved_optimal
+        assert plain.is_feasible(starts) and not result.proved_optimal
         assert (best.insecure_hours, best.min_margin, best.mean_margin) == pytest.approx(
             plain.score(starts), abs=1e-6
         )
@@ -149,5 +149,5 @@ def test_the_genetic_algorithm_keeps_the_rules_and_its_seed(seed):
     settings = settings | {"method": "genetic", "generations": 5, "population": 20}
     if scores:
         one, two = (plan(requests, network, runs=runs, **settings) for runs in (1, 2))
-        assert plain.is_lawful(starts_of(one.best.schedule))
+        assert plain.is_feasible(starts_of(one.best.schedule))
         assert one.runs[0] == two.runs[0]

@@ -12,10 +12,10 @@ from engine.formats import write_network
 from engine.studies.outages import Result, Settings, run
 from engine.studies.outages.evaluation import states
 from engine.studies.outages.evaluation.flows import solve_states
-from engine.studies.outages.evaluation.limits import OUTCOME
+from engine.studies.outages.evaluation.outcomes import OUTCOME
 from engine.studies.outages.evaluation.scores import score_of
 from engine.studies.outages.evaluation.snapshot import snapshot
-from engine.studies.outages.problem import problem_of
+from engine.studies.outages.problem import build_problem
 from engine.studies.outages.solvers.genetic import mean_fitness, minimum_fitness
 from engine.studies.outages.solvers.screening import suspect_pairs
 from tests.studies.outages.studies import (
@@ -156,9 +156,9 @@ def test_a_light_level_of_a_large_network_keeps_off_the_low_voltage_solution():
     """Started from the voltages at full load, these states fell to 0.64 pu or diverged."""
     settings = {"levels": [{"factor": 0.9}], "contingencies": ["5395-3088:1", "8083-8082:1"]}
     settings |= {"requests": [request("A", "5318-5317:1", 0, 1)]}
-    problem = problem_of(load("case_ACTIVSg2000.m"), Settings.parse(settings))
+    problem = build_problem(load("case_ACTIVSg2000.m"), Settings.parse(settings))
     found = solve_states(problem.levels[0], np.zeros((1, 1), dtype=bool), np.arange(3))
-    assert np.nanmin(found.vm_pu, axis=1) == pytest.approx([0.997] * 3, abs=1e-3)
+    assert np.nanmin(found.solutions.vm_pu, axis=1) == pytest.approx([0.997] * 3, abs=1e-3)
 
 
 def test_a_pin_holds_and_the_rest_make_way():
@@ -197,7 +197,7 @@ def test_a_moved_bar_solves_only_the_hours_that_changed_and_an_hour_can_be_drawn
     settings = Settings.parse(
         {"requests": [A | {"priority": 2}, B], "start": MONDAY, "window_hours": 12}
     )
-    result, problem = run(three_circuits(), settings), problem_of(three_circuits(), settings)
+    result, problem = run(three_circuits(), settings), build_problem(three_circuits(), settings)
     moved = score_of(problem, np.array([2, 5]), result.best.hours)
     assert (moved.insecure_hours, len(problem.scenarios.keys) <= 3) == (1, True)
     assert snapshot(problem, np.array([2, 5]), 5).loading == pytest.approx(
@@ -210,7 +210,7 @@ def test_the_screen_suspects_pairs_that_overload_or_part_the_grid():
     network = network_of(ends, buses={"load_mw": [0, 100, 10, 10]}, branches={"rating_mva": 60.0})
     names = ["1-2:1", "1-4:1", "1-3:1", "1-2:2", "1-3:2"]
     settings = Settings.parse({"requests": [request("", name, 0, 1) for name in names]})
-    assert suspect_pairs(problem_of(network, settings).levels[0]).tolist() == [[2, 4], [0, 3]]
+    assert suspect_pairs(build_problem(network, settings).levels[0]).tolist() == [[2, 4], [0, 3]]
 
 
 def test_the_published_fitnesses():

@@ -20,7 +20,7 @@ _ANY_ORDER = {"reassoc", "nsz", "contract"}  # lets sums run as vector instructi
 _part = kernel(forceinline=True, _nrt=False, fastmath=_ANY_ORDER)
 
 
-class Model(NamedTuple):
+class LocalModel(NamedTuple):
     """For a change of d kvar in a row of the plan: the losses cost `gradient d + d' hessian d / 2`
     more, and the limits are passed by `excess + d' slopes`."""
 
@@ -31,7 +31,7 @@ class Model(NamedTuple):
     near: Ints  # (sites, some): other sites, the most alike first
 
 
-class Shop(NamedTuple):
+class PriceTables(NamedTuple):
     """The tables of `Equipment` by step, and what is left of its limits."""
 
     kvar: Floats
@@ -66,9 +66,13 @@ def _price(columns: Ints, site: int, price: Floats, counts: Ints, switch_price: 
 
 
 @_part
-def _propose(plan: Ints, pair: Ints, new: Ints, shop: Shop, rng: np.random.Generator) -> None:
+def _propose(
+    plan: Ints, pair: Ints, new: Ints, prices: PriceTables, rng: np.random.Generator
+) -> None:
     """Fill `new` with steps for the two sites: swap them, shift banks across, or resize them."""
-    rows, most, sizes = plan.shape[1], shop.most, shop.size[-1] + 1
+    rows = plan.shape[1]
+    most = prices.most
+    sizes = prices.size[-1] + 1
     kind = rng.random()
     moved = 1 if rng.random() < 0.7 else 1 + _below(rng, most)
     if kind < 0.65:
@@ -80,14 +84,14 @@ def _propose(plan: Ints, pair: Ints, new: Ints, shop: Shop, rng: np.random.Gener
     chosen = -1  # a bit for each row that changes
     if rows > 1 and rng.random() < 0.7:
         chosen = 1 << _below(rng, rows) if rng.random() < 0.6 else _below(rng, 1 << rows)
-    size = shop.size[_owned(plan, pair[0])]
+    size = prices.size[_owned(plan, pair[0])]
     for side in range(2):
         owned = _owned(plan, pair[side])
-        size = shop.size[owned] if owned else size
+        size = prices.size[owned] if owned else size
         if sizes > 1 and rng.random() < (0.25 if owned else 0.6):
             size = _below(rng, sizes)
         for row in range(rows):
-            count = shop.counts[plan[pair[side], row]] + changes[side] * (chosen >> row & 1)
+            count = prices.counts[plan[pair[side], row]] + changes[side] * (chosen >> row & 1)
             new[side, row] = size * most + min(count, most) if count > 0 else 0
             if kind < 0.25:
                 new[side, row] = plan[pair[1 - side], row]
@@ -104,23 +108,29 @@ def _list_used(plan: Ints, used: Ints) -> int:
 
 
 @_part
-def _purchase(plan: Ints, pair: Ints, new: Ints, shop: Shop) -> tuple[float, int]:
+def _purchase(plan: Ints, pair: Ints, new: Ints, prices: PriceTables) -> tuple[float, int]:
     """What a move adds to the equipment's price and to the number of sites."""
     bought, opened = 0.0, 0
     for side in range(2):
-        bought += _price(new, side, shop.price, shop.counts, shop.switch_price)
-        bought -= _price(plan, pair[side], shop.price, shop.counts, shop.switch_price)
+        bought += _price(new, side, prices.price, prices.counts, prices.switch_price)
+        bought -= _price(plan, pair[side], prices.price, prices.counts, prices.switch_price)
         opened += (_owned(new, side) > 0) - (_owned(plan, pair[side]) > 0)
     return bought, opened
 
 
 @_part
-def _effect(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> tuple[float, float]:
+def _effect(
+    model: LocalModel, kvar: Floats, plan: Ints, pair: Ints, new: Ints
+) -> tuple[float, float]:
     """What a move adds to the cost of the losses and to the violation."""
     gradient, hessian, excess, slopes, _ = model
-    i, j, dearer, worse = pair[0], pair[1], 0.0, 0.0
+    i = pair[0]
+    j = pair[1]
+    dearer = 0.0
+    worse = 0.0
     for row in range(plan.shape[1]):
-        a, b = kvar[new[0, row]] - kvar[plan[i, row]], kvar[new[1, row]] - kvar[plan[j, row]]
+        a = kvar[new[0, row]] - kvar[plan[i, row]]
+        b = kvar[new[1, row]] - kvar[plan[j, row]]
         dearer += a * (gradient[row, i] + a * hessian[row, i, i] / 2 + b * hessian[row, i, j])
         dearer += b * (gradient[row, j] + b * hessian[row, j, j] / 2)
         for limit in range(excess.shape[1] if a or b else 0):
@@ -131,14 +141,16 @@ def _effect(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> tu
 
 
 @_part
-def _move(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> int:
+def _move(model: LocalModel, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> int:
     """Make a move and centre the model on the new plan. Gives the change in the plan's hash."""
     gradient, hessian, excess, slopes, _ = model
-    (sites, rows), signature = plan.shape, 0
+    (sites, rows) = plan.shape
+    signature = 0
     for side in range(2):
         site = pair[side]
         for row in range(rows):
-            old, step = plan[site, row], new[side, row]
+            old = plan[site, row]
+            step = new[side, row]
             change = kvar[step] - kvar[old]
             for other in range(sites if change else 0):
                 gradient[row, other] += change * hessian[row, site, other]
@@ -152,7 +164,8 @@ def _move(model: Model, kvar: Floats, plan: Ints, pair: Ints, new: Ints) -> int:
 @_part
 def _pick(pair: Ints, near: Ints, used: Ints, in_use: int, rng: np.random.Generator) -> None:
     """Mostly a site in use, with one like it, any other, or another in use."""
-    sites, where = len(near), rng.random()
+    sites = len(near)
+    where = rng.random()
     pair[0] = used[_below(rng, in_use)] if in_use and rng.random() < 0.85 else _below(rng, sites)
     if where < 0.6:
         pair[1] = near[pair[0], int(rng.random() ** 3 * near.shape[1])]
@@ -162,8 +175,8 @@ def _pick(pair: Ints, near: Ints, used: Ints, in_use: int, rng: np.random.Genera
 
 @kernel(fastmath=_ANY_ORDER)
 def anneal(
-    around: Model,
-    shop: Shop,
+    around: LocalModel,
+    prices: PriceTables,
     start: Ints,
     moves: int,
     heat: float,
@@ -177,13 +190,19 @@ def anneal(
     stay empty have an infinite violation.
     """
     gradient, hessian, excess, slopes, near = around
-    model, plan = Model(gradient.copy(), hessian, excess.copy(), slopes, near), start.copy()
+    model = LocalModel(gradient.copy(), hessian, excess.copy(), slopes, near)
+    plan = start.copy()
     sites, rows = plan.shape
-    kept, ranks = np.zeros((keep, sites, rows), np.int64), np.full((keep, 2), np.inf)
-    pair, new = np.zeros(2, np.int64), np.zeros((2, rows), np.int64)
+    kept = np.zeros((keep, sites, rows), np.int64)
+    ranks = np.full((keep, 2), np.inf)
+    pair = np.zeros(2, np.int64)
+    new = np.zeros((2, rows), np.int64)
     used = np.zeros(sites, np.int64)
     in_use = first_in_use = _list_used(plan, used)
-    violation, cost, spent, signature = 0.0, 0.0, 0.0, 0
+    violation = 0.0
+    cost = 0.0
+    spent = 0.0
+    signature = 0
     for value in excess.flat:
         violation += max(value, 0.0)
     least, first_charge = violation, charge
@@ -196,20 +215,25 @@ def anneal(
             _pick(pair, near, used, in_use, rng)
             if pair[0] == pair[1]:
                 continue
-            _propose(plan, pair, new, shop, rng)
-            bought, opened = _purchase(plan, pair, new, shop)
-            if spent + bought > shop.money or in_use + opened - first_in_use > shop.sites:
+            _propose(plan, pair, new, prices, rng)
+            bought, opened = _purchase(plan, pair, new, prices)
+            if spent + bought > prices.money or in_use + opened - first_in_use > prices.sites:
                 continue
-            dearer, worse = _effect(model, shop.kvar, plan, pair, new)
+            dearer, worse = _effect(model, prices.kvar, plan, pair, new)
             rise = bought + dearer + charge * worse
             if rise == 0 or rise > 20 * heat or rng.random() > np.exp(-rise / heat):
                 continue
-            signature += _move(model, shop.kvar, plan, pair, new)
-            cost, spent, violation = cost + bought + dearer, spent + bought, violation + worse
-            least, in_use = min(least, violation), _list_used(plan, used)
-            place, rounded = signature % keep, np.floor(violation * 1e6 + 0.5) / 1e6
+            signature += _move(model, prices.kvar, plan, pair, new)
+            cost = cost + bought + dearer
+            spent = spent + bought
+            violation = violation + worse
+            least = min(least, violation)
+            in_use = _list_used(plan, used)
+            place = signature % keep
+            rounded = np.floor(violation * 1e6 + 0.5) / 1e6
             if (rounded, cost + 1e-9) < (ranks[place, 0], ranks[place, 1]):
-                ranks[place, 0], ranks[place, 1] = rounded, cost
+                ranks[place, 0] = rounded
+                ranks[place, 1] = cost
                 for site, row in np.ndindex(sites, rows):
                     kept[place, site, row] = plan[site, row]
     return kept, ranks

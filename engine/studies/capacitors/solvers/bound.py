@@ -18,8 +18,8 @@ from engine.core.progress import Progress
 from engine.errors import MissingExtraError
 from engine.network.names import branch_label
 from engine.network.topology import topology
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.solvers.relaxation import Relaxation, fixed_sources
 
 GAP = 2e-5
@@ -28,20 +28,23 @@ MAX_FLOWS = 30_000  # branches times levels
 
 
 @dataclass(frozen=True)
-class Proof:
-    plan: Plans  # the plan given, or a better one that turned up
+class CostBound:
+    """A yearly cost that no plan is below, or why there is none."""
+
+    plan: BankPlans  # the plan given, or a better one that turned up
     bound: float | None = None
     notes: tuple[str, ...] = ()
     is_impossible: bool = False
 
     @classmethod
-    def of_none(cls, plan: Plans) -> "Proof":
+    def of_none(cls, plan: BankPlans) -> "CostBound":
         """That no plan meets the limits."""
         note = "There is no lower bound, as it is proved that no plan meets the limits."
         return cls(plan, None, (note,), is_impossible=True)
 
 
 def require_scip() -> Any:
+    """The PySCIPOpt module, or an error that says how to install it."""
     try:
         import pyscipopt
     except ImportError:
@@ -49,13 +52,18 @@ def require_scip() -> Any:
     return pyscipopt
 
 
-def prove(problem: Problem, plan: Plans, time_limit_s: float, progress: Progress) -> Proof:
+def prove(
+    problem: PlacementProblem, plan: BankPlans, time_limit_s: float, progress: Progress
+) -> CostBound:
     """Under enforced limits, the bound is on the plans that meet them."""
     if reason := _obstacle(problem):
-        return Proof(plan, None, (f"There is no lower bound: {reason}.",))
+        return CostBound(plan, None, (f"There is no lower bound: {reason}.",))
     meets_limits = problem.rank(plan)[0] == 0
-    parts, offered, bound = _parts(problem), plan.copy(), 0.0
-    deadline, losses = time.monotonic() + time_limit_s, _branch_costs(problem, plan)
+    parts = _parts(problem)
+    offered = plan.copy()
+    bound = 0.0
+    deadline = time.monotonic() + time_limit_s
+    losses = _branch_costs(problem, plan)
     is_cut_short = False
     for done, part in enumerate(parts):
         relaxation = Relaxation(require_scip(), problem, part)
@@ -65,7 +73,7 @@ def prove(problem: Problem, plan: Plans, time_limit_s: float, progress: Progress
         stage = progress.part(done / len(parts), (done + 1) / len(parts))
         least = _solve(relaxation.model, cutoff, share * (deadline - time.monotonic()), stage)
         if least == np.inf:
-            return Proof.of_none(plan)
+            return CostBound.of_none(plan)
         bound += least
         is_cut_short |= relaxation.model.getStatus() == "timelimit"
         if relaxation.model.getNSols():
@@ -75,17 +83,17 @@ def prove(problem: Problem, plan: Plans, time_limit_s: float, progress: Progress
     violation, cost = problem.rank(offered)
     if violation:
         note = "There is no lower bound, as no plan was found that meets the limits."
-        return Proof(offered, None, (f"{note} It is not proved that none exists.",))
+        return CostBound(offered, None, (f"{note} It is not proved that none exists.",))
     if bound >= cost * (1 - PROVED_GAP):
-        return Proof(offered, min(bound, cost))
+        return CostBound(offered, min(bound, cost))
     cause = "the relaxation is not exact on this network"
     if is_cut_short:
         cause = "its time ran out. A longer time_limit_s would narrow the gap"
     note = f"The proof leaves a gap of {1 - bound / cost:.2%} of the cost, as {cause}."
-    return Proof(offered, bound or None, (note,))
+    return CostBound(offered, bound or None, (note,))
 
 
-def _obstacle(problem: Problem) -> str:
+def _obstacle(problem: PlacementProblem) -> str:
     network = problem.network
     branches, live = network.branches, topology(network).live
     shunt = np.minimum(branches.from_shunt_pu.real, branches.to_shunt_pu.real)
@@ -97,13 +105,14 @@ def _obstacle(problem: Problem) -> str:
     return ""
 
 
-def _parts(problem: Problem) -> list[Bools]:
+def _parts(problem: PlacementProblem) -> list[Bools]:
     """Sets of branches that can be bounded apart, the smallest first."""
     network = problem.network
     branches, live = network.branches, topology(network).live
     if problem.equipment.is_limited:
         return [live]
-    source, size = fixed_sources(network), len(network.buses)
+    source = fixed_sources(network)
+    size = len(network.buses)
     inner = live & ~source[branches.from_bus] & ~source[branches.to_bus]
     ends = branches.from_bus[inner], branches.to_bus[inner]
     graph = sparse.csr_array((np.ones(inner.sum()), ends), shape=(size, size))
@@ -112,7 +121,7 @@ def _parts(problem: Problem) -> list[Bools]:
     return sorted((live & (label == one) for one in np.unique(label[live])), key=np.count_nonzero)
 
 
-def _branch_costs(problem: Problem, plan: Plans) -> Floats:
+def _branch_costs(problem: PlacementProblem, plan: BankPlans) -> Floats:
     states = problem.states(plan)
     losses_kw = [1000 * (state.from_mva + state.to_mva)[0].real for state in states]
     return np.asarray(problem.loss_prices @ np.array(losses_kw))

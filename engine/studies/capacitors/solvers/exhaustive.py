@@ -11,40 +11,46 @@ from engine.core.arrays import Complexes, Floats
 from engine.core.progress import Progress
 from engine.errors import TooLargeError
 from engine.execution.threads import run_batch
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
 
 MAX_PLANS = 20_000_000
 MAX_BUS_FLOWS = 3e9  # power flows times buses
 
 
-def _purchases(problem: Problem) -> Plans:
+def _purchases(problem: PlacementProblem) -> BankPlans:
     """Rows of the least and the greatest step that a site may use."""
     equipment = problem.equipment
-    size, steps = equipment.size, range(len(equipment.size))
+    size = equipment.size
+    steps = range(len(equipment.size))
     if problem.rows == 1:
         return np.array([(step, step) for step in steps], dtype=np.int16)
     pairs = [(a, b) for b in steps for a in range(b + 1) if a == 0 or size[a] == size[b]]
     return np.array(pairs, dtype=np.int16)
 
 
-def plan_count(problem: Problem) -> int:
+def plan_count(problem: PlacementProblem) -> int:
+    """How many distinct purchases there are."""
     return int(len(_purchases(problem)) ** len(problem.sites))
 
 
-def plans_in_words(problem: Problem) -> str:
+def plans_in_words(problem: PlacementProblem) -> str:
+    """`262,144 plans` or `about 10^286 plans`."""
     power = len(problem.sites) * np.log10(len(_purchases(problem)))
     return f"{plan_count(problem):,} plans" if power < 24 else f"about 10^{power:.0f} plans"
 
 
-def bus_flows(problem: Problem) -> int:
+def bus_flows(problem: PlacementProblem) -> int:
     """The size of the job: power flows times buses."""
     return int(len(problem.equipment.size) ** len(problem.sites)) * problem.bus_flows_a_plan
 
 
-def exhaustive(problem: Problem, progress: Progress) -> Plans:
+def exhaustive(problem: PlacementProblem, progress: Progress) -> BankPlans:
+    """The best plan of all. Raises `TooLargeError` where there are too many."""
     _refuse_too_many(problem)
-    equipment, purchases, sites = problem.equipment, _purchases(problem), len(problem.sites)
+    equipment = problem.equipment
+    purchases = _purchases(problem)
+    sites = len(problem.sites)
     ranges = [_steps_between(problem, *purchase) for purchase in purchases]
     tables = _tabulate(problem, progress)
     price = _summed(equipment.site_prices(purchases.T), sites)
@@ -62,7 +68,7 @@ def exhaustive(problem: Problem, progress: Progress) -> Plans:
     return np.array([_best_within(table, bought) for table in tables[: problem.rows]], np.int16)
 
 
-def _refuse_too_many(problem: Problem) -> None:
+def _refuse_too_many(problem: PlacementProblem) -> None:
     count = plan_count(problem)
     if count > MAX_PLANS or bus_flows(problem) > int(MAX_BUS_FLOWS):
         most = min(MAX_PLANS, int(MAX_BUS_FLOWS / problem.bus_flows_a_plan))
@@ -73,7 +79,7 @@ def _refuse_too_many(problem: Problem) -> None:
         )
 
 
-def _steps_between(problem: Problem, least: int, greatest: int) -> list[int]:
+def _steps_between(problem: PlacementProblem, least: int, greatest: int) -> list[int]:
     size = problem.equipment.size
     return [s for s in range(least, greatest + 1) if s == 0 or size[s] == size[greatest]]
 
@@ -85,10 +91,11 @@ def _summed(by_purchase: Floats, sites: int) -> Floats:
     return total
 
 
-def _tabulate(problem: Problem, progress: Progress) -> list[Complexes]:
+def _tabulate(problem: PlacementProblem, progress: Progress) -> list[Complexes]:
     """For each row of a plan, violation + j cost of losses by steps: numpy orders those by rank."""
     shape = (len(problem.equipment.size),) * len(problem.sites)
-    count, block = shape[0] ** len(shape), problem.block
+    count = shape[0] ** len(shape)
+    block = problem.block
     tables = np.zeros((problem.rows, count), dtype=np.complex128)
     spans = [range(start, min(start + block, count)) for start in range(0, count, block)]
     answers = run_batch(_solve_span, problem, spans, progress, "Trying every plan")
@@ -97,10 +104,10 @@ def _tabulate(problem: Problem, progress: Progress) -> list[Complexes]:
     return [table.reshape(shape) for table in tables]
 
 
-def _solve_span(problem: Problem, span: range) -> Complexes:
+def _solve_span(problem: PlacementProblem, span: range) -> Complexes:
     shape = (len(problem.equipment.size),) * len(problem.sites)
     steps = np.array(np.unravel_index(np.arange(span.start, span.stop), shape), np.int16).T
-    ranks = problem.judge_levels(steps[:, None])
+    ranks = problem.evaluate_levels(steps[:, None])
     by_row = ranks if problem.rows > 1 else ranks.sum(axis=0, keepdims=True)
     return np.ascontiguousarray(by_row).view(np.complex128)[..., 0]
 

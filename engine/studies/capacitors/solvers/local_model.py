@@ -15,9 +15,9 @@ from engine.core.progress import Progress
 from engine.execution.threads import run_batch
 from engine.network.topology import topology
 from engine.powerflow.solutions import Solutions
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
-from engine.studies.capacitors.solvers.anneal_kernels import Model
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
+from engine.studies.capacitors.solvers.anneal_kernels import LocalModel
 
 NEAREST_LIMITS, OTHER_LIMITS = 64, 32
 NEAR_SITES = 40
@@ -25,16 +25,18 @@ NEAR_SITES = 40
 
 @dataclass(frozen=True)
 class _Probe:
-    problem: Problem
-    plan: Plans
+    problem: PlacementProblem
+    plan: BankPlans
     watches: list[sparse.csr_array]
     costs: list[float]
 
 
-def local_model(problem: Problem, plan: Plans, sites: Ints, progress: Progress) -> Model:
+def local_model(
+    problem: PlacementProblem, plan: BankPlans, sites: Ints, progress: Progress
+) -> LocalModel:
     """The model for these columns of the plan."""
     states = problem.states(plan)
-    excesses = [problem.limits.excess(state)[0] for state in states]
+    excesses = [problem.excess(state)[0] for state in states]
     watches = [_watch(excess)[: None if problem.enforce else 0] for excess in excesses]
     costs = [float(problem.loss_cost(k, state)[0]) for k, state in enumerate(states)]
     chunks = np.array_split(sites, -(-2 * len(sites) // problem.block))
@@ -54,25 +56,30 @@ def _watch(excess: Floats) -> sparse.csr_array:
     and sums of the others that are passed, whose violation is linear."""
     order = np.argsort(np.abs(excess), kind="stable")
     order = order[np.isfinite(excess[order])]
-    near, far = order[:NEAREST_LIMITS], order[NEAREST_LIMITS:]
-    held, passed = far[excess[far] <= 0], far[excess[far] > 0]
+    near = order[:NEAREST_LIMITS]
+    far = order[NEAREST_LIMITS:]
+    held = far[excess[far] <= 0]
+    passed = far[excess[far] > 0]
     sample = np.unique(np.geomspace(1, len(held) or 1, OTHER_LIMITS).astype(int))[: len(held)] - 1
     single = np.concatenate([near, held[sample]])
     groups = np.arange(len(passed)) * min(OTHER_LIMITS, len(passed)) // max(len(passed), 1)
     rows = np.concatenate([np.arange(len(single)), len(single) + groups])
     entries = np.ones(len(rows)), (rows, np.concatenate([single, passed]))
-    return sparse.csr_array(entries, shape=(rows.max() + 1, len(excess)))
+    return sparse.csr_array(entries, shape=(rows.max(initial=-1) + 1, len(excess)))
 
 
 def _measure(probe: _Probe, item: tuple[int, Ints]) -> list[Floats]:
     """By site, per kvar: the slope and curvature of the cost, the currents, the limits' slopes."""
-    (level, sites), problem = item, probe.problem
-    count, step = len(sites), problem.equipment.bank_kvar.min()
+    (level, sites) = item
+    problem = probe.problem
+    count = len(sites)
+    step = problem.equipment.bank_kvar.min()
     kvar = np.tile(problem.kvar_at(level, probe.plan), (2, count, 1))
     kvar[:, np.arange(count), sites] += [[step], [-step]]
     states = problem.solve(level, kvar.reshape(2 * count, -1))
-    cost, watch = problem.loss_cost(level, states), probe.watches[level]
-    excess = problem.limits.excess(states) @ watch.T if watch.shape[0] else np.zeros((2 * count, 0))
+    cost = problem.loss_cost(level, states)
+    watch = probe.watches[level]
+    excess = problem.excess(states) @ watch.T if watch.shape[0] else np.zeros((2 * count, 0))
     measured = cost, _weighted_currents(problem, level, states), excess
     slopes = [(values[:count] - values[count:]) / (2 * step) for values in measured]
     curvature = (cost[:count] + cost[count:] - 2 * probe.costs[level]) / step**2
@@ -82,7 +89,7 @@ def _measure(probe: _Probe, item: tuple[int, Ints]) -> list[Floats]:
     return answer
 
 
-def _weighted_currents(problem: Problem, level: int, states: Solutions) -> Floats:
+def _weighted_currents(problem: PlacementProblem, level: int, states: Solutions) -> Floats:
     """Real and imaginary parts whose squares sum to the cost of the series losses."""
     network = problem.network
     lossy = np.flatnonzero(topology(network).live & (network.branches.r_pu > 0))
@@ -99,14 +106,18 @@ def _hessian(currents: Floats, curvature: Floats) -> Floats:
     return np.asarray(hessian * scale * scale[:, None])
 
 
-def _joined(problem: Problem, levels: list[tuple[Floats, Floats, Floats, Floats]]) -> Model:
+def _joined(
+    problem: PlacementProblem, levels: list[tuple[Floats, Floats, Floats, Floats]]
+) -> LocalModel:
     """One row for each level where banks are switched, and otherwise their sum."""
     gradient, hessian, excess, slopes = (list(part) for part in zip(*levels, strict=True))
     if problem.rows == 1:
-        gradient, hessian = [np.sum(gradient, axis=0)], [np.sum(hessian, axis=0)]
-        excess, slopes = [np.concatenate(excess)], [np.hstack(slopes)]
+        gradient = [np.sum(gradient, axis=0)]
+        hessian = [np.sum(hessian, axis=0)]
+        excess = [np.concatenate(excess)]
+        slopes = [np.hstack(slopes)]
     width = max(len(row) for row in excess)
-    return Model(
+    return LocalModel(
         np.array(gradient),
         np.array(hessian),
         np.array([np.pad(row, (0, width - len(row))) for row in excess]),

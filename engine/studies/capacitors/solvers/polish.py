@@ -5,14 +5,17 @@ from scipy.sparse import csgraph
 
 from engine.core.arrays import Ints
 from engine.core.progress import Progress
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
 
 SCAN_BUS_FLOWS = 3e6  # what one look around may cost
 MAX_STEPS = 40
 
 
-def polished(problem: Problem, plan: Plans, rng: np.random.Generator, progress: Progress) -> Plans:
+def polished(
+    problem: PlacementProblem, plan: BankPlans, rng: np.random.Generator, progress: Progress
+) -> BankPlans:
+    """The plan once no neighbour of it is better."""
     for done in range(MAX_STEPS):
         progress(1 - 0.8**done, "Checking the plan against its neighbours")
         better = problem.best_of(np.concatenate([plan[None], neighbours(problem, plan, rng)]))
@@ -22,34 +25,40 @@ def polished(problem: Problem, plan: Plans, rng: np.random.Generator, progress: 
     return plan
 
 
-def row_patterns(problem: Problem) -> Ints:
+def row_patterns(problem: PlacementProblem) -> Ints:
     """The rows of a plan in which one bank may come or go: all of them, or any one."""
     every = np.ones((1, problem.rows), dtype=np.int64)
     return np.vstack([every, np.eye(problem.rows, dtype=np.int64)]) if problem.rows > 1 else every
 
 
-def changed(problem: Problem, plan: Plans, sites: Ints, by: Ints | int, size: Ints | int) -> Plans:
+def changed(
+    problem: PlacementProblem, plan: BankPlans, sites: Ints, by: Ints | int, size: Ints | int
+) -> BankPlans:
     """A copy of the plan for each of the sites, with `by` more banks there."""
     plans = np.tile(plan, (len(sites), 1, 1))
     plans[np.arange(len(sites)), :, sites] = problem.equipment.shifted(plan.T[sites], by, size)
     return plans
 
 
-def neighbours(problem: Problem, plan: Plans, rng: np.random.Generator) -> Plans:
+def neighbours(problem: PlacementProblem, plan: BankPlans, rng: np.random.Generator) -> BankPlans:
     """Plans one step away. On a large network they are a sample, of short moves above all."""
-    equipment, patterns = problem.equipment, row_patterns(problem)
+    equipment = problem.equipment
+    patterns = row_patterns(problem)
     room = max(int(SCAN_BUS_FLOWS / problem.bus_flows_a_plan / 4), 16)
-    used, sizes = np.flatnonzero(plan.any(axis=0)), len(equipment.bank_kvar)
+    used = np.flatnonzero(plan.any(axis=0))
+    sizes = len(equipment.bank_kvar)
     site, pattern, size = _some((len(problem.sites), len(patterns), sizes), room, rng)
     added = changed(problem, plan, site, patterns[pattern], size[:, None])
     site, pattern = _some((len(used), len(patterns)), room, rng)
     removed = changed(problem, plan, used[site], -patterns[pattern], 0)
     source, target = _moves(problem, rng.permutation(used)[:room], room)
-    each, size = np.arange(len(source)), equipment.size[plan.max(axis=0)[source]]
+    each = np.arange(len(source))
+    size = equipment.size[plan.max(axis=0)[source]]
     moved = changed(problem, plan, source, -1, 0)
     moved[each, :, target] = equipment.shifted(plan.T[target], 1, size[:, None])
     swapped = np.tile(plan, (len(source), 1, 1))
-    swapped[each, :, source], swapped[each, :, target] = plan.T[target], plan.T[source]
+    swapped[each, :, source] = plan.T[target]
+    swapped[each, :, target] = plan.T[source]
     return np.concatenate([added, removed, moved, swapped])
 
 
@@ -58,7 +67,7 @@ def _some(shape: tuple[int, ...], room: int, rng: np.random.Generator) -> tuple[
     return np.unravel_index(rng.choice(total, min(total, room), replace=False), shape)
 
 
-def _moves(problem: Problem, used: Ints, room: int) -> tuple[Ints, Ints]:
+def _moves(problem: PlacementProblem, used: Ints, room: int) -> tuple[Ints, Ints]:
     """Pairs of a site in use and another site, the fewest branches apart first."""
     hops = csgraph.dijkstra(problem.bus_graph, unweighted=True, indices=problem.sites[used])
     hops = hops[:, problem.sites]

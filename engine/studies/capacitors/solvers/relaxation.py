@@ -17,8 +17,9 @@ import numpy as np
 from engine.core.arrays import Bools, Floats
 from engine.network.model import BusKind, Network
 from engine.network.topology import topology
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
+from engine.security.limits import ratings_mva, voltage_band
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
 
 Term = Any  # a SCIP variable or expression, or a number
 
@@ -37,8 +38,10 @@ def fixed_sources(network: Network) -> Bools:
 class Relaxation:
     """The model of the branches in `part`. Power is in units of the largest bank."""
 
-    def __init__(self, scip: Any, problem: Problem, part: Bools) -> None:
-        self.model, self._sum, self._problem = scip.Model(), scip.quicksum, problem
+    def __init__(self, scip: Any, problem: PlacementProblem, part: Bools) -> None:
+        self.model = scip.Model()
+        self._sum = scip.quicksum
+        self._problem = problem
         self.model.hideOutput()
         self.model.setParams({"presolving/donotmultaggr": True, "nlp/disable": True})
         branches = problem.network.branches
@@ -49,21 +52,24 @@ class Relaxation:
         self._on: dict[tuple[int, int, int], Term] = {}  # banks in service, by row, bus and size
         cost = self._buy()
         self._count_downstream()
-        for level, state in enumerate(problem.bare):
+        for level, state in enumerate(problem.without_banks):
             loss = self._flow(level, state.vm_pu[0], np.abs(state.from_mva[0]))
             cost += problem.loss_prices[level] * 1000 * self._unit_mva * loss
         self.model.setObjective(cost)
 
-    def plan(self) -> Plans:
+    def plan(self) -> BankPlans:
         """The banks of the best solution found."""
-        problem, solution = self._problem, self.model.getBestSol()
+        problem = self._problem
+        solution = self.model.getBestSol()
         plan = np.zeros((problem.rows, len(problem.network.buses)), dtype=np.int16)
         for (row, bus, size), count in self._on.items():
             plan[row, bus] += problem.equipment.step(size, round(solution[count]))
         return plan[:, problem.sites[self.sites]]
 
     def _buy(self) -> Term:
-        model, problem, equipment = self.model, self._problem, self._problem.equipment
+        model = self.model
+        problem = self._problem
+        equipment = self._problem.equipment
         prices, opened = [], []
         for bus in problem.sites[self.sites].tolist():
             chosen = [model.addVar(vtype="B") for _ in equipment.bank_kvar]
@@ -87,7 +93,8 @@ class Relaxation:
         self._on |= {(row, bus, size): count for row, count in enumerate(on)}
         if len(on) == 1:
             return on[0], 0.0
-        owned, switched = model.addVar(ub=most), model.addVar(ub=most)
+        owned = model.addVar(ub=most)
+        switched = model.addVar(ub=most)
         for count in on:
             model.addCons(count <= owned)
             model.addCons(count >= owned - switched)
@@ -111,28 +118,37 @@ class Relaxation:
 
     def _flow(self, level: int, vm_pu: Floats, usual_mva: Floats) -> Term:
         """Add one level's power flow, and return its loss."""
-        problem, network = self._problem, self._problem.levels[level]
+        problem = self._problem
+        network = self._problem.levels[level]
         source = fixed_sources(network)
         v = {bus: self.model.addVar() for bus in self._buses}
         leaving: dict[int, list[tuple[Term, Term]]] = defaultdict(list)
         losses = []
+        ratings = ratings_mva(network) / self._unit_mva
+        low_pu, high_pu = voltage_band(problem.network)
         for row in self._branches:
             *ends, loss = self._branch(row, v, max(usual_mva[row] / self._unit_mva, 0.5))
             leaving[network.branches.from_bus[row]].append(ends[0])
             leaving[network.branches.to_bus[row]].append(ends[1])
             losses.append(loss)
-            rating = network.branches.rating_mva[row] / self._unit_mva
-            for p, q in ends if problem.enforce and np.isfinite(rating) else ():
-                self.model.addCons(self._named(p / rating) ** 2 + self._named(q / rating) ** 2 <= 1)
+            if problem.enforce and np.isfinite(ratings[row]):
+                self._keep_rating(row, ratings[row], ends, v)
         for bus in self._buses:
             if source[bus]:
                 self.model.addCons(v[bus] == vm_pu[bus] ** 2)
             elif not topology(network).is_reference[bus]:
                 self._balance(level, bus, v[bus], leaving[bus])
-            if problem.enforce and problem.limits.watched[bus]:
-                self.model.addCons(v[bus] >= problem.limits.vm_min_pu[bus] ** 2)
-                self.model.addCons(v[bus] <= min(problem.limits.vm_max_pu[bus], 1e3) ** 2)
+            if problem.enforce:
+                self.model.addCons(v[bus] >= max(low_pu[bus], 0) ** 2)
+                self.model.addCons(v[bus] <= min(high_pu[bus], 1e3) ** 2)
         return self._sum(losses)
+
+    def _keep_rating(self, row: int, rating: float, ends: list[Term], v: dict[int, Term]) -> None:
+        """A rating that is a current allows more MVA at a higher voltage."""
+        branches = self._problem.network.branches
+        for bus, (p, q) in zip((branches.from_bus[row], branches.to_bus[row]), ends, strict=True):
+            most = v[bus] if branches.rating_is_current[row] else 1
+            self.model.addCons(self._named(p / rating) ** 2 + self._named(q / rating) ** 2 <= most)
 
     def _named(self, term: Term) -> Term:
         variable = self.model.addVar(lb=None)
@@ -142,13 +158,20 @@ class Relaxation:
     def _branch(self, row: int, v: dict[int, Term], usual: float) -> tuple[Term, Term, Term]:
         """The (P, Q) into each end, and the loss. Variables are scaled by the `usual` flow."""
         model, network = self.model, self._problem.network
-        branches, scale = network.branches, self._unit_mva / network.base_mva
-        r, x = branches.r_pu[row] * scale, branches.x_pu[row] * scale
-        v_from, v_to = v[branches.from_bus[row]], v[branches.to_bus[row]]
+        branches = network.branches
+        scale = self._unit_mva / network.base_mva
+        r = branches.r_pu[row] * scale
+        x = branches.x_pu[row] * scale
+        v_from = v[branches.from_bus[row]]
+        v_to = v[branches.to_bus[row]]
         ratio = branches.tap[row] ** -2
-        p_scaled, q_scaled, l_scaled = model.addVar(lb=None), model.addVar(lb=None), model.addVar()
+        p_scaled = model.addVar(lb=None)
+        q_scaled = model.addVar(lb=None)
+        l_scaled = model.addVar()
         model.addCons(p_scaled**2 + q_scaled**2 <= ratio * l_scaled * v_from)
-        p, q, current = usual * p_scaled, usual * q_scaled, usual**2 * l_scaled
+        p = usual * p_scaled
+        q = usual * q_scaled
+        current = usual**2 * l_scaled
         model.addCons(v_to == ratio * v_from - 2 * (r * p + x * q) + (r * r + x * x) * current)
         y_from = (branches.from_shunt_pu[row] + 0.5j * branches.b_pu[row] * ratio) / scale
         y_to = (branches.to_shunt_pu[row] + 0.5j * branches.b_pu[row]) / scale
@@ -159,7 +182,8 @@ class Relaxation:
         )
 
     def _balance(self, level: int, bus: int, v: Term, leaving: list[tuple[Term, Term]]) -> None:
-        model, network = self.model, self._problem.levels[level]
+        model = self.model
+        network = self._problem.levels[level]
         totals, vm = network.totals, 0.0
         if totals.load_current_mw[bus] or totals.load_current_mvar[bus]:
             vm = model.addVar()

@@ -7,10 +7,11 @@ import numpy as np
 from engine.core.arrays import Ints
 from engine.core.progress import Progress
 from engine.network.topology import topology
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem, ranked
+from engine.security.limits import voltage_band
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem, ranked
 from engine.studies.capacitors.sensitivity import loss_sensitivity
-from engine.studies.capacitors.solvers.anneal_kernels import Model, Shop, anneal
+from engine.studies.capacitors.solvers.anneal_kernels import LocalModel, PriceTables, anneal
 from engine.studies.capacitors.solvers.local_model import local_model
 from engine.studies.capacitors.solvers.polish import polished
 from engine.studies.capacitors.solvers.tree import tree_plans
@@ -25,29 +26,33 @@ WALKS = ((0.5, 0.0), (0.2, 1e-4), (0.1, -3e-5), (0.3, 2e-5), (0.01, 0.0))
 
 
 def search(
-    problem: Problem, progress: Progress, found: Callable[[float, Plans], None] = lambda *_: None
-) -> Plans:
+    problem: PlacementProblem,
+    progress: Progress,
+    found: Callable[[float, BankPlans], None] = lambda *_: None,
+) -> BankPlans:
     """`found` is told the fraction done and the best plan so far."""
     rng = np.random.default_rng(0)
     plan = problem.empty
     if topology(problem.network).is_radial:
         progress(0.0, "Placing banks on the tree")
         plan = problem.best_of(tree_plans(problem))
-    idle, patience = 0, _patience(problem, plan)
+    idle = 0
+    patience = _patience(problem, plan)
     centres = [plan]
     for done in range(8 + 2 * patience):
         stage = progress.part(0.9 - 0.85 * 0.7**done, 0.9 - 0.85 * 0.7 ** (done + 1))
         found(stage.start, plan)
         trials = _annealed(problem, centres[-1], rng, stage)
         better = problem.best_of(np.stack([plan, trials[0]]))
-        idle, plan = idle + 1 if np.array_equal(better, plan) else 0, better
+        idle = idle + 1 if np.array_equal(better, plan) else 0
+        plan = better
         if idle == patience:
             break
         centres.append(_elsewhere(trials, centres) if idle else plan)
     return polished(problem, plan, rng, progress.part(0.9, 1.0))
 
 
-def _patience(problem: Problem, plan: Plans) -> int:
+def _patience(problem: PlacementProblem, plan: BankPlans) -> int:
     """Rounds without a gain: one where the tree's model missed only the change in the voltages,
     and most where limits bind on a network that is quick to solve."""
     if problem.rank(plan)[0] > 0:
@@ -56,42 +61,46 @@ def _patience(problem: Problem, plan: Plans) -> int:
     return 1 if is_plain and topology(problem.network).is_radial else 3
 
 
-def _elsewhere(trials: Plans, centres: list[Plans]) -> Plans:
+def _elsewhere(trials: BankPlans, centres: list[BankPlans]) -> BankPlans:
     """The best plan that is unlike those modelled so far, which may have misjudged its kind."""
     apart = np.min([(trials != centre).any(axis=1).sum(axis=1) for centre in centres], axis=0)
-    unlike: Plans = trials[np.minimum(apart, 4).argmax()]
+    unlike: BankPlans = trials[np.minimum(apart, 4).argmax()]
     return unlike
 
 
-def _annealed(problem: Problem, plan: Plans, rng: np.random.Generator, progress: Progress) -> Plans:
+def _annealed(
+    problem: PlacementProblem, plan: BankPlans, rng: np.random.Generator, progress: Progress
+) -> BankPlans:
     """The plan and those that walks from it turn up, the best by true power flows first."""
     sites = _shortlist(problem, plan, rng)
     model = local_model(problem, plan, sites, progress.part(0.0, 0.5))
-    shop, start = _shop(problem, plan), np.ascontiguousarray(plan[:, sites].T, dtype=np.int64)
+    prices = _price_tables(problem, plan)
+    start = np.ascontiguousarray(plan[:, sites].T, dtype=np.int64)
     bank_cost, charge = _scales(problem, model)
     moves = int(
         MOVES_A_SITE * (min(len(sites), 50 + len(sites) / 3) + 20) * np.sqrt(min(problem.rows, 4))
     )
-    is_outside, offers = (model.excess > 0).any(), []
+    is_outside = (model.excess > 0).any()
+    offers = []
     for walk, (heat, ease) in enumerate(WALKS):
         progress(0.5 + 0.5 * walk / len(WALKS), "Moving banks")
         eased = model._replace(excess=model.excess - ease * rng.uniform(0.2, 3))
         # While limits are passed, every other walk is too hot for cost to matter.
         scale = 300.0 if is_outside and walk % 2 else 1.0
         kept, ranks = anneal(
-            eased, shop, start, moves, scale * heat * bank_cost, scale * charge, KEEP, rng
+            eased, prices, start, moves, scale * heat * bank_cost, scale * charge, KEEP, rng
         )
         best = ranked(ranks)[: max(problem.block // 3, 8)]
         offers.append(kept[best[np.isfinite(ranks[best, 0])]].transpose(0, 2, 1))
     trials = np.tile(plan, (1 + sum(map(len, offers)), 1, 1))
     trials[1:, :, sites] = np.concatenate(offers)
-    ranks = problem.judge(trials)
+    ranks = problem.evaluate(trials)
     return trials[ranked(ranks)[: max(np.isfinite(ranks[:, 1]).sum(), 1)]]
 
 
-def _shop(problem: Problem, plan: Plans) -> Shop:
+def _price_tables(problem: PlacementProblem, plan: BankPlans) -> PriceTables:
     equipment = problem.equipment
-    return Shop(
+    return PriceTables(
         equipment.kvar,
         equipment.price,
         equipment.size,
@@ -103,15 +112,16 @@ def _shop(problem: Problem, plan: Plans) -> Shop:
     )
 
 
-def _scales(problem: Problem, model: Model) -> tuple[float, float]:
+def _scales(problem: PlacementProblem, model: LocalModel) -> tuple[float, float]:
     """What is at stake in one bank, and a first charge for violation that is of the same order."""
     equipment = problem.equipment
-    kvar, curvature = equipment.bank_kvar.mean(), np.median(model.hessian.sum(axis=0).diagonal())
+    kvar = equipment.bank_kvar.mean()
+    curvature = np.median(model.hessian.sum(axis=0).diagonal())
     stake = equipment.bank_price.mean() + equipment.site_price + curvature * kvar**2 + 1e-6
     return float(stake), float(stake / (kvar * np.abs(model.slopes).max(initial=0.0) + 1e-6))
 
 
-def _shortlist(problem: Problem, plan: Plans, rng: np.random.Generator) -> Ints:
+def _shortlist(problem: PlacementProblem, plan: BankPlans, rng: np.random.Generator) -> Ints:
     """Every site or, where that is too many, a draw that favours the plan's own sites, those
     around them, and those where a bank would do most for the losses or a low voltage."""
     room = int(np.clip(MODEL_BUS_FLOWS / (2 * problem.bus_flows_a_plan), 40, 500))
@@ -119,7 +129,8 @@ def _shortlist(problem: Problem, plan: Plans, rng: np.random.Generator) -> Ints:
         return np.arange(len(problem.sites))
     heaviest = problem.states(plan)[problem.heaviest]
     gain = -loss_sensitivity(problem.network, heaviest.voltage_pu)[0, problem.sites]
-    sag = (problem.limits.vm_min_pu - heaviest.vm_pu[0])[problem.sites] * problem.enforce
+    floor_pu = voltage_band(problem.network)[0].clip(0)
+    sag = (floor_pu - heaviest.vm_pu[0])[problem.sites] * problem.enforce
     used = plan.max(axis=0) > 0
     around = np.zeros(len(problem.network.buses))
     around[problem.sites] = used

@@ -8,15 +8,15 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.network.topology import topology
-from engine.studies.capacitors.equipment import Plans
-from engine.studies.capacitors.problem import Problem
+from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.solvers.tree_kernels import cheapest_on_tree, fold_subtrees
 
 MAX_ROUNDS = 6
 MAX_STATES = 400
 
 
-def tree_plans(problem: Problem) -> Plans:
+def tree_plans(problem: PlacementProblem) -> BankPlans:
     """The plans met while the voltages are updated and frozen in turn, from no banks on."""
     plans = [problem.empty]
     for _ in range(MAX_ROUNDS):
@@ -27,14 +27,14 @@ def tree_plans(problem: Problem) -> Plans:
     return np.stack(plans)
 
 
-def _frozen_best(problem: Problem, around: Plans) -> Plans:
+def _frozen_best(problem: PlacementProblem, around: BankPlans) -> BankPlans:
     network, equipment = problem.network, problem.equipment
     tree = topology(network).tree
     square, linear = loss_curves(problem, around)
     unit, states = _grid(problem, square, linear)
     is_site = np.isin(np.arange(len(network.buses)), problem.sites)
 
-    def solve(surcharge: float) -> Plans:
+    def solve(surcharge: float) -> BankPlans:
         price, step = _offers(problem, unit, states, surcharge)
         units = cheapest_on_tree(
             tree.order, tree.parent, is_site, price, square * unit**2, linear * unit
@@ -42,7 +42,9 @@ def _frozen_best(problem: Problem, around: Plans) -> Plans:
         return np.tile(step[units[problem.sites]], (problem.rows, 1)).astype(np.int16)
 
     # A budget or a limit on sites is met by the least surcharge that keeps within it.
-    plan, low, high = solve(0.0), 0.0, problem.base_cost + 1.0
+    plan = solve(0.0)
+    low = 0.0
+    high = problem.base_cost + 1.0
     if equipment.allows(plan):
         return plan
     plan = problem.empty
@@ -55,7 +57,7 @@ def _frozen_best(problem: Problem, around: Plans) -> Plans:
     return plan
 
 
-def loss_curves(problem: Problem, around: Plans) -> tuple[Floats, Floats]:
+def loss_curves(problem: PlacementProblem, around: BankPlans) -> tuple[Floats, Floats]:
     """By the bus below each branch: the yearly cost of its losses, per kvar^2 and per kvar."""
     network, tree = problem.network, topology(problem.network).tree
     fed = np.flatnonzero(tree.parent >= 0)
@@ -76,12 +78,13 @@ def loss_curves(problem: Problem, around: Plans) -> tuple[Floats, Floats]:
     return square, linear
 
 
-def tree_sums(problem: Problem, by_bus: Floats) -> Floats:
+def tree_sums(problem: PlacementProblem, by_bus: Floats) -> Floats:
+    """By bus: the sum over it and all the buses below it."""
     tree = topology(problem.network).tree
     return fold_subtrees(tree.order, tree.parent, by_bus[:, None])[:, 0]
 
 
-def _grid(problem: Problem, square: Floats, linear: Floats) -> tuple[float, int]:
+def _grid(problem: PlacementProblem, square: Floats, linear: Floats) -> tuple[float, int]:
     """The kvar in one unit, and a number of units past any that a branch could want below it."""
     sizes = problem.equipment.bank_kvar
     wanted_kvar = np.max(-linear[square > 0] / (2 * square[square > 0]), initial=0.0)
@@ -92,15 +95,19 @@ def _grid(problem: Problem, square: Floats, linear: Floats) -> tuple[float, int]
     return unit, int(reach_kvar / unit) + 1
 
 
-def _offers(problem: Problem, unit: float, states: int, surcharge: float) -> tuple[Floats, Ints]:
+def _offers(
+    problem: PlacementProblem, unit: float, states: int, surcharge: float
+) -> tuple[Floats, Ints]:
     """For each number of units on one bus: its least price, and the step that gives it."""
     equipment = problem.equipment
     usage = equipment.price / (equipment.budget + 1e-9) + 1 / (equipment.max_sites + 1e-9)
     charged = equipment.price + surcharge * usage
     units = np.round(equipment.kvar / unit).astype(np.int64)
-    price, step = np.full(states, np.inf), np.zeros(states, dtype=np.int64)
+    price = np.full(states, np.inf)
+    step = np.zeros(states, dtype=np.int64)
     for offer in np.argsort(-charged):
         if 0 < units[offer] < states:
-            price[units[offer]], step[units[offer]] = charged[offer], offer
+            price[units[offer]] = charged[offer]
+            step[units[offer]] = offer
     price[0] = 0.0
     return price, step

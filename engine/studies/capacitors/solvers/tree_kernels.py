@@ -28,7 +28,8 @@ def cheapest_on_tree(
     known by the bus below it; q, the units from there down, stays under `len(price)`. `order` has
     each bus after its parent.
     """
-    buses, states = len(parent), len(price)
+    buses = len(parent)
+    states = len(price)
     below = np.full((buses, states), np.inf)  # least cost of a subtree, by the units in it
     share = np.zeros((buses, states), dtype=np.int64)  # of the parent's units, this subtree's
     joined = np.empty(states)

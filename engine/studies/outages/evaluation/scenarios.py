@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.outages.evaluation.limits import OUTCOME, Outcomes
+from engine.studies.outages.evaluation.outcomes import OUTCOME, Outcomes
 from engine.studies.outages.evaluation.states import StateSolver
 from engine.studies.outages.settings import Objective
 
@@ -24,6 +24,8 @@ NO_WORK = 20_000  # the minimum margin of an idle hour, in steps: above any that
 
 
 class Scenarios:
+    """The outcomes of the scenarios solved so far, by key."""
+
     def __init__(self, solver: StateSolver, jobs: int) -> None:
         self.solver = solver
         words = np.random.default_rng(0).integers(1, 2**63, jobs + len(solver.levels))
@@ -34,6 +36,7 @@ class Scenarios:
         self._by_branch: dict[int, NDArray[np.float32]] = {}
 
     def copy(self) -> Self:
+        """A table that can grow apart from this one."""
         twin = copy.copy(self)
         twin._by_branch = dict(self._by_branch)
         return twin
@@ -43,6 +46,7 @@ class Scenarios:
         return np.asarray(self.level_key[level] ^ np.bitwise_xor.reduce(out * self.job_key, -1))
 
     def is_known(self, level: Ints, out: Bools) -> Bools:
+        """(...): whether levels (...) with jobs out (..., jobs) are solved."""
         return self._has(self.keys_of(level, out))
 
     def _has(self, keys: Ints) -> Bools:
@@ -90,7 +94,7 @@ def steps_of(outcomes: Outcomes) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ScoredSchedule:
     """Start hours, and their score in whole steps."""
 
     starts: Ints
@@ -105,6 +109,7 @@ class Plan:
         return cls(starts, int(insecure.sum()), int(least.min()), int(mean.sum()), shift)
 
     def margin(self, objective: Objective) -> int:
+        """The margin that the objective looks at, in its steps."""
         return self.total if objective == "mean_margin" else self.least
 
     def rank(self, objective: Objective) -> tuple[float, ...]:

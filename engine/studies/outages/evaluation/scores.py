@@ -5,55 +5,62 @@ from collections.abc import Iterable
 import numpy as np
 
 from engine.core.arrays import Bools, Ints
+from engine.core.wording import power
 from engine.network.names import branch_label, bus_label
 from engine.security.contingency import Contingency
-from engine.studies.outages.evaluation.limits import ROUNDING, Limit, Outcomes
-from engine.studies.outages.inputs.levels import Level
-from engine.studies.outages.problem import Problem
+from engine.security.limits import TOLERANCE, LimitKind
+from engine.studies.outages.evaluation.outcomes import Outcomes
+from engine.studies.outages.inputs.levels import LevelCase
+from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.result import Hour, Score, Slot
 
 
 def percent(ratio: float) -> str:
+    """`27.0%` for 0.27."""
     return f"{100 * ratio:.1f}%"
 
 
 def margin_of(outcome: Outcomes, key: str = "min_margin") -> float | None:
+    """One of an outcome's margins, or None where no branch has a rating."""
     return float(outcome[key]) if outcome["has_margin"] else None
 
 
-def limit_text(level: Level, outcome: Outcomes) -> str:
+def limit_text(level: LevelCase, outcome: Outcomes) -> str:
     """What makes a scenario insecure or, if nothing does, what has the least margin."""
-    network, state = level.network, int(outcome["state"])
-    element, value = int(outcome["element"]), float(outcome["value"])
+    network = level.network
+    state, element, value, bound = outcome[["state", "element", "value", "bound"]].item()
     if_it_trips = f" if {_trip(level, level.states[state])}" if state else ""
-    match Limit(int(outcome["limit"])):
-        case Limit.NONE:
+    match LimitKind(int(outcome["limit"])):
+        case LimitKind.NONE:
             return "no rating limits it"
-        case Limit.RATING:
+        case LimitKind.RATING:
             rating = "emergency rating" if state else "rating"
             text = f"{branch_label(network, element)} carries {percent(value)} of its {rating}"
-            if value > 1 + ROUNDING and not outcome["insecure"]:
+            if value > 1 + TOLERANCE and not outcome["insecure"]:
                 text += ", much as with nothing out,"
-        case Limit.LOW_VOLTAGE:
-            least = network.buses.vm_min_pu[element]
-            text = f"{bus_label(network, element)} falls to {value:.3f} pu, under {least:g},"
-        case Limit.HIGH_VOLTAGE:
-            most = network.buses.vm_max_pu[element]
-            text = f"{bus_label(network, element)} rises to {value:.3f} pu, over {most:g},"
-        case Limit.CUT_OFF:
-            text = "load or generation is cut off"
-        case Limit.UNSOLVED:
+        case LimitKind.LOW_VOLTAGE:
+            text = f"{bus_label(network, element)} falls to {value:.3f} pu, under {bound:g},"
+        case LimitKind.HIGH_VOLTAGE:
+            text = f"{bus_label(network, element)} rises to {value:.3f} pu, over {bound:g},"
+        case LimitKind.UNIT_MW:
+            text = (
+                f"{power(value - bound)} is missing, as {power(value)} is asked of the "
+                f"{power(bound)} at {bus_label(network, element)}"
+            )
+        case LimitKind.CUT_OFF:
+            text = f"{power(value)} of load is cut off" if value > 0 else "generation is cut off"
+        case LimitKind.UNSOLVED:
             text = "the power flow has no solution"
     return (text + if_it_trips).rstrip(",")
 
 
-def _trip(level: Level, contingency: Contingency) -> str:
-    if len(contingency.branches) == 1 and not contingency.units:
+def _trip(level: LevelCase, contingency: Contingency) -> str:
+    if contingency.is_one_branch:
         return f"{branch_label(level.network, contingency.branches[0])} trips"
     return f"{contingency.name} {'trip' if ' + ' in contingency.name else 'trips'}"
 
 
-def schedule_of(problem: Problem, starts: Ints) -> list[Slot]:
+def schedule_of(problem: ScheduleProblem, starts: Ints) -> list[Slot]:
     """Deferred jobs are left out."""
     jobs, time = problem.jobs, problem.timeline.window.time
     return [
@@ -63,7 +70,7 @@ def schedule_of(problem: Problem, starts: Ints) -> list[Slot]:
     ]
 
 
-def score_of(problem: Problem, starts: Ints, known: Iterable[Hour] = ()) -> Score:
+def score_of(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour] = ()) -> Score:
     """An hour among `known` with the same work in progress is not solved again."""
     hours = _hours(problem, starts, known)
     margins = [hour.min_margin for hour in hours if hour.out and hour.min_margin is not None]
@@ -79,22 +86,25 @@ def score_of(problem: Problem, starts: Ints, known: Iterable[Hour] = ()) -> Scor
     )
 
 
-def seconds_to_score(problem: Problem, starts: Ints, known: Iterable[Hour]) -> float:
+def seconds_to_score(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour]) -> float:
+    """About how long `score_of` would take."""
     out = problem.jobs.out(starts)
     new = [hour for hour, record in enumerate(_recalled(problem, out, known)) if record is None]
     return problem.seconds_for(problem.timeline.level[new], out[new])
 
 
-def ids_of(problem: Problem, out: Bools) -> list[str]:
+def ids_of(problem: ScheduleProblem, out: Bools) -> list[str]:
+    """The ids of the jobs that a mask marks."""
     return [problem.jobs.ids[job] for job in np.flatnonzero(out)]
 
 
-def _recalled(problem: Problem, out: Bools, known: Iterable[Hour]) -> list[Hour | None]:
-    records, time = {(hour.time, *hour.out): hour for hour in known}, problem.timeline.window.time
+def _recalled(problem: ScheduleProblem, out: Bools, known: Iterable[Hour]) -> list[Hour | None]:
+    records = {(hour.time, *hour.out): hour for hour in known}
+    time = problem.timeline.window.time
     return [records.get((time(hour), *ids_of(problem, row))) for hour, row in enumerate(out)]
 
 
-def _hours(problem: Problem, starts: Ints, known: Iterable[Hour]) -> list[Hour]:
+def _hours(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour]) -> list[Hour]:
     out = problem.jobs.out(starts)
     recalled = _recalled(problem, out, known)
     new = [hour for hour, record in enumerate(recalled) if record is None]
@@ -105,7 +115,7 @@ def _hours(problem: Problem, starts: Ints, known: Iterable[Hour]) -> list[Hour]:
     ]
 
 
-def _hour(problem: Problem, hour: int, out: Bools, outcome: Outcomes) -> Hour:
+def _hour(problem: ScheduleProblem, hour: int, out: Bools, outcome: Outcomes) -> Hour:
     level = problem.levels[problem.timeline.level[hour]]
     return Hour(
         time=problem.timeline.window.time(hour),

@@ -7,11 +7,10 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency, find_contingency
-from engine.studies.outages.evaluation.flows import cases_of, cut_off_buses, states_of
-from engine.studies.outages.evaluation.limits import ROUNDING
-from engine.studies.outages.problem import Problem
+from engine.security.limits import TOLERANCE, lost_buses
+from engine.studies.outages.evaluation.flows import solve_states
+from engine.studies.outages.problem import ScheduleProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +23,20 @@ class Snapshot:
     bad_buses: list[tuple[int, float | None]]  # the worst first, with the voltage; None if cut off
 
 
-def snapshot(problem: Problem, starts: Ints, hour: int) -> Snapshot:
-    index, out = problem.timeline.level[hour], problem.jobs.out(starts)[hour]
-    level, state = problem.levels[index], int(problem.outcome(index, out)["state"])
-    solutions = solver_for(level.network).solve(cases_of(level, out[None], np.array([state])))
-    states, buses = states_of(solutions, np.array([state > 0])), level.network.buses
-    excess_pu = states.excess[0, -2 * len(buses) :].reshape(2, -1).max(axis=0)
-    bad: list[tuple[Any, float | None]] = [
-        (row, None) for row in np.flatnonzero(cut_off_buses(solutions)[0])
-    ] or [
-        (row, float(states.vm_pu[0, row]))
-        for row in np.argsort(-excess_pu)[: (excess_pu > ROUNDING).sum()]
-    ]
+def snapshot(problem: ScheduleProblem, starts: Ints, hour: int) -> Snapshot:
+    """Solve the worst state of an hour of the plan."""
+    index = problem.timeline.level[hour]
+    level = problem.levels[index]
+    out = problem.jobs.out(starts)[hour]
+    state = int(problem.outcome(index, out)["state"])
+    states = solve_states(level, out[None], np.array([state]))
+    solutions = states.solutions
+    buses = level.network.buses
+    excess_pu = np.where(states.limits.is_voltage, states.excess[0], 0)
+    outside = states.limits.row[np.argsort(-excess_pu)[: (excess_pu > TOLERANCE).sum()]]
+    cut_off = np.flatnonzero(lost_buses(solutions, islands_may_live=False)[0])
+    bad: list[tuple[Any, float | None]] = [(row, None) for row in cut_off]
+    bad = bad or [(row, float(solutions.vm_pu[0, row])) for row in outside]
     own_row = {number: row for row, number in enumerate(problem.network.buses.number.tolist())}
 
     def on_own_rows(values: Floats) -> Floats:
@@ -49,7 +50,7 @@ def snapshot(problem: Problem, starts: Ints, hour: int) -> Snapshot:
     )
 
 
-def _in_own_network(problem: Problem, contingency: Contingency) -> Contingency:
+def _in_own_network(problem: ScheduleProblem, contingency: Contingency) -> Contingency:
     try:
         return find_contingency(problem.network, contingency.name)
     except InputError:  # There is no contingency, or only the level's network has its equipment.

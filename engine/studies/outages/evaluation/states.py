@@ -1,6 +1,6 @@
 """The AC power flows of scenarios: each with no contingency, and after each contingency."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,33 +13,13 @@ from engine.core.progress import SILENT, Progress
 from engine.errors import NoSolutionError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import branch_names
+from engine.security.limits import TOLERANCE, LimitKind, operating_limits
 from engine.studies.outages.evaluation.flows import solve_states
-from engine.studies.outages.evaluation.limits import (
-    OUTCOME,
-    ROUNDING,
-    Limit,
-    Outcomes,
-    allowances,
-    combined,
-    judged,
-    limit_at,
-)
-from engine.studies.outages.inputs.levels import Level
+from engine.studies.outages.evaluation.outcomes import OUTCOME, Outcomes, combined, evaluate
+from engine.studies.outages.inputs.levels import LevelCase
 
 SECONDS_A_BUS = 1.5e-6  # of one power flow: a fixed figure, so that any machine chooses alike
 BLOCK_BUSES = 200_000  # states times buses in one piece of work
-
-
-class Violation(NamedTuple):
-    """A limit that is broken with nothing out, in the state where it is worst."""
-
-    element: str
-    is_thermal: bool
-    state: int
-    value: float
-    excess: float
-    states: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,36 +31,20 @@ class Baseline:
 
     @property
     def kept(self) -> Ints:
-        return np.flatnonzero(self.failure == Limit.NONE)
+        """The states that neither island nor diverge."""
+        return np.flatnonzero(self.failure == LimitKind.NONE)
 
     @property
     def dropped(self) -> dict[int, str]:
-        words = {Limit.CUT_OFF: "islanded", Limit.UNSOLVED: "diverged"}
+        """The other states, each with a word for why."""
+        words = {LimitKind.CUT_OFF: "islanded", LimitKind.UNSOLVED: "diverged"}
         return {
             state: words[self.failure[state]] for state in np.flatnonzero(self.failure).tolist()
         }
 
     def excused(self, network: Network, states: Ints) -> Floats:
-        rows = self.excess[states]
-        rows.data += allowances(network)[rows.indices]
-        return np.asarray(rows.toarray())
-
-    def violations(self, network: Network) -> Iterator[Violation]:
-        by_limit, buses = self.excess.tocsc(), network.buses
-        for limit in np.unique(self.excess.indices):
-            own = slice(by_limit.indptr[limit], by_limit.indptr[limit + 1])
-            excess, states = by_limit.data[own], by_limit.indices[own]
-            (kind, row), worst = limit_at(network, limit), float(excess.max())
-            if kind == Limit.RATING:
-                element, value = branch_names(network)[row], 1 + worst
-            else:
-                is_low = kind == Limit.LOW_VOLTAGE
-                element = f"bus {buses.number[row]}"
-                value = float(
-                    buses.vm_min_pu[row] - worst if is_low else buses.vm_max_pu[row] + worst
-                )
-            state = int(states[excess.argmax()])
-            yield Violation(element, bool(kind == Limit.RATING), state, value, worst, len(states))
+        """(states, limits): the excess that does not count against the outages."""
+        return operating_limits(network).excused(self.excess[states].toarray())
 
 
 class _Block(NamedTuple):
@@ -93,8 +57,11 @@ class _Block(NamedTuple):
 
 
 class StateSolver:
-    def __init__(self, levels: list[Level], skip_existing: bool) -> None:
-        self.levels, self._skip_existing = levels, skip_existing
+    """Solves scenarios in blocks, and judges each against its level with nothing out."""
+
+    def __init__(self, levels: list[LevelCase], skip_existing: bool) -> None:
+        self.levels = levels
+        self._skip_existing = skip_existing
         self._baselines: dict[int, Baseline] = {}
         buses = max(len(level.states) * len(level.network.buses) for level in levels)
         self.seconds_a_scenario = SECONDS_A_BUS * buses
@@ -102,6 +69,7 @@ class StateSolver:
     def baselines(
         self, levels: Sequence[int] | None = None, progress: Progress = SILENT
     ) -> list[Baseline]:
+        """These levels, or all, with nothing out. Each is solved once."""
         levels = range(len(self.levels)) if levels is None else levels
         new = [level for level in levels if level not in self._baselines]
         pieces = [
@@ -121,27 +89,20 @@ class StateSolver:
     ) -> tuple[Outcomes, NDArray[np.float32]]:
         """By scenario: its outcome and, on request, each branch's least margin."""
         levels = np.unique(level).tolist()
-        groups = [
-            (
-                rows,
-                [
-                    _Block(one, baseline, out[rows], part)
-                    for part in self._parts(one, baseline.kept)
-                ],
-            )
-            for one, baseline in zip(
-                levels, self.baselines(levels, progress.part(0, 0)), strict=True
-            )
-            for rows in self._groups(one, np.flatnonzero(level == one), len(baseline.kept))
-        ]
+        groups = []
+        for one, baseline in zip(levels, self.baselines(levels, progress.part(0, 0)), strict=True):
+            pieces = self._parts(one, baseline.kept)
+            for rows in self._groups(one, np.flatnonzero(level == one), len(baseline.kept)):
+                groups.append((rows, [_Block(one, baseline, out[rows], part) for part in pieces]))
         blocks = [block for _, parts in groups for block in parts]
         shared = (self.levels, self._skip_existing, by_branch)
-        solved = run_batch(_judge, shared, blocks, progress, "Solving scenarios")
+        solved = run_batch(_evaluate_block, shared, blocks, progress, "Solving scenarios")
         outcomes = np.empty(len(level), dtype=OUTCOME)
         margins = np.empty((len(level), len(self.levels[0].rows) * by_branch), dtype=np.float32)
         for rows, parts in groups:
             by_state, least = zip(*(next(solved) for _ in parts), strict=True)
-            outcomes[rows], margins[rows] = combined(np.hstack(by_state)), np.fmin.reduce(least)
+            outcomes[rows] = combined(np.hstack(by_state))
+            margins[rows] = np.fmin.reduce(least)
         outcomes["has_work"] = out.any(axis=1)
         return outcomes, margins
 
@@ -155,14 +116,15 @@ class StateSolver:
         return np.array_split(rows, -(-len(rows) // max(self._block_states(level) // states, 1)))
 
 
-def _with_nothing_out(levels: list[Level], piece: tuple[int, Ints]) -> Baseline:
+def _with_nothing_out(levels: list[LevelCase], piece: tuple[int, Ints]) -> Baseline:
     level = levels[piece[0]]
     states = solve_states(level, np.zeros((1, len(level.jobs)), dtype=bool), piece[1])
-    broken = np.where(states.excess > ROUNDING, states.excess, 0.0)
+    counts = (states.excess > TOLERANCE) & (states.failure == LimitKind.NONE)[:, None]
+    broken = np.where(counts, states.excess, 0.0)
     return Baseline(states.failure, sparse.csr_array(broken))
 
 
-def _joined(level: Level, parts: list[Baseline]) -> Baseline:
+def _joined(level: LevelCase, parts: list[Baseline]) -> Baseline:
     failure = np.concatenate([part.failure for part in parts])
     if failure[0]:
         raise NoSolutionError(
@@ -171,12 +133,15 @@ def _joined(level: Level, parts: list[Baseline]) -> Baseline:
     return Baseline(failure, sparse.vstack([part.excess for part in parts], format="csr"))
 
 
-def _judge(shared: tuple[list[Level], bool, bool], block: _Block) -> tuple[Outcomes, Floats]:
+def _evaluate_block(
+    shared: tuple[list[LevelCase], bool, bool], block: _Block
+) -> tuple[Outcomes, Floats]:
     levels, skip_existing, by_branch = shared
-    level, shape = levels[block.level], (len(block.out), len(block.states))
+    level = levels[block.level]
+    shape = (len(block.out), len(block.states))
     states = solve_states(level, block.out, block.states)
-    excused = block.baseline.excused(level.network, np.tile(block.states, len(block.out)))
-    outcomes = judged(states, excused, skip_existing=skip_existing).reshape(shape)
+    excused = np.tile(block.baseline.excused(level.network, block.states), (len(block.out), 1))
+    outcomes = evaluate(states, excused, skip_existing=skip_existing).reshape(shape)
     outcomes["state"] = block.states
     if not by_branch:
         return outcomes, np.empty((len(outcomes), 0))

@@ -7,8 +7,8 @@ import numpy as np
 from engine.core.arrays import Bools, Ints
 from engine.core.progress import Progress
 from engine.studies.outages.evaluation.scenarios import steps_of
-from engine.studies.outages.inputs.rules import Jobs, Tie
-from engine.studies.outages.problem import Problem
+from engine.studies.outages.inputs.rules import Dependency, OutageRequests
+from engine.studies.outages.problem import ScheduleProblem
 
 MAX_CHOICES = 600_000
 MAX_CELLS = 30_000_000  # choices times jobs
@@ -17,7 +17,7 @@ PATIENCE = 2.0  # of the search's time, by the clock
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class ScenarioTable:
     """A row for each hour and each set of jobs that can be in progress in it."""
 
     hour: Ints
@@ -25,38 +25,42 @@ class Choices:
     steps: Ints
 
 
-def tabulate(problem: Problem, progress: Progress) -> Choices | None:
+def tabulate(problem: ScheduleProblem, progress: Progress) -> ScenarioTable | None:
     """None where that would take more than its share of the search's time."""
     sets = _possible_sets(problem.jobs)
     if sets is None:
         return None
-    hour, out = np.repeat(np.arange(len(sets)), [len(one) for one in sets]), np.concatenate(sets)
+    hour = np.repeat(np.arange(len(sets)), [len(one) for one in sets])
+    out = np.concatenate(sets)
     level = problem.timeline.level[hour]
     seconds = problem.settings.search_seconds
     if problem.seconds_for(level, out) > SHARE_OF_SEARCH_TIME * seconds:
         return None
     if not problem.solve_within(level, out, PATIENCE * seconds, progress):
         return None
-    return Choices(hour, out, steps_of(problem.scenarios.outcomes(level, out)))
+    return ScenarioTable(hour, out, steps_of(problem.scenarios.outcomes(level, out)))
 
 
-def reach(jobs: Jobs) -> tuple[Bools, Bools]:
+def reach(jobs: OutageRequests) -> tuple[Bools, Bools]:
     """By hour and job: whether some start puts the job in that hour, and whether all do."""
     started = np.pad(np.cumsum(jobs.allowed[:, :-1], axis=1), ((0, 0), (1, 0)))
-    hour, job = np.arange(jobs.hours)[:, None], np.arange(len(jobs))
+    hour = np.arange(jobs.hours)[:, None]
+    job = np.arange(len(jobs))
     covering = started[job, hour + 1] - started[job, (hour + 1 - jobs.duration).clip(0)]
     return covering > 0, covering == started[:, -1]
 
 
-def never_together(jobs: Jobs) -> Bools:
+def never_together(jobs: OutageRequests) -> Bools:
+    """(jobs, jobs): the pairs that a rule keeps apart."""
     apart = np.zeros((len(jobs), len(jobs)), dtype=bool)
-    _, first, second = jobs.ties[jobs.ties[:, 0] != Tie.TOGETHER].T
+    _, first, second = jobs.dependencies[jobs.dependencies[:, 0] != Dependency.TOGETHER].T
     apart[first, second] = apart[second, first] = True
     return apart
 
 
-def _possible_sets(jobs: Jobs) -> list[Bools] | None:
-    apart, room = never_together(jobs), min(MAX_CHOICES, MAX_CELLS // len(jobs))
+def _possible_sets(jobs: OutageRequests) -> list[Bools] | None:
+    apart = never_together(jobs)
+    room = min(MAX_CHOICES, MAX_CELLS // len(jobs))
     by_pattern: dict[bytes, Bools] = {}
     by_hour = []
     for may, must in zip(*reach(jobs), strict=True):

@@ -6,20 +6,21 @@ from scipy.sparse import csgraph
 
 from engine.core.arrays import Ints
 from engine.errors import TooLargeError
-from engine.studies.outages.inputs.rules import Jobs, Rule, is_broken
-from engine.studies.outages.problem import Deadline, Problem
-from engine.studies.outages.solvers.milp import Programme, Solved
+from engine.studies.outages.inputs.rules import OutageRequests, Rule, is_broken
+from engine.studies.outages.problem import Deadline, ScheduleProblem
+from engine.studies.outages.solvers.milp import MilpSolution, ScheduleMilp
 
 SECONDS = 60.0
 
 
-def lawful_starts(problem: Problem) -> Ints:
+def feasible_starts(problem: ScheduleProblem) -> Ints:
     """Each job starts as requested, or as near as its own bounds allow, unless a rule forbids."""
-    jobs, deadline = problem.jobs, Deadline(SECONDS)
+    jobs = problem.jobs
+    deadline = Deadline(SECONDS)
     distance = np.abs(np.arange(jobs.hours + 1) - jobs.requested[:, None])
     starts = np.argmin(np.where(jobs.allowed, distance, np.inf), axis=1)
-    group = linked(jobs, jobs.ties)
-    for label in np.unique(group[jobs.ties[jobs.breaks(starts), 1]]):
+    group = linked(jobs, jobs.dependencies)
+    for label in np.unique(group[jobs.dependencies[jobs.breaks(starts), 1]]):
         rules = [rule for rule in jobs.rules if group[rule.first] == label]
         members = np.flatnonzero(group == label)
         placed = _placed_in_turn(jobs, members, starts)
@@ -29,30 +30,35 @@ def lawful_starts(problem: Problem) -> Ints:
     return np.asarray(starts)
 
 
-def linked(jobs: Jobs, ties: Ints) -> Ints:
-    """A label for each job, shared by those that these ties join."""
-    graph = sparse.csr_array((np.ones(len(ties)), tuple(ties[:, 1:].T)), shape=(len(jobs),) * 2)
+def linked(jobs: OutageRequests, dependencies: Ints) -> Ints:
+    """A label for each job, shared by those that these dependencies join."""
+    graph = sparse.csr_array(
+        (np.ones(len(dependencies)), tuple(dependencies[:, 1:].T)), shape=(len(jobs),) * 2
+    )
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
-def _placed_in_turn(jobs: Jobs, members: Ints, wanted: Ints) -> Ints | None:
+def _placed_in_turn(jobs: OutageRequests, members: Ints, wanted: Ints) -> Ints | None:
     """The least free job first, each as near as it fits. This settles most lists at once."""
-    starts, is_placed = wanted.copy(), np.zeros(len(jobs), dtype=bool)
-    hour, (tie, first, second) = np.arange(jobs.hours + 1)[:, None], jobs.ties.T
+    starts = wanted.copy()
+    is_placed = np.zeros(len(jobs), dtype=bool)
+    hour = np.arange(jobs.hours + 1)[:, None]
+    (dependency, first, second) = jobs.dependencies.T
     for job in members[np.argsort(jobs.allowed[members].sum(axis=1), kind="stable")]:
         own = ((first == job) & is_placed[second]) | ((second == job) & is_placed[first])
         one, other = (np.where(end[own] == job, hour, starts[end[own]]) for end in (first, second))
         broken = is_broken(
-            tie[own], one, jobs.duration[first[own]], other, jobs.duration[second[own]]
+            dependency[own], one, jobs.duration[first[own]], other, jobs.duration[second[own]]
         )
         free = np.flatnonzero(jobs.allowed[job] & ~broken.any(axis=1))
         if not len(free):
             return None
-        starts[job], is_placed[job] = free[np.argmin(np.abs(free - wanted[job]))], True
+        starts[job] = free[np.argmin(np.abs(free - wanted[job]))]
+        is_placed[job] = True
     return starts[members]
 
 
-def _placed_exactly(problem: Problem, rules: list[Rule], deadline: Deadline) -> Ints:
+def _placed_exactly(problem: ScheduleProblem, rules: list[Rule], deadline: Deadline) -> Ints:
     jobs = problem.jobs
     solved = _solve(jobs, rules, deadline)
     if solved.starts is not None:
@@ -71,11 +77,11 @@ def _placed_exactly(problem: Problem, rules: list[Rule], deadline: Deadline) -> 
     raise problem.given.error(members, f"these rules cannot all hold {window}: {'; '.join(texts)}")
 
 
-def _solve(jobs: Jobs, rules: list[Rule], deadline: Deadline) -> Solved:
-    return Programme(jobs, rules, jobs.allowed).minimise(deadline.left)
+def _solve(jobs: OutageRequests, rules: list[Rule], deadline: Deadline) -> MilpSolution:
+    return ScheduleMilp(jobs, rules, jobs.allowed).minimise(deadline.left)
 
 
-def _irreducible(jobs: Jobs, rules: list[Rule], deadline: Deadline) -> list[Rule]:
+def _irreducible(jobs: OutageRequests, rules: list[Rule], deadline: Deadline) -> list[Rule]:
     """Drop each job, and then each rule, that the contradiction does not need."""
     members = sorted({job for rule in rules for job in (rule.first, rule.second)})
     about_job = [{r for r in rules if job in (r.first, r.second)} for job in members]

@@ -25,7 +25,9 @@ _BRANCH_DATA = ("in_service", "rating_mva", "emergency_rating_mva", "x_pu")
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class LevelCase:
+    """A load level's network, with the jobs and contingencies as rows of it."""
+
     name: str
     factor: float
     network: Network
@@ -34,7 +36,7 @@ class Level:
     rows: Ints  # by branch of the study's own network: its row here, or -1
 
 
-def find_equipment(network: Network, text: str) -> Contingency:
+def _requested_equipment(network: Network, text: str) -> Contingency:
     """Branches and units, between commas, semicolons or plus signs."""
     try:
         return find_contingency(network, text, "requests")
@@ -52,7 +54,7 @@ def equipment_of(network: Network, given: RequestList) -> list[Contingency]:
     found, faults = [], {}
     for index, request in enumerate(given.requests):
         try:
-            found.append(find_equipment(network, request.equipment))
+            found.append(_requested_equipment(network, request.equipment))
         except InputError as error:
             faults[index] = str(error)
     if faults:
@@ -64,13 +66,15 @@ def equipment_of(network: Network, given: RequestList) -> list[Contingency]:
 
 def levels_of(
     network: Network, loads: list[Load], given: RequestList, settings: Settings
-) -> list[Level]:
-    def level_of(file: InputFile | None) -> Level:
+) -> list[LevelCase]:
+    """A case for each load level. A level's own file is read once."""
+
+    def level_of(file: InputFile | None) -> LevelCase:
         own = _read(file) if file else network
         states = [Contingency(""), *find_contingencies(own, settings.contingencies)]
         row_of = {name: row for row, name in enumerate(branch_names(own))}
         rows = np.array([row_of.get(name, -1) for name in branch_names(network)], dtype=np.int64)
-        return Level("", 1.0, own, equipment_of(own, given), states, rows)
+        return LevelCase("", 1.0, own, equipment_of(own, given), states, rows)
 
     by_file = {file: level_of(file) for file in dict.fromkeys(load.file for load in loads)}
     return [replace(by_file[load.file], name=load.name, factor=load.factor) for load in loads]
@@ -83,9 +87,11 @@ def _read(file: InputFile) -> Network:
         raise InputError(f"levels: {error}", "levels") from None
 
 
-def level_warnings(network: Network, levels: list[Level], ids: list[str]) -> Iterator[str]:
+def level_warnings(network: Network, levels: list[LevelCase], ids: list[str]) -> Iterator[str]:
+    """Work on equipment that is out already, and how the levels' own files differ."""
     for level in {id(level.network): level for level in levels}.values():
-        own, joined = level.network, topology(level.network)
+        own = level.network
+        joined = topology(level.network)
         idle = [
             name
             for name, job in zip(ids, level.jobs, strict=True)
@@ -98,11 +104,12 @@ def level_warnings(network: Network, levels: list[Level], ids: list[str]) -> Ite
             yield from _differences(network, level)
 
 
-def _differences(network: Network, level: Level) -> Iterator[str]:
+def _differences(network: Network, level: LevelCase) -> Iterator[str]:
     """A what-if change to the study's network does not reach a level that has its own file."""
     differs = level.rows < 0
     for column in _BRANCH_DATA:
-        ours, theirs = getattr(network.branches, column), getattr(level.network.branches, column)
+        ours = getattr(network.branches, column)
+        theirs = getattr(level.network.branches, column)
         differs |= ours != theirs[level.rows]
     if differs.any():
         names = listed(np.array(branch_names(network))[differs], most=4)

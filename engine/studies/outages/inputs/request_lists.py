@@ -58,6 +58,7 @@ class RequestList:
     warnings: list[str] = field(default_factory=list)
 
     def error(self, indices: Iterable[int], problem: str) -> InputError:
+        """An error that names these requests and their places."""
         rows = (f"{self.places[i]} ({self.requests[i].id})" for i in sorted(set(indices)))
         return InputError(f"{self.source}, {listed(rows)}: {problem.rstrip('.')}.", "requests")
 
@@ -84,6 +85,7 @@ def _split(text: str, known: dict[str, int], *separators: str) -> Iterator[str]:
 
 
 def read_requests(settings: Settings) -> RequestList:
+    """The requests, from their file or rows."""
     if isinstance(settings.requests, InputFile):
         given = _from_file(settings.requests, settings.day_first)
     else:
@@ -148,6 +150,7 @@ def _hours(given: RequestList, index: int) -> float:
 
 
 def clock(moment: datetime) -> str:
+    """`2027-03-01 14:00`."""
     return f"{moment:%Y-%m-%d %H:%M}"
 
 

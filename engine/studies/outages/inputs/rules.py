@@ -1,4 +1,4 @@
-"""When each job may start, and the rules that tie jobs together.
+"""When each job may start, and the dependencies between jobs.
 
 A plan is a start hour for each job. The start `hours`, just past the window, defers the job.
 """
@@ -23,14 +23,18 @@ from engine.studies.outages.settings import Request
 LEAST_PRIORITY = 0.001  # so that no request moves for nothing
 
 
-class Tie(IntEnum):
+class Dependency(IntEnum):
+    """How two jobs' times depend on each other."""
+
     APART = 0
     TOGETHER = 1
     AFTER = 2  # the first job starts once the second has ended
 
 
 class Rule(NamedTuple):
-    tie: Tie
+    """A dependency between two jobs, with its words."""
+
+    dependency: Dependency
     first: int
     second: int
     text: str
@@ -43,17 +47,21 @@ class Bound(NamedTuple):
     starts: Bools
 
 
-def is_broken(tie: Ints, first: Ints, first_hours: Ints, second: Ints, second_hours: Ints) -> Bools:
-    """Whether ties are broken by jobs that start at `first` and `second`."""
+def is_broken(
+    dependency: Ints, first: Ints, first_hours: Ints, second: Ints, second_hours: Ints
+) -> Bools:
+    """Whether dependencies are broken by jobs that start at `first` and `second`."""
     too_soon = first < second + second_hours
     overlap = too_soon & (second < first + first_hours)
     return np.where(
-        tie == Tie.APART, overlap, np.where(tie == Tie.AFTER, too_soon, first != second)
+        dependency == Dependency.APART,
+        overlap,
+        np.where(dependency == Dependency.AFTER, too_soon, first != second),
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Jobs:
+class OutageRequests:
     """The requests in whole hours from the window's start."""
 
     ids: list[str]
@@ -82,13 +90,16 @@ class Jobs:
         return np.asarray(shift * self.priority[:, None])
 
     @cached_property
-    def ties(self) -> Ints:
+    def dependencies(self) -> Ints:
+        """(rules, 3): each rule's kind, first job and second job."""
         return np.array([rule[:3] for rule in self.rules], dtype=np.int64).reshape(-1, 3)
 
-    def deferrable(self) -> "Jobs":
+    def deferrable(self) -> "OutageRequests":
+        """The same requests, any of which may be deferred."""
         return replace(self, may_defer=True)
 
     def shift(self, starts: Ints) -> float:
+        """A plan's priority-weighted shift, in hours."""
         moved = np.abs(starts - self.requested) * (starts < self.hours)
         return round(float(moved @ self.priority), 6)
 
@@ -99,9 +110,10 @@ class Jobs:
 
     def breaks(self, starts: Ints) -> Bools:
         """(..., rules): the rules that plans (..., jobs) break. No job is deferred."""
-        tie, first, second = self.ties.T
-        one, other = starts[..., first], starts[..., second]
-        return is_broken(tie, one, self.duration[first], other, self.duration[second])
+        dependency, first, second = self.dependencies.T
+        one = starts[..., first]
+        other = starts[..., second]
+        return is_broken(dependency, one, self.duration[first], other, self.duration[second])
 
     def broken(self, starts: Ints, job: int | None = None) -> list[str]:
         """The words of each rule that a plan breaks, or of those about one job."""
@@ -115,7 +127,8 @@ class Jobs:
         return own + [rule.text for rule in rules if job in (None, rule.first, rule.second)]
 
 
-def jobs_of(given: RequestList, window: Window) -> Jobs:
+def jobs_of(given: RequestList, window: Window) -> OutageRequests:
+    """The requests on the window's hours. Refuses one that fits nowhere."""
     requests = given.requests
     spans = np.array([_whole_hours(request, window) for request in requests], dtype=np.int64)
     bounds = [list(_bounds(request, window)) for request in requests]
@@ -124,10 +137,13 @@ def jobs_of(given: RequestList, window: Window) -> Jobs:
         _check_bounds(given, index, bounds[index])
     priority = np.array([request.priority for request in requests]).clip(LEAST_PRIORITY)
     ids = [request.id for request in requests]
-    return Jobs(ids, window.hours, spans[:, 1], spans[:, 0], priority, bounds, _rules(given))
+    return OutageRequests(
+        ids, window.hours, spans[:, 1], spans[:, 0], priority, bounds, _rules(given)
+    )
 
 
-def timing_warnings(requests: list[Request], jobs: Jobs, window: Window) -> Iterator[str]:
+def timing_warnings(requests: list[Request], jobs: OutageRequests, window: Window) -> Iterator[str]:
+    """Where a request is not studied at the times that it gives."""
     spans = zip(requests, jobs.requested, jobs.duration, strict=True)
     if ids := [
         r.id for r, start, hours in spans if (r.start, r.hours) != (window.time(start), hours)
@@ -151,7 +167,8 @@ def _whole_hours(request: Request, window: Window) -> tuple[int, int]:
 
 def _bounds(request: Request, window: Window) -> Iterator[Bound]:
     requested, duration = _whole_hours(request, window)
-    start, name = np.arange(window.hours), request.id
+    start = np.arange(window.hours)
+    name = request.id
     yield Bound(f"{name} must lie in the window, {window}", start + duration <= window.hours)
     if request.urgent:
         yield Bound(f"{name} is urgent, so it stays at {clock(request.start)}", start == requested)
@@ -211,19 +228,19 @@ def _rules(given: RequestList) -> list[Rule]:
     rules: list[Rule] = []
     crews: dict[str, list[int]] = defaultdict(list)
     for index, request in enumerate(given.requests):
-        for tie, column, cell, words in (
-            (Tie.APART, "not_with", request.not_with, "must not overlap"),
-            (Tie.TOGETHER, "with", request.with_, "must start with"),
-            (Tie.AFTER, "after", request.after, "must come after"),
+        for dependency, column, cell, words in (
+            (Dependency.APART, "not_with", request.not_with, "must not overlap"),
+            (Dependency.TOGETHER, "with", request.with_, "must start with"),
+            (Dependency.AFTER, "after", request.after, "must come after"),
         ):
             rules += [
-                Rule(tie, index, other, f"{ids[index]} {words} {ids[other]}")
+                Rule(dependency, index, other, f"{ids[index]} {words} {ids[other]}")
                 for other in (given.named_by(index, column, cell) if cell else ())
             ]
         if crew := " ".join(request.crew.split()):
             rules += [
                 Rule(
-                    Tie.APART,
+                    Dependency.APART,
                     other,
                     index,
                     f"{ids[other]} and {ids[index]} share a crew ({crew})",

@@ -96,7 +96,8 @@ def timeline_of(settings: Settings, window: Window) -> Timeline:
 
 
 def _levels(levels: tuple[Level, ...], window: Window) -> list[Load]:
-    daily, special = _week(levels, by_weekday=False), _week(levels, by_weekday=True)
+    daily = _week(levels, by_weekday=False)
+    special = _week(levels, by_weekday=True)
     chosen = np.where(special >= 0, special, daily)[window.weekday, window.hour_of_day]
     if (chosen < 0).any():
         gap = window.time(int(np.argmax(chosen < 0)))

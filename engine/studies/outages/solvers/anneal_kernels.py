@@ -19,7 +19,7 @@ MEMO_SIZE = 2**15
 _inner = kernel(_nrt=False)
 
 
-class Model(NamedTuple):
+class ScenarioModel(NamedTuple):
     """Steps are (insecure, minimum, mean). A scenario that is not known is taken to be as bad as
     the worst core within it, with the cores' changes of the mean added up."""
 
@@ -35,22 +35,26 @@ class Model(NamedTuple):
 
 
 class Moves(NamedTuple):
+    """Where each job may go, and the jobs that it depends on."""
+
     duration: Ints
     allowed: Bools  # by job and start
     starts: Ints  # by job: the allowed ones first
     start_count: Ints
     partner: Ints  # the next job in a ring of those that start together
-    ties: Ints  # (tie, first, second), once for each of its jobs and sorted by that job
-    tie_from: Ints
+    dependencies: Ints  # (kind, first, second), once for each of its jobs, sorted by that job
+    dependency_from: Ints
 
 
 class Goal(NamedTuple):
+    """What a walk minimises."""
+
     floor: int  # of the minimum margin
     cost: Floats  # by job and start
     weights: Floats  # of the totals
 
 
-class _State(NamedTuple):
+class _AnnealState(NamedTuple):
     starts: Ints
     out: Bools
     key: Ints
@@ -61,11 +65,14 @@ class _State(NamedTuple):
 
 
 @_inner
-def scenario_steps(model: Model, level: int, key: int, out: Bools) -> tuple[int, int, int]:
+def scenario_steps(model: ScenarioModel, level: int, key: int, out: Bools) -> tuple[int, int, int]:
+    """One scenario's steps, known or estimated."""
     place = np.searchsorted(model.keys, key)
     if place < len(model.keys) and model.keys[place] == key:
         return model.steps[place, 0], model.steps[place, 1], model.steps[place, 2]
-    insecure, least, mean = model.idle[level, 0], model.idle[level, 1], model.idle[level, 2]
+    insecure = model.idle[level, 0]
+    least = model.idle[level, 1]
+    mean = model.idle[level, 2]
     for job in range(len(out)):
         if not out[job]:
             continue
@@ -82,7 +89,8 @@ def scenario_steps(model: Model, level: int, key: int, out: Bools) -> tuple[int,
 
 
 @kernel()
-def estimated_steps(model: Model, level: Ints, keys: Ints, out: Bools) -> Ints:
+def estimated_steps(model: ScenarioModel, level: Ints, keys: Ints, out: Bools) -> Ints:
+    """The steps of each scenario, known or estimated."""
     steps = np.empty((len(keys), 3), dtype=np.int64)
     for row in range(len(keys)):
         steps[row, 0], steps[row, 1], steps[row, 2] = scenario_steps(
@@ -92,9 +100,14 @@ def estimated_steps(model: Model, level: Ints, keys: Ints, out: Bools) -> Ints:
 
 
 @_inner
-def _flip(model: Model, floor: int, state: _State, job: int, first: int, last: int) -> None:
+def _flip(
+    model: ScenarioModel, floor: int, state: _AnnealState, job: int, first: int, last: int
+) -> None:
     """Put the job in or out of these hours, and revalue them. Job -1 only revalues."""
-    keys, memo_key, memo, value = state.key, state.memo_key, state.memo, state.value
+    keys = state.key
+    memo_key = state.memo_key
+    memo = state.memo
+    value = state.value
     out, totals = state.out, state.totals
     for hour in range(first, min(last, len(keys))):
         if job >= 0:
@@ -105,7 +118,9 @@ def _flip(model: Model, floor: int, state: _State, job: int, first: int, last: i
             insecure, least, mean = scenario_steps(model, model.level[hour], keys[hour], out[hour])
             short = SHORT_HOUR + min(floor - least, 3 * SHORT_HOUR) if least < floor else 0
             memo_key[slot] = keys[hour]
-            memo[slot, 0], memo[slot, 1], memo[slot, 2] = insecure, short, mean
+            memo[slot, 0] = insecure
+            memo[slot, 1] = short
+            memo[slot, 2] = mean
         for part in range(3):
             totals[INSECURE + part] += memo[slot, part] - value[hour, part]
             value[hour, part] = memo[slot, part]
@@ -115,27 +130,34 @@ def _flip(model: Model, floor: int, state: _State, job: int, first: int, last: i
 def _broken(moves: Moves, starts: Ints, job: int, deferred: int) -> int:
     """Whatever must start with or after a deferred job is deferred too."""
     count = 0
-    for row in range(moves.tie_from[job], moves.tie_from[job + 1]):
-        tie, first, second = moves.ties[row, 0], moves.ties[row, 1], moves.ties[row, 2]
+    for row in range(moves.dependency_from[job], moves.dependency_from[job + 1]):
+        dependency = moves.dependencies[row, 0]
+        first = moves.dependencies[row, 1]
+        second = moves.dependencies[row, 2]
         too_soon = starts[first] < min(starts[second] + moves.duration[second], deferred)
-        if tie == APART:
+        if dependency == APART:
             count += (
                 too_soon
                 and starts[second] < starts[first] + moves.duration[first]
                 and starts[second] < deferred
             )
         else:
-            count += starts[first] != starts[second] if tie == TOGETHER else too_soon
+            count += starts[first] != starts[second] if dependency == TOGETHER else too_soon
     return count
 
 
 @_inner
-def _move(model: Model, moves: Moves, goal: Goal, state: _State, job: int, start: int) -> None:
+def _move(
+    model: ScenarioModel, moves: Moves, goal: Goal, state: _AnnealState, job: int, start: int
+) -> None:
     """Move a job and those that start with it."""
-    member, deferred = job, len(state.key)
+    member = job
+    deferred = len(state.key)
     while True:
-        old, length = state.starts[member], moves.duration[member]
-        early, late = min(old, start), max(old, start)
+        old = state.starts[member]
+        length = moves.duration[member]
+        early = min(old, start)
+        late = max(old, start)
         _flip(model, goal.floor, state, member, early, min(early + length, late))
         _flip(model, goal.floor, state, member, max(early + length, late), late + length)
         state.totals[BROKEN] -= _broken(moves, state.starts, member, deferred)
@@ -156,7 +178,7 @@ def _gain(weights: Floats, before: Floats, after: Floats, first: int) -> float:
 
 
 @_inner
-def _keep_if_better(goal: Goal, state: _State, best: Ints, record: Floats) -> bool:
+def _keep_if_better(goal: Goal, state: _AnnealState, best: Ints, record: Floats) -> bool:
     part = BROKEN
     while part < MEAN and state.totals[part] == record[part]:
         part += 1
@@ -178,7 +200,8 @@ def _assign(target: Floats | Ints, source: Floats | Ints) -> None:
 @_inner
 def _drawn_start(moves: Moves, job: int, now: int, deferred: int) -> int:
     """A start nearby, whole days away, or anywhere."""
-    kind, start = np.random.random(), -1
+    kind = np.random.random()
+    start = -1
     if kind < 0.35:
         start = now + np.random.randint(-3, 4)
     elif kind < 0.45:
@@ -193,12 +216,14 @@ def _drawn_start(moves: Moves, job: int, now: int, deferred: int) -> int:
 @_inner
 def _propose(moves: Moves, now: Ints, trial: Ints, deferred: int) -> None:
     """Move a job alone, swap it, move a second too, or take along those that it touches."""
-    job, other = np.random.randint(0, len(now)), np.random.randint(0, len(now))
+    job = np.random.randint(0, len(now))
+    other = np.random.randint(0, len(now))
     kind = np.random.random()
     _assign(trial, now)
     trial[job] = _drawn_start(moves, job, now[job], deferred)
     if kind < 0.15 and moves.allowed[job, now[other]] and moves.allowed[other, now[job]]:
-        trial[job], trial[other] = now[other], now[job]
+        trial[job] = now[other]
+        trial[other] = now[job]
     elif kind < 0.3:
         trial[other] = _drawn_start(moves, other, now[other], deferred)
     elif kind < 0.4:
@@ -210,7 +235,9 @@ def _propose(moves: Moves, now: Ints, trial: Ints, deferred: int) -> None:
 
 
 @_inner
-def _go(model: Model, moves: Moves, goal: Goal, state: _State, was: Ints, starts: Ints) -> None:
+def _go(
+    model: ScenarioModel, moves: Moves, goal: Goal, state: _AnnealState, was: Ints, starts: Ints
+) -> None:
     for job in range(len(starts)):
         if starts[job] != was[job]:
             _move(model, moves, goal, state, job, starts[job])
@@ -218,7 +245,7 @@ def _go(model: Model, moves: Moves, goal: Goal, state: _State, was: Ints, starts
 
 @_inner
 def _descend(
-    model: Model, moves: Moves, goal: Goal, state: _State, best: Ints, record: Floats
+    model: ScenarioModel, moves: Moves, goal: Goal, state: _AnnealState, best: Ints, record: Floats
 ) -> None:
     """From the best plan, give each job in turn its best start until none gains."""
     for job in range(len(best)):
@@ -235,9 +262,9 @@ def _descend(
 
 
 @kernel()
-def _first_state(model: Model, moves: Moves, goal: Goal, starts: Ints) -> _State:
+def _first_state(model: ScenarioModel, moves: Moves, goal: Goal, starts: Ints) -> _AnnealState:
     hours = len(model.level)
-    state = _State(
+    state = _AnnealState(
         starts.copy(),
         np.zeros((hours, len(starts)), dtype=np.bool_),
         np.zeros(hours, dtype=np.int64),
@@ -255,12 +282,18 @@ def _first_state(model: Model, moves: Moves, goal: Goal, starts: Ints) -> _State
 
 
 @kernel()
-def anneal(model: Model, moves: Moves, goal: Goal, starts: Ints, heats: Floats, seed: int) -> Ints:
+def anneal(
+    model: ScenarioModel, moves: Moves, goal: Goal, starts: Ints, heats: Floats, seed: int
+) -> Ints:
     """The best plan met in a step at each heat. Like the first, it breaks no rule."""
     np.random.seed(seed)
-    hours, state = len(model.level), _first_state(model, moves, goal, starts)
-    best, record, before = starts.copy(), state.totals.copy(), np.zeros(5)
-    was, trial = starts.copy(), starts.copy()
+    hours = len(model.level)
+    state = _first_state(model, moves, goal, starts)
+    best = starts.copy()
+    record = state.totals.copy()
+    before = np.zeros(5)
+    was = starts.copy()
+    trial = starts.copy()
     _descend(model, moves, goal, state, best, record)
     for heat in heats:
         _assign(was, state.starts)

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from engine.core.arrays import Floats, Ints
-from engine.studies.outages.evaluation.scenarios import NO_WORK, Plan
+from engine.studies.outages.evaluation.scenarios import NO_WORK, ScoredSchedule
 from engine.studies.outages.inputs.feasibility import linked
-from engine.studies.outages.inputs.rules import Jobs, Tie
+from engine.studies.outages.inputs.rules import Dependency, OutageRequests
 from engine.studies.outages.settings import Objective
 from engine.studies.outages.solvers.anneal_kernels import (
     SHORT_HOUR,
     Goal,
-    Model,
     Moves,
+    ScenarioModel,
     anneal,
     estimated_steps,
 )
@@ -27,13 +27,16 @@ RELIEF = 200  # steps by which other outages are hoped to ease a job
 INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
 
 
-def moves_of(jobs: Jobs) -> Moves:
-    group = linked(jobs, jobs.ties[jobs.ties[:, 0] == Tie.TOGETHER])
-    allowed, partner = jobs.allowed.copy(), np.arange(len(jobs))
+def moves_of(jobs: OutageRequests) -> Moves:
+    """The requests as the kernel takes them."""
+    group = linked(jobs, jobs.dependencies[jobs.dependencies[:, 0] == Dependency.TOGETHER])
+    allowed = jobs.allowed.copy()
+    partner = np.arange(len(jobs))
     for label in np.flatnonzero(np.bincount(group) > 1):
         members = np.flatnonzero(group == label)
-        allowed[members], partner[members] = allowed[members].all(axis=0), np.roll(members, 1)
-    owner = np.append(jobs.ties[:, 1], jobs.ties[:, 2])
+        allowed[members] = allowed[members].all(axis=0)
+        partner[members] = np.roll(members, 1)
+    owner = np.append(jobs.dependencies[:, 1], jobs.dependencies[:, 2])
     order = np.argsort(owner, kind="stable")
     return Moves(
         np.ascontiguousarray(jobs.duration),
@@ -41,7 +44,7 @@ def moves_of(jobs: Jobs) -> Moves:
         np.argsort(~allowed, axis=1, kind="stable"),
         allowed.sum(axis=1),
         partner,
-        np.tile(jobs.ties, (2, 1))[order],
+        np.tile(jobs.dependencies, (2, 1))[order],
         np.searchsorted(owner[order], np.arange(len(jobs) + 1)),
     )
 
@@ -50,19 +53,22 @@ def moves_of(jobs: Jobs) -> Moves:
 class Annealer:
     """Each search puts the fewest insecure hours first, and returns no worse than it was given."""
 
-    jobs: Jobs
+    jobs: OutageRequests
     moves: Moves
-    model: Model
+    model: ScenarioModel
     rng: np.random.Generator
 
-    def scored(self, starts: Ints) -> Plan:
-        model, out = self.model, self.jobs.out(starts)
+    def scored(self, starts: Ints) -> ScoredSchedule:
+        """The plan's score on the model."""
+        model = self.model
+        out = self.jobs.out(starts)
         keys = model.level_key[model.level] ^ np.bitwise_xor.reduce(out * model.job_key, -1)
-        return Plan.of(
+        return ScoredSchedule.of(
             starts, estimated_steps(model, model.level, keys, out), self.jobs.shift(starts)
         )
 
     def best(self, objective: Objective, starts: Ints) -> Ints:
+        """The best starts found for an objective."""
         if objective == "least_shift":
             return self.least_shift(starts)
         if objective == "mean_margin":
@@ -83,6 +89,7 @@ class Annealer:
     def cheapest(
         self, starts: Ints, cost: Floats, floor: int = ANY_MARGIN, last_heat: float = 0.03
     ) -> Ints:
+        """The starts found with the least `cost` (jobs, starts)."""
         return self._annealed(starts, Goal(floor, cost, self._weights(0.0)), last_heat)
 
     def greatest_mean(self, starts: Ints, steps_per_shift: float, effort: float = 1.0) -> Ints:
@@ -100,30 +107,36 @@ class Annealer:
 
     def _mean_effect(self) -> float:
         """What one job typically takes from an hour's mean margin, in steps."""
-        model, alone = self.model, np.eye(len(self.jobs), dtype=bool)
+        model = self.model
+        alone = np.eye(len(self.jobs), dtype=bool)
         level = np.full(len(alone), np.argmin(model.idle[:, 2]))
         steps = estimated_steps(model, level, model.level_key[level] ^ model.job_key, alone)
         effects = np.abs(steps[steps[:, 0] == 0, 2] - model.idle[level[0], 2])
         return max(float(np.mean(effects)), 1.0) if len(effects) else 1000.0
 
-    def _greatest_minimum(self, plan: Plan) -> Plan:
+    def _greatest_minimum(self, plan: ScoredSchedule) -> ScoredSchedule:
         """Bisect on the margins that occur, trying for each to lift every hour to it."""
         margins = np.union1d(self.model.steps[:, 1], self.model.core_steps[:, :, 1])
-        margins, no_cost = margins[margins <= self._ceiling()], np.zeros_like(self.jobs.shift_cost)
+        margins = margins[margins <= self._ceiling()]
+        no_cost = np.zeros_like(self.jobs.shift_cost)
         place = 0  # The next step up is tried first: most plans that come here are the best.
         while len(margins := margins[margins > plan.least]):
             floor = int(margins[len(margins) // 2 if place else 0])
             found = self.scored(self.cheapest(plan.starts, no_cost, floor))
-            plan, place = min(plan, found, key=lambda one: one.rank("min_margin")), place + 1
+            plan = min(plan, found, key=lambda one: one.rank("min_margin"))
+            place = place + 1
             if plan.least < floor:
                 margins = margins[margins < floor]
         return plan
 
     def _ceiling(self) -> int:
         """Estimates put no plan above its worst job alone at that job's best time."""
-        model, jobs, ceiling = self.model, self.jobs, NO_WORK - 1
+        model = self.model
+        jobs = self.jobs
+        ceiling = NO_WORK - 1
         for core in np.flatnonzero((model.core_jobs >= 0).sum(axis=1) == 1):
-            job, hourly = model.core_jobs[core, 0], model.core_steps[core, model.level, 1]
+            job = model.core_jobs[core, 0]
+            hourly = model.core_steps[core, model.level, 1]
             by_start = sliding_window_view(hourly, jobs.duration[job]).min(axis=1)
             ceiling = min(ceiling, by_start[jobs.allowed[job, : len(by_start)]].max() + RELIEF)
         return int(ceiling)

@@ -11,11 +11,11 @@ import numpy as np
 
 from engine.core.arrays import Bools, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.outages.evaluation.limits import Outcomes
+from engine.studies.outages.evaluation.outcomes import Outcomes
 from engine.studies.outages.evaluation.scenarios import NO_WORK, steps_of
 from engine.studies.outages.inputs.timeline import Load
-from engine.studies.outages.problem import Deadline, Problem
-from engine.studies.outages.solvers.anneal_kernels import Model, estimated_steps
+from engine.studies.outages.problem import Deadline, ScheduleProblem
+from engine.studies.outages.solvers.anneal_kernels import ScenarioModel, estimated_steps
 from engine.studies.outages.solvers.screening import suspect_pairs
 
 ANCHORS = 4  # load levels of one network at which cores are solved
@@ -23,6 +23,7 @@ NOTICEABLE_STEPS = 5
 
 
 def anchor_levels(loads: list[Load]) -> Ints:
+    """A few levels of each network, from its lightest to its heaviest."""
     chosen = []
     for levels in _by_network(loads):
         places = np.linspace(0, len(levels) - 1, ANCHORS).round().astype(int)
@@ -37,7 +38,9 @@ def _by_network(loads: list[Load]) -> list[Ints]:
     return [rising[[loads[level].file == file for level in rising]] for file in files]
 
 
-def culprits(problem: Problem, level: int, out: Bools, is_bad: Callable[[Outcomes], bool]) -> Bools:
+def culprits(
+    problem: ScheduleProblem, level: int, out: Bools, is_bad: Callable[[Outcomes], bool]
+) -> Bools:
     """Leave out, one by one, each job that the trouble does not need."""
     kept = out.copy()
     for job in np.flatnonzero(out):
@@ -47,8 +50,11 @@ def culprits(problem: Problem, level: int, out: Bools, is_bad: Callable[[Outcome
 
 
 class Estimates:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._scenarios = problem, problem.scenarios
+    """The cores solved so far, and the model that they give."""
+
+    def __init__(self, problem: ScheduleProblem) -> None:
+        self._problem = problem
+        self._scenarios = problem.scenarios
         self._levels = np.arange(len(problem.timeline.loads))
         self._anchors = anchor_levels(problem.timeline.loads)
         self._networks = _by_network(problem.timeline.loads)
@@ -58,11 +64,13 @@ class Estimates:
 
     @property
     def pairs(self) -> list[tuple[int, ...]]:
+        """The cores of two jobs."""
         return [core for core in self._fits if len(core) == 2]
 
     def survey(self, seconds: float, progress: Progress) -> None:
         """Solve each job alone, and then the most suspect pairs, in about this time."""
-        problem, deadline = self._problem, Deadline(seconds)
+        problem = self._problem
+        deadline = Deadline(seconds)
         alone = np.eye(len(problem.jobs), dtype=bool)
         heaviest = self._anchors[[np.argmin(self._idle["mean_margin"][self._anchors])]]
         for levels in (heaviest, self._anchors):
@@ -77,9 +85,10 @@ class Estimates:
         found = steps_of(self._scenarios.outcomes(level, out, progress.part(0.7, 0.9)))
         self._add(out[_is_worse(found, expected)], self._anchors, progress.part(0.9, 1))
 
-    def learn(self, starts: Ints, believed: Model, floor: int, deadline: Deadline) -> None:
+    def learn(self, starts: Ints, believed: ScenarioModel, floor: int, deadline: Deadline) -> None:
         """Find the cause in each hour of a solved plan that was insecure or under the floor."""
-        level, out = self._problem.timeline.level, self._problem.jobs.out(starts)
+        level = self._problem.timeline.level
+        out = self._problem.jobs.out(starts)
         found = steps_of(self._problem.hourly(starts))
         expected = estimated_steps(believed, level, self._scenarios.keys_of(level, out), out)
         is_new_fault = found[:, 0] > expected[:, 0]
@@ -99,6 +108,7 @@ class Estimates:
         return culprits(self._problem, level, out, is_bad)
 
     def expected(self, level: Ints, out: Bools) -> Ints:
+        """The steps believed of levels (n,) with jobs out (n, jobs)."""
         return estimated_steps(self.model(), level, self._scenarios.keys_of(level, out), out)
 
     def _add(self, cores: Bools, levels: Ints, progress: Progress = SILENT) -> None:
@@ -122,13 +132,15 @@ class Estimates:
                 fit[levels] = np.column_stack([stress > 0, least, mean])
         return fit
 
-    def model(self) -> Model:
-        cores, scenarios = sorted(self._fits), self._scenarios
+    def model(self) -> ScenarioModel:
+        """All that is known and believed, as the kernel takes it."""
+        cores = sorted(self._fits)
+        scenarios = self._scenarios
         members = np.full((len(cores), max(map(len, cores), default=1)), -1)
         for row, core in enumerate(cores):
             members[row, : len(core)] = core
         fits = np.array([self._fits[core] for core in cores], dtype=np.int64)
-        return Model(
+        return ScenarioModel(
             self._problem.timeline.level,
             scenarios.level_key,
             scenarios.job_key,

@@ -8,13 +8,13 @@ import numpy as np
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import Progress
 from engine.errors import InputError, TooLargeError
-from engine.optimisation.metaheuristics.genetic import Breeding, Genome, evolve
+from engine.optimisation.metaheuristics.genetic import GeneticOptions, Genome, evolve
 from engine.optimisation.metaheuristics.repeats import repeat
-from engine.studies.outages.evaluation.limits import Outcomes
+from engine.studies.outages.evaluation.outcomes import Outcomes
 from engine.studies.outages.evaluation.scenarios import Scenarios
 from engine.studies.outages.inputs.feasibility import linked
-from engine.studies.outages.inputs.rules import Jobs, Tie
-from engine.studies.outages.problem import Problem
+from engine.studies.outages.inputs.rules import Dependency, OutageRequests
+from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.settings import Objective
 from engine.studies.outages.solvers.annealing import moves_of
 
@@ -27,18 +27,20 @@ MAX_CELLS = 50_000_000  # of a population: individuals, hours and jobs
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class EvolvedSchedule:
+    """The fittest plan of one run."""
+
     starts: Ints
     fitness: list[float]  # of the fittest, by generation
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    jobs: Jobs
+    jobs: OutageRequests
     level: Ints
     scenarios: Scenarios
     objective: Objective
-    breeding: Breeding
+    options: GeneticOptions
     first: Ints
 
 
@@ -69,12 +71,13 @@ def _fitness(task: _Task, scenarios: Scenarios, genes: Ints) -> Floats:
     return np.asarray(formula(outcomes, is_first) - BROKEN_RULE * broken)
 
 
-def _genome(jobs: Jobs, first: Ints) -> Genome:
+def _genome(jobs: OutageRequests, first: Ints) -> Genome:
     """Repair takes each gene to its nearest allowed start, which also resets urgent work."""
-    allowed, job = moves_of(jobs).allowed[:, :-1], np.arange(len(jobs))
+    allowed = moves_of(jobs).allowed[:, :-1]
+    job = np.arange(len(jobs))
     hours = np.arange(jobs.hours)
     nearest = np.array([_nearest(np.flatnonzero(row), hours) for row in allowed])
-    group = linked(jobs, jobs.ties[jobs.ties[:, 0] == Tie.TOGETHER])
+    group = linked(jobs, jobs.dependencies[jobs.dependencies[:, 0] == Dependency.TOGETHER])
     leader = np.unique(group, return_index=True)[1][group]
     high = jobs.hours - jobs.duration
     return Genome(0 * high, high, first, lambda genes: nearest[job, genes[:, leader]])
@@ -86,39 +89,42 @@ def _nearest(choices: Ints, hours: Ints) -> Ints:
 
 def _evolved(
     task: _Task, rng: np.random.Generator, report: Callable[[Ints, int], None] | None = None
-) -> Run:
-    scenarios, curve, fittest = task.scenarios.copy(), [], task.first
+) -> EvolvedSchedule:
+    scenarios = task.scenarios.copy()
+    curve = []
+    fittest = task.first
     genome = _genome(task.jobs, task.first)
     for fittest, fitness in evolve(
-        lambda genes: _fitness(task, scenarios, genes), genome, task.breeding, rng
+        lambda genes: _fitness(task, scenarios, genes), genome, task.options, rng
     ):
         curve.append(fitness)
         if report:
             report(fittest, len(curve))
-    return Run(fittest, curve)
+    return EvolvedSchedule(fittest, curve)
 
 
 def genetic_runs(
-    problem: Problem, first: Ints, on_fittest: Callable[[Ints], None], progress: Progress
-) -> list[Run]:
+    problem: ScheduleProblem, first: Ints, on_fittest: Callable[[Ints], None], progress: Progress
+) -> list[EvolvedSchedule]:
     """`first` keeps every rule, so the elite always does."""
     settings = problem.settings
-    breeding = Breeding(settings.population, settings.generations)
+    options = GeneticOptions(settings.population, settings.generations)
     task = _Task(
-        problem.jobs, problem.timeline.level, problem.scenarios, settings.objective, breeding, first
+        problem.jobs, problem.timeline.level, problem.scenarios, settings.objective, options, first
     )
     if settings.runs > 1:
         return repeat(_evolved, task, runs=settings.runs, seed=settings.seed, progress=progress)
 
     def report(fittest: Ints, generation: int) -> None:
         on_fittest(fittest)
-        progress(generation / (breeding.generations + 1), "Breeding plans")
+        progress(generation / (options.generations + 1), "Breeding plans")
 
     stream = np.random.SeedSequence(settings.seed).spawn(1)[0]  # that of the first of many runs
     return [_evolved(task, np.random.default_rng(stream), report)]
 
 
-def check_genetic(problem: Problem) -> None:
+def check_genetic(problem: ScheduleProblem) -> None:
+    """Refuse an objective or a size that the algorithm cannot take."""
     settings, jobs = problem.settings, problem.jobs
     if settings.objective == "least_shift":
         raise InputError(

@@ -10,19 +10,18 @@ is, and an hour's score may be any function of its set: it need not be monotone.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Bools, Floats, Ints
-from engine.studies.outages.inputs.rules import Jobs, Rule, Tie
+from engine.optimisation.highs import HighsModel, Options
+from engine.studies.outages.inputs.rules import Dependency, OutageRequests, Rule
 
 MAX_SETS = 150_000  # Past this, HiGHS overruns its time limit just in setting up.
-_EXACT: dict[str, Any] = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
+_EXACT: Options = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-7}
 # A proof starts from a good plan, so heuristics find little, and presolve costs more than it saves.
-_PROVING: dict[str, Any] = {
+_PROVING: Options = {
     "presolve": "off",
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -33,14 +32,18 @@ _PROVING: dict[str, Any] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class MilpSolution:
+    """The starts found, if any, and how much the solve settled."""
+
     starts: Ints | None
     is_settled: bool  # optimal or, without starts, infeasible
     bound: float  # no plan costs less
 
 
-class Programme:
-    def __init__(self, jobs: Jobs, rules: Sequence[Rule], allowed: Bools) -> None:
+class ScheduleMilp:
+    """The starts that keep the rules. `allowed` is by job and start."""
+
+    def __init__(self, jobs: OutageRequests, rules: Sequence[Rule], allowed: Bools) -> None:
         self._jobs = jobs
         self._job, self._start = np.nonzero(allowed[:, :-1])
         self._cover = self._coverage()
@@ -64,20 +67,23 @@ class Programme:
         self._rows.append((sparse.csr_array(rows), low, high))
 
     def _keep(self, rule: Rule) -> None:
-        first, second, hours = rule.first, rule.second, self._jobs.hours
+        first = rule.first
+        second = rule.second
+        hours = self._jobs.hours
         lead = self._picks[[first]] - self._picks[[second]]
         lead = lead.multiply(self._start)
-        if rule.tie == Tie.TOGETHER:
+        if rule.dependency == Dependency.TOGETHER:
             self._require(lead, 0, 0)
             return
-        if rule.tie == Tie.AFTER:
+        if rule.dependency == Dependency.AFTER:
             self._require(lead, self._jobs.duration[second], np.inf)
         out = [self._cover[job * hours : (job + 1) * hours] for job in (first, second)]
         self._require(out[0] + out[1], -np.inf, 1)
 
     def choose_among(self, hour: Ints, out: Bools) -> None:
         """Add the columns z: each hour must take one of these sets."""
-        self._sets, hours = len(hour), self._jobs.hours
+        self._sets = len(hour)
+        hours = self._jobs.hours
         column, job = np.nonzero(out)
         cells = (np.ones(len(job)), (job * hours + hour[column], column))
         holds = sparse.csr_array(cells, shape=(self._cover.shape[0], len(hour)))
@@ -98,7 +104,7 @@ class Programme:
         by_start: Floats | None = None,
         by_set: Ints | None = None,
         below: float = np.inf,
-    ) -> Solved:
+    ) -> MilpSolution:
         """Without costs, any plan will do. Plans that cost `below` or more are passed over."""
         cost = np.zeros(len(self._job) + self._sets)
         if by_start is not None:
@@ -106,41 +112,23 @@ class Programme:
         if by_set is not None:
             cost[len(self._job) :] = by_set
         if len(np.unique(self._job)) < len(self._jobs):
-            return Solved(None, True, below)
+            return MilpSolution(None, True, below)
         if self._sets > MAX_SETS:
-            return Solved(None, False, -np.inf)
-        highs = self._loaded(cost, seconds, below)
-        highs.run()
-        return self._read(highs, below)
-
-    def _loaded(self, cost: Floats, seconds: float, below: float) -> highspy.Highs:
-        for rows, _, _ in self._rows:
-            rows.resize((rows.shape[0], len(cost)))
-        matrix = sparse.vstack([rows for rows, _, _ in self._rows], format="csc")
-        counts = [rows.shape[0] for rows, _, _ in self._rows]
-        low, high = (np.repeat([row[k] for row in self._rows], counts) * 1.0 for k in (1, 2))
-        highs = highspy.Highs()
-        options = _PROVING if self._sets else {}
-        options = options | {"time_limit": max(seconds, 1e-3), "objective_bound": float(below)}
-        for option, value in (_EXACT | options).items():
-            highs.setOptionValue(option, value)
-        is_whole = (np.arange(len(cost)) < len(self._job)).astype(np.int32)
-        highs.passModel(
-            *matrix.shape[::-1], matrix.nnz, 1, 1, 0.0,  # by column; minimise; no offset
-            cost, np.zeros(len(cost)), np.ones(len(cost)), low, high,
-            matrix.indptr, matrix.indices, matrix.data, is_whole,
-        )  # fmt: skip
-        return highs
-
-    def _read(self, highs: highspy.Highs, below: float) -> Solved:
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return Solved(None, True, below)
-        is_optimal, starts = status == highspy.HighsModelStatus.kOptimal, None
-        is_found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if is_found and info.objective_function_value < below:
-            starts = self._start[np.array(highs.getSolution().col_value[: len(self._job)]) > 0.5]
-        return Solved(starts, is_optimal, min(info.mip_dual_bound, below))
+            return MilpSolution(None, False, -np.inf)
+        options = {**_EXACT, **(_PROVING if self._sets else {})}
+        options |= {"time_limit": max(seconds, 1e-3), "objective_bound": float(below)}
+        is_start = np.arange(len(cost)) < len(self._job)
+        model = HighsModel(np.zeros(len(cost)), np.ones(len(cost)), options, is_start)
+        for rows, low, high in self._rows:
+            model.add_rows(rows, low, high)
+        model.set_cost(cost)
+        found = model.solve()
+        if found.is_infeasible:
+            return MilpSolution(None, True, below)
+        starts = None
+        if found.values is not None and found.objective < below:
+            starts = self._start[found.values[is_start] > 0.5]
+        return MilpSolution(starts, found.is_optimal, min(found.lower_bound, below))
 
 
 def _indicator(row_of_column: Ints, rows: int) -> sparse.csr_array:

@@ -6,40 +6,49 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.core.arrays import Bools, Ints
-from engine.studies.outages.evaluation.scenarios import Plan
-from engine.studies.outages.evaluation.tabulation import Choices
-from engine.studies.outages.problem import Deadline, Problem
-from engine.studies.outages.solvers.milp import Programme, Solved
+from engine.studies.outages.evaluation.scenarios import ScoredSchedule
+from engine.studies.outages.evaluation.tabulation import ScenarioTable
+from engine.studies.outages.problem import Deadline, ScheduleProblem
+from engine.studies.outages.solvers.milp import MilpSolution, ScheduleMilp
 
 INSECURE, LEAST, MEAN = range(3)  # the columns of a choice's steps
 
 
 @dataclass(frozen=True)
-class Proof:
+class ScheduleProof:
     """What no other plan can beat. Each claim holds among the plans that tie on those above it."""
 
     insecure: bool = False
     margin: bool = False
     shift: bool = False
-    margin_bound: float | None = None  # in the steps of `Plan.margin`
+    margin_bound: float | None = None  # in the steps of `ScoredSchedule.margin`
     none_is_secure: bool = False
 
 
-class Prover:
+class ScheduleProver:
+    """Proves a plan on the whole table of scenarios, within `proof_seconds`."""
+
     def __init__(
-        self, problem: Problem, choices: Choices, plan: Plan, improved: Callable[[Plan], Plan]
+        self,
+        problem: ScheduleProblem,
+        choices: ScenarioTable,
+        plan: ScoredSchedule,
+        improved: Callable[[ScoredSchedule], ScoredSchedule],
     ) -> None:
         """`improved` hears of each better plan, and may return a better one still."""
         self.plan = plan
-        self._problem, self._choices, self._improved = problem, choices, improved
+        self._problem = problem
+        self._choices = choices
+        self._improved = improved
         self._objective = problem.settings.objective
         self._deadline = Deadline(problem.settings.proof_seconds)
         self._bound: float | None = None
 
-    def prove(self) -> Proof:
+    def prove(self) -> ScheduleProof:
+        """As many ranks as the time allows."""
         if not self._secure_if_possible():
-            return Proof()
-        proof = Proof(none_is_secure=self.plan.insecure > 0)
+            return ScheduleProof()
+        proof = ScheduleProof(none_is_secure=self.plan.insecure > 0)
         if not self._fewest_insecure():
             return proof
         proof = replace(proof, insecure=True)
@@ -54,17 +63,17 @@ class Prover:
         """Whether any plan is secure is far quicker to settle than how few hours need not be."""
         if self.plan.insecure == 0:
             return True
-        programme = self._programme(self._choices.steps[:, INSECURE] == 0)
-        return self._settles(programme.minimise(self._deadline.left))
+        milp = self._milp(self._choices.steps[:, INSECURE] == 0)
+        return self._settles(milp.minimise(self._deadline.left))
 
     def _fewest_insecure(self) -> bool:
         if self.plan.insecure <= max(self._unavoidable(), 1):
             return True
         steps = self._choices.steps
-        programme = self._programme(np.ones(len(steps), dtype=bool))
+        milp = self._milp(np.ones(len(steps), dtype=bool))
         below = self.plan.insecure - 0.5
         return self._settles(
-            programme.minimise(self._deadline.left, by_set=steps[:, INSECURE], below=below)
+            milp.minimise(self._deadline.left, by_set=steps[:, INSECURE], below=below)
         )
 
     def _unavoidable(self) -> int:
@@ -81,17 +90,17 @@ class Prover:
     def _greatest_minimum(self) -> bool:
         """It is the greatest once no plan can be made of the sets that beat it."""
         while True:
-            programme, _ = self._as_secure(self._choices.steps[:, LEAST] > self.plan.least)
-            solved = programme.minimise(self._deadline.left)
+            milp, _ = self._as_secure(self._choices.steps[:, LEAST] > self.plan.least)
+            solved = milp.minimise(self._deadline.left)
             is_settled = self._settles(solved)
             if solved.starts is None or not is_settled:
                 return is_settled
 
     def _greatest_mean(self) -> bool:
         loss, ideal = self._mean_loss()
-        programme, kept = self._as_secure(loss < ideal - self.plan.total)
+        milp, kept = self._as_secure(loss < ideal - self.plan.total)
         below = ideal - self.plan.total - 0.5
-        solved = programme.minimise(self._deadline.left, by_set=loss[kept], below=below)
+        solved = milp.minimise(self._deadline.left, by_set=loss[kept], below=below)
         is_settled = self._settles(solved)
         self._bound = max(ideal - max(solved.bound, 0), self.plan.total)
         return is_settled
@@ -101,40 +110,41 @@ class Prover:
             return True
         if self._objective == "mean_margin":
             loss, ideal = self._mean_loss()
-            programme, kept = self._as_secure(loss <= ideal - self.plan.total)
-            programme.limit(loss[kept], ideal - self.plan.total + 0.5)
+            milp, kept = self._as_secure(loss <= ideal - self.plan.total)
+            milp.limit(loss[kept], ideal - self.plan.total + 0.5)
         else:
             floor = self.plan.least if self._objective == "min_margin" else -np.inf
-            programme, _ = self._as_secure(self._choices.steps[:, LEAST] >= floor)
+            milp, _ = self._as_secure(self._choices.steps[:, LEAST] >= floor)
         jobs = self._problem.jobs
         is_whole = np.all(jobs.priority == np.rint(jobs.priority))
         below = self.plan.shift - (0.5 if is_whole else 1e-5)
         return self._settles(
-            programme.minimise(self._deadline.left, by_start=jobs.shift_cost, below=below)
+            milp.minimise(self._deadline.left, by_start=jobs.shift_cost, below=below)
         )
 
     def _mean_loss(self) -> tuple[Ints, int]:
         """How far each choice falls short of the best in its hour, and the sum of those bests."""
-        hour, mean = self._choices.hour, self._choices.steps[:, MEAN]
+        hour = self._choices.hour
+        mean = self._choices.steps[:, MEAN]
         best = np.maximum.reduceat(mean, np.flatnonzero(np.diff(hour, prepend=-1)))
         return best[hour] - mean, int(best.sum())
 
-    def _as_secure(self, kept: Bools) -> tuple[Programme, Bools]:
+    def _as_secure(self, kept: Bools) -> tuple[ScheduleMilp, Bools]:
         """The plans of these choices that have no more insecure hours than the plan in hand."""
         insecure = self._choices.steps[:, INSECURE]
         kept = kept & (insecure <= self.plan.insecure)
-        programme = self._programme(kept)
+        milp = self._milp(kept)
         if self.plan.insecure:
-            programme.limit(insecure[kept], self.plan.insecure)
-        return programme, kept
+            milp.limit(insecure[kept], self.plan.insecure)
+        return milp, kept
 
-    def _programme(self, kept: Bools) -> Programme:
+    def _milp(self, kept: Bools) -> ScheduleMilp:
         jobs = self._problem.jobs
-        programme = Programme(jobs, jobs.rules, jobs.allowed)
-        programme.choose_among(self._choices.hour[kept], self._choices.out[kept])
-        return programme
+        milp = ScheduleMilp(jobs, jobs.rules, jobs.allowed)
+        milp.choose_among(self._choices.hour[kept], self._choices.out[kept])
+        return milp
 
-    def _settles(self, solved: Solved) -> bool:
+    def _settles(self, solved: MilpSolution) -> bool:
         """A plan of the programme counts only if the table, too, says that it is better."""
         if solved.starts is None:
             return solved.is_settled

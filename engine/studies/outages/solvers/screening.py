@@ -10,7 +10,8 @@ import numpy as np
 from engine.core.arrays import Bools, Floats, Ints
 from engine.powerflow.dc import dc_model
 from engine.security.contingency import Contingency
-from engine.studies.outages.inputs.levels import Level
+from engine.security.limits import ratings_mva
+from engine.studies.outages.inputs.levels import LevelCase
 
 MAX_WATCHED = 400
 MAX_STATES = 200
@@ -21,8 +22,9 @@ PARTING_LOADING = 10.0  # stands for an island, which AC and the graph then conf
 
 
 class _Tableau:
-    def __init__(self, level: Level, outages: list[Contingency]) -> None:
-        dc, network = dc_model(level.network), level.network
+    def __init__(self, level: LevelCase, outages: list[Contingency]) -> None:
+        dc = dc_model(level.network)
+        network = level.network
         self.lines = sorted({row for o in outages for row in o.branches if dc.topology.live[row]})
         self.units = sorted({row for o in outages for row in o.units if dc.topology.running[row]})
         lost = -dc.ptdf_columns(network.units.bus[self.units]) * network.units.p_mw[self.units]
@@ -31,7 +33,7 @@ class _Tableau:
         self._tiny = 1e-7 / np.abs(network.branches.x_pu[self.lines]).clip(1e-4)
         rows = np.concatenate([self.lines, np.arange(len(whole))]).astype(np.int64)
         changes = np.abs(self.changes(whole[rows])[len(self.lines) :]).max(axis=1, initial=0)
-        reach = (np.abs(whole[:, -1]) + 2 * changes) / network.branches.rating_mva
+        reach = (np.abs(whole[:, -1]) + 2 * changes) / ratings_mva(network)
         self.rows = np.append(rows[: len(self.lines)], np.argsort(-reach)[:MAX_WATCHED])
         self.intact = whole[self.rows]
 
@@ -62,9 +64,9 @@ class _Tableau:
         return table
 
 
-def suspect_pairs(level: Level) -> Ints:
+def suspect_pairs(level: LevelCase) -> Ints:
     """(pairs, 2) jobs that load a branch, or part the grid, as neither does alone. Worst first."""
-    count, branches = len(level.jobs), level.network.branches
+    count = len(level.jobs)
     pieces = sum(len(job.branches) + len(job.units) for job in level.jobs)
     affordable = int(MAX_WORK / (count * (pieces + 1) * (pieces + MAX_WATCHED)))
     states = level.states[: min(affordable, MAX_STATES)]
@@ -72,7 +74,7 @@ def suspect_pairs(level: Level) -> Ints:
     takes = np.array([tableau.columns(job) for job in level.jobs])
     worst = np.zeros((count, count))
     for index, state in enumerate(states):
-        rating = (branches.emergency_rating_mva if index else branches.rating_mva)[tableau.rows]
+        rating = ratings_mva(level.network, after_event=index > 0)[tableau.rows]
         table = tableau.without(tableau.intact, tableau.columns(state))
         np.maximum(worst, _pair_loadings(tableau, table, takes, rating), out=worst)
     first, second = np.nonzero(np.triu(np.maximum(worst, worst.T), 1) > LEAST_LOADING)
@@ -84,7 +86,8 @@ def _pair_loadings(tableau: _Tableau, table: Floats, takes: Floats, rating: Floa
     def with_each_job(table: Floats) -> Floats:
         return np.abs(table[:, -1:] + tableau.changes(table) @ takes.T) / rating[:, None]
 
-    alone, worst = with_each_job(table), np.zeros((len(takes), len(takes)))
+    alone = with_each_job(table)
+    worst = np.zeros((len(takes), len(takes)))
     for job, pieces in enumerate(takes):
         after = tableau.without(table, pieces)
         both = with_each_job(after)

@@ -7,31 +7,40 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.outages.evaluation.scenarios import Plan
+from engine.studies.outages.evaluation.scenarios import ScoredSchedule
 from engine.studies.outages.evaluation.tabulation import MAX_CELLS
-from engine.studies.outages.inputs.rules import Jobs, Tie
-from engine.studies.outages.problem import Deadline, Problem
+from engine.studies.outages.inputs.rules import Dependency, OutageRequests
+from engine.studies.outages.problem import Deadline, ScheduleProblem
 from engine.studies.outages.settings import Objective
 from engine.studies.outages.solvers.annealing import ANY_MARGIN, Annealer, moves_of
 from engine.studies.outages.solvers.estimates import Estimates
 
 Propose = Callable[[Annealer, Ints], Ints]
-Rank = Callable[[Plan], tuple[float, ...]]
+Rank = Callable[[ScoredSchedule], tuple[float, ...]]
 
 CURVE_POINTS = 6
 URGENT_DEFERRAL = 1000  # times dearer than deferring the rest
 
 
-class Search:
+class ScheduleSearch:
     """Every plan that it returns or keeps has been solved in AC."""
 
-    def __init__(self, problem: Problem, first: Plan, on_better: Callable[[Plan], None]) -> None:
-        self.problem, self.estimates = problem, Estimates(problem)
-        self.best, self.plans = first, [first]
-        self._objective, self._on_better = problem.settings.objective, on_better
+    def __init__(
+        self,
+        problem: ScheduleProblem,
+        first: ScoredSchedule,
+        on_better: Callable[[ScoredSchedule], None],
+    ) -> None:
+        self.problem = problem
+        self.estimates = Estimates(problem)
+        self.best = first
+        self.plans = [first]
+        self._objective = problem.settings.objective
+        self._on_better = on_better
         self._rng = np.random.default_rng(problem.settings.seed)
 
-    def keep(self, plan: Plan) -> None:
+    def keep(self, plan: ScoredSchedule) -> None:
+        """Note a solved plan, and announce it if it is the best so far."""
         if plan.starts.max() < self.problem.jobs.hours:  # It defers nothing.
             self.plans.append(plan)
             if plan.rank(self._objective) < self.best.rank(self._objective):
@@ -40,14 +49,17 @@ class Search:
 
     def optimise(
         self, objective: Objective, deadline: Deadline, progress: Progress = SILENT
-    ) -> Plan:
-        def rank(plan: Plan) -> tuple[float, ...]:
+    ) -> ScoredSchedule:
+        """The best plan found for an objective, from the best in hand."""
+
+        def rank(plan: ScoredSchedule) -> tuple[float, ...]:
             return plan.rank(objective)
 
         def propose(annealer: Annealer, starts: Ints) -> Ints:
             return annealer.best(objective, starts)
 
-        by_minimum, insist = objective == "min_margin", len(self.plans) == 1
+        by_minimum = objective == "min_margin"
+        insist = len(self.plans) == 1
         return self._settle(propose, rank, deadline, progress, by_minimum=by_minimum, insist=insist)
 
     def explore(self, deadline: Deadline, progress: Progress) -> None:
@@ -56,7 +68,8 @@ class Search:
         Estimates miss the cases in which one more outage relieves a branch.
         """
         problem, explored = self.problem, None
-        level, toggles = problem.timeline.level[:, None], np.eye(len(problem.jobs), dtype=bool)
+        level = problem.timeline.level[:, None]
+        toggles = np.eye(len(problem.jobs), dtype=bool)
         while explored is not self.best and level.size * toggles.size <= MAX_CELLS:
             explored = self.best
             near = problem.jobs.out(explored.starts)[:, None] ^ toggles
@@ -67,7 +80,7 @@ class Search:
             )
             self.optimise(self._objective, deadline, progress)
 
-    def improved(self, plan: Plan) -> Plan:
+    def improved(self, plan: ScoredSchedule) -> ScoredSchedule:
         """Take in a plan found elsewhere, and search on from it."""
         self.keep(plan)
         return self.optimise(self._objective, Deadline(np.inf))
@@ -80,14 +93,16 @@ class Search:
         progress: Progress,
         *,
         by_minimum: bool = False,
-        jobs: Jobs | None = None,
-        first: Plan | None = None,
+        jobs: OutageRequests | None = None,
+        first: ScoredSchedule | None = None,
         insist: bool = False,
-    ) -> Plan:
+    ) -> ScoredSchedule:
         """With `insist`, the first proposal is solved however late it is."""
-        problem, plan = self.problem, first or min(self.plans, key=rank)
+        problem = self.problem
+        plan = first or min(self.plans, key=rank)
         jobs = jobs or problem.jobs
-        moves, level = moves_of(jobs), problem.timeline.level
+        moves = moves_of(jobs)
+        level = problem.timeline.level
         while True:
             progress(deadline.used, "Searching for a better plan")
             annealer = Annealer(jobs, moves, self.estimates.model(), self._rng)
@@ -110,10 +125,13 @@ class Search:
             return
         margin: Objective = "mean_margin" if self._objective == "mean_margin" else "min_margin"
         if self._objective == "least_shift":
-            low, high = self.best, self.optimise(margin, deadline, progress)
+            low = self.best
+            high = self.optimise(margin, deadline, progress)
         else:
-            low, high = self.optimise("least_shift", deadline, progress), self.best
-        gain, extra = high.margin(margin) - low.margin(margin), high.shift - low.shift
+            low = self.optimise("least_shift", deadline, progress)
+            high = self.best
+        gain = high.margin(margin) - low.margin(margin)
+        extra = high.shift - low.shift
         for share in np.arange(1, CURVE_POINTS + 1) / (CURVE_POINTS + 1):
             if min(gain, extra, deadline.left) <= 0:
                 return
@@ -123,25 +141,26 @@ class Search:
                 self._seek_floor(int(low.least + share * gain), deadline, progress)
 
     def _seek_floor(self, floor: int, deadline: Deadline, progress: Progress) -> None:
-        def rank(plan: Plan) -> tuple[float, ...]:
+        def rank(plan: ScoredSchedule) -> tuple[float, ...]:
             return plan.insecure, max(floor - plan.least, 0), plan.shift
 
         propose = partial(Annealer.least_shift, floor=floor)
         self._settle(propose, rank, deadline, progress, by_minimum=True)
 
     def _seek_price(self, price: float, deadline: Deadline, progress: Progress) -> None:
-        def rank(plan: Plan) -> tuple[float, ...]:
+        def rank(plan: ScoredSchedule) -> tuple[float, ...]:
             return plan.insecure, price * plan.shift - plan.total
 
         propose = partial(Annealer.greatest_mean, steps_per_shift=price, effort=0.0)
         self._settle(propose, rank, deadline, progress)
 
-    def deferrals(self, deadline: Deadline, progress: Progress) -> Plan:
+    def deferrals(self, deadline: Deadline, progress: Progress) -> ScoredSchedule:
         """A secure plan that defers as little priority as can be found, and urgent work last."""
-        jobs, cost = self.problem.jobs.deferrable(), self._deferral_cost()
+        jobs = self.problem.jobs.deferrable()
+        cost = self._deferral_cost()
         everyone = np.arange(len(jobs))
 
-        def rank(plan: Plan) -> tuple[float, ...]:
+        def rank(plan: ScoredSchedule) -> tuple[float, ...]:
             return plan.insecure, float(cost[plan.starts == jobs.hours].sum())
 
         def propose(annealer: Annealer, starts: Ints) -> Ints:
@@ -162,13 +181,15 @@ class Search:
         is_urgent = [request.urgent for request in self.problem.given.requests]
         return np.where(is_urgent, URGENT_DEFERRAL * (1 + relative), relative)
 
-    def _cleared(self, progress: Progress) -> Plan:
+    def _cleared(self, progress: Progress) -> ScoredSchedule:
         """The best plan, less all the work of its insecure hours and whatever must follow that."""
-        problem, starts = self.problem, self.best.starts.copy()
+        problem = self.problem
+        starts = self.best.starts.copy()
         jobs = problem.jobs
-        _, follower, leader = jobs.ties[jobs.ties[:, 0] != Tie.APART].T
-        _, one, other = jobs.ties[jobs.ties[:, 0] == Tie.TOGETHER].T
-        follower, leader = np.append(follower, other), np.append(leader, one)
+        _, follower, leader = jobs.dependencies[jobs.dependencies[:, 0] != Dependency.APART].T
+        _, one, other = jobs.dependencies[jobs.dependencies[:, 0] == Dependency.TOGETHER].T
+        follower = np.append(follower, other)
+        leader = np.append(leader, one)
         while (insecure := problem.hourly(starts, progress.part(0, 0))["insecure"]).any():
             starts[jobs.out(starts)[insecure].any(axis=0)] = jobs.hours
             while (left := (starts[leader] == jobs.hours) & (starts[follower] < jobs.hours)).any():
