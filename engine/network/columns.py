@@ -53,7 +53,7 @@ class Columns:
         for name, value in values.items():
             is_object = copies[name].dtype == object
             cells = _as_array(value, object) if is_object else value
-            copies[name][np.atleast_1d(rows) if is_object else rows] = cells
+            copies[name][[rows] if is_object and np.isscalar(rows) else rows] = cells
         return replace(self, **copies)
 
     def extended(self, more: Self) -> Self:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts, Tuples
-from engine.network.columns import Columns, column
+from engine.network.columns import AtBuses, Columns, column
 
 
 class TapControl(IntEnum):
@@ -54,7 +54,7 @@ class TapChangers(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Compensators(Columns):
+class Compensators(AtBuses):
     """Static var compensators and STATCOMs. One that does not regulate supplies `q_mvar`.
 
     It holds V = set point - slope * Q, or - slope * Q / V where the slope is on current, with Q in

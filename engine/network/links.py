@@ -34,6 +34,7 @@ class LccConverter(NamedTuple):
     max_tap: float = 1.0
     tap_step: float = 0.0  # 0 is continuous
     capacitor_ohm: float = 0.0  # in series, in a capacitor-commutated converter
+    target_angle_deg: float | None = None  # which the tap holds; None: anywhere in the range
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from engine.network.links import DcLink
 from engine.network.totals import BusTotals, bus_totals
 
 T = TypeVar("T")
+NoteKind = Literal["read", "approximated", "skipped", "doubtful"]
 
 
 class BusKind(IntEnum):
@@ -206,7 +207,7 @@ class BranchGroup:
 class Note:
     """One sentence of the import report. All but `read` notes are also warnings."""
 
-    kind: Literal["read", "approximated", "skipped", "doubtful"]
+    kind: NoteKind
     text: str
 
 

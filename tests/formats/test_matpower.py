@@ -171,7 +171,7 @@ def test_a_dc_line_is_a_pair_of_injections_and_unknown_fields_are_listed():
     link = "mpc.dcline = [1 7 1 10 0 2 3 1 1 0 0 0 0 0 0 1 0.01];\nmpc.storage = [1 2];"
     network = read("tiny.m", CASE + link)
     assert network.totals.fixed_mw.tolist() == [-10, 8.9]
-    assert "DC links" in warnings_of(network) and "storage" in warnings_of(network)
+    assert "DC lines" in warnings_of(network) and "storage" in warnings_of(network)
 
 
 def test_a_version_1_case_and_another_struct_name_read_the_same():

@@ -106,7 +106,7 @@ def test_remote_control_needs_its_option_and_holds_the_controlled_buss_voltage()
     assert abs(voltages(pwf(**blocks, DOPC=["QLIM L CREM L"]))[2]) == approx(1.0)
 
 
-def test_compensators_and_dc_links_are_fixed_and_reported():
+def test_compensators_and_dc_links_start_from_their_stored_output():
     converter = {"c26": 4, "c38": "0.", "c44": "127.", "c50": "471."}
     network = pwf(
         DCSC=[card(c5=1, c14=2, c16=2, c43="-3.")],
@@ -120,10 +120,11 @@ def test_compensators_and_dc_links_are_fixed_and_reported():
         DCCV=[card(c4=1, c10="P", c16="600.", c34="15."), card(c4=2, c8="F", c34="15.")],
         DMOT=["    2"],
     )
-    assert (network.branches.x_pu[1], network.totals.shunt_mvar[1]) == (-0.03, 12)
+    assert (network.branches.x_pu[1], network.compensators.q_mvar[0]) == (-0.03, 12)
     assert network.totals.fixed_mw == approx([-600, 590])
     assert network.totals.fixed_mvar[0] == approx(-600 * np.tan(np.radians(15)))
-    assert all(word in warnings_of(network) for word in ("series", "Static", "DC links", "DMOT"))
+    assert network.links[0].converters.rectifier.target_angle_deg == 15
+    assert "DMOT" in warnings_of(network)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_later_versions_read_like_their_version_33_twin():
         }
         for header in (f"0,100,{version}", "0,100"):
             network = read("a.raw", "@!IC,SBASE\n" + raw_text(version, header, **sections))
-            assert_same(network, twin, but=["name"])
+            assert_same(network, twin, but=["name", "is_metered_at_to"])
             assert network.branches.name[0] == "a, b / c"
 
 
@@ -214,7 +214,7 @@ def test_a_dc_line_delivers_its_power_less_its_loss():
     assert network.totals.fixed_mw == approx([-510, 500])
     # With no commutating reactance, the power factor is the cosine of the least angle.
     assert network.totals.fixed_mvar == approx(-np.array([510, 500]) * np.tan(np.radians(15)))
-    assert "DC links" in warnings_of(network)
+    assert network.links[0].converters.order_mw == 510
 
 
 def test_a_voltage_source_link_covers_its_converter_losses():

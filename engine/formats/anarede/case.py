@@ -5,59 +5,62 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Ints
 from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed
 from engine.errors import InputError
+from engine.formats.anarede.branches import read_branches, tap_changers
 from engine.formats.anarede.dc_links import dc_links
 from engine.formats.anarede.deck import Block, Deck
 from engine.formats.anarede.loads import read_loads
-from engine.formats.anarede.shunts import shunt_groups, with_shunts
-from engine.formats.common.assembly import dc_link_note, finished, ratings, stored_controls_note
-from engine.formats.common.converters import with_injections
+from engine.formats.anarede.shunts import read_compensators, with_shunts
+from engine.formats.anarede.units import read_units
+from engine.formats.common.assembly import finished
+from engine.formats.common.converters import with_stored_mvar
 from engine.formats.common.open_ends import with_open_ends
 from engine.formats.common.origin import BusIndex
 from engine.formats.common.text import decode
-from engine.network.controls import Areas
-from engine.network.model import Branches, Buses, BusKind, Network, Note, Shunts, Units
+from engine.network.controls import Areas, StatedOptions
+from engine.network.model import Buses, BusKind, Injections, Network, Note
 
 _KINDS = np.array([BusKind.PQ, BusKind.PV, BusKind.REFERENCE, BusKind.PQ])
 _PLACEHOLDER_KV = (990, 999)
-_NO_RATING = 9999
-_READ = "DBAR DLIN DCSC DGBT DGLT DARE DGER DBSH DSHL DCER DCAI DCAR DELO DCBA DCLI DCNV DCCV"
-# Options, comments, groupings, monitoring, contingency lists and controls that stay as stored.
-_NO_BEARING = "DOPC DCTE DCMT DAGR DGGB DTPF DMTE DMFL DMGR DCTG DCTR DINC DREL DVCO DFCR DCQV"
+_READ = (
+    "DBAR DLIN DCSC DCTR DGBT DGLT DARE DGER DGEI DINJ DBSH DSHL DCER DCAI DCAR DELO DCBA DCLI "
+    "DCNV DCCV DOPC DCTE"
+)
+# Comments, groupings, monitoring, contingency lists and the data of other analyses.
+_NO_BEARING = "DCMT DAGR DGGB DTPF DMTE DMFL DMGR DCTG DINC DREL DVCO DFCR DCQV"
 
 
 def read_pwf(file: InputFile) -> Network:
+    """The network of an ANAREDE deck."""
     deck = Deck(decode(file), file.name)
-    dbar, dlin, areas = (deck.block(name) for name in ("DBAR", "DLIN", "DARE"))
+    dbar = deck.block("DBAR")
+    dlin = deck.block("DLIN")
     if not len(dbar):
         raise InputError(f"{file.name} has no DBAR block, so it holds no network of its own.")
     index = BusIndex(dbar.whole("number", None), dbar.origin)
-    buses = _buses(deck, dbar)
+    kind = _KINDS[dbar.origin.one_of("type", dbar.numbers("type"), (0, 1, 2, 3))]
+    buses = _buses(deck, dbar, kind)
     network = Network(
         file.name,
         deck.base_mva,
         buses,
-        _lines(dlin, index, deck.base_mva).extended(_series_capacitors(deck, index)),
-        _units(deck, dbar, buses, index),
-        areas=Areas.of(number=areas.whole("area"), name=areas.texts("name")),
+        read_branches(deck, dlin, index),
+        read_units(deck, dbar, kind, buses, index),
         loads=read_loads(buses, deck, dbar, index),
-        shunts=Shunts.by_bus(q_mvar=dbar.numbers("Sh")),
+        injections=_equivalents(deck, index),
+        compensators=read_compensators(deck, buses, index),
+        links=tuple(dc_links(deck, buses, index)),
+        areas=_areas(deck),
+        stated_options=_stated_options(deck),
     )
+    network = replace(network, tap_changers=tap_changers(network, deck, dlin, index))
     closed = np.ones((2, len(network.branches)), dtype=bool)
     closed[:, : len(dlin)] = dlin.is_on("from-end"), dlin.is_on("to-end")
-    network = with_open_ends(with_shunts(network, deck, index), closed)
-    links = list(dc_links(deck, buses, index))
-    network = with_injections(network, [injection for link in links for injection in link])
-    notes = (
-        *network.notes,
-        *deck.notes,
-        *([dc_link_note(len(links))] if links else []),
-        *_controls(deck, dlin),
-        *_unread_blocks(deck),
-    )
+    network = with_stored_mvar(with_open_ends(with_shunts(network, deck, dbar, index), closed))
+    notes = (*network.notes, *deck.notes, *_unread_blocks(deck))
     return finished(replace(network, notes=notes), "ANAREDE PWF")
 
 
@@ -67,9 +70,9 @@ def _by_group(dbar: Block, field: str, groups: Block, name: str, default: float)
     return np.array([values.get(group or "0", default) for group in dbar.codes(field)])
 
 
-def _buses(deck: Deck, dbar: Block) -> Buses:
-    kind = _KINDS[dbar.origin.one_of("type", dbar.numbers("type"), (0, 1, 2, 3))]
-    base_kv, bands = _by_group(dbar, "base", deck.block("DGBT"), "kV", 0.0), deck.block("DGLT")
+def _buses(deck: Deck, dbar: Block, kind: Ints) -> Buses:
+    base_kv = _by_group(dbar, "base", deck.block("DGBT"), "kV", 0.0)
+    bands = deck.block("DGLT")
     is_placeholder = (base_kv >= _PLACEHOLDER_KV[0]) & (base_kv <= _PLACEHOLDER_KV[1])
     vm_pu = dbar.numbers("V", 1.0)
     demand = "must be from 0.2 to 2 pu. The line may be out of its columns"
@@ -84,82 +87,44 @@ def _buses(deck: Deck, dbar: Block) -> Buses:
         va_deg=dbar.numbers("angle"),
         vm_min_pu=_by_group(dbar, "limits", bands, "Vmn", 0.9),
         vm_max_pu=_by_group(dbar, "limits", bands, "Vmx", 1.1),
+        emergency_vm_min_pu=_by_group(dbar, "limits", bands, "Vmne", np.nan),
+        emergency_vm_max_pu=_by_group(dbar, "limits", bands, "Vmxe", np.nan),
     )
 
 
-def _units(deck: Deck, dbar: Block, buses: Buses, index: BusIndex) -> Units:
-    """One for each bus that generates. A remote set point is the controlled bus's V."""
-    p_mw, q_mvar, least, most = (dbar.numbers(name) for name in ("Pg", "Qg", "Qn", "Qm"))
-    kind = _KINDS[dbar.whole("type")]
-    rows = np.flatnonzero((kind != BusKind.PQ) | (p_mw != 0) | (q_mvar != 0))
-    is_unlimited = np.isnan(dbar.numbers("Qn", np.nan)) & np.isnan(dbar.numbers("Qm", np.nan))
-    least = np.select([kind == BusKind.PQ, is_unlimited], [q_mvar, -np.inf], least)
-    most = np.select([kind == BusKind.PQ, is_unlimited], [q_mvar, np.inf], most)
-    held = index.find(np.abs(dbar.whole("Bc")))[rows]
-    is_remote = (held >= 0) & (held != rows) & (kind[rows] == BusKind.PV) & deck.has_option("CREM")
-    is_remote &= np.isin(buses.kind[held], (BusKind.PQ, BusKind.PV))
-    limits = deck.block("DGER")
-    limited, range_mw = limits.buses("bus", index), np.tile([[0.0], [np.inf]], len(buses))
-    range_mw[:, limited] = limits.numbers("Pmn"), limits.numbers("Pmx", np.inf)
-    return Units.of(
-        bus=rows,
-        id="1",
-        p_mw=p_mw[rows],
-        q_mvar=q_mvar[rows],
-        q_min_mvar=least[rows],
-        q_max_mvar=most[rows],
-        p_min_mw=np.minimum(range_mw[0], np.where(p_mw < 0, p_mw, np.inf))[rows],
-        p_max_mw=range_mw[1, rows],
-        vm_setpoint_pu=buses.vm_pu[np.where(is_remote, held, rows)],
-        remote_bus=np.where(is_remote, held, -1),
-        base_mva=deck.base_mva,
+def _equivalents(deck: Deck, index: BusIndex) -> Injections:
+    """What stands for the network that a reduction left out."""
+    block = deck.block("DINJ")
+    return Injections.of(
+        bus=block.buses("bus", index),
+        name="equivalent",
+        p_mw=block.numbers("P"),
+        q_mvar=block.numbers("Q"),
     )
 
 
-def _branches(block: Block, index: BusIndex, **columns: object) -> Branches:
-    numbers = block.numbers("from", None), block.numbers("to", None)
-    start, end = index.ends(*numbers, block.origin, ("from", "to"))
-    normal, emergency = block.numbers("Cn"), block.numbers("Ce")
-    normal[normal == _NO_RATING], emergency[emergency == _NO_RATING] = np.inf, np.inf
-    return Branches.of(
-        from_bus=start,
-        to_bus=end,
-        circuit=block.circuits(),
-        in_service=block.is_on(),
-        **ratings(normal, emergency, block.origin),
-        **columns,
+def _areas(deck: Deck) -> Areas:
+    block = deck.block("DARE")
+    return Areas.of(
+        number=block.whole("area"),
+        name=block.texts("name"),
+        all_units_share=True,
+        export_mw=block.numbers("Xchg", np.nan),
+        tolerance_mw=deck.constant("TETP", 5.0),
     )
 
 
-def _lines(dlin: Block, index: BusIndex, base_mva: float) -> Branches:
-    tap, phase_deg = dlin.numbers("Tap"), dlin.numbers("Phs")
-    demand = "must be from 0.2 to 5. The line may be out of its columns"
-    dlin.origin.require((tap == 0) | ((tap >= 0.2) & (tap <= 5)), "Tap", tap, demand)
-    return _branches(
-        dlin,
-        index,
-        r_pu=dlin.numbers("R%") / 100,
-        x_pu=dlin.numbers("X%") / 100,
-        b_pu=dlin.numbers("Mvar") / base_mva,
-        tap=np.where(tap == 0, 1.0, tap),
-        shift_deg=0.0 - phase_deg,
-        is_transformer=(tap != 0) | (phase_deg != 0),
+def _stated_options(deck: Deck) -> StatedOptions:
+    """An option that a deck's list leaves out is off."""
+    if not deck.states_options:
+        return StatedOptions()
+    return StatedOptions(
+        q_limits=deck.has_option("QLIM"),
+        remote_control=deck.has_option("CREM"),
+        taps=deck.has_option("CTAP"),
+        phase_shifters=deck.has_option("CPHS"),
+        area_interchange=deck.has_option("CINT"),
     )
-
-
-def _series_capacitors(deck: Deck, index: BusIndex) -> Branches:
-    block = deck.block("DCSC")
-    if count := int(block.is_on().sum()):
-        text = f"Controlled series capacitors keep their reactance: {counted(count, 'device')}."
-        deck.notes.append(Note("approximated", text))
-    x_pu = np.where(block.codes("bypass") == "L", 0.0, block.numbers("Xv") / 100)
-    return _branches(block, index, x_pu=x_pu)
-
-
-def _controls(deck: Deck, dlin: Block) -> list[Note]:
-    has_range = dlin.numbers("Tmx") > dlin.numbers("Tmn")
-    is_switched = shunt_groups(deck)[0].codes("mode") != "F"
-    return stored_controls_note(int((has_range & dlin.is_on()).sum()), int(is_switched.sum()))
 
 
 def _unread_blocks(deck: Deck) -> Iterator[Note]:
@@ -167,5 +132,5 @@ def _unread_blocks(deck: Deck) -> Iterator[Note]:
     if unread := [name for name in names if name not in _NO_BEARING]:
         sizes = (f"{name} ({counted(len(deck.lines[name]), 'line')})" for name in unread)
         yield Note("skipped", f"Not read, though they may change the power flow: {listed(sizes)}.")
-    if harmless := [name for name in names if name in _NO_BEARING and name not in "DOPC DCTE"]:
+    if harmless := [name for name in names if name in _NO_BEARING]:
         yield Note("read", f"Not needed for the power flow: {listed(harmless)}.")

@@ -1,11 +1,13 @@
 """Loads: those of DBAR, their voltage dependence in DCAR, and the single loads of DCAI."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from engine.core.arrays import Bools, Floats
 from engine.formats.anarede.deck import Block, Deck
+from engine.formats.common.limits import check_work
 from engine.formats.common.origin import BusIndex
 from engine.network.model import Buses, Loads
 
@@ -13,7 +15,7 @@ from engine.network.model import Buses, Loads
 def read_loads(buses: Buses, deck: Deck, dbar: Block, index: BusIndex) -> Loads:
     """A load for each bus that has one, then one for each group of DCAI."""
     single = deck.block("DCAI")
-    count = single.numbers("UOp", single.numbers("U", 1))
+    count = deck.operating(single)
     rows = np.append(np.arange(len(buses)), single.buses("bus", index))
     percents = np.hstack([_bus_percents(deck.block("DCAR"), buses), _percents(single)])
     stated_pu = np.append(dbar.numbers("Vf", 1.0), single.numbers("Vf", 1.0))
@@ -28,7 +30,12 @@ def read_loads(buses: Buses, deck: Deck, dbar: Block, index: BusIndex) -> Loads:
         columns[constant] = load * (1 - current - admittance)
         columns[f"current_{unit}"] = load * current / stated_pu
         columns[f"admittance_{unit}"] = load * admittance / stated_pu**2
-    loads = Loads.of(bus=rows, in_service=np.append(np.ones(len(buses)), single.is_on()), **columns)
+    loads = Loads.of(
+        bus=rows,
+        id=[""] * len(buses) + single.texts("group"),
+        in_service=np.append(np.ones(len(buses)), single.is_on()),
+        **columns,
+    )
     return loads.taken(np.any(list(columns.values()), axis=0))
 
 
@@ -38,7 +45,9 @@ def _percents(block: Block) -> Floats:
 
 
 def _bus_percents(rules: Block, buses: Buses) -> Floats:
-    percents, by_rule = np.zeros((4, len(buses))), _percents(rules)
+    check_work(rules.origin.place, len(rules) * len(buses), "DCAR rules times buses")
+    percents = np.zeros((4, len(buses)))
+    by_rule = _percents(rules)
     for rule, chosen in enumerate(_Selections(rules, buses).all()):
         percents[:, chosen] = by_rule[:, [rule]]
     return percents
@@ -54,11 +63,12 @@ class _Selections:
         self._numbers = [rules.numbers(f"no{place}") for place in (1, 2, 3, 4)]
         self._joins = [rules.codes(name) for name in ("join1", "join", "join3")]
 
-    def all(self) -> list[Bools]:
-        return [self._selected(rule) for rule in range(len(self._origin.lines))]
+    def all(self) -> Iterator[Bools]:
+        return map(self._selected, range(len(self._origin.lines)))
 
     def _selected(self, rule: int) -> Bools:
-        first, join = self._clause(rule, 0), self._joins[1][rule]
+        first = self._clause(rule, 0)
+        join = self._joins[1][rule]
         if not self._kinds[2][rule]:
             return first
         second = self._clause(rule, 2)
@@ -68,7 +78,8 @@ class _Selections:
         return sets[join]
 
     def _clause(self, rule: int, place: int) -> Bools:
-        values, one = self._column(rule, place), self._numbers[place][rule]
+        values = self._column(rule, place)
+        one = self._numbers[place][rule]
         if not self._kinds[place + 1][rule]:
             return np.asarray(values == one)
         other = self._numbers[place + 1][rule]

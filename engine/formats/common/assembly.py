@@ -1,5 +1,6 @@
 """The last step of every reader: unique ids, checks that hold for any format, and their notes."""
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,27 +9,15 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints, Texts
 from engine.core.wording import counted, listed
-from engine.errors import InputError
+from engine.formats.common import checks
 from engine.formats.common.origin import Origin
-from engine.network.model import Buses, BusKind, Network, Note, Units
+from engine.network.controls import TapControl
+from engine.network.model import Buses, BusKind, Network, Note, ShuntControl, Units
 from engine.network.names import branch_names, unit_name
 from engine.network.topology import Topology
 
-_MAY_BE_INFINITE = {
-    *("rating_mva", "emergency_rating_mva", "vm_min_pu", "vm_max_pu"),
-    *("min_angle_deg", "max_angle_deg"),
-    *("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
-}
-_MAY_BE_ABSENT = {
-    "x",
-    "y",
-    "source_x_pu",
-    "cost_per_mwh",
-    "slack_share",
-    "emergency_vm_min_pu",
-    "emergency_vm_max_pu",
-}
-_LARGEST_VALUE = 1e15
+_MAX_COMBINATIONS = 1_000_000
+_SAME_SET_POINT_PU = 1e-6
 SMALL_X_PU = 1e-6
 
 
@@ -79,15 +68,26 @@ def star_points(buses: Buses, ends: Sequence[Ints], in_service: Bools, **columns
     )
 
 
-def finished(network: Network, description: str) -> Network:
-    """The network checked and with unique ids. `description` names the format that was read."""
-    if not 0 < network.base_mva < _LARGEST_VALUE:
-        raise InputError(f"{network.name}: the MVA base is {network.base_mva:g}, not above zero.")
+def finished(network: Network, description: str, last_set_point_holds: bool = False) -> Network:
+    """The network checked, with unique ids and with its notes.
+
+    `description` names the format that was read. Where the units of a bus differ in set point, the
+    format says whether that of the first or of the last holds.
+    """
+    checks.check_bases(network)
     buses = network.buses
     network = replace(network, buses=buses.changed(buses.vm_pu <= 0, vm_pu=1.0))
-    network = _without_ideal_transformers(_with_unique_ids(_with_sources(network)))
-    _check_values(network)
-    notes = (_summary(network, description), *network.notes, *_doubts(network))
+    network = _with_unique_ids(_with_sources(network))
+    network = _with_one_set_point(network, last_set_point_holds)
+    network = _without_ideal_transformers(network)
+    checks.check_values(network)
+    network = _with_usable_shunts(_with_usable_taps(network))
+    notes = (
+        *_summary(network, description),
+        *network.notes,
+        *checks.unmodelled_controls(network),
+        *checks.doubts(network),
+    )
     return replace(network, notes=notes)
 
 
@@ -100,7 +100,8 @@ def _with_sources(network: Network) -> Network:
 
     Where its units are switched off and others in the island run, one of those takes over.
     """
-    buses, units = network.buses, network.units
+    buses = network.buses
+    units = network.units
     rows = np.flatnonzero(buses.kind == BusKind.REFERENCE)
     rows = rows[~np.isin(rows, units.bus[units.in_service])]
     if len(rows):
@@ -128,18 +129,90 @@ def _without_ideal_transformers(network: Network) -> Network:
     if not len(rows):
         return network
     text = (
-        f"A ratio but zero impedance in {counted(len(rows), 'transformer')} "
-        f"({_named(network, rows)}): each is given a reactance of {SMALL_X_PU:f} pu."
+        f"A ratio but zero impedance in {checks.some_branches(network, rows, 'transformer')}: "
+        f"each is given a reactance of {SMALL_X_PU:f} pu."
     )
     return _noted(
         network, Note("approximated", text), branches=branches.changed(rows, x_pu=SMALL_X_PU)
     )
 
 
+def _with_one_set_point(network: Network, last_holds: bool) -> Network:
+    units = network.units
+    has_say = checks.regulating_units(network) & (
+        last_holds | (units.q_min_mvar < units.q_max_mvar)
+    )
+    rows = np.flatnonzero(has_say)[:: -1 if last_holds else 1]
+    _, first, plant = np.unique(units.bus[rows], return_index=True, return_inverse=True)
+    leaders = rows[first][plant]
+    differs = (
+        np.abs(units.vm_setpoint_pu[rows] - units.vm_setpoint_pu[leaders]) > _SAME_SET_POINT_PU
+    )
+    differs |= units.remote_bus[rows] != units.remote_bus[leaders]
+    if not differs.any():
+        return network
+    rows, leaders = rows[differs], leaders[differs]
+    agreed = units.changed(
+        rows, vm_setpoint_pu=units.vm_setpoint_pu[leaders], remote_bus=units.remote_bus[leaders]
+    )
+    places = (
+        f"{network.buses.number[units.bus[row]]} ({units.vm_setpoint_pu[row]:g} pu)"
+        for row in np.unique(leaders)
+    )
+    text = (
+        "Units on one bus differ in their voltage set point, so that of the "
+        f"{'last' if last_holds else 'first'} holds: bus {listed(places, most=5)}."
+    )
+    return _noted(network, Note("doubtful", text), units=agreed)
+
+
+def _with_usable_taps(network: Network) -> Network:
+    changers = network.tap_changers
+    is_ratio = changers.control == TapControl.VOLTAGE
+    is_unusable = (changers.lowest > changers.highest) | (changers.band_low > changers.band_high)
+    is_unusable |= is_ratio & ((changers.lowest <= 0) | (changers.band_high <= 0))
+    is_unusable &= changers.is_automatic & (is_ratio | (changers.control == TapControl.MW))
+    if not is_unusable.any():
+        return network
+    text = (
+        "Tap changers whose range or band is upside down, or not above zero, are locked: "
+        f"{checks.some_branches(network, changers.branch[is_unusable], 'transformer')}."
+    )
+    locked = changers.changed(is_unusable, is_automatic=False)
+    return _noted(network, Note("doubtful", text), tap_changers=locked)
+
+
+def _with_usable_shunts(network: Network) -> Network:
+    shunts = network.shunts
+    moves = np.isin(shunts.control, (ShuntControl.STEPPED, ShuntControl.CONTINUOUS))
+    is_inverted = moves & (shunts.vm_low_pu > shunts.vm_high_pu)
+    is_intricate = (shunts.control == ShuntControl.STEPPED) & shunts.allows_any_combination
+    is_intricate[is_intricate] = [
+        math.prod(steps + 1 for steps, _ in blocks[:64]) > _MAX_COMBINATIONS
+        for blocks in shunts.blocks[is_intricate]
+    ]
+    if len(rows := shunts.bus[is_inverted]):
+        numbers = listed(network.buses.number[rows])
+        text = f"Switched shunts whose band is upside down are locked: bus {numbers}."
+        shunts = shunts.changed(is_inverted, control=ShuntControl.LOCKED)
+        network = _noted(network, Note("doubtful", text), shunts=shunts)
+    if len(rows := shunts.bus[is_intricate]):
+        text = (
+            f"Shunts whose blocks make over {_MAX_COMBINATIONS:,} combinations switch them in "
+            f"order: bus {listed(network.buses.number[rows])}."
+        )
+        shunts = shunts.changed(is_intricate, allows_any_combination=False)
+        network = _noted(network, Note("approximated", text), shunts=shunts)
+    return network
+
+
 def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[Texts, list[int]]:
     """Ids unique within each group, and the rows that repeated one. A blank takes a number."""
     keys = [(group, name.casefold()) for group, name in zip(groups, ids, strict=True)]
-    names, taken, seen, repeated = list(ids), set(keys), set(), []
+    names = list(ids)
+    taken = set(keys)
+    seen = set()
+    repeated = []
     last_number: dict[Hashable, int] = {}
     for row, key in enumerate(keys):
         group, name = key
@@ -149,28 +222,39 @@ def _unique(groups: Iterable[Hashable], ids: Iterable[str]) -> tuple[Texts, list
         number = last_number.get(group, 0) + 1
         while (group, str(number)) in taken:
             number += 1
-        names[row], last_number[group] = str(number), number
+        names[row] = str(number)
+        last_number[group] = number
         if name:
             repeated.append(row)
     return np.array(names, dtype=object), repeated
 
 
 def _with_unique_ids(network: Network) -> Network:
-    branches, units = network.branches, network.units
+    branches = network.branches
     low, high = np.sort([branches.from_bus, branches.to_bus], axis=0)
     circuits, twin_branches = _unique((low * len(network.buses) + high).tolist(), branches.circuit)
-    ids, twin_units = _unique(units.bus.tolist(), units.id)
-    loads = network.loads
-    shunts = network.shunts
+    groups = network.branch_groups
+    ends = [frozenset(group.buses) for group in groups]
+    group_circuits, _ = _unique(ends, [group.circuit for group in groups])
+    tables = {}
+    twins = {}
+    for name in ("units", "loads", "shunts", "compensators"):
+        table = getattr(network, name)
+        ids, twins[name] = _unique(table.bus.tolist(), table.id)
+        tables[name] = replace(table, id=ids)
     network = replace(
         network,
         branches=replace(branches, circuit=circuits),
-        units=replace(units, id=ids),
-        loads=replace(loads, id=_unique(loads.bus.tolist(), loads.id)[0]),
-        shunts=replace(shunts, id=_unique(shunts.bus.tolist(), shunts.id)[0]),
+        branch_groups=tuple(
+            replace(group, circuit=circuit)
+            for group, circuit in zip(groups, group_circuits, strict=True)
+        ),
+        **tables,
     )
+    loads = network.loads
     renamed = [branch_names(network)[row] for row in twin_branches]
-    renamed += [unit_name(network, row) for row in twin_units]
+    renamed += [unit_name(network, row) for row in twins["units"]]
+    renamed += [f"load {network.buses.number[loads.bus[r]]}:{loads.id[r]}" for r in twins["loads"]]
     if not renamed:
         return network
     text = (
@@ -180,74 +264,27 @@ def _with_unique_ids(network: Network) -> Network:
     return _noted(network, Note("doubtful", text))
 
 
-def _check_values(network: Network) -> None:
-    """A net under the readers' own checks, for values that only go wrong once converted."""
-    buses, branches, units = network.buses, network.branches, network.units
-    for table in (buses, branches, units, network.loads, network.shunts, network.injections):
-        for column, values in table.columns().items():
-            if values.dtype.kind in "fc":
-                good = np.abs(values) < _LARGEST_VALUE
-                good |= ~np.isnan(values) if column in _MAY_BE_INFINITE else False
-                good |= np.isnan(values) if column in _MAY_BE_ABSENT else False
-                _require(network, table, column, good)
-    _require(network, buses, "base_kv", buses.base_kv >= 0)
-    _require(network, branches, "tap", branches.tap > 0)
-    _require(network, units, "vm_setpoint_pu", (units.vm_setpoint_pu > 0) | ~_regulates(network))
-
-
-def _require(network: Network, table: Any, column: str, good: Any) -> None:
-    if good.all():
-        return
-    row = int(np.argmin(good))
-    if table is network.buses:
-        element = f"bus {table.number[row]}"
-    elif table is network.branches:
-        element = f"branch {branch_names(network)[row]}"
-    elif table is network.units:
-        element = unit_name(network, row)
-    else:
-        element = f"{type(table).__name__.lower()} at bus {network.buses.number[table.bus[row]]}"
-    value = getattr(table, column)[row]
-    raise InputError(f"{network.name}, {element}: {column} cannot be {value:g}.")
-
-
-def _regulates(network: Network) -> Any:
-    kind = network.buses.kind[network.units.bus]
-    return network.units.in_service & np.isin(kind, (BusKind.PV, BusKind.REFERENCE))
-
-
-def _summary(network: Network, description: str) -> Note:
-    buses, transformers = network.buses, int(network.branches.is_transformer.sum())
+def _summary(network: Network, description: str) -> Iterable[Note]:
+    buses = network.buses
+    legs = sum(len(group.buses) == 3 for group in network.branch_groups) * 2
+    transformers = int(network.branches.is_transformer.sum())
     load_mw = network.totals.nominal_load_mva.real[buses.kind != BusKind.ISOLATED].sum()
     parts = (
         counted(int((~buses.is_internal).sum()), "bus"),
         counted(len(network.branches) - transformers, "line"),
-        counted(transformers, "transformer"),
+        counted(transformers - legs, "transformer"),
         counted(len(network.units), "generating unit"),
         f"{load_mw:,.6g} MW of load",
     )
-    return Note("read", f"{description}: {listed(parts)}.")
-
-
-def _named(network: Network, rows: Ints) -> str:
-    return listed((branch_names(network)[row] for row in rows), most=5)
-
-
-def _doubts(network: Network) -> Iterable[Note]:
-    branches, units = network.branches, network.units
-    no_reactance = branches.in_service & (branches.x_pu == 0)
-    if len(rows := np.flatnonzero(no_reactance & branches.is_jumper)):
-        yield Note(
-            "doubtful",
-            f"Zero resistance and reactance in {counted(len(rows), 'branch')} "
-            f"({_named(network, rows)}): each is a jumper that ties its two buses together.",
-        )
-    if len(rows := np.flatnonzero(no_reactance & ~branches.is_jumper)):
-        yield Note(
-            "doubtful",
-            f"Resistance but zero reactance in {counted(len(rows), 'branch')} "
-            f"({_named(network, rows)}).",
-        )
-    if len(rows := np.flatnonzero(_regulates(network) & (units.q_min_mvar > units.q_max_mvar))):
-        names = listed((unit_name(network, row) for row in rows.tolist()), most=5)
-        yield Note("doubtful", f"The least Mvar is above the greatest for {names}.")
+    yield Note("read", f"{description}: {listed(parts)}.")
+    controls = network.tap_changers.control[network.tap_changers.is_automatic]
+    switched = (ShuntControl.STEPPED, ShuntControl.CONTINUOUS)
+    on_request = {
+        "tap changer": (controls == TapControl.VOLTAGE).sum(),
+        "phase shifter": (controls == TapControl.MW).sum(),
+        "switched shunt": np.isin(network.shunts.control, switched).sum(),
+    }
+    always = {"compensator": len(network.compensators), "DC link": len(network.links)}
+    for lead, counts in (("As stored, unless a study moves them", on_request), ("Also", always)):
+        if found := [counted(int(count), noun) for noun, count in counts.items() if count]:
+            yield Note("read", f"{lead}: {listed(found)}.")

@@ -1,68 +1,18 @@
-"""DC converters and FACTS devices, as the fixed injections that stand in for them."""
+"""What converters and compensators supply at the stored voltages, where a file does not say."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Ints
-from engine.network.model import Injections, Network
+from engine.core.arrays import Bools, Complexes
+from engine.network.links import DcLink, Lcc, LccConverter, Terminal
+from engine.network.model import Network
 from engine.network.topology import Topology
 
 _TIE_PU = 1e-4
 _BRIDGE_RATIO = 3 * math.sqrt(2) / math.pi  # no-load DC voltage over AC line voltage
-
-
-@dataclass(frozen=True)
-class Injection:
-    """Power into a bus row.
-
-    With `mvar_range`, the file leaves the Mvar to a controller. They are then what balances the
-    bus at the stored voltages, within that range, and `mva` only holds the fallback.
-    """
-
-    bus: int
-    mva: complex
-    mvar_range: tuple[float, float] | None = None
-    name: str = ""
-
-
-@dataclass(frozen=True)
-class Bridge:
-    """A line-commutated converter of `count` six-pulse bridges in series."""
-
-    count: float
-    ac_kv: float  # on the valve side
-    r_ohm: float
-    x_ohm: float
-    least_angle_deg: float
-    has_capacitor: bool
-
-    def injection(self, bus: int, dc_kv: float, current_ka: float) -> Injection:
-        """A series capacitor lowers the Mvar by an amount that only the stored solution shows."""
-        mva = self._ac_mva(dc_kv, current_ka)
-        return Injection(bus, mva, (1.25 * mva.imag, 0.0) if self.has_capacitor else None)
-
-    def _ac_mva(self, dc_kv: float, current_ka: float) -> complex:
-        """The power into the AC bus. A rectifier's current is positive, an inverter's negative."""
-        if current_ka == 0:
-            return 0j
-        size_ka = abs(current_ka)
-        inner_kv = abs(dc_kv) + 2 * self.count * self.r_ohm * current_ka
-        drop_kv = 3 / math.pi * self.count * self.x_ohm * size_ka
-        # Where the stored tap gives too little voltage, the tap changer would raise it.
-        least_kv = (inner_kv + drop_kv) / np.cos(np.radians(self.least_angle_deg))
-        no_load_kv = max(_BRIDGE_RATIO * self.count * self.ac_kv, least_kv)
-        start, end = np.arccos(
-            np.clip(np.array([drop_kv, -drop_kv]) + inner_kv, 0, None) / no_load_kv
-        )
-        if end - start > 1e-6:
-            turned = 2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)
-            tangent = turned / (np.cos(2 * start) - np.cos(2 * end))
-        else:
-            tangent = np.tan(start)
-        return -complex(inner_kv * current_ka, inner_kv * size_ka * tangent)
 
 
 def link_current_ka(power_mw: float, held_kv: float, r_ohm: float) -> float:
@@ -70,44 +20,132 @@ def link_current_ka(power_mw: float, held_kv: float, r_ohm: float) -> float:
     return float(2 * power_mw / (held_kv + np.sqrt(held_kv * held_kv + 4 * r_ohm * power_mw)))
 
 
-def with_injections(network: Network, injections: Sequence[Injection]) -> Network:
-    if not injections:
-        return network
+def scheduled_point(link: Lcc) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The DC kV and kA of the rectifier, then of the inverter, whose current is negative."""
+    rectifier_ohm = link.r_ohm - link.compounding_ohm
+    inverter_ohm = -link.compounding_ohm
+    current_ka = link.order_ka
+    if link.order_mw is not None:
+        to_order_ohm = inverter_ohm if link.order_is_at_inverter else rectifier_ohm
+        current_ka = link_current_ka(link.order_mw, link.dc_kv, to_order_ohm)
+    return (
+        (link.dc_kv + rectifier_ohm * current_ka, current_ka),
+        (link.dc_kv + inverter_ohm * current_ka, -current_ka),
+    )
+
+
+def _inner_and_drop_kv(
+    converter: LccConverter, dc_kv: float, current_ka: float
+) -> tuple[float, float]:
+    inner_kv = abs(dc_kv) + 2 * converter.bridges * converter.r_ohm * current_ka
+    return inner_kv, 3 / math.pi * converter.bridges * converter.x_ohm * abs(current_ka)
+
+
+def tap_for_angle(
+    converter: LccConverter, vm_pu: float, dc_kv: float, current_ka: float, angle_deg: float
+) -> float:
+    """The tap at which the converter works at this firing or extinction angle."""
+    needed_kv = sum(_inner_and_drop_kv(converter, dc_kv, current_ka)) / np.cos(
+        np.radians(angle_deg)
+    )
+    return float(_BRIDGE_RATIO * converter.bridges * vm_pu * converter.valve_kv / needed_kv)
+
+
+def converter_mva(
+    converter: LccConverter, vm_pu: float, dc_kv: float, current_ka: float
+) -> complex:
+    """The power into the AC bus. A rectifier's current is positive, an inverter's negative."""
+    if current_ka == 0:
+        return 0j
+    inner_kv, drop_kv = _inner_and_drop_kv(converter, dc_kv, current_ka)
+    # Where the stored tap gives too little voltage, the tap changer would raise it.
+    highest_tap = tap_for_angle(converter, vm_pu, dc_kv, current_ka, converter.min_angle_deg)
+    valve_kv = np.divide(vm_pu * converter.valve_kv, min(converter.tap, highest_tap))
+    no_load_kv = _BRIDGE_RATIO * converter.bridges * valve_kv
+    cosines = np.array([inner_kv + drop_kv, inner_kv - drop_kv]) / no_load_kv
+    start, end = np.arccos(cosines.clip(0, 1))
+    if end - start > 1e-6:
+        turned = 2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)
+        tangent = turned / (np.cos(2 * start) - np.cos(2 * end))
+    else:
+        tangent = np.tan(start)
+    return -complex(inner_kv * current_ka, inner_kv * abs(current_ka) * tangent)
+
+
+def commutated_link(name: str, data: Lcc, buses: Sequence[int], vm_pu: Sequence[float]) -> DcLink:
+    """A link at its schedule. The bus rows and their voltages are the rectifier's first."""
+    terminals = []
+    for end, converter in enumerate((data.rectifier, data.inverter)):
+        mva = converter_mva(converter, vm_pu[end], *scheduled_point(data)[end])
+        terminals.append(Terminal(int(buses[end]), mva.real, mva.imag))
+    return DcLink(name, (terminals[0], terminals[1]), data)
+
+
+class _Balance:
+    """Hands out the Mvar that each bus lacks at the stored voltages."""
+
+    def __init__(self, network: Network) -> None:
+        self._node = Topology(network, branches_out=np.flatnonzero(~_is_tie(network))).island
+        self._lacking_mvar = -np.bincount(self._node, stored_surplus_mva(network).imag)
+
+    def mvar(self, bus: int, present: float, least: float, most: float) -> float:
+        wanted = min(max(present + self._lacking_mvar[self._node[bus]], least), most)
+        self._lacking_mvar[self._node[bus]] -= wanted - present
+        return float(wanted)
+
+    def link(self, link: DcLink) -> DcLink:
+        if not link.in_service:
+            return link
+        ends = list(link.terminals)
+        data = link.converters
+        for place, end in enumerate(ends):
+            if end.vm_setpoint_pu is not None:
+                limits = end.q_min_mvar, end.q_max_mvar
+            elif isinstance(data, Lcc) and (data.rectifier, data.inverter)[place].capacitor_ohm:
+                limits = 1.25 * end.q_mvar, 0.0  # A series capacitor lowers the Mvar drawn.
+            else:
+                continue
+            ends[place] = end._replace(q_mvar=self.mvar(end.bus, end.q_mvar, *limits))
+        return replace(link, terminals=(ends[0], ends[1]))
+
+
+def with_stored_mvar(
+    network: Network,
+    injection_ranges: Sequence[tuple[float, float]] = (),
+    compensators: bool = False,
+) -> Network:
+    """Give each device that a controller sets the Mvar that balance its bus, within its range.
+
+    Those are converters, the injections, for each of which a range is given, and on request the
+    compensators. A file that stores a flat start says nothing of them.
+    """
     buses = network.buses
-    fixed_mva = np.array([each.mva for each in injections], dtype=np.complex128)
-    given = _with_fixed(network, injections, fixed_mva)
-    if np.ptp(buses.va_deg[~buses.is_internal]) == 0:  # A flat start says nothing of the Mvar.
-        return given
-    node = _nodes(network)
-    lacking_mvar = -np.bincount(node, stored_surplus_mva(given).imag)
-    for row, each in enumerate(injections):
-        if each.mvar_range:
-            step = (
-                np.clip(each.mva.imag + lacking_mvar[node[each.bus]], *each.mvar_range)
-                - each.mva.imag
-            )
-            fixed_mva[row] += 1j * step
-            lacking_mvar[node[each.bus]] -= step
-    return _with_fixed(network, injections, fixed_mva)
+    devices = network.compensators
+    injections = network.injections
+    regulating = np.flatnonzero(devices.in_service & devices.regulates & compensators)
+    has_any = network.links or injection_ranges or len(regulating)
+    if not has_any or np.ptp(buses.va_deg[~buses.is_internal]) == 0:
+        return network
+    balance = _Balance(network)
+    links = tuple(balance.link(link) for link in network.links)
+    injected_mvar = injections.q_mvar.copy()
+    for row, limits in enumerate(injection_ranges):
+        injected_mvar[row] = balance.mvar(injections.bus[row], injected_mvar[row], *limits)
+    device_mvar = devices.q_mvar.copy()
+    scale = buses.vm_pu[devices.bus] ** devices.limit_exponent
+    for row in regulating:
+        limits = scale[row] * devices.q_min_mvar[row], scale[row] * devices.q_max_mvar[row]
+        device_mvar[row] = balance.mvar(devices.bus[row], device_mvar[row], *limits)
+    return replace(
+        network,
+        links=links,
+        injections=replace(injections, q_mvar=injected_mvar),
+        compensators=replace(devices, q_mvar=device_mvar),
+    )
 
 
 def _is_tie(network: Network) -> Bools:
     return np.asarray(np.hypot(network.branches.r_pu, network.branches.x_pu) <= _TIE_PU)
-
-
-def _nodes(network: Network) -> Ints:
-    """By bus, a label that buses joined by ties share."""
-    return Topology(network, branches_out=np.flatnonzero(~_is_tie(network))).island
-
-
-def _with_fixed(network: Network, injections: Sequence[Injection], mva: Complexes) -> Network:
-    added = Injections.of(
-        bus=[each.bus for each in injections],
-        name=[each.name for each in injections],
-        p_mw=mva.real,
-        q_mvar=mva.imag,
-    )
-    return replace(network, injections=network.injections.extended(added))
 
 
 def stored_surplus_mva(network: Network) -> Complexes:

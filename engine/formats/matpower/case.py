@@ -9,15 +9,18 @@ import numpy as np
 from engine.core.arrays import Floats, Ints, Texts
 from engine.core.wording import counted, listed
 from engine.errors import InputError
-from engine.formats.common.assembly import dc_link_note, finished, ratings
+from engine.formats.common.assembly import finished, ratings
 from engine.formats.common.origin import BusIndex, Origin
 from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
 from engine.formats.matpower.tokens import Matrix
-from engine.network.model import Branches, Buses, Injections, Loads, Network, Note, Shunts, Units
+from engine.network.links import DcLink, Terminal
+from engine.network.model import Branches, Buses, Loads, Network, Note, Shunts, Units
 
 _DC_COLUMNS = ("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT")
 _DC_LOSS_COLUMNS = slice(15, 17)
+_ANGLE_COLUMNS = slice(11, 13)
+_CURVE_COLUMNS = slice(10, 16)
 _LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "VMIN", "RATE_A", "RATE_B", "RATE_C"}
 _KNOWN_FIELDS = {
     *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"),
@@ -60,17 +63,18 @@ class _Columns:
 
 
 def network_from(fields: dict[str, Any], file_name: str) -> Network:
+    """The network that the fields of a case describe."""
     bus = _Columns(fields, "bus", BUS_COLUMNS, file_name)
     gen = _Columns(fields, "gen", GEN_COLUMNS, file_name)
     branch = _Columns(fields, "branch", BRANCH_COLUMNS, file_name)
-    base_mva, notes = _base_mva(fields, file_name), list(_unused(fields))
+    base_mva = _base_mva(fields, file_name)
+    notes = list(_unused(fields))
     index = BusIndex(bus.whole("BUS_I"), bus.origin)
     buses = _buses(bus, _names(fields, "bus_name", len(bus.values), notes))
-    injections = Injections.empty()
+    links: tuple[DcLink, ...] = ()
     if "dcline" in fields:
-        links = _Columns(fields, "dcline", _DC_COLUMNS, file_name)
-        injections = _dc_links(links, index, notes)
-    units = _units(gen, index, base_mva)
+        links = _dc_links(_Columns(fields, "dcline", _DC_COLUMNS, file_name), index, notes)
+    units = _with_capability_curves(_units(gen, index, base_mva), gen, notes)
     if "gencost" in fields:
         costs = _Columns(fields, "gencost", ("MODEL", "STARTUP", "SHUTDOWN", "NCOST"), file_name)
         units = _with_costs(units, costs, notes)
@@ -84,13 +88,13 @@ def network_from(fields: dict[str, Any], file_name: str) -> Network:
         branches,
         units,
         notes=tuple(notes),
-        injections=injections,
+        links=links,
         loads=Loads.by_bus(p_mw=bus["PD"], q_mvar=bus["QD"]),
         shunts=Shunts.by_bus(p_mw=bus["GS"], q_mvar=bus["BS"]),
     )
     if matrices := _extra_matrices(fields, network, index):
         network = with_extras(network, matrices)
-    return finished(network, "MATPOWER case")
+    return finished(network, "MATPOWER case", last_set_point_holds=True)
 
 
 def _extra_matrices(fields: dict[str, Any], network: Network, index: BusIndex) -> dict[str, Floats]:
@@ -166,8 +170,58 @@ def _units(gen: _Columns, index: BusIndex, base_mva: float) -> Units:
     )
 
 
+def _with_capability_curves(units: Units, gen: _Columns, notes: list[Note]) -> Units:
+    """Two straight limits run through the Mvar at PC1 and at PC2, within QMIN and QMAX."""
+    data = gen.values[:, _CURVE_COLUMNS]
+    if data.shape[1] < 6:
+        return units
+    rows = np.flatnonzero(np.isfinite(data).all(axis=1) & (data[:, 0] != data[:, 1]))
+    if not len(rows):
+        return units
+    curves = [_curve(units, row, *data[row].tolist()) for row in rows.tolist()]
+    limits = [
+        [np.interp(p_mw, points[0], values) for values in points[1:]]
+        for p_mw, points in zip(units.p_mw[rows], map(np.transpose, curves), strict=True)
+    ]
+    least_mvar, most_mvar = np.transpose(limits)
+    text = f"Capability curves (PC1 to QC2MAX) limit the Mvar of {counted(len(rows), 'unit')}."
+    notes.append(Note("read", text))
+    return units.changed(rows, capability_curve=curves, q_min_mvar=least_mvar, q_max_mvar=most_mvar)
+
+
+def _curve(
+    units: Units, row: int, first_mw: float, second_mw: float, *mvar: float
+) -> tuple[tuple[float, ...], ...]:
+    """Its corners lie at the two points, at the MW limits, and where a line meets QMIN or QMAX."""
+    box = np.array([units.q_min_mvar[row], units.q_max_mvar[row]])
+    at_first = np.array(mvar[:2])
+    slopes = (np.array(mvar[2:]) - at_first) / (second_mw - first_mw)
+    ends = np.array(
+        [first_mw, second_mw, units.p_mw[row], units.p_min_mw[row], units.p_max_mw[row]]
+    )
+    ends = ends[np.isfinite(ends)]
+    crossings = first_mw + (box - at_first) / slopes
+    p_mw = np.union1d(ends, crossings[(crossings > ends.min()) & (crossings < ends.max())])
+    limits = np.clip(at_first + slopes * (p_mw[:, None] - first_mw), *box)
+    return tuple(map(tuple, np.column_stack([p_mw, limits]).tolist()))
+
+
+def _angle_limits(branch: _Columns) -> dict[str, Floats]:
+    """Two zeros, or a limit of a whole turn, mean none."""
+    if branch.values.shape[1] < _ANGLE_COLUMNS.stop:
+        return {}
+    least, most = np.nan_to_num(branch.values[:, _ANGLE_COLUMNS]).T
+    is_free = (least == 0) & (most == 0)
+    return {
+        "min_angle_deg": np.where(is_free | (least <= -360), -np.inf, least),
+        "max_angle_deg": np.where(is_free | (most >= 360), np.inf, most),
+    }
+
+
 def _branches(branch: _Columns, index: BusIndex, buses: Buses) -> Branches:
-    origin, tap, shift_deg = branch.origin, branch["TAP"], branch["SHIFT"]
+    origin = branch.origin
+    tap = branch["TAP"]
+    shift_deg = branch["SHIFT"]
     start, end = index.ends(branch["F_BUS"], branch["T_BUS"], origin, ("F_BUS", "T_BUS"))
     origin.require(tap >= 0, "TAP", tap, "cannot be negative")
     return Branches.of(
@@ -182,23 +236,33 @@ def _branches(branch: _Columns, index: BusIndex, buses: Buses) -> Branches:
         in_service=origin.one_of("BR_STATUS", branch["BR_STATUS"], (0, 1)) == 1,
         is_transformer=(tap != 0) | (shift_deg != 0) | (buses.base_kv[start] != buses.base_kv[end]),
         **ratings(branch["RATE_A"], branch["RATE_B"], origin),
+        **_angle_limits(branch),
     )
 
 
-def _dc_links(links: _Columns, index: BusIndex, notes: list[Note]) -> Injections:
-    start, end = (index.rows(links[name], links.origin, name) for name in ("F_BUS", "T_BUS"))
-    is_on, sent_mw, received_mw = links["BR_STATUS"] > 0, links["PF"], links["PT"]
-    losses = links.values[:, _DC_LOSS_COLUMNS]
+def _dc_links(table: _Columns, index: BusIndex, notes: list[Note]) -> tuple[DcLink, ...]:
+    """As in MATPOWER, PT is worked out from PF and the losses, whatever the file stores."""
+    sent_mw = table["PF"]
+    losses = table.values[:, _DC_LOSS_COLUMNS]
     fixed_mw, share = losses.T if losses.shape[1] == 2 else (0.0, 0.0)
-    is_stated = (received_mw != 0) & (fixed_mw == 0) & (share == 0)
-    received_mw = np.where(is_stated, received_mw, sent_mw - fixed_mw - share * sent_mw)
+    received_mw = sent_mw - fixed_mw - share * sent_mw
+    is_on = table["BR_STATUS"] > 0
     if is_on.any():
-        notes.append(dc_link_note(int(is_on.sum())))
-    return Injections.of(
-        bus=np.append(start, end),
-        p_mw=np.append(-sent_mw, received_mw),
-        q_mvar=np.append(links["QF"], links["QT"]),
-        in_service=np.tile(is_on, 2),
+        text = (
+            f"DC lines carry PF less their losses, and keep their stored Mvar, holding no voltage: "
+            f"{counted(int(is_on.sum()), 'line')}."
+        )
+        notes.append(Note("approximated", text))
+    starts, ends = (
+        map(
+            Terminal, index.rows(table[bus], table.origin, bus).tolist(), mw.tolist(), mvar.tolist()
+        )
+        for bus, mw, mvar in (("F_BUS", -sent_mw, table["QF"]), ("T_BUS", received_mw, table["QT"]))
+    )
+    names = map("{}-{}".format, table.whole("F_BUS"), table.whole("T_BUS"))
+    return tuple(
+        DcLink(name, (start, end), in_service=runs)
+        for name, start, end, runs in zip(names, starts, ends, is_on.tolist(), strict=True)
     )
 
 

@@ -86,7 +86,7 @@ def with_totals(network: Network, totals: BusTotals) -> Network:
 def with_extras(network: Network, matrices: dict[str, Floats]) -> Network:
     """`gen_remote` must hold bus rows by now, with -1 for none."""
     buses, branches, units = network.buses, network.branches, network.units
-    totals = network.totals
+    totals = replace(network, links=()).totals
     if (parts := matrices.get("bus_parts")) is not None:
         totals = replace(totals, **dict(zip(_BUS_PARTS.values(), parts.T, strict=False)))
         buses = replace(buses, is_internal=parts[:, -1] != 0)
