@@ -10,9 +10,9 @@ from dashboard.ui.grids import DataTable
 from dashboard.ui.text import hint
 from engine.network.model import Network
 from engine.powerflow.solver import Solver, solver_for
-from engine.studies.contingencies import Result, Settings, outages_of
-from engine.studies.contingencies.result import Consequence, State
+from engine.studies.contingencies import Consequence, ContingencyRow, Result, Settings
 from engine.studies.framework.result import Table
+from engine.studies.framework.studied import named_contingencies
 
 ContingencyView = View[Settings, Result]
 MAX_BARS = 30
@@ -22,7 +22,7 @@ class ContingencyPage(StatePage[Settings, Result]):
     study = "contingencies"
     question = "Which outages break a limit? Run solves every one."
     sample = "ieee118.m"
-    primary = ("contingencies", "every_unit", "q_limits")
+    primary = ("contingencies", "every_unit", "pickup")
 
     def solver(self, network: Network, settings: Settings) -> Solver:
         return solver_for(network, settings.q_limits)
@@ -31,7 +31,7 @@ class ContingencyPage(StatePage[Settings, Result]):
         return super().cautious(network) | {"contingencies": "all"}
 
     def effort(self, view: ContingencyView) -> Effort:
-        bus_cases = len(view.network.buses) * len(outages_of(view.network, view.settings))
+        bus_cases = len(view.network.buses) * len(named_contingencies(view.network, view.settings))
         return "click" if bus_cases < 10**5 else "background" if bus_cases < 2 * 10**7 else "ask"
 
     def answer(self, view: ContingencyView) -> list[Component]:
@@ -50,7 +50,7 @@ class ContingencyPage(StatePage[Settings, Result]):
             return []
 
         def ranked() -> list[DataTable]:
-            return [DataTable(Table.of("states", "", State, result.states), "show_row")]
+            return [DataTable(Table.of("states", "", ContingencyRow, result.states), "show_row")]
 
         def violations() -> list[DataTable]:
             return [

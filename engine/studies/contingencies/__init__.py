@@ -1,6 +1,7 @@
-"""AC contingency analysis: every outage solved, ranked, and judged against the base case."""
+"""AC contingency analysis: every event solved, ranked, and judged against the base case."""
 
-from engine.studies.contingencies.result import Result
-from engine.studies.contingencies.study import Settings, outages_of, run
+from engine.studies.contingencies.result import Consequence, ContingencyRow, Result
+from engine.studies.contingencies.settings import Settings
+from engine.studies.contingencies.study import run
 
-__all__ = ["Result", "Settings", "outages_of", "run"]
+__all__ = ["Consequence", "ContingencyRow", "Result", "Settings", "run"]

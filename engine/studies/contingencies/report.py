@@ -1,57 +1,136 @@
 """A contingency analysis in sentences."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from engine.core.wording import counted, listed, power
 from engine.network.model import Network
+from engine.network.names import branch_names
 from engine.network.topology import topology
-from engine.security.contingency import Contingency
-from engine.studies.contingencies.result import MAX_LISTED, Consequence, State
+from engine.security.contingency import Contingency, contingency_label
+from engine.security.limits import ratings_mva
+from engine.studies.contingencies.result import MAX_LISTED, Consequence, ContingencyRow
+from engine.studies.framework.basis import Basis
 
 
-def summary(states: list[State], worst: list[Consequence]) -> str:
-    """`states` are ranked, and `worst` holds the violations of the first."""
-    counts = {
-        "no solution": sum(state.status == "diverged" for state in states),
-        "part of the network cut off": sum(state.status == "islanded" for state in states),
-        "a limit newly or further broken": sum(one.new + one.worsened > 0 for one in states),
+def summary(
+    network: Network,
+    applied: list[Contingency],
+    states: list[ContingencyRow],
+    consequences: list[Consequence],
+    basis: Basis,
+) -> str:
+    """The counts, the worst contingency, and what was not judged. `states` are ranked."""
+    if not states:
+        return (
+            f"Nothing was solved: {counted(basis.left_out, 'contingency')} would split the network."
+        )
+    outcomes = {
+        ("has", "have", "no solution"): sum(one.status == "diverged" for one in states),
+        ("loses", "lose", "load"): sum(one.load_lost_mw > 0 for one in states),
+        ("cuts", "cut", "off a part but no load with it"): sum(
+            one.status == "islanded" and not one.load_cut_off_mw for one in states
+        ),
+        ("leaves", "leave", "load on an island"): sum(
+            one.status == "islanded" and bool(one.load_cut_off_mw) and one.load_lost_mw <= 0
+            for one in states
+        ),
+        ("breaks or worsens", "break or worsen", "a limit"): sum(
+            one.new + one.worsened > 0 for one in states
+        ),
     }
-    said = [f"{n:,} {'leaves' if n == 1 else 'leave'} {text}" for text, n in counts.items() if n]
+    said = [
+        f"{count:,} {one if count == 1 else many} {what}"
+        for (one, many, what), count in outcomes.items()
+        if count
+    ]
     total = counted(len(states), "contingency")
-    if not said:
-        return f"The network withstands {total} with no new violation."
-    harm = _harm(states[0], worst)
-    return f"Of {total}, {listed(said)}. The worst is losing {states[0].contingency}, which {harm}."
+    if said:
+        worst = states[0]
+        label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
+        own = [one for one in consequences[:1] if one.contingency == worst.contingency]
+        text = (
+            f"Of {total}, {listed(said)}. The worst is losing {label}, which {_harm(worst, own)}."
+        )
+    else:
+        text = f"The network withstands {total} with no new violation."
+    return " ".join([text, *_unjudged(network, basis, is_clean=not said)])
 
 
-def _harm(state: State, consequences: list[Consequence]) -> str:
+def _harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
     if state.status == "diverged":
         return "leaves no solution"
-    harms = [f"cuts off {power(state.load_cut_off_mw)} of load"] if state.load_cut_off_mw else []
+    harms = []
+    if state.load_lost_mw:
+        harms.append(f"blacks out {power(state.load_lost_mw)} of load")
+    if abs(islanded_mw := state.load_cut_off_mw - state.load_lost_mw) > 1e-9:
+        harms.append(f"leaves {power(islanded_mw)} of load on an island")
     if state.generation_cut_off_mw:
         harms.append(f"cuts off {power(state.generation_cut_off_mw)} of generation")
-    for violation in [one.violation for one in consequences[:1]]:
-        reached = f"{violation.loading:.0%}" if violation.loading else f"{violation.vm_pu:.3f} pu"
-        harms.append(f"takes {violation.element} to {reached}")
+    harms += [one.violation.clause for one in consequences]
     return listed(harms) or "isolates a bus"
 
 
-def warnings(network: Network, outages: list[Contingency], states: list[State]) -> Iterator[str]:
-    live = topology(network)
+def _unjudged(network: Network, basis: Basis, *, is_clean: bool) -> Iterator[str]:
+    """A clean answer carries every caveat; any other leaves the lesser ones to its basis."""
+    if not np.isfinite(ratings_mva(network, after_event=True)).any():
+        yield "No branch has a rating, so overloads cannot be seen."
+    elif is_clean and basis.unrated_branches:
+        yield f"No overload can be seen on {counted(basis.unrated_branches, 'unrated branch')}."
+    if is_clean and basis.broken_limits:
+        yield f"With nothing out it already breaks {counted(basis.broken_limits, 'limit')}."
+    if is_clean and (basis.unmonitored_branches or basis.unmonitored_buses):
+        yield "Only what is monitored was judged."
+    if basis.left_out:
+        yield f"Left out for splitting the network: {basis.left_out:,} more."
+
+
+def warnings(
+    network: Network,
+    applied: list[Contingency],
+    states: list[ContingencyRow],
+    consequences: list[Consequence],
+) -> Iterator[str]:
+    """What a planner should know beside the answer."""
+    joined = topology(network)
     idle = [
         one.name
-        for one in outages
-        if not (
-            any(live.closed[row] for row in one.branches)
-            or any(live.running[row] for row in one.units)
-        )
+        for one in applied
+        if not any(joined.closed[row] for row in one.branches)
+        and not any(joined.running[row] for row in one.units)
     ]
     if idle:
         yield f"Already out of service, so their loss changes nothing: {listed(idle)}."
-    if not np.isfinite(network.branches.emergency_rating_mva).any():
+    if not np.isfinite(ratings_mva(network, after_event=True)).any():
         yield "No branch has a rating, so overloads cannot be seen."
+    if alarms := _at_the_reference(network, applied, states, consequences):
+        yield (
+            f"In {counted(alarms, 'contingency')} only the reference, or a branch at its bus, is "
+            "past a limit, as it alone makes up the lost MW. Distributed pickup shares them out."
+        )
     if crowded := sum(state.new + state.worsened > MAX_LISTED for state in states):
         some = counted(crowded, "contingency")
         yield f"Only the {MAX_LISTED} worst violations are listed for {some}; all are counted."
+
+
+def _at_the_reference(
+    network: Network,
+    applied: list[Contingency],
+    states: list[ContingencyRow],
+    consequences: list[Consequence],
+) -> int:
+    """How many losses of generation break limits at the reference alone."""
+    if network.active_controls.pickup != "reference":
+        return 0
+    is_reference = topology(network).is_reference
+    touches = is_reference[network.branches.from_bus] | is_reference[network.branches.to_bus]
+    near = {branch_names(network)[row] for row in np.flatnonzero(touches)}
+    near |= {f"gen {number}" for number in network.buses.number[is_reference]}
+    lose_mw = {one.name for one in applied if one.units}
+    lose_mw |= {one.contingency for one in states if one.generation_cut_off_mw}
+    broken = defaultdict(set)
+    for one in consequences:
+        broken[one.contingency].add(one.violation.element)
+    return sum(name in lose_mw and elements <= near for name, elements in broken.items())

@@ -9,7 +9,7 @@ from engine.studies.framework.result import StudyResult
 MAX_LISTED = 20  # violations of one contingency
 
 
-class State(Record):
+class ContingencyRow(Record):
     """A diverged state has no figures, and one with no rated branch no loading."""
 
     contingency: Annotated[str, about("Contingency")]
@@ -17,24 +17,30 @@ class State(Record):
     severity: Annotated[float | None, about("Severity")]
     new: Annotated[int, about("New")]
     worsened: Annotated[int, about("Worsened")]
-    already_there: Annotated[int, about("Old")]
+    already_there: Annotated[int, about("Broken before")]
     max_loading: Annotated[float | None, about("Fullest", unit="ratio")]
     fullest_branch: Annotated[str | None, about("On")]
     min_vm_pu: Annotated[float | None, about("Lowest", unit="pu")]
     lowest_bus: Annotated[int | None, about("At bus")]
+    load_lost_mw: Annotated[float, about("Load lost", unit="MW")] = 0.0
+    missing_mw: Annotated[float, about("Units short by", unit="MW")] = 0.0
     load_cut_off_mw: Annotated[float, about("Load cut off", unit="MW")]
     generation_cut_off_mw: Annotated[float, about("Generation cut off", unit="MW")]
     mismatch_buses: Annotated[list[int], about("Mismatch at buses")]
 
 
 class Consequence(Record):
+    """A limit that a contingency breaks or worsens."""
+
     contingency: Annotated[str, about("Contingency")]
     change: Annotated[Change, about("Change")]
     violation: Violation
 
 
 class Result(StudyResult):
+    """The contingencies, the worst first."""
+
     study: str = "contingencies"
-    states: Annotated[list[State], about("Contingencies")]
+    states: Annotated[list[ContingencyRow], about("Contingencies")]
     violations: Annotated[list[Consequence], about("New and worsened violations")]
-    base_violations: Annotated[list[Violation], about("Already there")]
+    base_violations: Annotated[list[Violation], about("Broken with nothing out")]

@@ -1,145 +1,164 @@
-"""Solve every outage in blocks, and keep of each only what ranks and explains it."""
+"""Solve every contingency in blocks, and keep of each only what ranks and explains it."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from engine.core.arrays import Floats
 from engine.core.progress import Progress
 from engine.core.schema import optional
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.powerflow.cases import Cases
-from engine.powerflow.solutions import Solutions, Status
+from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
-from engine.security.contingency import Contingency, find_contingencies
-from engine.security.limits import OperatingLimits, operating_limits, ratings_mva
-from engine.security.violations import CHANGES, Breaches, described, find_breaches, violations_in
-from engine.studies.contingencies.report import summary, warnings
-from engine.studies.contingencies.result import MAX_LISTED, Consequence, Result, State
-from engine.studies.framework.criteria import ContingencySettings
+from engine.security.contingency import SPLITS, Contingency, LeftOutEvent, inner_buses, splits
+from engine.security.limits import LimitKind, OperatingLimits, operating_limits, ratings_mva
+from engine.security.violations import (
+    ALREADY_THERE,
+    CHANGES,
+    NEW,
+    WORSENED,
+    Breaches,
+    described,
+    find_breaches,
+    violations_in,
+)
+from engine.studies.contingencies import report
+from engine.studies.contingencies.result import MAX_LISTED, Consequence, ContingencyRow, Result
+from engine.studies.contingencies.settings import Settings
+from engine.studies.framework.basis import basis_of
 from engine.studies.framework.result import study
-from engine.studies.framework.settings import ContingencyList, ReactiveLimits
+from engine.studies.framework.studied import named_contingencies
 
 MAX_BUS_CASES = 10**9
 # In a severity, cutting off this share of the load weighs as much as an overload of 100%.
 SEVERITY_SHARE = 0.1
 
 
-class Settings(ContingencySettings):
-    contingencies: Annotated[ContingencyList, ContingencySettings.model_fields["contingencies"]] = (
-        "all"
-    )
-    q_limits: ReactiveLimits = True
-
-
 class _Block(NamedTuple):
-    columns: list[list[Any]]  # those of `State`, after its name
+    columns: dict[str, list[Any]]  # those of `ContingencyRow`, but for its name
     listed: Breaches
 
 
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    outages = outages_of(network, settings)
-    _check_size(network, len(outages))
+    """Solve each contingency in AC, and rank them by the harm that they add to the base case."""
+    applied, left_out = _contingencies(network, settings)
     solver = solver_for(network, settings.q_limits)
     limits = operating_limits(network)
-    blocks = solver.reduce(
-        Cases.of_contingencies(outages),
-        _reduced,
-        (limits, solver.base),
-        progress,
-        text="Solving outages",
-    )
-    judged = list(_judged(outages, blocks, limits))
-    judged.sort(key=lambda pair: _rank(pair[0]))
-    states = [state for state, _ in judged]
+    cases = Cases.of_contingencies(applied)
+    shared = (limits, solver.base)
+    blocks = solver.reduce(cases, _reduced, shared, progress, text="Solving contingencies")
+    ranked = sorted(_judged(applied, blocks, limits), key=lambda pair: _rank(pair[0]))
+    states = [state for state, _ in ranked]
+    consequences = [one for _, own in ranked for one in own]
+    basis = basis_of(network, settings, contingencies=len(applied), left_out=len(left_out))
     return Result(
-        summary=summary(states, judged[0][1]),
+        summary=report.summary(network, applied, states, consequences, basis),
         trust="verified",
-        warnings=list(warnings(network, outages, states)),
+        warnings=list(report.warnings(network, applied, states, consequences)),
+        basis=basis,
+        left_out_events=left_out,
         states=states,
-        violations=[one for _, consequences in judged for one in consequences],
+        violations=consequences,
         base_violations=violations_in(solver.base),
     )
 
 
-def outages_of(network: Network, settings: Settings) -> list[Contingency]:
-    return find_contingencies(network, settings.contingencies, every_unit=settings.every_unit)
-
-
-def _check_size(network: Network, count: int) -> None:
-    if count == 0:
+def _contingencies(
+    network: Network, settings: Settings
+) -> tuple[list[Contingency], list[LeftOutEvent]]:
+    """One whose equipment is out already still has a row, as a planner listed it."""
+    named = named_contingencies(network, settings)
+    if not named:
         raise InputError('There is no contingency to study. Give "all" or a list.', "contingencies")
     most = MAX_BUS_CASES // len(network.buses)
-    if count > most:
+    if len(named) > most:
         raise TooLargeError(
-            f"{count:,} contingencies are too many for {len(network.buses):,} buses. "
+            f"{len(named):,} contingencies are too many for {len(network.buses):,} buses. "
             f"List at most {most:,}.",
             "contingencies",
         )
+    listed = {one for one in named if settings.islanding == "list" and splits(network, one)}
+    left_out = [LeftOutEvent(name=one.name, reason=SPLITS) for one in named if one in listed]
+    return [one for one in named if one not in listed], left_out
 
 
 def _reduced(shared: tuple[OperatingLimits, Solutions], states: Solutions) -> _Block:
     limits, base = shared
-    network, count = limits.network, len(states)
-    breaches, number = find_breaches(limits, states, True, base), network.buses.number
-    load_mw, generation_mw = states.load_cut_off_mw, states.generation_cut_off_mw
+    network = limits.network
+    number = network.buses.number
+    breaches = find_breaches(limits, states, after_event=True, before=base)
+
+    def summed(weights: Any) -> Floats:
+        return np.asarray(np.bincount(breaches.case, weights, len(states)), dtype=np.float64)
+
     whole_mw = np.abs(network.totals.nominal_load_mva.real).sum() or network.base_mva
-    cut_off = (np.abs(load_mw) + np.abs(generation_mw)) / (SEVERITY_SHARE * whole_mw)
-    severity = np.bincount(breaches.case, breaches.severity, count) + cut_off
-    counted_branches = states.closed & np.isfinite(ratings_mva(network, True))
-    loading, fullest = _greatest(np.where(counted_branches, states.emergency_loading, np.nan))
-    negated_pu, lowest = _greatest(np.where(network.buses.is_internal, np.nan, -states.vm_pu))
-    columns: list[list[Any]] = [
-        [Status(status).name.lower() for status in states.status.tolist()],
-        optional(np.where(states.solved, severity, np.nan)),
-        *(
-            np.bincount(breaches.case[breaches.change == c], minlength=count).tolist()
-            for c in range(3)
-        ),
-        optional(loading),
-        [None if row is None else branch_names(network)[row] for row in fullest],
-        optional(-negated_pu),
-        [None if row is None else int(number[row]) for row in lowest],
-        load_mw.tolist(),
-        generation_mw.tolist(),
-        [[int(number[row]) for row, _ in states.worst_mismatches(case)] for case in range(count)],
-    ]
-    fresh = breaches[breaches.change < 2]
+    cut_off_mw = np.abs(states.load_cut_off_mw) + np.abs(states.generation_cut_off_mw)
+    severity = summed(breaches.severity) + cut_off_mw / (SEVERITY_SHARE * whole_mw)
+    is_plant = limits.kind[breaches.limit] == LimitKind.UNIT_MW
+    is_split = (states.cut_off & ~inner_buses(network)).any(axis=1)
+    is_rated = states.closed & np.isfinite(ratings_mva(network, after_event=True))
+    loading, fullest = _greatest(np.where(is_rated, states.emergency_loading, np.nan))
+    negated_pu, lowest = _greatest(-states.vm_pu[:, limits.buses])
+    columns: dict[str, list[Any]] = {
+        "status": np.select(
+            [~states.solved, is_split], ["diverged", "islanded"], "solved"
+        ).tolist(),
+        "severity": optional(np.where(states.solved, severity, np.nan)),
+        "new": summed(breaches.change == NEW).tolist(),
+        "worsened": summed(breaches.change == WORSENED).tolist(),
+        "already_there": summed(breaches.change == ALREADY_THERE).tolist(),
+        "max_loading": optional(loading),
+        "fullest_branch": [None if row is None else branch_names(network)[row] for row in fullest],
+        "min_vm_pu": optional(-negated_pu),
+        "lowest_bus": [None if at is None else int(number[limits.buses[at]]) for at in lowest],
+        "load_lost_mw": states.load_lost_mw.tolist(),
+        "missing_mw": summed(breaches.excess * breaches.bound * is_plant).tolist(),
+        "load_cut_off_mw": states.load_cut_off_mw.tolist(),
+        "generation_cut_off_mw": states.generation_cut_off_mw.tolist(),
+        "mismatch_buses": [
+            [int(number[row]) for row, _ in states.worst_mismatches(case)]
+            for case in range(len(states))
+        ],
+    }
+    fresh = breaches[breaches.change != ALREADY_THERE]
     place = np.arange(len(fresh)) - np.searchsorted(fresh.case, fresh.case)
     return _Block(columns, fresh[place < MAX_LISTED])
 
 
-def _greatest(values: Any) -> tuple[Any, list[int | None]]:
+def _greatest(values: Floats) -> tuple[Floats, list[int | None]]:
     """Each row's greatest value and its column, or NaN and None where the row has no value."""
-    filled = np.where(np.isnan(values), -np.inf, values)
+    filled = np.fmax(values, -np.inf)
     greatest = filled.max(axis=1, initial=-np.inf)
     columns = filled.argmax(axis=1).tolist() if filled.shape[1] else [0] * len(filled)
     found = np.isfinite(greatest)
-    return np.where(found, greatest, np.nan), [
-        c if ok else None for c, ok in zip(columns, found, strict=True)
-    ]
+    places = [column if ok else None for column, ok in zip(columns, found, strict=True)]
+    return np.where(found, greatest, np.nan), places
 
 
 def _judged(
-    outages: list[Contingency], blocks: list[_Block], limits: OperatingLimits
-) -> Iterator[tuple[State, list[Consequence]]]:
-    first = 0
+    contingencies: list[Contingency], blocks: list[_Block], limits: OperatingLimits
+) -> Iterator[tuple[ContingencyRow, list[Consequence]]]:
+    names = (one.name for one in contingencies)
     for columns, breaches in blocks:
-        names = [outage.name for outage in outages[first : first + len(columns[0])]]
-        first += len(names)
-        consequences: list[list[Consequence]] = [[] for _ in names]
-        for case, change, one in zip(
-            breaches.case, breaches.change, described(limits, breaches), strict=True
-        ):
+        rows = [
+            ContingencyRow(contingency=next(names), **dict(zip(columns, cells, strict=True)))
+            for cells in zip(*columns.values(), strict=True)
+        ]
+        consequences: list[list[Consequence]] = [[] for _ in rows]
+        violations = described(limits, breaches)
+        for case, change, one in zip(breaches.case, breaches.change, violations, strict=True):
+            name = rows[case].contingency
             consequences[case].append(
-                Consequence(contingency=names[case], change=CHANGES[change], violation=one)
+                Consequence(contingency=name, change=CHANGES[change], violation=one)
             )
-        yield from zip(State.rows(names, *columns), consequences, strict=True)
+        yield from zip(rows, consequences, strict=True)
 
 
-def _rank(state: State) -> tuple[float, ...]:
+def _rank(state: ContingencyRow) -> tuple[float, ...]:
     severity = np.inf if state.severity is None else state.severity
     return -severity, -(state.status == "islanded"), -(state.max_loading or 0), state.min_vm_pu or 0
