@@ -2,22 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from engine.errors import InputError
-from engine.network.model import Branches, BusKind, Injections, Loads, Network, Shunts, Units
-from engine.network.names import find_branch, find_bus, find_equipment, find_units
+from engine.network.model import Branches, BusKind, Injections, Loads, Network, Note, Shunts, Units
+from engine.network.names import branch_label, find_branch, find_bus, find_equipment, find_units
+
+# Beyond these a value is a slip, such as kV given for pu.
+Power = Annotated[float, Field(ge=-1e7, le=1e7)]
+Rating = Annotated[float, Field(ge=0, le=1e9)]
+SetPoint = Annotated[float, Field(ge=0.5, le=1.5)]
 
 
 class _Edit(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_booleans(cls, data: Any) -> Any:
+        for key, info in cls.model_fields.items() if isinstance(data, dict) else ():
+            if isinstance(data.get(key), bool) and info.annotation is not bool:
+                raise ValueError(f"{key} cannot be true or false")
+        return data
+
 
 class Switch(_Edit):
-    """Put a branch or a `gen BUS[:ID]` in or out of service."""
+    """Put a branch, a whole transformer or line, or a `gen BUS[:ID]` in or out of service."""
 
     edit: Literal["switch"] = "switch"
     equipment: str
@@ -35,26 +48,30 @@ class SetRating(_Edit):
 
     edit: Literal["rating"] = "rating"
     branch: str
-    rating_mva: float = Field(ge=0)
-    emergency_rating_mva: float = Field(default=0.0, ge=0)
+    rating_mva: Rating
+    emergency_rating_mva: Rating = 0.0
 
     def applied(self, network: Network) -> Network:
+        row = find_branch(network, self.branch)
         normal = self.rating_mva or np.inf
-        branches = network.branches.changed(
-            find_branch(network, self.branch),
-            rating_mva=normal,
-            emergency_rating_mva=self.emergency_rating_mva or normal,
+        emergency = self.emergency_rating_mva or normal
+        branches = network.branches.changed(row, rating_mva=normal, emergency_rating_mva=emergency)
+        doubt = (
+            f"The emergency rating set for {branch_label(network, row)} is below its normal one."
         )
-        return replace(network, branches=branches)
+        notes = tuple(note for note in network.notes if note.text != doubt)
+        if emergency < normal:
+            notes += (Note("doubtful", doubt),)
+        return replace(network, branches=branches, notes=notes)
 
 
 class SetLoad(_Edit):
     """Set a bus's whole load at 1 pu. The constant power of its first load takes the difference."""
 
     edit: Literal["load"] = "load"
-    bus: int
-    p_mw: float
-    q_mvar: float
+    bus: int | str
+    p_mw: Power
+    q_mvar: Power
 
     def applied(self, network: Network) -> Network:
         loads = network.loads
@@ -78,8 +95,8 @@ class SetOutput(_Edit):
 
     edit: Literal["output"] = "output"
     unit: str
-    p_mw: float
-    vm_pu: float | None = Field(default=None, gt=0)
+    p_mw: Power
+    vm_pu: SetPoint | None = None
 
     def applied(self, network: Network) -> Network:
         units, named = network.units, find_units(network, self.unit)
@@ -94,12 +111,12 @@ class SetOutput(_Edit):
 
 class AddLine(_Edit):
     edit: Literal["line"] = "line"
-    from_bus: int
-    to_bus: int
-    r_pu: float = Field(ge=0)
-    x_pu: float = Field(gt=0)
-    b_pu: float = 0.0
-    rating_mva: float = Field(default=0.0, ge=0)
+    from_bus: int | str
+    to_bus: int | str
+    r_pu: float = Field(ge=0, le=1e6)
+    x_pu: float = Field(gt=0, le=1e6)
+    b_pu: float = Field(default=0.0, ge=-1e3, le=1e3)
+    rating_mva: Rating = 0.0
 
     def applied(self, network: Network) -> Network:
         ends = find_bus(network, self.from_bus), find_bus(network, self.to_bus)
@@ -124,10 +141,10 @@ class AddUnit(_Edit):
     """A unit of fixed P and Q or, with `vm_pu`, one that holds its bus's voltage."""
 
     edit: Literal["unit"] = "unit"
-    bus: int
-    p_mw: float
-    q_mvar: float = 0.0
-    vm_pu: float | None = Field(default=None, gt=0)
+    bus: int | str
+    p_mw: Power
+    q_mvar: Power = 0.0
+    vm_pu: SetPoint | None = None
 
     def applied(self, network: Network) -> Network:
         buses, old, row = network.buses, network.units, find_bus(network, self.bus)
@@ -161,8 +178,8 @@ class AddBank(_Edit):
     """A capacitor, or with negative Mvar a reactor."""
 
     edit: Literal["bank"] = "bank"
-    bus: int
-    q_mvar: float
+    bus: int | str
+    q_mvar: Power
     model: Literal["admittance", "constant"] = "admittance"
 
     def applied(self, network: Network) -> Network:
@@ -179,7 +196,7 @@ class ScaleLoad(_Edit):
     """Scale every load and, on request, every unit's MW."""
 
     edit: Literal["scale"] = "scale"
-    factor: float = Field(ge=0)
+    factor: float = Field(ge=0, le=1000)
     with_generation: bool = False
 
     def applied(self, network: Network) -> Network:

@@ -25,7 +25,7 @@ def at_level(network: Network, factor: float, generation_factor: float | None = 
 
 def _scaled(network: Network, factor: float, generation_factor: float) -> Network:
     units = replace(network.units, p_mw=network.units.p_mw * generation_factor)
-    return replace(ScaleLoad(factor=factor).applied(network), units=units)
+    return replace(ScaleLoad.model_construct(factor=factor).applied(network), units=units)
 
 
 def cases_at_level(network: Network, cases: Cases, factor: float) -> Cases:

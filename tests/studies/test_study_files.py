@@ -3,8 +3,9 @@ import zipfile
 
 import pytest
 
-from engine import InputError, read_study
+from engine import InputError, read_study, run_study
 from engine.studies.framework.files import typed_value, zipped
+from engine.studies.framework.source import Source
 from tests.support import SAMPLES
 
 CLEAN = """study = "injection"
@@ -103,3 +104,33 @@ def test_a_zipped_study_reaches_nothing_outside_its_archive(write, tmp_path):
         )
     with pytest.raises(InputError, match="did not come with the study"):
         read_study(tmp_path / "study.zip")
+
+
+def test_an_edit_takes_a_bus_by_its_name():
+    def load_mw(bus):
+        edits = [{"edit": "load", "bus": bus, "p_mw": 130, "q_mvar": 50}]
+        source = Source.parse({"network": SAMPLES / "anderson9.raw", "edits": edits})
+        return source.load().totals.load_mw.tolist()
+
+    assert load_mw("bus 5") == load_mw(5) != load_mw(6)
+
+
+@pytest.mark.parametrize(
+    ("edit", "blamed"),
+    [
+        ({"edit": "output", "unit": "gen 1", "p_mw": 1, "vm_pu": 12.66}, "vm_pu"),
+        ({"edit": "scale", "factor": 1e300}, "factor"),
+        ({"edit": "scale", "factor": True}, "factor"),
+        ({"edit": "load", "bus": True, "p_mw": 1, "q_mvar": 0}, "bus"),
+        ({"edit": "bank", "bus": 2, "q_mvar": -1e30}, "q_mvar"),
+    ],
+)
+def test_an_edit_that_cannot_be_meant_is_refused(edit, blamed):
+    with pytest.raises(InputError, match=f"edits, entry 1.*{blamed}"):
+        Source.parse({"network": SAMPLES / "four_bus.m", "edits": [edit]})
+
+
+def test_an_emergency_rating_below_the_normal_one_is_doubted():
+    edits = [{"edit": "rating", "branch": "2-4", "rating_mva": 90, "emergency_rating_mva": 60}]
+    network = Source.parse({"network": SAMPLES / "four_bus.m", "edits": edits}).load()
+    assert "line 2-4 is below its normal one" in run_study("flow", network).warnings[0]
