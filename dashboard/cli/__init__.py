@@ -1,6 +1,8 @@
 """The `gridroom` command. Each command imports what it needs, so that `--help` is quick."""
 
+import codecs
 import sys
+import unicodedata
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +16,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+)
+
+_PLAIN_SIGNS = str.maketrans(
+    {"\u2013": "-", "\u2212": "-", "\u2264": "<=", "\u2265": ">=", "\u2192": "->", "\u00b1": "+/-"}
 )
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -72,7 +78,7 @@ def flow(
     ] = False,
     release_q_limits: Annotated[
         bool,
-        typer.Option("--release-q-limits", help="Let a limited unit regulate again where it can."),
+        typer.Option("--release-q-limits", help="Accepted, but release is always on."),
     ] = False,
     hold_stored_voltages: Annotated[
         bool,
@@ -80,6 +86,25 @@ def flow(
             "--hold-stored-voltages", help="Hold generator buses at the file's solved voltage."
         ),
     ] = False,
+    taps: Annotated[bool, typer.Option("--taps", help="Move tap changers.")] = False,
+    switched_shunts: Annotated[
+        bool, typer.Option("--switched-shunts", help="Switch banks and reactors.")
+    ] = False,
+    phase_shifters: Annotated[
+        bool, typer.Option("--phase-shifters", help="Move phase shifters.")
+    ] = False,
+    area_interchange: Annotated[
+        bool, typer.Option("--area-interchange", help="Hold each area's scheduled export.")
+    ] = False,
+    slack: Annotated[
+        str | None, typer.Option(metavar="single|distributed", help="Who takes the imbalance.")
+    ] = None,
+    flat_start: Annotated[
+        bool, typer.Option("--flat-start", help="Forget the stored voltages.")
+    ] = False,
+    criteria: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .toml file of limits and controls.")
+    ] = None,
     read: Read = None,
     as_json: Json = False,
     out: Out = None,
@@ -87,11 +112,21 @@ def flow(
     """Solve the AC power flow of a network."""
     from dashboard.cli.answers import answer, flow_study
 
-    settings = {
-        "q_limits": not no_q_limits,
+    options = {
         "release_q_limits": release_q_limits,
         "hold_stored_voltages": hold_stored_voltages,
+        "taps": taps,
+        "switched_shunts": switched_shunts,
+        "phase_shifters": phase_shifters,
+        "area_interchange": area_interchange,
+        "slack": slack,
+        "flat_start": flat_start,
+        "criteria": criteria,
     }
+    # A flag that is left out must not override the criteria.
+    settings = {key: value for key, value in options.items() if value not in (None, False)}
+    if no_q_limits:
+        settings["q_limits"] = False
     answer(flow_study(network, read, settings), as_json=as_json, out=out, use_cache=False)
 
 
@@ -129,13 +164,12 @@ def convert(
 
 @app.command()
 def template(
-    out: Annotated[Path, typer.Argument(metavar="FILE", help="The .xlsx file to write.")],
+    out: Annotated[Path, typer.Argument(metavar="FILE", help="The .xlsx or .toml file to write.")],
 ) -> None:
-    """Write a workbook in which to type a network."""
-    from dashboard.cli.answers import save
-    from engine.formats import template_workbook
+    """Write a workbook in which to type a network, or a commented file of criteria."""
+    from dashboard.cli.answers import write_template
 
-    save(out, template_workbook())
+    write_template(out)
 
 
 def _remedy(error: GridroomError) -> str:
@@ -146,10 +180,20 @@ def _remedy(error: GridroomError) -> str:
     return f" Use --read {error.field}=VALUE, or read.{error.field} in a study file."
 
 
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    """What a console's code page lacks is spelt without its accent, or else as a question mark."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end].translate(_PLAIN_SIGNS)
+    letters = unicodedata.normalize("NFKD", lacking)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return plain.encode("ascii", "replace").decode(), error.end
+
+
 def main() -> None:
+    codecs.register_error("nearest_ascii", _nearest_ascii)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace")
+            reconfigure(errors="nearest_ascii")
     try:
         app(prog_name="gridroom")
     except GridroomError as error:

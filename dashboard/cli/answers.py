@@ -1,6 +1,10 @@
 """What the commands do: from arguments to a study, and from its result to the outputs."""
 
+import contextlib
+import errno
 import json
+import os
+import stat
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,16 +14,17 @@ from dashboard.cli.terminal import print_result, progress_bar
 from dashboard.reports import check_report_kind, report_bytes
 from dashboard.server.executors import executor_at
 from dashboard.storage.cache import Cache
-from dashboard.storage.disk import StorageError
+from dashboard.storage.disk import StorageError, write_atomically
 from engine.core.inputs import InputFile
 from engine.core.progress import Progress
 from engine.errors import InputError
-from engine.formats import export_caveats, write_network
+from engine.formats import export_caveats, template_workbook, write_network
 from engine.studies import find_study
 from engine.studies.framework.files import StudyFile, typed_value
 from engine.studies.framework.import_report import import_report
 from engine.studies.framework.result import StudyResult
 from engine.studies.framework.source import network_source
+from engine.studies.framework.template import criteria_template
 
 
 def assignments(pairs: Iterable[str] | None) -> dict[str, Any]:
@@ -71,7 +76,6 @@ def _cached(study: StudyFile, progress: Progress) -> StudyResult:
 
 
 def convert_network(paths: Sequence[Path], read: list[str] | None, out: Path) -> None:
-
     source = network_source(paths, assignments(read))
     _check_target(out, source.files())
     network = source.load()
@@ -83,17 +87,48 @@ def convert_network(paths: Sequence[Path], read: list[str] | None, out: Path) ->
     save(out, content)
 
 
+def write_template(out: Path) -> None:
+    if out.suffix.lower() != ".toml":
+        save(out, template_workbook())
+        return
+    content = criteria_template().encode()
+    if out.is_file() and InputFile.read(out).content not in (b"", content):
+        raise InputError(f"{out} exists, and would be overwritten. Choose another name.")
+    save(out, content)
+
+
 def _check_target(out: Path, inputs: Iterable[InputFile]) -> None:
     """Refuse before the work, not after it."""
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
+    if out.is_dir():
+        raise InputError(f"{out} is a folder, not a file.")
     if out.is_file() and InputFile.read(out) in inputs:
         raise InputError(f"{out} is an input, and would be overwritten. Choose another name.")
 
 
 def save(path: Path, content: bytes) -> None:
+    """Replace the file whole or not at all. It keeps its permissions, and a link its target."""
+    target = path.resolve()
     try:
-        path.write_bytes(content)
+        if target.exists() and not target.is_file():
+            target.write_bytes(content)  # A pipe or a device cannot be replaced.
+        elif target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path} cannot be written: it is read-only.")
+        else:
+            mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else _new_file_mode()
+            write_atomically(target, content)
+            with contextlib.suppress(OSError):  # Some disks keep no permissions.
+                target.chmod(mode)
+    except StorageError as error:
+        raise InputError(f"{path} was not written. {error}") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        reason = "the disk is full" if error.errno == errno.ENOSPC else error.strerror
+        raise InputError(f"{path} cannot be written: {reason}.") from None
     print(f"Wrote {path}", file=sys.stderr)
+
+
+def _new_file_mode() -> int:
+    mask = os.umask(0o077)
+    os.umask(mask)
+    return 0o666 & ~mask

@@ -9,6 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from dashboard.cells import cell_text, figure_text, heading
+from dashboard.reports.provenance import badge
 from engine.core.progress import Progress
 from engine.studies.framework.result import StudyResult, Table
 
@@ -48,7 +49,9 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def print_result(result: StudyResult) -> None:
-    lines = [result.summary, f"({result.trust.capitalize()}; {result.seconds:.3g} s.)"]
+    lines = [result.summary, f"({badge(result)}; {result.seconds:.3g} s.)"]
+    if result.basis:
+        lines.append(f"Basis: {result.basis}.")
     if figures := result.figures():
         lines += ["", *(f"{column.label}: {figure_text(column, cell)}" for column, cell in figures)]
     for table in result.tables():

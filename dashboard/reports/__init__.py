@@ -2,12 +2,17 @@
 
 import json
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
+from dashboard.pages import find_page
 from dashboard.reports.sheets import main_table_csv, workbook
 from engine.core.wording import listed
 from engine.errors import InputError
 from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import StudyResult
+
+if TYPE_CHECKING:
+    from dashboard.pages.base import View
 
 KINDS = (".json", ".csv", ".xlsx", ".html")
 
@@ -22,8 +27,9 @@ def report_bytes(
     study: StudyFile,
     result: StudyResult,
     moved: Mapping[int, tuple[float, float]] | None = None,
+    view: "View[Any, Any] | None" = None,
 ) -> bytes:
-    """`moved` holds the buses that the user dragged, by number."""
+    """`moved` holds the buses that the user dragged, by number, and `view` what the page shows."""
     check_report_kind(suffix)
     match suffix.lower():
         case ".json":
@@ -31,9 +37,10 @@ def report_bytes(
         case ".csv":
             return main_table_csv(result)
         case ".xlsx":
-            return workbook(study, result)
+            added = find_page(study.study.name).report(view) if view else ()
+            return workbook(study, result, added)
         case _:
             # Only this kind needs the pages, and so Dash.
             from dashboard.reports.document import html_report
 
-            return html_report(study, result, moved or {}).encode()
+            return html_report(study, result, moved or {}, view).encode()

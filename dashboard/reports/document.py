@@ -14,7 +14,7 @@ from dashboard.diagram import scene
 from dashboard.diagram.svg import diagram_svg
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Page, View
-from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
+from dashboard.reports.provenance import inputs_table, plain_table, settings_table, trust_text
 from dashboard.ui.charts import Chart
 from engine.errors import GridroomError
 from engine.studies.framework.files import StudyFile
@@ -29,10 +29,14 @@ _DRAW = """for (const box of document.querySelectorAll(".chart")) {
 
 
 def html_report(
-    study: StudyFile, result: StudyResult, moved: Mapping[int, tuple[float, float]]
+    study: StudyFile,
+    result: StudyResult,
+    moved: Mapping[int, tuple[float, float]],
+    view: View[Any, Any] | None = None,
 ) -> str:
-    page, network = find_page(study.study.name), study.network
-    view = View(network, study.settings, result, study.settings)
+    page = find_page(study.study.name)
+    network = study.network
+    view = view or View(network, study.settings, result, study.settings)
     title = escape(f"{TITLES[study.study.name]}: {network.name}")
     original = (
         study.source.model_copy(update={"edits": ()}).load() if study.source.edits else network
@@ -42,10 +46,15 @@ def html_report(
     tables = [*result.tables(), settings_table(study), inputs_table(study)]
     body = [
         f"<h1>{title}</h1><p class=dim>Gridroom report, {datetime.now():%Y-%m-%d %H:%M}</p>",
-        f"<p class=answer>{escape(result.summary)}</p><p class=dim>{TRUST[result.trust]}</p>",
+        f"<p class=answer>{escape(result.summary)}</p><p class=dim>{trust_text(result)}</p>",
+        f"<p class=basis><b>Basis:</b> {escape(str(result.basis))}.</p>" if result.basis else "",
+        *(
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else _table(part)
+            for part in page.report(view)
+        ),
         *(f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings),
         f"<figure>{diagram_svg(scene(network, moved, original), page.overlay(view))}</figure>",
-        _table(plain_table("Figures", ("Figure", "Value"), list(figures))) if figures else "",
+        _table(plain_table("Key numbers", ("Quantity", "Value"), list(figures))) if figures else "",
         *map(_chart, charts),
         *map(_table, tables),
         f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>" if charts else "",

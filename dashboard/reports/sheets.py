@@ -1,6 +1,8 @@
 """A result as CSV or as a workbook, with numbers unrounded and units in the headings."""
 
-from dashboard.reports.provenance import TRUST, inputs_table, plain_table, settings_table
+from collections.abc import Sequence
+
+from dashboard.reports.provenance import inputs_table, plain_table, settings_table, trust_text
 from engine.formats.tabular.table_writing import Sheet, csv_bytes, workbook_bytes
 from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import Cell, Column, StudyResult, Table
@@ -14,11 +16,13 @@ def _headings(table: Table) -> list[str]:
     return [f"{c.label} ({_unit(c)})" if c.unit else c.label for c in table.columns]
 
 
-def _answer_table(result: StudyResult) -> Table:
+def _answer_table(result: StudyResult, notes: Sequence[str] = ()) -> Table:
     rows: list[tuple[Cell, ...]] = [
         ("Answer", result.summary, ""),
-        ("Trust", TRUST[result.trust], ""),
+        ("Trust", trust_text(result), ""),
     ]
+    rows += [("Basis", one.text, "") for one in (result.basis.premises() if result.basis else ())]
+    rows += [("Note", note, "") for note in notes]
     rows += [(column.label, cell, _unit(column)) for column, cell in result.figures()]
     rows += [("Warning", warning, "") for warning in result.warnings]
     return plain_table("Answer", ("Item", "Value", "Unit"), rows)
@@ -29,6 +33,13 @@ def main_table_csv(result: StudyResult) -> bytes:
     return csv_bytes(_headings(table), table.rows)
 
 
-def workbook(study: StudyFile, result: StudyResult) -> bytes:
-    tables = [_answer_table(result), *result.tables(), settings_table(study), inputs_table(study)]
+def workbook(study: StudyFile, result: StudyResult, added: Sequence[str | Table] = ()) -> bytes:
+    """`added` holds the page's own sentences and tables."""
+    tables = [
+        _answer_table(result, [part for part in added if isinstance(part, str)]),
+        *result.tables(),
+        *(part for part in added if isinstance(part, Table)),
+        settings_table(study),
+        inputs_table(study),
+    ]
     return workbook_bytes([Sheet(table.title, _headings(table), table.rows) for table in tables])

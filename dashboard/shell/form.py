@@ -12,11 +12,13 @@ from dashboard.shell.tab import BrowserTab
 from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
 from dashboard.ui.controls import Component, button
-from dashboard.ui.text import row
+from dashboard.ui.text import hint, row
 from engine.core.schema import accepts, is_list, label_of, nested_model, unit_of
 from engine.core.wording import counted, listed
 from engine.studies.framework.criteria import Criteria
 from engine.studies.framework.settings import choices_of
+
+SHARED = "A change here reaches every page of this network."
 
 
 def is_rows(info: FieldInfo) -> bool:
@@ -70,7 +72,7 @@ def settings_form(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
             "Reset", "reset_settings", look="link", confirm="Return to this study's first settings?"
         ),
     ]
-    criteria = [html.H2("Criteria"), form(groups["criteria"])] if has_criteria else []
+    criteria = [html.H2("Criteria"), hint(SHARED), form(groups["criteria"])] if has_criteria else []
     return [html.H2("Settings"), form(groups[None] + more), row(*links), *criteria]
 
 
@@ -84,7 +86,9 @@ def fold_of(page: Page[Any, Any], setting: str) -> str | None:
 def setting_widgets(
     name: str, info: FieldInfo, value: Any, error: str = "", action: str | None = "set_setting"
 ) -> list[Component]:
-    label, hint, model = label_of(name, info), info.description or "", nested_model(info)
+    label = label_of(name, info)
+    help_text = info.description or ""
+    model = nested_model(info)
     if typed.is_file(info) or is_rows(info):
         return [_table_widget(name, info, value, error)]
     if model is not None:
@@ -97,20 +101,24 @@ def setting_widgets(
             )
         ]
     if typed.is_switch(info):
-        return [controls.switch_field(label, bool(value), action, name, hint=hint, error=error)]
+        return [
+            controls.switch_field(label, bool(value), action, name, hint=help_text, error=error)
+        ]
     words = choices_of(info.annotation)
     if get_origin(info.annotation) is Literal or (words and not accepts(info, str, int, float)):
         options = {"": "Automatic"} if accepts(info, type(None)) and action else {}
         options |= {word: _worded(word) for word in words}
         return [
-            controls.select_field(label, value or "", options, action, name, hint=hint, error=error)
+            controls.select_field(
+                label, value or "", options, action, name, hint=help_text, error=error
+            )
         ]
     example = listed([*words, "a list"], last="or") if words else "not set" if action else ""
     text = value if isinstance(value, str) and error else typed.shown_value(info, value)
     unit = unit_of(info).replace("ratio", "")
     return [
         controls.text_field(
-            label, text, action, name, unit=unit, placeholder=example, hint=hint, error=error
+            label, text, action, name, unit=unit, placeholder=example, hint=help_text, error=error
         )
     ]
 

@@ -9,12 +9,20 @@ from dash import html
 import engine
 from dashboard.cells import figure_text
 from dashboard.pages.base import Tab, View, table_tab
-from dashboard.reports.provenance import TRUST
+from dashboard.reports.provenance import badge, trust_text
+from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.actions.opening import is_sample_of
-from dashboard.shell.form import fold_of, is_rows, offered_settings, setting_values, settings_form
+from dashboard.shell.form import (
+    fold_of,
+    is_rows,
+    offered_settings,
+    setting_values,
+    setting_widgets,
+    settings_form,
+)
 from dashboard.shell.screen import Screen, explained, guarded
 from dashboard.shell.tab import BrowserTab
-from dashboard.ui.controls import Component, button
+from dashboard.ui.controls import Component, button, pressed, sends
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.text import facts, folded, hint, notice, sentence
 from engine.core.schema import label_of
@@ -36,17 +44,21 @@ def study_screen(tab: BrowserTab) -> Screen:
     view = tab.view()
     screen = Screen(is_stale=view.stale)
     problems = []
+    result = view.result
     try:
+        if result and (edited := page.edited(view)):
+            result = edited[0]
         screen.overlay = page.overlay(view)
         screen.tabs = page.tabs(view)
     except Exception as error:
         problems.append(explained(error))
-    screen.tabs = [*screen.tabs, *_standard_tabs(tab, view, screen.tabs)]
+    screen.tabs = [*screen.tabs, *_standard_tabs(tab, view, result, screen.tabs)]
     screen.answer = [
         *_faults(tab, view, problems),
-        *_answer(tab, view),
+        *_answer(tab, view, result),
+        *(_basis(tab, view, result) if result else []),
         *guarded(lambda: page.answer(view)),
-        *(_details(view.result) if view.result else []),
+        *(_details(result) if result else []),
     ]
     screen.inspected = guarded(lambda: page.inspect(view)) if view.selection else []
     screen.form = settings_form(tab, view)
@@ -71,8 +83,9 @@ def _faults(tab: BrowserTab, view: View[Any, Any], problems: list[str]) -> list[
     return notices
 
 
-def _answer(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
-    run, job, result = tab.run, tab.state.job, view.result
+def _answer(tab: BrowserTab, view: View[Any, Any], result: StudyResult | None) -> list[Component]:
+    run = tab.run
+    job = tab.state.job
     is_running = job is not None and job.run.study == tab.state.page
     if result is None:
         older = f"Stale: the network has changed since this answer. {run.summary}" if run else ""
@@ -94,14 +107,42 @@ def _answer(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
     return parts
 
 
+def _basis(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[Component]:
+    """The badge and a chip for each premise. A click on a chip opens its setting under them."""
+    fields = setting_fields(tab.state.page)
+    chips = [html.Span(badge(result), className="badge", title=trust_text(result))]
+    opened = {}
+    for premise in result.basis.premises() if result.basis else ():
+        look = "chip caution" if premise.is_caution else "chip"
+        name = premise.setting
+        if name is None or name not in fields:
+            chips.append(html.Span(premise.text, className=look))
+            continue
+        fold = f"{tab.state.page}.{name}"
+        is_open = fold in tab.state.unfolded
+        attributes = sends("fold", fold) | pressed(is_open)
+        title = f"Set: {label_of(name, fields[name])}"
+        chips.append(html.Button(premise.text, className=look, title=title, **attributes))
+        if is_open:
+            opened[name] = fields[name]
+    values = setting_values(tab, view) if opened else {}
+    widgets = [
+        widget
+        for name, info in opened.items()
+        for widget in setting_widgets(name, info, values.get(name))
+    ]
+    form = html.Div(widgets, className="form") if widgets else None
+    return [html.Div(chips, className="row basis"), form]
+
+
 def _details(result: StudyResult) -> list[Component]:
-    trust = html.Span(result.trust.capitalize(), className="badge", title=TRUST[result.trust])
-    took = hint(f"Computed in {figure(result.seconds, 2)} s") if result.seconds else None
-    parts = [html.Div([trust, took], className="row")]
-    if figures := [pair for pair in result.figures() if pair[1] is not None]:
-        parts.append(
-            folded("Figures", facts((c.label, figure_text(c, cell)) for c, cell in figures))
-        )
+    parts = []
+    figures = [(c.label, figure_text(c, cell)) for c, cell in result.figures() if cell is not None]
+    took = f"{figure(result.seconds, 2)} s"
+    if figures:
+        parts.append(folded("Key numbers", facts([*figures, ("Computed in", took)])))
+    elif result.seconds:
+        parts.append(hint(f"Computed in {took}"))
     if warnings := [notice(text, "warning") for text in result.warnings]:
         title = counted(len(warnings), "warning")
         parts += (
@@ -128,8 +169,10 @@ def _buttons(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
     return [*buttons, html.Details(menu, className="menu")]
 
 
-def _standard_tabs(tab: BrowserTab, view: View[Any, Any], own: Sequence[Tab]) -> list[Tab]:
-    tabs = [table_tab(table) for table in tab.loader.tables(view.result)] if view.result else []
+def _standard_tabs(
+    tab: BrowserTab, view: View[Any, Any], result: StudyResult | None, own: Sequence[Tab]
+) -> list[Tab]:
+    tabs = [table_tab(table) for table in tab.loader.tables(result)] if result else []
     tabs += [
         Tab(name, label_of(name, info), partial(_editor, name))
         for name, info in offered_settings(tab, view).items()

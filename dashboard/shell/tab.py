@@ -1,6 +1,7 @@
 """One request's hold on a tab's state: the page, its view, and the changes that actions make."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,8 @@ from engine.errors import InputError
 from engine.network.model import Network
 from engine.studies import find_study
 from engine.studies.framework.result import StudyResult
+
+CRITERIA = "criteria"  # stored like a page, with the criteria that were changed on any
 
 
 @dataclass
@@ -58,12 +61,32 @@ class BrowserTab:
     def _stored_name(self, study: str) -> str:
         return f"{self.state.network.original_id}-{study}"
 
+    def has_page_state(self, study: str) -> bool:
+        """Whether this page of the network has been used."""
+        if study in self.state.page_states:
+            return True
+        with suppress(StorageError):
+            return self.workspace.load(PageState, self._stored_name(study)) is not None
+        return False
+
     def first_settings(self, study: str) -> dict[str, Any]:
-        entry, page = self.state.network, find_page(study)
+        if study == CRITERIA:
+            return {}
+        entry = self.state.network
+        page = find_page(study)
         cautious = {} if entry.sample else page.cautious(self.network)
-        return sample_settings(self.workspace, entry.sample, study) or (
+        first = sample_settings(self.workspace, entry.sample, study) or (
             page.defaults(self.network) | cautious | attached_settings(page, entry.attachments)
         )
+        return updated(first, self.criteria_for(study, self.page_state_of(CRITERIA).settings))
+
+    def criteria_for(self, study: str, criteria: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that the study takes, and that its sample study does not set for itself."""
+        if not criteria:
+            return {}
+        own = sample_settings(self.workspace, self.state.network.sample, study)
+        taken = find_study(study).settings.model_fields.keys() - own.keys()
+        return {key: value for key, value in criteria.items() if key in taken}
 
     def change_page_state(self, study: str, **changes: Any) -> None:
         """The tab keeps a change even where the disk cannot."""

@@ -1,6 +1,7 @@
 """A planner at the dashboard, who acts only through the mouse and the keyboard."""
 
 import contextlib
+import re
 
 from playwright.sync_api import expect
 
@@ -72,9 +73,11 @@ class Planner:
 
     def set(self, key, value, *, job=True):
         """Type, choose or tick a setting, unfolding the form if need be."""
-        if not self.field(key).count():
-            self.page.get_by_role("button", name="More settings").click()
-            self.wait(job=False)
+        for fold in (re.compile("^More settings"), re.compile("^Criteria$")):
+            link = self.page.get_by_role("button", name=fold)
+            if not self.field(key).count() and link.count():
+                link.click()
+                self.wait(job=False)
         field = self.field(key)
         if isinstance(value, bool):
             field.set_checked(value)

@@ -1,5 +1,9 @@
 import csv
+import errno
+import io
 import json
+import os
+import re
 import subprocess
 import sys
 
@@ -8,6 +12,7 @@ from python_calamine import CalamineWorkbook
 
 from dashboard.cli import main
 from engine.core.inputs import InputFile
+from engine.studies.framework.criteria import CRITERIA_KEYS, read_criteria
 from tests.support import ROOT, SAMPLES
 
 STUDY = SAMPLES / "studies" / "injection_four_bus.toml"
@@ -127,3 +132,66 @@ def test_what_a_table_leaves_unsaid_can_be_given(gridroom, tmp_path):
     assert (status, "--read base_kv=VALUE" in error) == (2, True)
     answer = json.loads(gridroom("flow", tmp_path, "--read", "base_kv=10", "--json")[1])
     assert answer["buses"][1]["vm_pu"] == pytest.approx((1 + 0.96**0.5) / 2)
+
+
+def test_flow_takes_the_controls_as_flags_over_its_criteria(gridroom, tmp_path):
+    (tmp_path / "ours.toml").write_text("taps = true\nslack = 'distributed'\nvm_min_pu = 0.95")
+    flags = ["--switched-shunts", "--phase-shifters", "--area-interchange", "--flat-start"]
+    flags += ["--release-q-limits", "--slack", "Single", "--criteria", tmp_path / "ours.toml"]
+    basis = json.loads(gridroom("flow", SAMPLES / "feeder33.m", *flags, "--json")[1])["basis"]
+    assert basis["controls"] == ["taps", "switched_shunts", "phase_shifters", "area_interchange"]
+    assert (basis["slack"], basis["broken_limits"], basis["unrated_branches"]) == ("single", 21, 32)
+    assert gridroom("flow", SAMPLES / "feeder33.m", "--slack", "shared")[0] == 2
+
+
+def test_the_criteria_template_is_valid_as_written_and_with_every_key_in_force(gridroom, tmp_path):
+    path = tmp_path / "criteria.toml"
+    assert gridroom("template", path)[0] == 0
+    assert read_criteria(path).pickup == "distributed"
+    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text()))
+    assert read_criteria(path).model_fields_set == set(CRITERIA_KEYS)
+    assert "would be overwritten" in gridroom("template", path)[2]
+
+
+def test_every_output_states_the_basis(gridroom, tmp_path):
+    feeder = SAMPLES / "feeder33.m"
+    assert "32 branches unrated" in gridroom("flow", feeder, "--out", tmp_path / "out.html")[1]
+    report = (tmp_path / "out.html").read_text("utf-8").partition("<script>")[0]
+    assert "32 branches unrated" in report
+    assert not re.search("not set|null", report.partition("<h2>Settings")[2])
+    gridroom("flow", feeder, "--out", tmp_path / "out.xlsx")
+    answer = CalamineWorkbook.from_path(tmp_path / "out.xlsx").get_sheet_by_index(0).to_python()
+    assert ["Basis", "32 branches unrated", ""] in answer
+
+
+def test_a_full_disk_leaves_the_earlier_report_whole(gridroom, tmp_path, monkeypatch):
+    path = tmp_path / "out.json"
+    path.write_text("earlier")
+    path.chmod(0o640)
+
+    def refuse(_handle):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as full:
+        full.setattr(os, "fsync", refuse)
+        status, _, error = gridroom("flow", SAMPLES / "four_bus.m", "--out", path)
+    assert (status, path.read_text(), list(tmp_path.iterdir())) == (2, "earlier", [path])
+    assert re.search("disk is full|No space left", error)
+    assert gridroom("flow", SAMPLES / "four_bus.m", "--out", path)[0] == 0
+    assert (json.loads(path.read_text())["study"], path.stat().st_mode & 0o777) == ("flow", 0o640)
+
+
+@pytest.mark.parametrize(
+    ("code_page", "shown"), [("cp1252", "São Brâncoveanu Plzen"), ("ascii", "Sao")]
+)
+def test_a_console_shows_what_its_code_page_can(tmp_path, monkeypatch, code_page, shown):
+    path = tmp_path / "região sul.m"
+    names = "mpc.bus_name = {'São Brâncoveanu Plzeň'; '東京'; 'c'; 'd'};"
+    path.write_text(f"{(SAMPLES / 'four_bus.m').read_text()}\n{names}\n", "utf-8")
+    console = io.TextIOWrapper(io.BytesIO(), code_page, write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    monkeypatch.setattr(sys, "argv", ["gridroom", "flow", str(path)])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    assert not stop.value.code
+    assert shown in console.buffer.getvalue().decode(code_page)

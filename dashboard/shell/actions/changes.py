@@ -7,8 +7,9 @@ from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import Change, Event
 from dashboard.shell.actions.variants import add_step
+from dashboard.shell.criteria import change_and_share, load_criteria
 from dashboard.shell.state import COMPARE, Fault
-from dashboard.shell.tab import BrowserTab, updated
+from dashboard.shell.tab import CRITERIA, BrowserTab, updated
 from dashboard.ui.typed import value_of
 from engine.core.schema import keyed_fields, label_of, nested_model
 from engine.errors import InputError
@@ -59,10 +60,13 @@ def set_setting(tab: BrowserTab, event: Event) -> None:
         tab.state.faults[tab.state.page] = Fault(text=str(error), field=name)
         tab.change_page_state(tab.state.page, refused=tab.page_state.refused | {name: event.value})
         return
-    tab.change_settings({name: typed})
+    change_and_share(tab, {name: typed})
 
 
 def set_file(tab: BrowserTab, event: Event) -> None:
+    if event.key == CRITERIA and event.value:
+        load_criteria(tab, str(event.value[0]))
+        return
     tab.change_settings({str(event.key): event.value[0] if event.value else None})
 
 
@@ -70,7 +74,7 @@ def set_rows(tab: BrowserTab, event: Event) -> None:
     model = nested_model(setting_fields(tab.state.page)[str(event.key)])
     fields = keyed_fields(model) if model else {}
     rows = [_row_of(fields, row) for row in event.value]
-    tab.change_settings({str(event.key): [row for row in rows if row]})
+    change_and_share(tab, {str(event.key): [row for row in rows if row]})
 
 
 def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,4 +87,5 @@ def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[s
 def reset_settings(tab: BrowserTab, _event: Event) -> None:
     study = tab.state.page
     tab.state.faults.pop(study, None)
+    tab.change_page_state(CRITERIA, settings={})
     tab.change_page_state(study, settings=tab.first_settings(study), refused={}, notes={})

@@ -4,17 +4,15 @@ import re
 from collections.abc import Callable
 
 from dashboard.pages.base import Event
-from dashboard.reports import report_bytes
 from dashboard.shell import compare
 from dashboard.shell.actions import changes, navigation, opening, running, variants
+from dashboard.shell.exports import exported
 from dashboard.shell.samples import FIRST_SAMPLE
 from dashboard.shell.state import TabState
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import Positions
 from engine.core.inputs import InputFile
-from engine.errors import InputError
 from engine.formats import export_caveats, template_workbook, write_network
-from engine.studies.framework.files import zipped
 
 
 def perform(tab: BrowserTab, action: str, event: Event) -> None:
@@ -59,17 +57,8 @@ def _file_stem(tab: BrowserTab) -> str:
 
 
 def _export(tab: BrowserTab, event: Event) -> None:
-    """A report of the result on show, or the study as it is set."""
-    loader, state, suffix, run = tab.loader, tab.state, str(event.key), tab.run
-    if suffix == ".zip":
-        planned = loader.planned_run(state.page, state.network, tab.page_state.settings)
-        content = zipped(loader.study_file(planned))
-    elif run is None:
-        raise InputError("There is no result to export yet.")
-    else:
-        study, moved = loader.study_file(run), loader.moved(run.network)
-        content = report_bytes(suffix, study, loader.result(run), moved)
-    tab.download = InputFile(f"{state.page}_{_file_stem(tab)}{suffix}", content)
+    suffix = str(event.key)
+    tab.download = InputFile(f"{tab.state.page}_{_file_stem(tab)}{suffix}", exported(tab, suffix))
 
 
 def _export_network(tab: BrowserTab, event: Event) -> None:

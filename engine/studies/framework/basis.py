@@ -52,7 +52,11 @@ class Basis(Record):
         """The basis in words, as the page, the terminal and the reports show it."""
         counts = (
             (self.left_out, f"{self.left_out:,} left out", "islanding"),
-            (self.broken_limits, f"{counted(self.broken_limits or 0, 'limit')} broken today", None),
+            (
+                self.broken_limits,
+                f"{counted(self.broken_limits or 0, 'limit')} broken today",
+                "existing_overloads",
+            ),
             (
                 self.unrated_branches,
                 f"{counted(self.unrated_branches, 'branch')} unrated",
@@ -69,10 +73,10 @@ class Basis(Record):
             yield Premise(text=f"{self.machines} machines", setting="machines")
         if self.frequency_hz:
             yield Premise(text=f"{self.frequency_hz:g} Hz", setting="frequency_hz")
-        text = counted(self.contingencies, "contingency")
-        yield Premise(
-            text=text if self.contingencies else "no contingency", setting="contingencies"
-        )
+        if self.contingencies:
+            yield Premise(text=counted(self.contingencies, "contingency"), setting="contingencies")
+        elif self.pickup:  # Only a study that takes contingencies has one.
+            yield Premise(text="no contingency", setting="contingencies", is_caution=True)
 
     def _scope(self) -> Iterator[Premise]:
         unseen = {"branch": self.unmonitored_branches, "bus": self.unmonitored_buses}

@@ -24,6 +24,13 @@ from engine.studies.framework.settings import (
 )
 
 WIDE_BAND_PU = (0.9, 1.1)
+CAUTIOUS: Mapping[str, Any] = {
+    "contingencies": "all",
+    "every_unit": True,
+    "islanding": "apply",
+    "pickup": "distributed",
+    "wide_emergency_band": True,
+}
 
 
 class AssumedRating(StudySettings):
@@ -194,7 +201,6 @@ def read_criteria(given: object, opener: Opener = InputFile.read) -> Criteria:
 
 def cautious_criteria(network: Network) -> dict[str, Any]:
     """Where a planner's own file starts on the page."""
-    after_event = {"pickup": "distributed", "wide_emergency_band": True}
     if topology(network).is_radial:
-        return after_event
-    return {"contingencies": "all", "every_unit": True, "islanding": "apply"} | after_event
+        return {key: CAUTIOUS[key] for key in ("pickup", "wide_emergency_band")}
+    return dict(CAUTIOUS)

@@ -130,8 +130,8 @@ def toml_keys(file: InputFile) -> dict[str, Any]:
         typed = tomllib.loads(decode(file))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"This is not a study file in TOML: {error}. Text takes straight quotes, a Windows "
-            "path single quotes, and a number a decimal point."
+            f"This is not a study file, or criteria, in TOML: {error}. Text takes straight quotes, "
+            "a Windows path single quotes, and a number a decimal point."
         ) from None
     data = {key.casefold(): value for key, value in typed.items()}
     if len(data) < len(typed):

@@ -1,0 +1,32 @@
+"""What a study page hands over: its report, or the study itself."""
+
+from dataclasses import replace
+
+from dashboard.reports import report_bytes
+from dashboard.shell.tab import BrowserTab, updated
+from engine.errors import InputError
+from engine.studies.framework.files import zipped
+
+
+def exported(tab: BrowserTab, suffix: str) -> bytes:
+    """A report of the result on show, or the study as it is set, with any edit made by hand."""
+    loader = tab.loader
+    view = tab.view()
+    edited = tab.page.edited(view) if view.result else None
+    changes = edited[1] if edited else {}
+    if suffix == ".zip":
+        typed = updated(tab.page_state.settings, changes)
+        planned = loader.planned_run(tab.state.page, tab.state.network, typed)
+        return zipped(loader.study_file(planned))
+    if (run := tab.run) is None:
+        raise InputError("There is no result to export yet.")
+    study = loader.study_file(run.model_copy(update={"settings": updated(run.settings, changes)}))
+    result = edited[0] if edited else loader.result(run)
+    shown = None
+    if run.network.key == tab.state.network.key:
+        settings = loader.settings(run.study, run.settings)
+        own = loader.result(run)
+        shown = replace(
+            view, settings=settings, result=own, result_settings=settings, typed=run.settings
+        )
+    return report_bytes(suffix, study, result, loader.moved(run.network), shown)
