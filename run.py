@@ -25,6 +25,8 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 STAMP = VENV / "gridroom-installed.json"
 EXTRAS = ("cluster", "interop", "proof", "test", "benchmark")
 OLDEST_PYTHON = (3, 11)
+NODE_TOOLS = {"@biomejs/biome": "2.6.11", "typescript": "7.1.2"}
+NODE_FOLDER = VENV / "node"
 
 
 def call(*command: str | Path, quiet: bool = False, folder: Path | None = ROOT) -> int:
@@ -98,8 +100,33 @@ def install_browser() -> None:
         sys.exit("No Chromium could be installed. Install one, and name it in GRIDROOM_CHROMIUM.")
 
 
+def install_node_tools() -> None:
+    """The linter and the type checker of the JavaScript. Node comes with the test extra."""
+    manifests = {name: NODE_FOLDER / "node_modules" / name / "package.json" for name in NODE_TOOLS}
+    found = {
+        name: json.loads(path.read_bytes()) for name, path in manifests.items() if path.exists()
+    }
+    if {name: manifest["version"] for name, manifest in found.items()} == NODE_TOOLS:
+        return
+    wanted = [f"{name}@{version}" for name, version in NODE_TOOLS.items()]
+    options = ["--no-save", "--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"]
+    if call(SCRIPTS / "npm", "install", "--prefix", NODE_FOLDER, *options, *wanted, quiet=True):
+        sys.exit("Biome and TypeScript could not be installed; npm says why above.")
+
+
+def javascript_checks() -> list[tuple[str | Path, ...]]:
+    node = SCRIPTS / "node"
+    tools = NODE_FOLDER / "node_modules"
+    return [
+        (node, tools / "@biomejs" / "biome" / "bin" / "biome", "ci", "--error-on-warnings"),
+        (node, tools / "typescript" / "bin" / "tsc"),
+        (node, "--test", "--test-reporter", "dot", *sorted(ROOT.glob("tests/js/*.test.mjs"))),
+    ]
+
+
 def test(arguments: list[str]) -> int:
     install(["test"])
+    install_node_tools()
     install_browser()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # The test processes already fill the cores.
@@ -112,6 +139,7 @@ def test(arguments: list[str]) -> int:
         (PYTHON, "-m", "ruff", "format", "--check"),
         (SCRIPTS / "lint-imports",),
         (PYTHON, "-m", "mypy"),
+        *javascript_checks(),
         (PYTHON, "-m", "pytest", "-q", *spread, *arguments),
     ]
     statuses = [call(*check) for check in checks]

@@ -10,7 +10,7 @@ import engine
 from dashboard.server.app import ASSETS
 from engine.samples import SAMPLES
 assert all("installed" in str(path) for path in (engine.__file__, ASSETS, SAMPLES))
-assert (ASSETS / "frame.css").is_file()
+assert (ASSETS / "js" / "main.mjs").is_file()
 print(len(engine.read_study(SAMPLES / "studies" / "injection_four_bus.toml").network.buses))
 """
 

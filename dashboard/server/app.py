@@ -26,11 +26,13 @@ def build_app(loader: Loader, jobs: Jobs) -> Dash:
         title="Gridroom",
         update_title=None,
         assets_folder=str(ASSETS),
+        assets_ignore=r"^(?!main\.mjs$).*\.mjs$",  # It imports the others.
         background_callback_manager=jobs,
         suppress_callback_exceptions=True,
         prevent_initial_callbacks=True,
         eager_loading=False,
     )
+    app.renderer = ""  # main.mjs starts Dash, once the callbacks are defined.
     app.layout = layout()
     _add_callbacks(app, loader, jobs)
     _add_routes(app.server, loader)
@@ -45,11 +47,7 @@ def _add_callbacks(app: Dash, loader: Loader, jobs: Jobs) -> None:
             answer = {"messages": [("bad", explained(error))]}
         return answer | {"number": request.get("number")}
 
-    app.callback(
-        Output("reply", "data"),
-        Input("request", "data"),
-        running=[(Output("waiting", "data"), True, False)],
-    )(reply)
+    app.callback(Output("reply", "data"), Input("request", "data"))(reply)
     app.callback(
         Input("job-id", "data"),
         background=True,
@@ -62,8 +60,8 @@ def _add_callbacks(app: Dash, loader: Loader, jobs: Jobs) -> None:
     grid = {"control": "grid", "name": ALL, "click": ALL}
     editor = {"control": "editor", "setting": ALL}
     heard = {
+        "start": Input("app", "id"),
         "reply": Input("reply", "data"),
-        "waiting": Input("waiting", "data"),
         "jobProgress": Input("job-progress", "data"),
         "jobRunning": Input("job-running", "data"),
         "slide": Input({"control": "slider", "action": ALL}, "value"),
@@ -76,7 +74,8 @@ def _add_callbacks(app: Dash, loader: Loader, jobs: Jobs) -> None:
         "editorChange": Input(editor, "cellValueChanged"),
     }
     for name, source in heard.items():
-        app.clientside_callback(ClientsideFunction("gridroom", name), source)  # type: ignore[no-untyped-call]
+        function = ClientsideFunction("gridroom", name)
+        app.clientside_callback(function, source, prevent_initial_call=name != "start")  # type: ignore[no-untyped-call]
 
 
 def _add_routes(server: flask.Flask, loader: Loader) -> None:

@@ -32,13 +32,14 @@ def layout() -> Component:
     ]
     panels = [_part(name, html.Section) for name in ("selection", "answer", "settings")]
     side = [html.Div(panels, id="panels"), html.Div(job, id="job"), _part("buttons")]
-    stores = ("request", "reply", "waiting", "job-id", "job-progress", "job-running")
+    stores = ("request", "reply", "job-id", "job-progress", "job-running")
     page = [
         html.Header(top),
         html.Main([_part("variant"), html.Div(id="diagram"), html.Section(below, id="below")]),
         html.Aside(side),
         _part("dialog"),
         html.Div(id="busy", role="status"),
+        html.Div(id="offline", role="alert"),
         html.Div(id="messages"),
         *(dcc.Store(id=name) for name in stores),
     ]

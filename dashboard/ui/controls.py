@@ -1,6 +1,6 @@
 """Controls. Each names an action; using it sends that action, with a key and a value, to the page.
 
-assets/controls.js listens for these attributes, so a control needs no callback of its own.
+assets/js/shell/controls.mjs listens for these attributes, so no control needs its own callback.
 """
 
 import json

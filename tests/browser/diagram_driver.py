@@ -1,11 +1,12 @@
 """Real mouse clicks on the one-line diagram."""
 
 # A point of the page at which a click meets the element, or null if there is none at this zoom.
-_SPOT = """([kind, row]) => {
+_SPOT = """async ([kind, row]) => {
     const { view } = gridroomDiagram;
     const box = view.stage.getBoundingClientRect();
     const first = kind === "unit" ? view.model.unitsAt.get(view.model.units.bus[row])[0] : row;
-    const runs = gridroomDiagramParts.geometry.runs(view.model.points(kind, row));
+    const { runsOf } = await import("/assets/js/diagram/geometry.mjs");
+    const runs = runsOf(view.model.points(kind, row));
     for (const share of [0.5, 0.35, 0.65, 0.2, 0.8]) {
         for (const [ax, ay, bx, by] of runs) {
             const at = view.camera.toPixel([ax + share * (bx - ax), ay + share * (by - ay)]);

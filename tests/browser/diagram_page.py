@@ -6,17 +6,15 @@ from dashboard.diagram.overlay import Overlay
 from tests.browser.diagram_driver import wait_for_diagram
 from tests.serving import ROOT
 
-_ASSETS = ROOT / "assets"
-_SCRIPTS = sorted(path.name for path in _ASSETS.glob("diagram*.js"))
-_HTML = """<link rel="stylesheet" href="diagram.css">
+_HTML = """<link rel="stylesheet" href="assets/css/diagram.css">
 <body style="margin: 0; font-family: sans-serif">
 <div id="diagram" style="position: relative; height: 100vh"></div>
-<script>
-  const heard = [];
-  for (const name of ["select", "move"]) {
-    document.addEventListener(`diagram:${name}`, ({ detail }) => heard.push(detail));
-  }
-</script>""" + "".join(f'<script src="{name}"></script>' for name in _SCRIPTS)
+<script type="module">
+  import { diagram } from "/assets/js/diagram/diagram.mjs";
+  Object.assign(window, { gridroomDiagram: diagram, heard: [] });
+  const hear = (event) => heard.push(event);
+  diagram.mount(document.getElementById("diagram"), { select: hear, move: hear });
+</script>"""
 PANE = {"width": 980, "height": 440}
 
 
@@ -29,11 +27,11 @@ class DiagramPage:
         page.goto("http://localhost/")
 
     def _serve(self, route):
-        name = route.request.url.rpartition("/")[2]
+        name = route.request.url.removeprefix("http://localhost/")
         if name in self._files:
             route.fulfill(body=self._files[name], content_type="text/html; charset=utf-8")
         else:
-            route.fulfill(path=_ASSETS / name)
+            route.fulfill(path=ROOT / name)
 
     def show(self, scene, overlay=None):
         name = f"scene{len(self._files)}"

@@ -10,6 +10,14 @@ from tests.browser import diagram_driver
 PATIENCE_MS = 180_000
 IDLE = "() => window.gridroom?.isIdle() && document.body.dataset.uploading !== 'true'"
 
+# The page has no globals, so the tests make their own from its modules.
+EXPOSED = """addEventListener("DOMContentLoaded", async () => {
+    const load = (name) => import(`/assets/js/${name}.mjs`);
+    const names = ["diagram/diagram", "shell/connection", "shell/parts"];
+    const [{ diagram }, { tabState }, { isIdle }] = await Promise.all(names.map(load));
+    Object.assign(window, { gridroomDiagram: diagram, gridroom: { isIdle, state: tabState } });
+})"""
+
 
 @contextlib.contextmanager
 def visit(browser, address, *, size=(1366, 768), theme="light"):
@@ -31,6 +39,7 @@ class Planner:
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith(own) or self.faults.append(sent.url))
         page.on("dialog", lambda dialog: dialog.accept())
+        page.add_init_script(EXPOSED)
         page.goto(address)
         self.wait(job=False)
 

@@ -1,4 +1,4 @@
-"""The Gantt chart, over the hourly margins. assets/outages.js handles its drags and clicks."""
+"""The Gantt chart, over the hourly margins. assets/js/gantt.mjs handles its drags and clicks."""
 
 from datetime import datetime, timedelta
 from typing import Any
