@@ -25,6 +25,7 @@ class MissingExtraError(InputError):
 
     @classmethod
     def for_job(cls, job: str, extra: str, field: str | None = None) -> "MissingExtraError":
+        """The error that says how to install `extra`. `job` opens its sentence."""
         return cls(
             f'{job} needs the "{extra}" extra. In the Gridroom folder, run '
             f'python3 run.py install {extra} (or pip install ".[{extra}]").',

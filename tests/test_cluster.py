@@ -9,7 +9,8 @@ from benchmarks.loopback import loopback
 from engine.core.progress import Progress
 from engine.errors import InputError, MissingExtraError
 from engine.execution import dask as module
-from engine.execution.dask import Cluster, ClusterError, parcels, use_cluster
+from engine.execution import payloads
+from engine.execution.dask import ClusterError, DaskExecutor, use_cluster
 from engine.execution.threads import run_batch
 from engine.optimisation.metaheuristics.repeats import repeat
 from engine.studies.framework.files import read_study
@@ -61,13 +62,13 @@ def test_a_study_gives_its_local_answer(address, name, overrides):
 
 
 def test_the_network_goes_to_each_worker_once(address, monkeypatch):
-    sent, send = [], Cluster.send
+    sent, send = [], DaskExecutor.send
 
-    def noting(self, worker, parcels, needed):
-        sent.extend((worker, key) for key in parcels)
-        send(self, worker, parcels, needed)
+    def noting(self, worker, payloads, needed):
+        sent.extend((worker, key) for key in payloads)
+        send(self, worker, payloads, needed)
 
-    monkeypatch.setattr(Cluster, "send", noting)
+    monkeypatch.setattr(DaskExecutor, "send", noting)
     network, copies = random_network(1, size=50), set()
     for _ in range(2):
         with use_cluster(address):
@@ -78,13 +79,13 @@ def test_the_network_goes_to_each_worker_once(address, monkeypatch):
     assert sum(network.fingerprint in key for _, key in sent) == 2
 
 
-def test_a_worker_drops_old_parcels_but_not_those_needed(monkeypatch):
-    monkeypatch.setattr(parcels, "KEPT_PARCELS", 2)
-    shelf = parcels._Shelf()
+def test_a_worker_drops_old_payloads_but_not_those_needed(monkeypatch):
+    monkeypatch.setattr(payloads, "KEPT_PAYLOADS", 2)
+    cache = payloads._WorkerCache()
     for key in "abc":
-        shelf.put({key: parcels.pack(key.upper(), {})}, ("a", key))
-    assert shelf.take(("a", "c")) == {"a": "A", "c": "C"}
-    assert shelf.take(("b",)) == {}
+        cache.put({key: payloads.pack(key.upper(), {})}, ("a", key))
+    assert cache.take(("a", "c")) == {"a": "A", "c": "C"}
+    assert cache.take(("b",)) == {}
 
 
 def test_an_error_in_the_work_arrives_as_it_was_raised(address):

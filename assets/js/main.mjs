@@ -2,6 +2,7 @@
 import { listenToGantt } from "./gantt.mjs";
 import { callbackEnded, callbacks } from "./shell/callbacks.mjs";
 import { listenToControls } from "./shell/controls.mjs";
+import { listenToFollowUps } from "./shell/follow_up.mjs";
 import { gridFunctions } from "./shell/grids.mjs";
 import { listenToEditing } from "./shell/parts.mjs";
 import { listenToSliders } from "./shell/sliders.mjs";
@@ -13,5 +14,6 @@ listenToEditing();
 listenToSliders();
 listenToControls();
 listenToUploads();
+listenToFollowUps();
 listenToGantt();
 new window.DashRenderer({ callback_resolved: callbackEnded });

@@ -42,6 +42,12 @@ def upload(label: str, action: str, key: object = None, *, accept: str = "") -> 
     return html.Button(label, className="button upload", type="button", **attributes)
 
 
+def follow_up(action: str, key: object = None, after_ms: int = 300) -> Component:
+    """While this is on the screen, an idle tab sends `action` this long after each reply."""
+    attributes: dict[str, Any] = sends(action, key, "follow-up") | {"data-after-ms": after_ms}
+    return html.Span(hidden=True, **attributes)
+
+
 def _field(
     label: str, control: Component, name: object, action: str | None, hint: str, error: str
 ) -> Component:

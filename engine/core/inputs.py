@@ -27,6 +27,7 @@ class InputFile:
 
     @classmethod
     def read(cls, path: str | Path) -> "InputFile":
+        """Read a file from disk. Every failure is an `InputError` that names it."""
         path = Path(path)
         try:
             if path.is_dir():
@@ -41,10 +42,12 @@ class InputFile:
 
     @cached_property
     def sha256(self) -> str:
+        """The content's checksum, in hexadecimal."""
         return hashlib.sha256(self.content).hexdigest()
 
     @property
     def suffix(self) -> str:
+        """The name's ending in lower case, with its dot."""
         return PurePosixPath(self.name).suffix.lower()
 
     @classmethod

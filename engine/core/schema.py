@@ -18,10 +18,12 @@ def about(label: str, help_text: str = "", *, unit: str = "", **constraints: Any
 
 
 def label_of(name: str, info: FieldInfo) -> str:
+    """A field's label, or else its name in words."""
     return info.title or name.replace("_", " ").capitalize()
 
 
 def unit_of(info: FieldInfo) -> str:
+    """The unit that `about` gave a field, or nothing."""
     extra = info.json_schema_extra
     return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
 
@@ -41,14 +43,17 @@ def parts_of(annotation: Any) -> Iterator[Any]:
 
 
 def accepts(info: FieldInfo, *kinds: type) -> bool:
+    """Whether any of these types occurs in the field's annotation."""
     return any(part in kinds or get_origin(part) in kinds for part in parts_of(info.annotation))
 
 
 def is_list(info: FieldInfo) -> bool:
+    """Whether the field can hold a list."""
     return accepts(info, list, tuple)
 
 
 def nested_model(info: FieldInfo) -> type[BaseModel] | None:
+    """The model of a field that is a table or a list of rows."""
     kinds = (part for part in parts_of(info.annotation) if isinstance(part, type))
     return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)
 

@@ -16,13 +16,13 @@ from engine import __version__
 from engine.errors import MissingExtraError
 from engine.execution.payloads import (
     ClusterError,
-    Job,
-    Lacking,
-    Parcels,
+    MissingPayloads,
+    PackedTask,
+    Payloads,
     installed_version,
     pack,
-    perform,
-    shelve,
+    run_task,
+    store_payloads,
 )
 from engine.execution.threads import use_executor
 
@@ -40,77 +40,83 @@ INLINE_BYTES = 2**16
 
 @dataclass
 class _Task:
-    job: Job
+    packed: PackedTask
     count: int
     future: Any = None
     sent_at: float = 0.0
 
 
 class _Batch:
-    """One call of `map`: the tasks under way, oldest first, and the parcels that they may need."""
+    """One call of `map`: the tasks under way, oldest first, and the payloads that they may need."""
 
-    def __init__(self, cluster: "Cluster", work: object, shared: object) -> None:
+    def __init__(self, cluster: "DaskExecutor", work: object, shared: object) -> None:
         self._cluster = cluster
-        self._parcels: Parcels = {}
+        self._payloads: Payloads = {}
         self._delivered: dict[tuple[str, str], float] = {}
         self.tasks: deque[_Task] = deque()
-        packed = pack((work, shared), self._parcels)
+        packed = pack((work, shared), self._payloads)
         self._shared: bytes | str = packed
         if len(packed) > INLINE_BYTES:
             self._shared = hashlib.sha256(packed).hexdigest()
-            self._parcels[self._shared] = packed
-        self._keys = tuple(self._parcels)
+            self._payloads[self._shared] = packed
+        self._keys = tuple(self._payloads)
 
     def add(self, items: Sequence[object]) -> None:
-        own: Parcels = {}
+        own: Payloads = {}
         packed = pack(items, own)
-        self._parcels |= own
+        self._payloads |= own
         keys = tuple(dict.fromkeys([*self._keys, *own]))
-        self.tasks.append(_Task(Job(self._shared, packed, keys), len(items)))
+        self.tasks.append(_Task(PackedTask(self._shared, packed, keys), len(items)))
         self._submit(self.tasks[-1])
 
     def _submit(self, task: _Task) -> None:
         task.sent_at = time.monotonic()
-        task.future = self._cluster.client.submit(perform, task.job, pure=False)
+        task.future = self._cluster.client.submit(run_task, task.packed, pure=False)
 
     def oldest(self) -> tuple[float, list[Any]]:
         """Wait for the oldest task: its seconds an item, and its results."""
         while (answer := self._answer(self.tasks[0])) is None:
             for task in self.tasks:
-                if task.future.status == "finished" and task.future.type is Lacking:
+                if task.future.status == "finished" and task.future.type is MissingPayloads:
                     self._answer(task)
-        return answer[0] / self.tasks.popleft().count, pickle.loads(answer[1])
+        seconds, results = answer
+        done = self.tasks.popleft()
+        return seconds / done.count, pickle.loads(results)
 
     def _answer(self, task: _Task) -> tuple[float, bytes] | None:
         """None where the task had to start again, after its worker was sent what it lacked."""
         answer = self._cluster.awaited(lambda: task.future)
-        if not isinstance(answer, Lacking):
+        if not isinstance(answer, MissingPayloads):
             return cast(tuple[float, bytes], answer)
         self._deliver(answer, task)
         self._submit(task)
         return None
 
-    def _deliver(self, lacking: Lacking, task: _Task) -> None:
+    def _deliver(self, missing: MissingPayloads, task: _Task) -> None:
         """Send what was lacking, less what has gone to that worker since the task set out."""
-        worker = lacking.worker
-        keys = [k for k in lacking.keys if self._delivered.get((worker, k), 0.0) < task.sent_at]
+        worker = missing.worker
+        keys = [k for k in missing.keys if self._delivered.get((worker, k), 0.0) < task.sent_at]
         if keys:
-            self._cluster.send(worker, {key: self._parcels[key] for key in keys}, task.job.keys)
+            self._cluster.send(worker, {key: self._payloads[key] for key in keys}, task.packed.keys)
             self._delivered |= {(worker, key): time.monotonic() for key in keys}
 
 
-class Cluster:
+class DaskExecutor:
     """An executor on a connected Dask client."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
+        self.client = client
+        self.address = address
         self.threads = self._count_threads()
 
     def map(self, work: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
+        """Yield `work(shared, item)` for each item, in order, grouping quick items into tasks."""
         if len(items) <= 1:  # Nothing would run beside it.
             yield from (work(shared, item) for item in items)
             return
-        batch, given, group = _Batch(self, work, shared), 0, 1
+        batch = _Batch(self, work, shared)
+        given = 0
+        group = 1
         try:
             while given < len(items) or batch.tasks:
                 with self._explained():
@@ -129,7 +135,8 @@ class Cluster:
     def _group(self, item_s: float, left: int) -> int:
         """Items for one task: fewer towards the end, so that the workers finish together."""
         usual = TASK_S / (item_s + 1e-6)
-        return max(int(min(usual, max(left / (3 * max(self.threads, 1)), usual / 10))), 1)
+        even_share = left / (3 * max(self.threads, 1))
+        return max(int(min(usual, max(even_share, usual / 10))), 1)
 
     def awaited(self, request: Callable[[], Awaitable[R]]) -> R:
         """Wait for Dask for as long as there is a scheduler and a worker to finish the job."""
@@ -149,10 +156,13 @@ class Cluster:
         finally:
             pending.cancel()
 
-    def send(self, worker: str, parcels: Parcels, needed: tuple[str, ...]) -> None:
+    def send(self, worker: str, payloads: Payloads, needed: tuple[str, ...]) -> None:
+        """Give a worker payloads. It keeps those that are `needed` while it makes room."""
         # A worker that died meanwhile needs nothing: the task goes to another.
         self.awaited(
-            lambda: self.client.run(shelve, parcels, needed, workers=[worker], on_error="ignore")
+            lambda: self.client.run(
+                store_payloads, payloads, needed, workers=[worker], on_error="ignore"
+            )
         )
 
     def check(self) -> None:
@@ -209,7 +219,7 @@ class Cluster:
 
 
 @contextmanager
-def use_cluster(address: str) -> Iterator[Cluster]:
+def use_cluster(address: str) -> Iterator[DaskExecutor]:
     """Send the batches of the enclosed code to the Dask scheduler at `address`."""
     try:
         from distributed import Client
@@ -229,7 +239,7 @@ def use_cluster(address: str) -> Iterator[Cluster]:
             "and give the address that it prints, such as tcp://HOST:8786."
         ) from None
     try:
-        cluster = Cluster(client, address)
+        cluster = DaskExecutor(client, address)
         cluster.check()
         with use_executor(cluster):
             yield cluster

@@ -17,6 +17,8 @@ R = TypeVar("R")
 
 
 class Executor(Protocol):
+    """Somewhere to run the items of a batch."""
+
     def map(self, work: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
         """Yield `work(shared, item)` for each item, in order."""
         ...
@@ -37,6 +39,7 @@ class Threads:
     count: int = field(default_factory=_default_threads)
 
     def map(self, work: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
+        """Yield `work(shared, item)` for each item, in order."""
         if self.count == 1 or len(items) == 1:
             yield from (work(shared, item) for item in items)
             return

@@ -10,6 +10,7 @@ from tests.browser import diagram_driver
 PATIENCE_MS = 180_000
 IDLE = "() => window.gridroom?.isIdle() && document.body.dataset.uploading !== 'true'"
 
+ENDED = "!window.gridroom.state()?.job && !document.querySelector('[data-follow-up]')"
 # The page has no globals, so the tests make their own from its modules.
 EXPOSED = """addEventListener("DOMContentLoaded", async () => {
     const load = (name) => import(`/assets/js/${name}.mjs`);
@@ -45,7 +46,7 @@ class Planner:
 
     def wait(self, *, job=True):
         """Until the page has answered every action and, with `job`, any job has ended."""
-        ended = " && !window.gridroom.state()?.job" if job else ""
+        ended = f" && {ENDED}" if job else ""
         for _ in range(2):  # An action may start a moment after the click.
             self.page.wait_for_function(IDLE + ended)
             self.page.wait_for_timeout(60)

@@ -32,14 +32,15 @@ export function onReply(listener) {
 }
 
 /** @param {string} action @param {unknown} key @param {unknown} value */
-export function send(action, key = null, value = null, { latestOnly = false } = {}) {
+export function send(action, key = null, value = null, { latestOnly = false, isQuiet = false } = {}) {
   replacesAddress ||= action === "go_to_address";
-  queue.add({ action, key, value }, latestOnly);
+  queue.add({ action, key, value, isQuiet }, latestOnly);
+  if (!isQuiet && queue.isBusy) setFlag("waiting", true);
 }
 
 /** @param {number} number @param {Action[]} events */
 function post(number, events) {
-  setFlag("waiting", true);
+  setFlag("waiting", !events.every((event) => event.isQuiet));
   const dark = document.documentElement.dataset.mantineColorScheme === "dark";
   window.dash_clientside.set_props("request", { data: { number, events, state, shown, dark } });
 }

@@ -5,6 +5,8 @@ export interface Action {
   action: string;
   key: unknown;
   value: unknown;
+  /** The page does not look busy for it. */
+  isQuiet?: boolean;
 }
 
 /** The server's `TabState`. The tab only keeps it, and reads these two parts. */
