@@ -14,9 +14,9 @@ from dashboard.storage.documents import NetworkEntry, Positions, Run
 from dashboard.storage.workspace import Workspace
 from engine.network.model import Network
 from engine.studies import find_study
+from engine.studies.framework.criteria import FlowSettings
 from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import StudyResult, Table
-from engine.studies.framework.settings import StudySettings
 from engine.studies.framework.source import Source
 
 
@@ -41,7 +41,7 @@ class Loader:
             return source.load()
         return source.edited(self._network(json.dumps(json.loads(source_json) | {"edits": []})))
 
-    def _read_settings(self, study: str, settings_json: str) -> StudySettings:
+    def _read_settings(self, study: str, settings_json: str) -> FlowSettings:
         return find_study(study).settings.parse(json.loads(settings_json), self.workspace.open_file)
 
     def _read_result(self, study: str, run_id: str) -> StudyResult:
@@ -53,7 +53,7 @@ class Loader:
     def network(self, entry: NetworkEntry) -> Network:
         return self._network(json.dumps(entry.source))
 
-    def settings(self, study: str, typed: Mapping[str, Any]) -> StudySettings:
+    def settings(self, study: str, typed: Mapping[str, Any]) -> FlowSettings:
         return self._settings(study, json.dumps(typed, default=str))
 
     def result(self, run: Run) -> StudyResult:

@@ -110,7 +110,7 @@ def _answer(tab: BrowserTab, view: View[Any, Any], result: StudyResult | None) -
 def _basis(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[Component]:
     """The badge and a chip for each premise. A click on a chip opens its setting under them."""
     fields = setting_fields(tab.state.page)
-    chips = [html.Span(badge(result), className="badge", title=trust_text(result))]
+    chips: list[Component] = [html.Span(badge(result), className="badge", title=trust_text(result))]
     opened = {}
     for premise in result.basis.premises() if result.basis else ():
         look = "chip caution" if premise.is_caution else "chip"

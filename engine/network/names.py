@@ -66,11 +66,28 @@ def bus_label(network: Network, row: int) -> str:
 
 def branch_label(network: Network, row: int) -> str:
     """`line 1-4` or `transformer 8-5:2`, for a sentence. A lone circuit needs no id."""
-    branches, name = network.branches, branch_names(network)[row]
+    if winding := winding_labels(network).get(row):
+        return winding
+    branches = network.branches
+    name = branch_names(network)[row]
     ends = _pair(int(branches.from_bus[row]), int(branches.to_bus[row]))
     if len(network.derived(_circuits)[ends]) == 1:
         name = name.partition(":")[0]
     return f"{'transformer' if branches.is_transformer[row] else 'line'} {name}"
+
+
+def winding_labels(network: Network) -> dict[int, str]:
+    """`transformer 4-7-8:1 at bus 7` by the row of each leg, whose star point no planner knows."""
+    return network.derived(_winding_labels)
+
+
+def _winding_labels(network: Network) -> dict[int, str]:
+    return {
+        row: f"transformer {group_name(network, group)} at bus {network.buses.number[bus]}"
+        for group in network.branch_groups
+        if group.kind == "three-winding transformer"
+        for row, bus in zip(group.branches, group.buses, strict=False)
+    }
 
 
 def _pair(one: int, other: int) -> tuple[int, int]:

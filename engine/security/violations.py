@@ -8,7 +8,7 @@ import numpy as np
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.schema import Record, about
 from engine.core.wording import power
-from engine.network.names import branch_names
+from engine.network.names import branch_names, winding_labels
 from engine.powerflow.solutions import Solutions
 from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits, operating_limits
 
@@ -31,6 +31,7 @@ class Violation(Record):
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     limit: Annotated[str, about("Limit")]
     missing_mw: Annotated[float | None, about("Missing", unit="MW")] = None
+    winding: Annotated[str | None, about("Winding")] = None  # what a transformer's leg stands for
 
     @property
     def clause(self) -> str:
@@ -40,7 +41,7 @@ class Violation(Record):
         if self.loading is None:
             return f"takes {self.element} to {self.vm_pu:.3f} pu"
         digits = 1 if self.loading < 1.01 else 0
-        return f"takes {self.element} to {self.loading:.{digits}%}"
+        return f"takes {self.winding or self.element} to {self.loading:.{digits}%}"
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,12 @@ def violation_of(limits: OperatingLimits, limit: int, excess: float, bound: floa
     kind = limits.kind[limit]
     row = limits.row[limit]
     if kind == LimitKind.RATING:
-        name = branch_names(limits.network)[row]
         return Violation(
-            element=name, kind="overload", loading=1 + excess, limit=f"{bound:.6g} MVA"
+            element=branch_names(limits.network)[row],
+            kind="overload",
+            loading=1 + excess,
+            limit=f"{bound:.6g} MVA",
+            winding=winding_labels(limits.network).get(int(row)),
         )
     number = limits.network.buses.number[row]
     if kind == LimitKind.UNIT_MW:

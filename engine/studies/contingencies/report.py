@@ -27,36 +27,34 @@ def summary(
         return (
             f"Nothing was solved: {counted(basis.left_out, 'contingency')} would split the network."
         )
-    outcomes = {
-        ("has", "have", "no solution"): sum(one.status == "diverged" for one in states),
-        ("loses", "lose", "load"): sum(one.load_lost_mw > 0 for one in states),
-        ("cuts", "cut", "off a part but no load with it"): sum(
-            one.status == "islanded" and not one.load_cut_off_mw for one in states
-        ),
-        ("leaves", "leave", "load on an island"): sum(
-            one.status == "islanded" and bool(one.load_cut_off_mw) and one.load_lost_mw <= 0
-            for one in states
-        ),
-        ("breaks or worsens", "break or worsen", "a limit"): sum(
-            one.new + one.worsened > 0 for one in states
-        ),
-    }
-    said = [
-        f"{count:,} {one if count == 1 else many} {what}"
-        for (one, many, what), count in outcomes.items()
-        if count
-    ]
+    worst = states[0]
+    label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
+    harm = _harm(worst, [one for one in consequences[:1] if one.contingency == worst.contingency])
+    counts = listed(_outcomes(states))
     total = counted(len(states), "contingency")
-    if said:
-        worst = states[0]
-        label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
-        own = [one for one in consequences[:1] if one.contingency == worst.contingency]
-        text = (
-            f"Of {total}, {listed(said)}. The worst is losing {label}, which {_harm(worst, own)}."
-        )
+    if not counts:
+        what = f"the loss of {label}" if len(states) == 1 else total
+        text = f"The network withstands {what} with no new violation."
+    elif len(states) == 1:
+        text = f"Losing {label} {harm}."
     else:
-        text = f"The network withstands {total} with no new violation."
-    return " ".join([text, *_unjudged(network, basis, is_clean=not said)])
+        text = f"Of {total}, {counts}. The worst is losing {label}, which {harm}."
+    return " ".join([text, *_unjudged(network, basis, is_clean=not counts)])
+
+
+def _outcomes(states: list[ContingencyRow]) -> Iterator[str]:
+    unsolved = sum(one.status == "diverged" for one in states)
+    shedding = sum(one.load_lost_mw > 0 for one in states)
+    parted = sum(one.status == "islanded" and one.load_lost_mw <= 0 for one in states)
+    breaking = sum(one.new + one.worsened > 0 for one in states)
+    for count, words in (
+        (unsolved, "leave{s} no solution"),
+        (shedding, "lose{s} load"),
+        (breaking, "break{s} or worsen{s} a limit"),
+        (parted, "split{s} the network with no load lost"),
+    ):
+        if count:
+            yield f"{count:,} {words.format(s='s' if count == 1 else '')}"
 
 
 def _harm(state: ContingencyRow, consequences: list[Consequence]) -> str:

@@ -75,6 +75,16 @@ def test_an_unrated_feeder_has_no_loading_and_says_so():
     assert "No branch has a rating" in result.warnings[1]
 
 
+def test_events_that_split_can_be_listed_and_the_sentence_counts_them():
+    network = network_of([(1, 2), (1, 2), (2, 3)], buses={"load_mw": [0, 10, 10]})
+    result = run_study("contingencies", network, islanding="list")
+    assert (result.basis.contingencies, result.basis.left_out) == (2, 1)
+    assert [one.name for one in result.left_out_events] == ["2-3:1"]
+    assert result.summary.endswith("Left out for splitting the network: 1 more.")
+    assert result.tables()[0].name == "states"
+    assert not run_study("contingencies", network, contingencies="2-3", islanding="list").states
+
+
 def test_no_contingency_is_an_error():
     with pytest.raises(InputError, match="no contingency"):
         run_study("contingencies", load("four_bus.m"), contingencies="none")
