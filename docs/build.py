@@ -50,7 +50,8 @@ def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, info in model.model_fields.items():
         if not prefix and model is not Criteria and _is_shared(name, info):
             continue
-        key, meaning = prefix + (info.alias or name), info.description or label_of(name, info)
+        key = prefix + (info.alias or name)
+        meaning = info.description or label_of(name, info)
         yield f"| `{key}` | {_default(info)} | {_values(info)} | {meaning.replace('|', '/')} |"
         if nested := nested_model(info):
             yield from _rows(nested, f"{key}.")

@@ -74,7 +74,8 @@ def _severity_chart(result: Result) -> charts.Chart:
         charts.RED,
         customdata=[[state.contingency] for state in worst],
     )
-    title, layout = "The most severe outages that have a solution", {"xaxis": {"type": "category"}}
+    title = "The most severe outages that have a solution"
+    layout = {"xaxis": {"type": "category"}}
     return charts.Chart(title, [bars], "", "Severity (1 = a 100% overload)", layout, "show_bar")
 
 

@@ -27,7 +27,8 @@ def is_rows(info: FieldInfo) -> bool:
 
 def offered_settings(tab: BrowserTab, view: View[Any, Any]) -> dict[str, FieldInfo]:
     """Primary settings first. One that is at fault is always offered, so that it can be mended."""
-    page, fields = tab.page, setting_fields(tab.state.page)
+    page = tab.page
+    fields = setting_fields(tab.state.page)
     wanted = [
         name for name in fields if name not in page.hidden and page.relevant(view.settings, name)
     ]

@@ -37,6 +37,7 @@ class Switch(_Edit):
     in_service: bool
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         outage = find_equipment(network, self.equipment)
         branches = network.branches.changed(list(outage.branches), in_service=self.in_service)
         units = network.units.changed(list(outage.units), in_service=self.in_service)
@@ -52,6 +53,7 @@ class SetRating(_Edit):
     emergency_rating_mva: Rating = 0.0
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         row = find_branch(network, self.branch)
         normal = self.rating_mva or np.inf
         emergency = self.emergency_rating_mva or normal
@@ -74,6 +76,7 @@ class SetLoad(_Edit):
     q_mvar: Power
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         loads = network.loads
         bus = find_bus(network, self.bus)
         if not (loads.in_service & (loads.bus == bus)).any():
@@ -99,7 +102,9 @@ class SetOutput(_Edit):
     vm_pu: SetPoint | None = None
 
     def applied(self, network: Network) -> Network:
-        units, named = network.units, find_units(network, self.unit)
+        """The network with this edit made."""
+        units = network.units
+        named = find_units(network, self.unit)
         rows = [row for row in named if units.in_service[row]] or named
         weights = np.abs(units.p_mw[rows]) if units.p_mw[rows].any() else np.ones(len(rows))
         change_mw = (self.p_mw - units.p_mw[rows].sum()) * weights / weights.sum()
@@ -110,6 +115,8 @@ class SetOutput(_Edit):
 
 
 class AddLine(_Edit):
+    """A new line, in pu of the system base. A rating of 0 is unlimited."""
+
     edit: Literal["line"] = "line"
     from_bus: int | str
     to_bus: int | str
@@ -119,6 +126,7 @@ class AddLine(_Edit):
     rating_mva: Rating = 0.0
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         ends = find_bus(network, self.from_bus), find_bus(network, self.to_bus)
         if ends[0] == ends[1]:
             raise InputError(f"A line cannot start and end at bus {self.from_bus}.", "to_bus")
@@ -147,7 +155,10 @@ class AddUnit(_Edit):
     vm_pu: SetPoint | None = None
 
     def applied(self, network: Network) -> Network:
-        buses, old, row = network.buses, network.units, find_bus(network, self.bus)
+        """The network with this edit made."""
+        buses = network.buses
+        old = network.units
+        row = find_bus(network, self.bus)
         running = np.flatnonzero((old.bus == row) & old.in_service)
         unit = Units.of(
             bus=[row],
@@ -183,6 +194,7 @@ class AddBank(_Edit):
     model: Literal["admittance", "constant"] = "admittance"
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         bus = find_bus(network, self.bus)
         if self.model == "constant":
             bank = Injections.of(bus=[bus], name="bank", q_mvar=self.q_mvar)
@@ -200,6 +212,7 @@ class ScaleLoad(_Edit):
     with_generation: bool = False
 
     def applied(self, network: Network) -> Network:
+        """The network with this edit made."""
         units = network.units
         scaled = {name: getattr(network.loads, name) * self.factor for name in Loads.DEMAND}
         if self.with_generation:

@@ -41,8 +41,10 @@ def branch_names(network: Network) -> list[str]:
 
 
 def _branch_names(network: Network) -> list[str]:
-    number, branches = network.buses.number, network.branches
-    starts, ends = number[branches.from_bus].tolist(), number[branches.to_bus].tolist()
+    number = network.buses.number
+    branches = network.branches
+    starts = number[branches.from_bus].tolist()
+    ends = number[branches.to_bus].tolist()
     return [f"{a}-{b}:{c}" for a, b, c in zip(starts, ends, branches.circuit, strict=True)]
 
 
@@ -60,7 +62,8 @@ def unit_name(network: Network, row: int) -> str:
 
 def bus_label(network: Network, row: int) -> str:
     """`bus 49` or `bus 49 (Philo)`, for a sentence."""
-    number, name = network.buses.number[row], network.buses.name[row]
+    number = network.buses.number[row]
+    name = network.buses.name[row]
     return f"bus {number} ({name})" if name and name != str(number) else f"bus {number}"
 
 
@@ -187,7 +190,8 @@ def find_branch(network: Network, name: str, field: str | None = None) -> int:
 def find_units(network: Network, name: str, field: str | None = None) -> list[int]:
     """The rows of `gen BUS` (every unit on the bus) or `gen BUS:ID`."""
     match = _UNIT.fullmatch(name.strip())
-    bus, unit_id = match[1] if match else name, None
+    bus = match[1] if match else name
+    unit_id = None
     if ":" in bus and not _matching_buses(network, bus):
         bus, _, unit_id = bus.rpartition(":")
     row = find_bus(network, bus, field)

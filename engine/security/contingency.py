@@ -138,7 +138,8 @@ def applicable(
 ) -> tuple[list[Contingency], list[LeftOutEvent]]:
     """Those to apply, each less what is out already, and those left out."""
     joined = topology(network)
-    applied, left_out = [], []
+    applied = []
+    left_out = []
     for one in contingencies:
         branches = tuple(row for row in one.branches if joined.live[row])
         units = tuple(row for row in one.units if joined.running[row])

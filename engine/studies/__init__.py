@@ -38,6 +38,7 @@ class Study:
 
 
 def find_study(name: str) -> Study:
+    """The study of this name, in any letter case."""
     key = name.strip().casefold()
     if key not in STUDY_NAMES:
         hint = suggestion(key, STUDY_NAMES) or f" The studies are {listed(STUDY_NAMES, most=20)}."

@@ -20,5 +20,5 @@ def test_take_a_branch_out_then_find_it_among_the_contingencies(planner):
     planner.go_to("Contingencies")
     planner.cell(4, 0).click()
     planner.wait()
-    assert f"Losing {states[4].contingency}" in planner.text()
+    assert f"Losing line {states[4].contingency.removesuffix(':1')} " in planner.text()
     assert f"at {states[4].max_loading:.0%}" in planner.text()

@@ -1,76 +1,36 @@
 """A solved state on the page, and "take it out": the same state before and after an outage."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
-from dashboard.diagram.overlay import Colouring, Mark, Overlay
+from dashboard.diagram.overlay import Overlay
 from dashboard.pages.base import Change, Event, Page, R, S, Selection, Tab, Variant, View
-from dashboard.ui import charts, text
+from dashboard.pages.shared.solved_case import (
+    Case,
+    case_charts,
+    case_overlay,
+    outage_marks,
+    violations_table,
+)
+from dashboard.ui import text
 from dashboard.ui.controls import Component, button, segments
 from dashboard.ui.grids import DataTable
-from dashboard.ui.profile import Profile, axis_switch, chosen_axis
-from engine.core.arrays import Floats
+from dashboard.ui.profile import axis_switch, chosen_axis
 from engine.core.wording import counted, figure, listed, power
 from engine.errors import InputError
 from engine.network.edits import Switch
 from engine.network.model import Network
-from engine.network.names import branch_label, branch_names, unit_name
-from engine.powerflow.cases import Cases
+from engine.network.names import branch_label, branch_names, group_name, unit_name
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, describe_mismatches
-from engine.security.contingency import Contingency, find_contingency
-from engine.security.limits import (
-    LimitKind,
-    OperatingLimits,
-    operating_limits,
-    ratings_mva,
-    voltage_band,
+from engine.security.contingency import (
+    Contingency,
+    contingency_label,
+    find_contingency,
+    inner_buses,
 )
 from engine.security.violations import (
-    ALREADY_THERE,
-    CHANGES,
-    Breaches,
-    Violation,
     described,
-    find_breaches,
 )
-from engine.studies.framework.result import Column, Table
-
-MAX_MARKS = 4
-MAX_BARS = 8
-
-
-@dataclass(frozen=True)
-class Case:
-    """The base case and, with an outage, the state after it."""
-
-    network: Network
-    solver: Solver
-    outage: Contingency | None
-    before: Solutions
-
-    @cached_property
-    def after(self) -> Solutions:
-        return (
-            self.solver.solve(Cases.of_contingencies([self.outage])) if self.outage else self.before
-        )
-
-    @cached_property
-    def limits(self) -> OperatingLimits:
-        return operating_limits(self.network)
-
-    @cached_property
-    def breaches(self) -> Breaches:
-        before = self.before if self.outage else None
-        return find_breaches(self.limits, self.after, self.outage is not None, before)
-
-    def loading(self, state: Solutions) -> Any:
-        """Against the ratings that apply after the outage; NaN where there is none."""
-        rating_mva = ratings_mva(self.network, self.outage is not None)
-        return np.where(np.isfinite(rating_mva), state.rated_flow_mva[0] / rating_mva, np.nan)
 
 
 class StatePage(Page[S, R]):
@@ -87,7 +47,8 @@ class StatePage(Page[S, R]):
     def case(self, view: View[S, R]) -> Case | None:
         if view.result_settings is None:
             return None
-        solver, outage = self.solver(view.network, view.result_settings), None
+        solver = self.solver(view.network, view.result_settings)
+        outage = None
         try:
             if view.page_state.get("out"):
                 outage = find_contingency(view.network, str(view.page_state["out"]))
@@ -125,7 +86,8 @@ class StatePage(Page[S, R]):
         ]
 
     def inspect(self, view: View[S, R]) -> list[Component]:
-        case, selection = self.case(view), view.selection
+        case = self.case(view)
+        selection = view.selection
         if case is None or selection is None:
             return []
         states = {"Before": case.before, "After": case.after} if case.outage else {"": case.before}
@@ -147,28 +109,35 @@ class StatePage(Page[S, R]):
             and case.outage
             and (view.page_state.get("side") == "before" or not case.after.solved[0])
         ):
-            return _overlay(
-                Case(case.network, case.solver, None, case.before), _outage_marks(case.outage)
+            return case_overlay(
+                Case(case.network, case.solver, None, case.before), outage_marks(case.outage)
             )
         return (
-            _overlay(case, _outage_marks(case.outage) if case.outage else []) if case else Overlay()
+            case_overlay(case, outage_marks(case.outage) if case.outage else [])
+            if case
+            else Overlay()
         )
 
     def state_tabs(self, view: View[S, R]) -> list[Tab]:
-        case, axis = self.case(view), chosen_axis(view.page_state.get("axis"))
+        case = self.case(view)
+        axis = chosen_axis(view.page_state.get("axis"))
         if case is None:
             return []
         tabs = [
             Tab(
                 "profile",
                 "Voltages and loadings",
-                lambda: _charts(case, axis),
+                lambda: case_charts(case, axis),
                 lambda: axis_switch(axis),
             )
         ]
         if case.outage and len(case.breaches):
             tabs.append(
-                Tab("breaches", "Violations with it out", lambda: [DataTable(_violations(case))])
+                Tab(
+                    "breaches",
+                    "Violations with it out",
+                    lambda: [DataTable(violations_table(case))],
+                )
             )
         return tabs
 
@@ -182,19 +151,22 @@ class StatePage(Page[S, R]):
 
 
 def _verdict(case: Case, outage: Contingency) -> str:
-    after, network = case.after, case.network
+    after = case.after
+    network = case.network
     if not after.solved[0]:
         mismatches = describe_mismatches(network, after.worst_mismatches(0))
         return f"Without {outage.name} the power flow has no solution. {mismatches}"
     new, worsened, _ = np.bincount(case.breaches.change, minlength=3).tolist()
     harms = [f"breaks {counted(new, 'new limit')}"] if new else []
-    harms += [f"worsens {counted(worsened, 'old violation')}"] if worsened else []
-    if after.cut_off.any():
-        buses = counted(int((after.cut_off[0] & ~network.buses.is_internal).sum()), "bus")
+    harms += [f"worsens {counted(worsened, 'limit')} broken before"] if worsened else []
+    if parted := int((after.cut_off[0] & ~inner_buses(network)).sum()):
         lost = {"load": after.load_cut_off_mw[0], "generation": after.generation_cut_off_mw[0]}
         held = listed(f"{power(mw)} of {what}" for what, mw in lost.items() if mw)
-        harms.append(f"cuts off {buses} ({held or 'no load or generation'})")
-    said = f"Losing {outage.name} {listed(harms) or 'breaks no new limit'}."
+        harms.append(f"cuts off {counted(parted, 'bus')} ({held or 'no load or generation'})")
+    if after.load_lost_mw[0]:
+        harms.append(f"blacks out {power(after.load_lost_mw[0])}")
+    harms += [one.clause for one in described(case.limits, case.breaches) if one.missing_mw][:1]
+    said = f"Losing {contingency_label(network, outage)} {listed(harms) or 'breaks no new limit'}."
     loading = np.nan_to_num(case.loading(after))
     if not loading.any():
         return said
@@ -209,10 +181,12 @@ def _readings(case: Case, state: Solutions, selection: Selection) -> dict[str, s
     if selection.kind == "bus":
         if not state.energised[0, row]:
             return {"Voltage": "de-energised", "Angle": "\u2013"}
-        vm_pu, base_kv = state.vm_pu[0, row], case.network.buses.base_kv[row]
+        vm_pu = state.vm_pu[0, row]
+        base_kv = case.network.buses.base_kv[row]
         in_kv = f" ({figure(vm_pu * base_kv, 4)} kV)" if base_kv else ""
         return {"Voltage": f"{vm_pu:.4f} pu{in_kv}", "Angle": f"{state.va_deg[0, row]:.2f}\u00b0"}
-    start, loading = state.from_mva[0, row], case.loading(state)[row]
+    start = state.from_mva[0, row]
+    loading = case.loading(state)[row]
     sender = case.network.buses.number[case.network.branches.from_bus[row]]
     return {
         "Emergency loading" if case.outage else "Loading": "no rating"
@@ -225,7 +199,9 @@ def _readings(case: Case, state: Solutions, selection: Selection) -> dict[str, s
 
 
 def _take_out_buttons(case: Case, selection: Selection) -> Component:
-    network, row, outage = case.network, selection.row, case.outage
+    network = case.network
+    row = selection.row
+    outage = case.outage
     if selection.kind == "bus":
         return None
     is_unit = selection.kind == "unit"
@@ -233,104 +209,8 @@ def _take_out_buttons(case: Case, selection: Selection) -> Component:
     if not in_service or (outage and row in (outage.units if is_unit else outage.branches)):
         return None
     name = unit_name(network, row) if is_unit else branch_names(network)[row]
+    for group in () if is_unit else network.branch_groups:
+        if row in group.branches:
+            name = group_name(network, group)
     also = button("Take it out too", "take_out", f"{outage.name} + {name}") if outage else None
     return text.row(button("Take it out", "take_out", name, look="primary"), also)
-
-
-def _outage_marks(outage: Contingency) -> list[Mark]:
-    branches = [Mark("branch", row, "out", "out") for row in outage.branches]
-    return branches + [Mark("unit", row, "out", "out") for row in outage.units]
-
-
-def _violation_marks(case: Case) -> list[Mark]:
-    """The worst few of each kind; the colours show the rest."""
-    limits = case.limits
-    marks = []
-    is_branch = limits.kind[case.breaches.limit] == LimitKind.RATING
-    for chosen in (is_branch, ~is_branch):
-        worst = case.breaches[chosen][:MAX_MARKS]
-        for limit, change, one in zip(
-            worst.limit, worst.change, described(limits, worst), strict=True
-        ):
-            badge = f"{one.vm_pu:.3f} pu" if one.loading is None else f"{one.loading:.0%}"
-            if one.missing_mw:
-                badge = f"{power(one.missing_mw)} short"
-            row = int(limits.row[limit])
-            marks.append(
-                Mark(
-                    "branch" if one.kind == "overload" else "bus",
-                    row,
-                    "warning" if change == ALREADY_THERE else "bad",
-                    badge,
-                )
-            )
-    return marks
-
-
-def _overlay(case: Case, marks: list[Mark]) -> Overlay:
-    state = case.after
-    loading = 100 * case.loading(state)
-    loadings = Colouring(
-        loading,
-        "Emergency loading" if case.outage else "Loading",
-        "%",
-        "heat",
-        (0, 100),
-        missing="No rating",
-    )
-    return Overlay(
-        buses=Colouring(
-            state.vm_pu[0], "Voltage", "pu", "diverging", centre=1.0, missing="De-energised"
-        ),
-        branches=loadings if np.isfinite(loading).any() else None,
-        flow_mw=state.from_mva[0].real,
-        marks=marks + _violation_marks(case),
-    )
-
-
-def _drawn_band(case: Case) -> tuple[Floats, Floats]:
-    low, high = voltage_band(case.network, case.outage is not None)
-    return np.where(np.isinf(low), np.nan, low), np.where(np.isinf(high), np.nan, high)
-
-
-def _charts(case: Case, axis: str) -> list[charts.Chart]:
-    network, profile = case.network, Profile.of(case.network, axis)
-    states = [("Solved", case.before, charts.AFTER)]
-    if case.outage and case.after.solved[0]:
-        states = [("Before", case.before, charts.BEFORE), ("After", case.after, charts.AFTER)]
-    voltages = [
-        trace
-        for name, state, colour in states
-        for trace in profile.voltages(name, state.vm_pu[0], colour)
-    ]
-    every = np.nan_to_num([state.vm_pu[0] for _, state, _ in states], nan=1.0)
-    limits = profile.limits(_drawn_band(case), every.min(0), every.max(0))
-    drawn = [profile.chart("Voltage profile", voltages + limits, None)]
-    loading = np.nan_to_num(case.loading(states[-1][1]))
-    if loading.any():
-        rows = np.argsort(-loading)[:MAX_BARS].tolist()
-        names, points = (
-            [charts.safe(branch_names(network)[row]) for row in rows],
-            [[f"branch:{row}"] for row in rows],
-        )
-        bars = [
-            charts.bars(name, names, 100 * case.loading(state)[rows], colour, customdata=points)
-            for name, state, colour in states
-        ]
-        rating = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 100, "y1": 100}
-        layout = {
-            "xaxis": {"type": "category"},
-            "showlegend": False,
-            "shapes": [rating | {"line": {"color": charts.LIMIT, "dash": "dash", "width": 1}}],
-        }
-        drawn.append(charts.Chart("Fullest branches", bars, "", "Loading (%)", layout, width=1.5))
-    return drawn
-
-
-def _violations(case: Case) -> Table:
-    table = Table.of("breaches", "", Violation, described(case.limits, case.breaches))
-    rows = [
-        (*row, CHANGES[change])
-        for row, change in zip(table.rows, case.breaches.change, strict=True)
-    ]
-    return Table(table.name, table.title, (*table.columns, Column("change", "Change")), rows)

@@ -19,7 +19,6 @@ def summary(
     network: Network,
     applied: list[Contingency],
     states: list[ContingencyRow],
-    consequences: list[Consequence],
     basis: Basis,
 ) -> str:
     """The counts, the worst contingency, and what was not judged. `states` are ranked."""
@@ -29,16 +28,15 @@ def summary(
         )
     worst = states[0]
     label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
-    harm = _harm(worst, [one for one in consequences[:1] if one.contingency == worst.contingency])
     counts = listed(_outcomes(states))
     total = counted(len(states), "contingency")
     if not counts:
         what = f"the loss of {label}" if len(states) == 1 else total
         text = f"The network withstands {what} with no new violation."
     elif len(states) == 1:
-        text = f"Losing {label} {harm}."
+        text = f"Losing {label} {worst.harm}."
     else:
-        text = f"Of {total}, {counts}. The worst is losing {label}, which {harm}."
+        text = f"Of {total}, {counts}. The worst is losing {label}, which {worst.harm}."
     return " ".join([text, *_unjudged(network, basis, is_clean=not counts)])
 
 
@@ -57,7 +55,8 @@ def _outcomes(states: list[ContingencyRow]) -> Iterator[str]:
             yield f"{count:,} {words.format(s='s' if count == 1 else '')}"
 
 
-def _harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
+def harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
+    """What a contingency cuts off, and the worst of its violations. Empty where it does no harm."""
     if state.status == "diverged":
         return "leaves no solution"
     harms = []
@@ -67,8 +66,8 @@ def _harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
         harms.append(f"leaves {power(islanded_mw)} of load on an island")
     if state.generation_cut_off_mw:
         harms.append(f"cuts off {power(state.generation_cut_off_mw)} of generation")
-    harms += [one.violation.clause for one in consequences]
-    return listed(harms) or "isolates a bus"
+    harms += [one.violation.clause for one in consequences[:1]]
+    return listed(harms) or ("isolates a bus" if state.status == "islanded" else "")
 
 
 def _unjudged(network: Network, basis: Basis, *, is_clean: bool) -> Iterator[str]:

@@ -14,6 +14,7 @@ class ContingencyRow(Record):
 
     contingency: Annotated[str, about("Contingency")]
     status: Annotated[Literal["solved", "islanded", "diverged"], about("Status")]
+    harm: Annotated[str, about("What it does")] = ""
     severity: Annotated[float | None, about("Severity")]
     new: Annotated[int, about("New")]
     worsened: Annotated[int, about("Worsened")]

@@ -39,7 +39,7 @@ SEVERITY_SHARE = 0.1
 
 
 class _Block(NamedTuple):
-    columns: dict[str, list[Any]]  # those of `ContingencyRow`, but for its name
+    columns: dict[str, list[Any]]  # those of `ContingencyRow`, but for its name and harm
     listed: Breaches
 
 
@@ -57,7 +57,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     consequences = [one for _, own in ranked for one in own]
     basis = basis_of(network, settings, contingencies=len(applied), left_out=len(left_out))
     return Result(
-        summary=report.summary(network, applied, states, consequences, basis),
+        summary=report.summary(network, applied, states, basis),
         trust="verified",
         warnings=list(report.warnings(network, applied, states, consequences)),
         basis=basis,
@@ -156,9 +156,11 @@ def _judged(
             consequences[case].append(
                 Consequence(contingency=name, change=CHANGES[change], violation=one)
             )
-        yield from zip(rows, consequences, strict=True)
+        for row, own in zip(rows, consequences, strict=True):
+            harm = report.harm(row, own)
+            yield (row.model_copy(update={"harm": harm}) if harm else row), own
 
 
 def _rank(state: ContingencyRow) -> tuple[float, ...]:
     severity = np.inf if state.severity is None else state.severity
-    return -severity, -(state.status == "islanded"), -(state.max_loading or 0), state.min_vm_pu or 0
+    return -severity, not state.harm, -(state.max_loading or 0), state.min_vm_pu or 0

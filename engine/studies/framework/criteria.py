@@ -66,7 +66,9 @@ class FlowSettings(StudySettings):
 
     criteria: Annotated[
         InputFile | None,
-        about("Criteria", "A table or a TOML file of shared keys. The study's own override it."),
+        about(
+            "Criteria file", "A table or a TOML file of shared keys. The study's own override it."
+        ),
     ] = None
     taps: Annotated[bool, about("Taps", "Tap changers hold their voltage bands.")] = False
     switched_shunts: Annotated[

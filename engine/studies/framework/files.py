@@ -41,9 +41,11 @@ class StudyFile:
 
     @cached_property
     def network(self) -> Network:
+        """The edited network, read once."""
         return self.loaded or self.source.load()
 
     def run(self, progress: Progress = SILENT) -> StudyResult:
+        """Run the study."""
         return self.study.run(self.network, self.settings, progress)
 
     def files(self) -> list[InputFile]:

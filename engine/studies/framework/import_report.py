@@ -59,7 +59,8 @@ def _solution(network: Network) -> Iterator[Note]:
         yield Note("doubtful", "The file holds voltages, but its power flow finds no solution.")
         return
     nearest = min(gaps, key=lambda gap: float(gap.max()))
-    count, worst = int((nearest > _REPRODUCED_PU).sum()), rows[nearest.argmax()]
+    count = int((nearest > _REPRODUCED_PU).sum())
+    worst = rows[nearest.argmax()]
     yield Note(
         "doubtful",
         f"The stored voltages are not reproduced: {counted(count, 'bus')} off by over "
@@ -83,7 +84,8 @@ def _some_branches(network: Network, chosen: Bools) -> str:
 
 
 def _ratings(network: Network) -> Iterator[str]:
-    branches, live = network.branches, topology(network).live
+    branches = network.branches
+    live = topology(network).live
     unrated = live & np.isinf(branches.rating_mva) & ~branches.is_jumper
     if unrated.any() and not np.isfinite(branches.rating_mva[live]).any():
         yield "No branch has a rating, so no study can find an overload."
@@ -95,7 +97,9 @@ def _ratings(network: Network) -> Iterator[str]:
 
 
 def _units(network: Network) -> Iterator[str]:
-    buses, units, running = network.buses, network.units, topology(network).running
+    buses = network.buses
+    units = network.units
+    running = topology(network).running
     holds = running & (buses.kind[units.bus] != BusKind.PQ) & (units.q_min_mvar < units.q_max_mvar)
     highest = np.zeros(len(buses))
     np.maximum.at(highest, units.bus[holds], units.vm_setpoint_pu[holds])

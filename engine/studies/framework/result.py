@@ -25,6 +25,8 @@ COMPILING = "Compiling the solver, on first use only"
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column, with the key of its field."""
+
     key: str
     label: str
     unit: str = ""  # "ratio" where 1.0 is 100%
@@ -79,6 +81,7 @@ class StudyResult(Record):
     left_out_events: Annotated[list[LeftOutEvent], about("Contingencies left out")] = []
 
     def to_json(self) -> dict[str, Any]:
+        """The result as plain data."""
         return self.model_dump(mode="json")
 
     def tables(self) -> list[Table]:
@@ -105,10 +108,13 @@ R = TypeVar("R", bound=StudyResult, covariant=True)
 
 
 class StudyFunction(Protocol[S, R]):
+    """A study's `run`."""
+
     def __call__(self, network: Network, settings: S, progress: Progress = SILENT) -> R: ...
 
 
 def network_warnings(network: Network) -> list[str]:
+    """What every study of this network must warn of."""
     notes = [note.text for note in network.notes if note.kind != "read"]
     return notes + topology(network).warnings
 

@@ -34,16 +34,19 @@ class Source(StudySettings):
     edits: Annotated[tuple[Edit, ...], about("Edits", "What-if changes, made in order.")] = ()
 
     def load(self) -> Network:
+        """Read the network, and make the edits."""
         first, *companions = self.network
         return self.edited(read_network(first, parsed(ReadOptions, self.read), companions))
 
     def edited(self, original: Network) -> Network:
+        """The network as read, with the edits made."""
         if not self.edits:
             return original
         return replace(apply_edits(original, self.edits), name=f"{original.name}, edited")
 
 
 def network_source(paths: Iterable[Path], read: Mapping[str, Any]) -> Source:
+    """The source of these files or folders, with no edits."""
     return Source.parse(
         {"network": [one for path in paths for one in files_at(path)], "read": read}
     )
