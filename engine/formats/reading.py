@@ -9,21 +9,12 @@ import numpy as np
 from engine.core.inputs import InputFile
 from engine.core.wording import listed
 from engine.errors import InputError
-from engine.formats.anarede.case import read_pwf
 from engine.formats.common import limits
 from engine.formats.common.archive import unpack
 from engine.formats.common.options import ReadOptions
-from engine.formats.common.text import decode, guessed_code_page
-from engine.formats.detection import BY_ENDING, Format, format_of
-from engine.formats.matpower.case import network_from
-from engine.formats.matpower.mat import mat_fields
-from engine.formats.matpower.script import case_fields
-from engine.formats.psse.case import read_raw
-from engine.formats.spreadsheet.case import read_sheets
-from engine.formats.tabular.raw_cells import is_workbook
+from engine.formats.common.text import guessed_code_page
+from engine.formats.registry import READABLE_ENDINGS, Format, format_of
 from engine.network.model import Network, Note
-
-_IN_SEVERAL_FILES = ("tables", "cgmes")
 
 
 def read_network(
@@ -36,25 +27,25 @@ def read_network(
     `companions` are the other tables, or the other CGMES profiles, of the same network.
     """
     name, given = _opened(source)
-    files = [inner for file in (*given, *companions) for inner in _unpacked(file)]
-    limits.check_unpacked_size(name, sum(len(file.content) for file, _ in files))
-    kinds = {kind for file, kind in files}
-    if len(kinds) > 1 or (len(files) > 1 and kinds.isdisjoint(_IN_SEVERAL_FILES)):
-        names = listed(file.name for file, _ in files)
+    found = [inner for file in (*given, *companions) for inner in _unpacked(file)]
+    files = [file for file, _ in found]
+    limits.check_unpacked_size(name, sum(len(file.content) for file in files))
+    kind, *others = {kind for _, kind in found}
+    if others or (len(files) > 1 and not kind.has_several_files):
+        names = listed(file.name for file in files)
         raise InputError(f"{names} are not the parts of one network. Open one of them alone.")
-    kind, options = kinds.pop(), options or ReadOptions()
+    options = options or ReadOptions()
     # Damaged values overflow on their way to the checks that refuse them.
     with np.errstate(all="ignore"):
-        network = _read(kind, [file for file, _ in files], name, options)
-    notes = (*network.notes, *_notes(kind, [file for file, _ in files], options))
-    return replace(network, notes=notes)
+        network = kind.read(files, name, options)
+    return replace(network, notes=(*network.notes, *_notes(kind, files, options)))
 
 
 def _notes(kind: Format, files: list[InputFile], options: ReadOptions) -> Iterator[Note]:
-    if kind != "tables" and (unused := options.model_dump(exclude_none=True)):
+    if not kind.takes_options and (unused := options.model_dump(exclude_none=True)):
         yield Note("skipped", f"Only tables take reading options. Not used: {listed(unused)}.")
-    for file in files if kind != "mat" else ():
-        if not is_workbook(file) and (code_page := guessed_code_page(file.content)):
+    for file in files:
+        if not kind.is_binary(file) and (code_page := guessed_code_page(file.content)):
             yield Note(
                 "doubtful",
                 f"{file.name} does not state its encoding, so {code_page} was guessed. If names "
@@ -86,41 +77,20 @@ def files_at(path: Path) -> list[InputFile]:
 
 def _unpacked(file: InputFile) -> list[tuple[InputFile, Format]]:
     """The file, or the network files in it. CGMES profiles are often zipped twice."""
-    if (kind := format_of(file)) != "archive":
+    if kind := format_of(file):
         return [(file, kind)]
-    inside, size_bytes = [], 0
+    inside = []
+    size_bytes = 0
     for member in unpack(file):
         parts = unpack(member) if member.suffix == ".zip" else [member]
         size_bytes += sum(len(part.content) for part in parts)
         limits.check_unpacked_size(file.name, size_bytes)
         inside += parts
+        limits.check_file_count(file.name, len(inside))
     if len(inside) > 1:
-        known = [part for part in inside if part.suffix in BY_ENDING]
+        known = [part for part in inside if part.suffix in READABLE_ENDINGS]
         inside = [part for part in known if part.suffix != ".txt"] or known
-    found = [(part, format_of(part)) for part in inside]
-    if not found or any(kind == "archive" for _, kind in found):
+    found = [(part, kind) for part in inside if (kind := format_of(part))]
+    if not found or len(found) < len(inside):
         raise InputError(f"{file.name} holds no network file that can be opened.")
     return found
-
-
-def _read(kind: Format, files: list[InputFile], name: str, options: ReadOptions) -> Network:
-    file = files[0]
-    match kind:
-        case "matpower":
-            return network_from(case_fields(decode(file), file.name), file.name)
-        case "mat":
-            return network_from(mat_fields(file), file.name)
-        case "raw":
-            return read_raw(file)
-        case "pwf":
-            return read_pwf(file)
-        case "tables":
-            return read_sheets(files, name, options)
-        case "pandapower":
-            from engine.formats.interop.pandapower_case import read_pandapower
-
-            return read_pandapower(file)
-        case _:
-            from engine.formats.interop.powsybl_case import read_powsybl
-
-            return read_powsybl(kind, files, name)

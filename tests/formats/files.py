@@ -49,6 +49,36 @@ def raw(version=33, **sections):
     return read("case.raw", raw_text(version, **sections))
 
 
+def equipped_raw():
+    """A case of version 33 with one of each control, link and group."""
+    return raw_text(
+        header="0,100,33,0,1,50",
+        bus="1,'A',230,3,1,1,1,1,0,1.05,0.95,1.1,0.9\n2,'B',230,1,2,1,2\n3,'C',115\n4,'D',13.8\n"
+        "5,'E',230\n6,'F',20,2\n7,'G',230",
+        load="3,'A',1,1,1,60,20,0,0,0,0,2\n3,'B',0,1,1,5,1,0,0,0,0,1\n4,'1',1,1,1,9,3,1,0,0,-1,1",
+        fixed_shunt="3,'1',1,0.1,4",
+        generator=f"{SOURCE}\n6,'1',30,0,40,-40,1.01,2,50,0.01,0.3,0.002,0.1,1.02,1,60,45,5,2",
+        branch="1,5,'1',0.01,0.05,0.02,90,99\n5,2,'1',0.01,0.05,0.02,90,99\n"
+        "1,-2,'2',0.01,0.1,0,90,99\n7,2,'1',0.01,0.1,0,90,99",
+        transformer="6,2,0,'1',1,1,1,0,0,1\n0,0.1\n1.02,0,0,60,70,0,-1,-6,1.1,0.9,1.03,1,9\n1\n"
+        "1,7,0,'P'\n0,0.1\n1,0,2,0,0,0,3,0,20,-20,12,8,33,2\n1\n"
+        "2,3,4,'T',1,1,1,0,0,3,'MAIN'\n0,.1,100,0,.15,100,0,.2,100\n1\n"
+        "0.98,0,0,80,90,0,1,-3,1.1,0.9,1.02,0.99,17,1,0.01,0.02\n1",
+        area="1,0,0,10,'WEST'\n2,6,-20,5,'EAST'",
+        two_terminal_dc_line="'POLE',1,5,-20,200,0,2,0.1\n1,1,30,5,0.1,6,230,0.7,1,1.2,0.8\n"
+        "2,1,30,15,0.1,6,230,0.7,1,1.2,0.8",
+        vsc_dc_line="'CABLE',1,2\n1,1,2,150,0.9,100,1,0,0,0,1,20,-20\n"
+        "3,2,1,10,1.0,100,1,0,0,0,1,15,-15,0,80",
+        impedance_correction="1,0.9,0.95,1.1,1.05\n2,-20,1.2,0,1,20,1.2",
+        multi_terminal_dc_line="'M',2,2,1,0,1\n1,1,30,5,0,6,230,.7,1,1,1,0,200\n"
+        "2,1,30,5,0,6,230,.7,1,1,1,0,-9\n1,1\n2,2\n1,2,'1',1,3",
+        multi_section_line="1,2,'&1',1,5",
+        owner="2,'CITY'",
+        facts_device="'STATCOM',7,0,1,0,0,1.0,25,0,0.9,1.1,1,0,0.05,70,2",
+        switched_shunt="3,1,1,1,1.03,0.98,4,100,'',5,1,-5,3,5",
+    )
+
+
 def solved(network, q_limits=False):
     return solver_for(network, q_limits=q_limits).base
 
@@ -66,15 +96,18 @@ def at_stored_voltages(network):
     return replace(network, units=held)
 
 
-def assert_same(network, other, but=()):
+def assert_same(network, other, but=(), more=()):
     assert network.base_mva == other.base_mva
-    for table in ("buses", "branches", "units", "totals"):
+    for table in ("buses", "branches", "units", "totals", *more):
         theirs = getattr(other, table).columns()
         for name, values in getattr(network, table).columns().items():
             if name in but:
                 continue
             if values.dtype.kind in "fc":
                 np.testing.assert_allclose(values, theirs[name], 1e-12, 1e-12, err_msg=name)
+            elif name in ("positions", "curve", "capability_curve"):
+                for own, other_cell in zip(values, theirs[name], strict=True):
+                    np.testing.assert_allclose(own, other_cell, 1e-12, 1e-12, err_msg=name)
             else:
                 assert values.tolist() == theirs[name].tolist(), name
 

@@ -7,8 +7,8 @@ from pytest import approx
 from engine.errors import InputError
 from engine.formats import WRITABLE_ENDINGS, export_caveats, read_network, write_network
 from engine.network.names import branch_names
-from tests.formats.files import assert_same, raw, read, voltages, warnings_of
-from tests.support import PUBLIC, load, needs_public, network_of, random_network
+from tests.formats.files import assert_same, equipped_raw, raw, read, voltages, warnings_of
+from tests.support import PUBLIC, ROOT, load, needs_public, network_of, random_network
 
 
 def rich_network():
@@ -73,7 +73,7 @@ def test_the_workbook_holds_the_whole_model():
 def test_what_a_format_cannot_hold_is_said():
     network = rich_network()
     matpower, psse = (" ".join(export_caveats(network, suffix)) for suffix in (".m", ".raw"))
-    assert all(part in matpower for part in ("constant-current", "remotely", "area names"))
+    assert all(part in matpower for part in ("constant-current", "remotely", "equipment"))
     assert all(part in psse for part in ("negative loads", "charging", "quotes", "line names"))
     assert export_caveats(load("ieee30.m"), ".m") == []
 
@@ -85,6 +85,58 @@ def test_awkward_names_and_numbers_survive(suffix):
     copy = read_back(network, suffix)
     assert copy.buses.name[1] == "Sé / 5%"
     np.testing.assert_allclose([*voltages(copy).values()], [*voltages(network).values()])
+
+
+EQUIPMENT = ("loads", "shunts", "injections", "compensators", "tap_changers", "areas")
+
+
+@pytest.mark.parametrize("suffix", [".raw", ".m", ".mat"])
+def test_controls_links_and_groups_read_back_as_they_were(suffix):
+    network = read("case.raw", equipped_raw())
+    copy = read_back(network, suffix)
+    assert_same(copy, network, but=["owner"] if suffix == ".raw" else [], more=EQUIPMENT)
+    assert copy.loads.owner.tolist() == [2, 1, 1] and copy.owner_names == network.owner_names
+    assert (copy.branch_groups, copy.frequency_hz) == (network.branch_groups, 50)
+    assert [link.converters for link in copy.links] == [link.converters for link in network.links]
+    assert not warnings_of(copy) and not export_caveats(network, ".raw")
+
+
+@pytest.mark.parametrize("suffix", [".m", ".mat"])
+def test_a_matpower_case_holds_a_decks_equipment(suffix):
+    network = read_network(ROOT / "tests" / "cases" / "equipped.pwf")
+    copy = read_back(network, suffix)
+    assert_same(copy, network, more=EQUIPMENT)
+    assert (copy.links, copy.stated_options) == (network.links, network.stated_options)
+
+
+def test_what_raw_33_makes_of_a_decks_controls_is_said():
+    network = read_network(ROOT / "tests" / "cases" / "equipped.pwf")
+    caveats = " ".join(export_caveats(network, ".raw"))
+    for part in ("STATCOMs", "WMOD 3", "Continuous taps", "winding 1", "centre", "options"):
+        assert part in caveats
+    copy = read_back(network, ".raw")
+    assert copy.tap_changers.is_automatic.all() and not warnings_of(copy)
+    assert copy.units.in_service.all() and copy.units.q_mvar == approx(network.units.q_mvar)
+    # A range of -20 to 40 Mvar.
+    assert (copy.compensators.q_max_mvar[0], 10 in copy.shunts.q_mvar) == (30, True)
+
+
+def test_a_matpower_case_that_was_edited_since_keeps_the_edit():
+    network = read("case.raw", equipped_raw())
+    text = write_network(network, ".m").decode()
+    heavier = read("a.m", f"{text}mpc.bus(3, 3) = mpc.bus(3, 3) + 7;")
+    assert heavier.totals.load_mw[2] == approx(67) and len(heavier.tap_changers) == 3
+    moved = read("a.m", f"{text}mpc.branch(1, 2) = 7;")
+    assert not len(moved.tap_changers) and "equipment is not used" in warnings_of(moved)
+
+
+def test_a_raw_file_has_no_zero_reactance_and_no_angle_past_half_a_turn():
+    branches = {"x_pu": [0, 0.1], "shift_deg": [0, 330], "is_transformer": [False, True]}
+    network = network_of([(1, 2), (2, 3)], branches=branches)
+    copy = read_back(network, ".raw")
+    assert (copy.branches.x_pu[0], copy.branches.shift_deg[1]) == (1e-6, -30)
+    assert "no reactance" in export_caveats(network, ".raw")[0]
+    assert np.isnan(copy.units.source_x_pu[0]) and not copy.frequency_is_stated
 
 
 def test_an_unknown_ending_is_refused():

@@ -4,13 +4,22 @@ import gzip
 import io
 import zipfile
 import zlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import PurePosixPath
+from unicodedata import normalize
 
 from engine.core.inputs import InputFile
-from engine.errors import InputError, TooLargeError
+from engine.errors import InputError
 from engine.formats.common import limits
 
 _LITTER = ("._", ".DS_Store", "__MACOSX", "Thumbs.db", "~$", ".~lock")
+_NAMES_ARE_UTF8 = 0x800
+_NAME_CODE_PAGES = (
+    *("utf-8", "cp850", "cp437", "cp1252", "cp852", "cp857", "cp866", "cp737"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+)
+_STUDY_BYTES = 65536
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error),
     *(EOFError, OSError, ValueError, RuntimeError, OverflowError),
@@ -23,6 +32,7 @@ def is_zip(file: InputFile) -> bool:
 
 
 def is_gzip(file: InputFile) -> bool:
+    """By its first bytes."""
     return file.content.startswith(b"\x1f\x8b")
 
 
@@ -35,7 +45,8 @@ def unpack(file: InputFile) -> list[InputFile]:
 
 
 def _gunzipped(file: InputFile) -> InputFile:
-    parts, size = [], 0
+    parts = []
+    size = 0
     with gzip.open(io.BytesIO(file.content)) as stream:
         while part := stream.read(2**24):
             size += len(part)
@@ -47,17 +58,19 @@ def _gunzipped(file: InputFile) -> InputFile:
 def _unzipped(file: InputFile) -> list[InputFile]:
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         entries = archive.infolist()
-        if len(entries) > limits.MAX_PACKED_FILES:
-            raise TooLargeError(
-                f"{file.name} holds more than the limit of {limits.MAX_PACKED_FILES:,} files."
-            )
+        limits.check_file_count(file.name, len(entries))
         limits.check_unpacked_size(file.name, sum(entry.file_size for entry in entries))
         named = [(_relative_name(entry, file), entry) for entry in entries if not entry.is_dir()]
-        return [
-            InputFile(name, _content(archive, entry, file))
+        members = [
+            (InputFile(name, _content(archive, entry, file)), entry)
             for name, entry in named
             if not any(part.startswith(_LITTER) for part in name.split("/"))
         ]
+    studies = b"\n".join(one.content[:_STUDY_BYTES] for one, _ in members if one.suffix == ".toml")
+    return [
+        one if entry.flag_bits & _NAMES_ARE_UTF8 else _renamed(one, studies[:_STUDY_BYTES])
+        for one, entry in members
+    ]
 
 
 def _relative_name(entry: zipfile.ZipInfo, file: InputFile) -> str:
@@ -65,6 +78,19 @@ def _relative_name(entry: zipfile.ZipInfo, file: InputFile) -> str:
     if path.is_absolute() or ".." in path.parts or ":" in entry.filename[:2]:
         raise InputError(f"{file.name} holds a path that leads outside it: {path}.")
     return str(path)
+
+
+def _renamed(member: InputFile, studies: bytes) -> InputFile:
+    """A name is in the code page of whoever made the zip, which Python takes to be 437.
+
+    The reading that a study in the zip uses is the right one. Otherwise it is UTF-8 or Western.
+    """
+    readings = []
+    for code_page in () if member.name.isascii() else _NAME_CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.append(normalize("NFC", member.name.encode("cp437").decode(code_page)))
+    used = [name for name in readings if PurePosixPath(name).name.encode() in studies]
+    return replace(member, name=[*used, *readings, member.name][0])
 
 
 def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, file: InputFile) -> bytes:

@@ -17,6 +17,7 @@ _LARGEST_VALUE = 1e15
 _MAY_BE_INFINITE = {"vm_min_pu", "vm_max_pu", "p_min_mw", "band_low", "band_high"}
 _SET_POINT_RANGE_PU = (0.2, 2.0)
 _USUAL_TAPS = (0.5, 2.0)
+_LARGEST_TAP = 1e4
 _HIGHEST_HZ = 1000
 _UNMODELLED_TAPS = {
     TapControl.MVAR: "Mvar",
@@ -52,7 +53,8 @@ def check_values(network: Network) -> None:
         if isinstance(table := getattr(network, part.name), Columns):
             _check_finite(network, table)
     _require(network, network.buses, "base_kv", network.buses.base_kv >= 0)
-    _require(network, network.branches, "tap", network.branches.tap > 0)
+    tap = network.branches.tap
+    _require(network, network.branches, "tap", (tap >= 1 / _LARGEST_TAP) & (tap <= _LARGEST_TAP))
     devices = network.compensators
     low_pu, high_pu = _SET_POINT_RANGE_PU
     for table, holds in (

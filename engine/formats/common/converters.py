@@ -122,7 +122,7 @@ def with_stored_mvar(
     buses = network.buses
     devices = network.compensators
     injections = network.injections
-    regulating = np.flatnonzero(devices.in_service & devices.regulates & compensators)
+    regulating = np.flatnonzero(devices.in_service & devices.regulates & compensators).tolist()
     has_any = network.links or injection_ranges or len(regulating)
     if not has_any or np.ptp(buses.va_deg[~buses.is_internal]) == 0:
         return network

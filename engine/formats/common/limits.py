@@ -26,6 +26,12 @@ def check_unpacked_size(file_name: str, size_bytes: int) -> None:
         )
 
 
+def check_file_count(file_name: str, count: int) -> None:
+    """Refuse an archive of too many files, those of the archives in it included."""
+    if count > MAX_PACKED_FILES:
+        raise TooLargeError(f"{file_name} holds more than the limit of {MAX_PACKED_FILES:,} files.")
+
+
 def check_work(place: str, count: int, what: str) -> None:
     """Refuse a product of sizes, such as transformers times positions, that is too large."""
     if count > MAX_WORK:

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Floats, Ints, Texts
+from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed
 from engine.errors import InputError
 from engine.formats.common.assembly import finished, ratings
 from engine.formats.common.origin import BusIndex, Origin
+from engine.formats.common.text import decode
+from engine.formats.matpower.equipment import with_equipment
 from engine.formats.matpower.extras import EXTRA_COLUMNS, with_extras
-from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
+from engine.formats.matpower.mat import mat_fields
+from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS, case_fields
 from engine.formats.matpower.tokens import Matrix
 from engine.network.links import DcLink, Terminal
 from engine.network.model import Branches, Buses, Loads, Network, Note, Shunts, Units
@@ -24,7 +28,7 @@ _CURVE_COLUMNS = slice(10, 16)
 _LIMITS = {"QMAX", "QMIN", "PMAX", "PMIN", "VMAX", "VMIN", "RATE_A", "RATE_B", "RATE_C"}
 _KNOWN_FIELDS = {
     *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"),
-    *("gen_id", "branch_circuit", *EXTRA_COLUMNS),
+    *("gen_id", "branch_circuit", "equipment", *EXTRA_COLUMNS),
     # These describe the case or a past solution, and have no bearing on its power flow.
     *("areas", "gentype", "genfuel", "gen_name", "dclinecost", "order", "et", "success"),
     *("iterations", "f"),
@@ -62,8 +66,17 @@ class _Columns:
         return self.origin.whole(name, self[name])
 
 
-def network_from(fields: dict[str, Any], file_name: str) -> Network:
-    """The network that the fields of a case describe."""
+def read_m(file: InputFile) -> Network:
+    """The network of a `.m` case, which is parsed and never run."""
+    return _network(case_fields(decode(file), file.name), file.name)
+
+
+def read_mat(file: InputFile) -> Network:
+    """The network of a case in a MAT-file."""
+    return _network(mat_fields(file), file.name)
+
+
+def _network(fields: dict[str, Any], file_name: str) -> Network:
     bus = _Columns(fields, "bus", BUS_COLUMNS, file_name)
     gen = _Columns(fields, "gen", GEN_COLUMNS, file_name)
     branch = _Columns(fields, "branch", BRANCH_COLUMNS, file_name)
@@ -94,6 +107,8 @@ def network_from(fields: dict[str, Any], file_name: str) -> Network:
     )
     if matrices := _extra_matrices(fields, network, index):
         network = with_extras(network, matrices)
+    if "equipment" in fields:
+        network = with_equipment(network, fields["equipment"])
     return finished(network, "MATPOWER case", last_set_point_holds=True)
 
 

@@ -1,4 +1,4 @@
-"""What a MATPOWER case has no place for.
+"""What bears on the power flow but has no place in a MATPOWER case.
 
 A written case folds it into the standard matrices, which is all that other programs see. Extra
 fields say what was folded in, so that Gridroom can take it out again.
@@ -30,8 +30,11 @@ EXTRA_COLUMNS = {
 
 def extra_matrices(network: Network) -> dict[str, Floats]:
     """Those that are not all zero. Each has a row for every row of its standard matrix."""
-    buses, branches, units = network.buses, network.branches, network.units
-    shunts, is_remote = (branches.from_shunt_pu, branches.to_shunt_pu), units.remote_bus >= 0
+    buses = network.buses
+    branches = network.branches
+    units = network.units
+    shunts = branches.from_shunt_pu, branches.to_shunt_pu
+    is_remote = units.remote_bus >= 0
     columns = {
         "bus_parts": [
             *(getattr(network.totals, name) for name in _BUS_PARTS.values()),
@@ -49,8 +52,10 @@ def extra_matrices(network: Network) -> dict[str, Floats]:
 
 def folded_in(network: Network, totals: BusTotals, sign: int = 1) -> BusTotals:
     """Loads and shunts that include the rest, at the stored voltages. A `sign` of -1 undoes it."""
-    buses, branches = network.buses, network.branches
-    closed, ends_mva = Topology(network).closed, np.zeros(len(buses), dtype=np.complex128)
+    buses = network.buses
+    branches = network.branches
+    closed = Topology(network).closed
+    ends_mva = np.zeros(len(buses), dtype=np.complex128)
     np.add.at(ends_mva, branches.from_bus, branches.from_shunt_pu * closed * network.base_mva)
     np.add.at(ends_mva, branches.to_bus, branches.to_shunt_pu * closed * network.base_mva)
     changes = {
@@ -85,7 +90,9 @@ def with_totals(network: Network, totals: BusTotals) -> Network:
 
 def with_extras(network: Network, matrices: dict[str, Floats]) -> Network:
     """`gen_remote` must hold bus rows by now, with -1 for none."""
-    buses, branches, units = network.buses, network.branches, network.units
+    buses = network.buses
+    branches = network.branches
+    units = network.units
     totals = replace(network, links=()).totals
     if (parts := matrices.get("bus_parts")) is not None:
         totals = replace(totals, **dict(zip(_BUS_PARTS.values(), parts.T, strict=False)))

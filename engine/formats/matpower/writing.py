@@ -13,9 +13,10 @@ from engine.core.arrays import Floats
 from engine.core.wording import listed
 from engine.formats.common.assembly import SMALL_X_PU
 from engine.formats.common.text import number_text
+from engine.formats.matpower.equipment import equipment_texts
 from engine.formats.matpower.extras import EXTRA_COLUMNS, extra_matrices, folded_in
 from engine.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS
-from engine.network.model import Network
+from engine.network.model import BusKind, Network, ShuntControl
 from engine.network.names import number_repeats
 
 _HEADINGS = {
@@ -30,7 +31,10 @@ _NO_LIMIT = 99999.0
 
 
 def matpower_caveats(network: Network) -> Iterator[str]:
-    buses, branches, units = network.buses, network.branches, network.units
+    """A sentence for each part of the network that other programs will not see as it is."""
+    buses = network.buses
+    branches = network.branches
+    units = network.units
     totals = network.totals
     seen_otherwise: dict[str, list[Any]] = {
         "constant-current loads as constant power": [
@@ -41,25 +45,32 @@ def matpower_caveats(network: Network) -> Iterator[str]:
             totals.load_admittance_mw,
             totals.load_admittance_mvar,
         ],
-        "fixed injections as negative loads": [totals.fixed_mw, totals.fixed_mvar],
+        "fixed injections, DC links and compensators as negative loads": [
+            np.any([totals.fixed_mw, totals.fixed_mvar]) or len(network.compensators)
+        ],
         "branch-end shunts as bus shunts": [branches.from_shunt_pu, branches.to_shunt_pu],
         "remotely regulating units as holding their own stored voltage": [units.remote_bus >= 0],
+        "units of fixed Mvar as regulating": [
+            ~units.can_regulate & (buses.kind[units.bus] != BusKind.PQ)
+        ],
         "star points as buses": [buses.is_internal],
+        "taps and switched shunts as fixed": [
+            len(network.tap_changers) or (network.shunts.control != ShuntControl.FIXED).any()
+        ],
+        "current ratings as MVA": [branches.rating_is_current & np.isfinite(branches.rating_mva)],
     }
     if parts := [what for what, columns in seen_otherwise.items() if np.any(columns)]:
-        yield f"Other programs will see {listed(parts)}. Gridroom reads them back as they are."
+        yield f"Other programs will see {listed(parts, 20)}. Gridroom reads them back as they are."
     if branches.is_jumper.any():
         yield f"Jumpers are given a reactance of {SMALL_X_PU:f} pu, as MATPOWER needs one."
-    lost = {
-        "branch names": any(branches.name),
-        "area names": any(name for _, name in network.area_names),
-        "bus coordinates": np.isfinite(buses.x).any(),
-        "machine reactances": np.isfinite(units.source_x_pu).any(),
-        f"the frequency of {network.frequency_hz:g} Hz": network.frequency_hz != 60,
-        "costs that only some units have": len(set(np.isfinite(units.cost_per_mwh))) == 2,
-    }
-    if parts := [what for what, applies in lost.items() if applies]:
-        yield f"A MATPOWER case has no place for {listed(parts)}."
+    if equipment_texts(network):
+        yield (
+            "What MATPOWER has no place for, such as controls, names and emergency voltage limits, "
+            "is in the field equipment. Only Gridroom reads it, and only while the rows of the "
+            "case stay as written."
+        )
+    if len(set(np.isfinite(units.cost_per_mwh))) == 2:
+        yield "A MATPOWER case has no place for costs that only some units have."
     if np.isfinite(units.cost_per_mwh).all() and len(units):
         yield "Costs are written as straight lines, with the slope at the present output."
 
@@ -69,7 +80,9 @@ def _matrix(*columns: Any) -> Floats:
 
 
 def _fields(network: Network) -> dict[str, Any]:
-    buses, branches, units = network.buses, network.branches, network.units
+    buses = network.buses
+    branches = network.branches
+    units = network.units
     totals = folded_in(network, network.totals)
     normal, emergency = np.nan_to_num(
         [branches.rating_mva, branches.emergency_rating_mva], posinf=0
@@ -94,17 +107,21 @@ def _fields(network: Network) -> dict[str, Any]:
             *(buses.number[branches.from_bus], buses.number[branches.to_bus], branches.r_pu),
             *(np.where(branches.is_jumper, SMALL_X_PU, branches.x_pu), branches.b_pu),
             *(normal, emergency, emergency, branches.tap * has_tap, branches.shift_deg),
-            *(branches.in_service, -360, 360),
+            branches.in_service,
+            *np.clip([branches.min_angle_deg, branches.max_angle_deg], -360, 360),
         ),
     }
     if np.isfinite(units.cost_per_mwh).all() and len(units):
         fields["gencost"] = _matrix(2, 0, 0, 2, units.cost_per_mwh, 0)
+    if texts := equipment_texts(network):
+        fields["equipment"] = texts
     return fields | _names(network) | extra_matrices(network)
 
 
 def _names(network: Network) -> dict[str, list[str]]:
     """The names and ids that a reader would not arrive at by itself."""
-    branches, units = network.branches, network.units
+    branches = network.branches
+    units = network.units
     pairs = map(tuple, np.sort([branches.from_bus, branches.to_bus], axis=0).T.tolist())
     candidates = {
         "bus_name": (network.buses.name.tolist(), [""] * len(network.buses)),
@@ -115,6 +132,7 @@ def _names(network: Network) -> dict[str, list[str]]:
 
 
 def m_bytes(network: Network) -> bytes:
+    """The case as a MATLAB function."""
     name = re.sub(r"\W", "_", PurePosixPath(network.name).stem, flags=re.ASCII)
     lines = [f"function mpc = {name if name[:1].isalpha() else f'case_{name}'}"]
     for sentence in ("Written by Gridroom.", *matpower_caveats(network)):
@@ -138,6 +156,7 @@ def _quoted(text: str) -> str:
 
 
 def mat_bytes(network: Network) -> bytes:
+    """The case as a MAT-file that holds the struct `mpc`."""
     from scipy.io import savemat
 
     fields = {

@@ -34,20 +34,18 @@ def _network(deck: Deck) -> Network:
     deck.header.origin.require(frequency_hz >= 0, "BASFRQ", frequency_hz, "cannot be negative")
     loads = read_loads(deck)
     units = read_units(deck)
-    lines = read_lines(deck)
     owners = deck.records("owner")
     return Network(
         deck.file_name,
         deck.base_mva,
         _without_fixed_plants(deck.buses, units),
-        lines,
+        read_lines(deck),
         units,
         frequency_hz=float(frequency_hz[0]) or 60.0,
         frequency_is_stated=bool(frequency_hz[0]),
         loads=loads,
         shunts=read_shunts(deck),
         areas=_areas(deck),
-        branch_groups=tuple(multi_section_lines(deck, lines)),
         owner_names=tuple(zip(owners.labels("I").tolist(), owners.texts("OWNAME"), strict=True)),
         stated_options=_stated_options(deck.settings),
     )
@@ -64,6 +62,7 @@ def _with_transformers(network: Network, deck: Deck) -> Network:
     lines, changers = adjusted(deck, network.branches, tables)
     network = replace(network, branches=lines, tap_changers=changers)
     network = Transformers(deck, 2, tables).with_two_winding(network)
+    network = replace(network, branch_groups=tuple(multi_section_lines(deck, network.branches)))
     return Transformers(deck, 3, tables).with_three_winding(network)
 
 
