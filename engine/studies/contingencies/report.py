@@ -19,6 +19,7 @@ def summary(
     network: Network,
     applied: list[Contingency],
     states: list[ContingencyRow],
+    consequences: list[Consequence],
     basis: Basis,
 ) -> str:
     """The counts, the worst contingency, and what was not judged. `states` are ranked."""
@@ -28,7 +29,7 @@ def summary(
         )
     worst = states[0]
     label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
-    counts = listed(_outcomes(states))
+    counts = listed(_outcomes(states, consequences))
     total = counted(len(states), "contingency")
     if not counts:
         what = f"the loss of {label}" if len(states) == 1 else total
@@ -40,15 +41,17 @@ def summary(
     return " ".join([text, *_unjudged(network, basis, is_clean=not counts)])
 
 
-def _outcomes(states: list[ContingencyRow]) -> Iterator[str]:
+def _outcomes(states: list[ContingencyRow], consequences: list[Consequence]) -> Iterator[str]:
     unsolved = sum(one.status == "diverged" for one in states)
     shedding = sum(one.load_lost_mw > 0 for one in states)
     parted = sum(one.status == "islanded" and one.load_lost_mw <= 0 for one in states)
-    breaking = sum(one.new + one.worsened > 0 for one in states)
+    breaking = {one.contingency for one in consequences if not one.violation.missing_mw}
+    short = {one.contingency for one in consequences} - breaking
     for count, words in (
         (unsolved, "leave{s} no solution"),
         (shedding, "lose{s} load"),
-        (breaking, "break{s} or worsen{s} a limit"),
+        (len(breaking), "break{s} or worsen{s} a rating or voltage limit"),
+        (len(short), "ask{s} more MW of a unit than it has"),
         (parted, "split{s} the network with no load lost"),
     ):
         if count:
@@ -118,16 +121,18 @@ def _at_the_reference(
     states: list[ContingencyRow],
     consequences: list[Consequence],
 ) -> int:
-    """How many losses of generation break limits at the reference alone."""
+    """How many contingencies, by the MW that they lose, break limits at the reference alone."""
     if network.active_controls.pickup != "reference":
         return 0
     is_reference = topology(network).is_reference
     touches = is_reference[network.branches.from_bus] | is_reference[network.branches.to_bus]
-    near = {branch_names(network)[row] for row in np.flatnonzero(touches)}
-    near |= {f"gen {number}" for number in network.buses.number[is_reference]}
+    plants = {f"gen {number}" for number in network.buses.number[is_reference]}
+    near = plants | {branch_names(network)[row] for row in np.flatnonzero(touches)}
     lose_mw = {one.name for one in applied if one.units}
     lose_mw |= {one.contingency for one in states if one.generation_cut_off_mw}
     broken = defaultdict(set)
     for one in consequences:
         broken[one.contingency].add(one.violation.element)
-    return sum(name in lose_mw and elements <= near for name, elements in broken.items())
+    return sum(
+        elements <= (near if name in lose_mw else plants) for name, elements in broken.items()
+    )

@@ -57,7 +57,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     consequences = [one for _, own in ranked for one in own]
     basis = basis_of(network, settings, contingencies=len(applied), left_out=len(left_out))
     return Result(
-        summary=report.summary(network, applied, states, basis),
+        summary=report.summary(network, applied, states, consequences, basis),
         trust="verified",
         warnings=list(report.warnings(network, applied, states, consequences)),
         basis=basis,

@@ -85,6 +85,19 @@ def test_events_that_split_can_be_listed_and_the_sentence_counts_them():
     assert not run_study("contingencies", network, contingencies="2-3", islanding="list").states
 
 
+def test_missing_mw_are_counted_apart_and_blamed_on_the_reference():
+    network = network_of(
+        [(1, 2), (1, 2)],
+        buses={"load_mw": [0, 200]},
+        units={"bus": [0, 1], "p_mw": 100, "p_max_mw": 120},
+    )
+    result = run_study("contingencies", network, contingencies=["gen 2", "1-2:1"])
+    assert [state.missing_mw for state in result.states] == pytest.approx([80, 0])
+    assert "1 asks more MW of a unit than it has" in result.summary
+    assert "80.0 MW more of gen 1 than its 120 MW" in result.summary
+    assert "In 1 contingency only the reference" in result.warnings[-1]
+
+
 def test_no_contingency_is_an_error():
     with pytest.raises(InputError, match="no contingency"):
         run_study("contingencies", load("four_bus.m"), contingencies="none")
