@@ -47,7 +47,7 @@ def peer_run(
     network, machines, fault = simulator.point.network, simulator.machines, simulator.fault
     system = andes.load(str(raw), setup=False, no_output=True, default_config=True)
     numbers, speed = network.buses.number, 2 * np.pi * network.frequency_hz
-    for bus, inertia, x_pu in zip(machines.bus, machines.inertia, machines.x_pu, strict=True):
+    for bus, inertia, x_pu in zip(machines.bus, machines.inertia, machines.z_pu.imag, strict=True):
         number = int(numbers[bus])
         [unit] = system.StaticGen.find_idx("bus", [number])
         data = {"bus": number, "gen": unit, "Sn": network.base_mva, "M": inertia * speed}

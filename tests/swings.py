@@ -68,14 +68,17 @@ def plain_spread(network, settings, bus, opened, clearing_s):
     units, flow, rows = network.units, solver_for(network).base, list(data)
     size = np.array([data[u].base_mva or units.base_mva[u] for u in rows]) / network.base_mva
     x_pu = np.array([data[u].transient_x_pu or units.source_x_pu[u] for u in rows]) / size
+    own_size = units.base_mva[rows] / network.base_mva
+    z_pu = 1j * x_pu + (units.source_r_pu + units.step_up_pu)[rows] / own_size
     inertia, damping = (
         np.array([getattr(data[u], key) for u in rows]) * size / (2 * np.pi * network.frequency_hz)
         for key in ("inertia_s", "damping_pu")
     )
     voltage, output, at = flow.voltage_pu[0], flow.unit_mva[0, rows] / 100, units.bus[rows]
-    emf = voltage[at] + 1j * x_pu * np.conj(output / voltage[at])
+    emf = voltage[at] + z_pu * np.conj(output / voltage[at])
+    mechanical = (emf * output / voltage[at]).real
     feeds = np.zeros((len(voltage), len(rows)), dtype=complex)
-    feeds[at, np.arange(len(rows))] = 1 / (1j * x_pu)
+    feeds[at, np.arange(len(rows))] = 1 / z_pu
     shunts = (feeds @ emf - bus_admittance(network) @ voltage) / voltage
 
     def rates_on(state_of_network, earthed):
@@ -87,8 +90,8 @@ def plain_spread(network, settings, bus, opened, clearing_s):
         def rates(_, state):
             angle, speed = state.reshape(2, -1)
             own = abs(emf) * np.exp(1j * angle)
-            power = (own * np.conj((own - response[at] @ own) / (1j * x_pu))).real
-            return np.append(speed, (output.real - power - damping * speed) / (2 * inertia))
+            power = (own * np.conj((own - response[at] @ own) / z_pu)).real
+            return np.append(speed, (mechanical - power - damping * speed) / (2 * inertia))
 
         return rates
 

@@ -34,7 +34,6 @@ def critical_clearing_s(
     """The shortest clearing time found unstable, or None if all hold up to `up_to_s`."""
     if len(simulator.start) > MANY_MACHINES:
         scan = ROUGH
-    up_to_s = min(up_to_s, 0.9 * simulator.fault.horizon_s)
     own_s = simulator.fault.clearing_s
     coarse = np.union1d(np.arange(0.0, up_to_s, scan.coarse_s), [own_s, up_to_s])
     unstable_s = next((float(time) for time in coarse if not simulator.is_stable(time)), None)

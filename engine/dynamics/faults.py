@@ -12,10 +12,16 @@ from engine.core.wording import counted, listed
 from engine.dynamics.machines import Machines
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import branch_label, bus_label
+from engine.network.names import bus_label
 from engine.network.topology import Topology, topology
 from engine.powerflow.model.admittance import branch_admittances
-from engine.security.contingency import Contingency, find_contingency
+from engine.security.contingency import (
+    Contingency,
+    applicable,
+    contingency_label,
+    find_contingency,
+    inner_buses,
+)
 
 FIELD = "faults"
 NO_OPENING = Contingency("")
@@ -62,14 +68,14 @@ def find_opening(network: Network, bus: int | str, opened: str) -> Contingency:
     opening = find_contingency(network, opened, FIELD)
     if opening.units:
         raise InputError(f'Clearing opens branches, and "{opened}" names a unit.', FIELD)
-    for branch in opening.branches:
-        if not topology(network).live[branch]:
-            raise InputError(
-                f"The fault at bus {bus} opens {branch_label(network, branch)}, "
-                "which is already out of service.",
-                FIELD,
-            )
-    return opening
+    applied, _ = applicable(network, [opening], "apply")
+    if not applied:
+        raise InputError(
+            f"The fault at bus {bus} opens {contingency_label(network, opening)}, "
+            "which is already out of service.",
+            FIELD,
+        )
+    return applied[0]
 
 
 def fault_at(
@@ -84,7 +90,9 @@ def fault_at(
     label = fault_label(network, bus, opened)
     before = topology(network)
     if clearing_s >= horizon_s:
-        raise InputError(f"The horizon ends before {label} is cleared.", "horizon_s")
+        raise InputError(
+            f"The horizon ends before {label} is cleared. Lengthen horizon_s.", "horizon_s"
+        )
     island = before.island == before.island[bus]
     members = np.flatnonzero(island[machines.bus])
     if len(members) < 2:
@@ -103,8 +111,8 @@ def fault_at(
 
 def fault_label(network: Network, bus: int, opened: Contingency) -> str:
     """`the fault at bus 7 that opens line 5-7`, for a sentence."""
-    branches = listed(branch_label(network, row) for row in opened.branches)
-    return f"the fault at {bus_label(network, bus)}" + (f" that opens {branches}" * bool(branches))
+    opens = f" that opens {contingency_label(network, opened)}" if opened.branches else ""
+    return f"the fault at {bus_label(network, bus)}{opens}"
 
 
 def _still_connected(
@@ -132,7 +140,7 @@ def _warnings(
     warnings = []
     if rows and bus not in (*branches.from_bus[rows], *branches.to_bus[rows]):
         warnings.append(f"Check {label}: what it opens does not touch that bus.")
-    if (lost := cut_off & ~network.buses.is_internal).any():
+    if (lost := cut_off & ~network.buses.is_internal & ~inner_buses(network)).any():
         warnings.append(f"Clearing {label} cuts off bus {listed(network.buses.number[lost])}.")
     return warnings
 
@@ -148,7 +156,7 @@ def _admittance(
         (network.totals.shunt_mw + 1j * network.totals.shunt_mvar) / network.base_mva,
         _BOLTED_PU,
     )
-    np.add.at(diagonal, machines.bus, 1 / (1j * machines.x_pu))
+    np.add.at(diagonal, machines.bus, 1 / machines.z_pu)
     if faulted is not None:
         diagonal[faulted] += _BOLTED_PU
     closed = topology(network).live.copy()

@@ -43,7 +43,7 @@ class Machines:
     name: list[str]
     inertia: Floats  # 2 H over the synchronous speed
     damping: Floats  # D over it
-    x_pu: Floats
+    z_pu: Complexes  # from the EMF to the bus: the stator, X'd and any step-up transformer
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -68,13 +68,8 @@ class Machines:
 def machines_of(network: Network, by_unit: Mapping[int, UnitData]) -> Machines:
     """The machines of the units that have data, given by unit row."""
     units = network.units
+    _check_reactances(network, by_unit)
     values = {unit: _on_system_base(network, unit, row) for unit, row in by_unit.items()}
-    if lacking := [unit for unit, (_, _, x_pu) in values.items() if not x_pu > 0]:
-        raise InputError(
-            f"There is no transient reactance for {listed(unit_name(network, u) for u in lacking)}."
-            " A GENCLS record takes it from the RAW file's ZX; a table gives transient_x_pu.",
-            FIELD,
-        )
     alike = defaultdict(list)
     for unit, own in values.items():
         dispatch = tuple(getattr(units, column)[unit] for column in _DISPATCH_COLUMNS)
@@ -85,7 +80,7 @@ def machines_of(network: Network, by_unit: Mapping[int, UnitData]) -> Machines:
     of_unit = np.full(len(units), -1)
     for machine, group in enumerate(groups):
         of_unit[group] = machine
-    inertia_s, damping_pu, x_pu = np.array([values[group[0]] for group in groups]).T
+    inertia_s, damping_pu, z_pu = np.array([values[group[0]] for group in groups]).T
     counts = np.array([len(group) for group in groups])
     speed = 2 * np.pi * network.frequency_hz
     names = [_name(network, group, int((bus == units.bus[group[0]]).sum())) for group in groups]
@@ -93,22 +88,43 @@ def machines_of(network: Network, by_unit: Mapping[int, UnitData]) -> Machines:
         of_unit,
         bus,
         names,
-        2 * inertia_s * counts / speed,
-        damping_pu * counts / speed,
-        x_pu / counts,
+        2 * inertia_s.real * counts / speed,
+        damping_pu.real * counts / speed,
+        z_pu / counts,
     )
 
 
-def _on_system_base(network: Network, unit: int, row: UnitData) -> tuple[float, float, float]:
-    """H, D and X'd."""
+def _check_reactances(network: Network, by_unit: Mapping[int, UnitData]) -> None:
+    lacking = [
+        unit_name(network, unit)
+        for unit, row in by_unit.items()
+        if row.inertia_s > 0
+        and not (
+            network.units.source_x_pu[unit] if row.transient_x_pu is None else row.transient_x_pu
+        )
+        > 0
+    ]
+    if lacking:
+        raise InputError(
+            f"There is no transient reactance for {listed(lacking)}. "
+            "A GENCLS record takes it from the RAW file's ZX; a table gives transient_x_pu.",
+            FIELD,
+        )
+
+
+def _on_system_base(network: Network, unit: int, row: UnitData) -> tuple[float, float, complex]:
+    """H, D and the impedance behind which the EMF stands, as the bus sees it."""
     units = network.units
     own_size = (units.base_mva[unit] or network.base_mva) / network.base_mva
     size = row.base_mva / network.base_mva if row.base_mva else own_size
     source_x_pu = units.source_x_pu[unit] / own_size
     x_pu = source_x_pu if row.transient_x_pu is None else row.transient_x_pu / size
+    in_series_pu = (units.source_r_pu[unit] + units.step_up_pu[unit]) / own_size
+    z_pu = in_series_pu + 1j * (x_pu if x_pu > 0 else _INFINITE_BUS_X_PU)
+    z_pu *= units.step_up_tap[unit] ** 2
     if row.inertia_s == 0:
-        return _INFINITE_INERTIA_S, 0.0, x_pu if x_pu > 0 else _INFINITE_BUS_X_PU
-    return row.inertia_s * size, row.damping_pu * size, x_pu
+        return _INFINITE_INERTIA_S, 0.0, complex(z_pu)
+    return row.inertia_s * size, row.damping_pu * size, complex(z_pu)
 
 
 def _check_count(network: Network, buses: Ints) -> None:

@@ -66,11 +66,11 @@ def _in_mw(simulator: Simulator, equivalent: Equivalent) -> float:
     return probed_mw if _CREDIBLE[0] < probed_mw / rough_mw < _CREDIBLE[1] else rough_mw
 
 
-def simulated_margin_mw(simulator: Simulator, estimate: Margin) -> float:
+def simulated_margin_mw(simulator: Simulator, estimate: Margin) -> float | None:
     """The shift at which the simulation's verdict changes, looked for around the estimate.
 
     A shift with no power flow is not stable. Where the verdict never changes, a stable fault
-    gets the greatest shift tried, and an unstable one keeps the estimate.
+    gets the greatest shift tried, and an unstable one None.
     """
     critical = np.isin(simulator.fault.members, estimate.critical)
     sign = 1.0 if estimate.stable else -1.0
@@ -84,7 +84,7 @@ def simulated_margin_mw(simulator: Simulator, estimate: Margin) -> float:
         if changes(far_mw):
             return sign * _narrowed(changes, near_mw, far_mw)
         near_mw = far_mw
-    return near_mw if estimate.stable else estimate.mw
+    return near_mw if estimate.stable else None
 
 
 def _rungs(simulator: Simulator, critical: Bools, estimate: Margin) -> list[float]:

@@ -12,10 +12,9 @@ from engine.dynamics.simulation import Simulator
 from engine.errors import InputError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import branch_names
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
-from engine.security.contingency import Contingency
+from engine.security.contingency import Contingency, applicable, find_contingencies, inner_buses
 
 _MAX_SIMULATED = 300
 _MAX_SIMULATED_OF_MANY = 40
@@ -27,43 +26,44 @@ def candidate_faults(
 ) -> tuple[list[Fault], int]:
     """All where that is quick, or else `least` or more that look worst; and how many there are."""
     network = point.network
-    buses, branches = _places(network, machines)
+    places = _places(network, machines)
     most = _MAX_SIMULATED if len(machines) <= MANY_MACHINES else _MAX_SIMULATED_OF_MANY
     most = max(most, least)
-    possible = len(buses)
-    if possible > most:
-        kept = _worst_looking(machines, point, buses, branches)[:most]
-        buses = buses[kept]
-        branches = branches[kept]
-    names = branch_names(network)
-    openings = [
-        Contingency(names[row], (row,)) if row >= 0 else NO_OPENING for row in branches.tolist()
-    ]
-    places = zip(buses.tolist(), openings, strict=True)
-    faults = [fault_at(network, machines, *place, clearing_s, horizon_s) for place in places]
-    return faults, possible
+    kept = places
+    if len(places) > most:
+        kept = [places[index] for index in _worst_looking(machines, point, places)[:most]]
+    return [fault_at(network, machines, *one, clearing_s, horizon_s) for one in kept], len(places)
 
 
-def _places(network: Network, machines: Machines) -> tuple[Ints, Ints]:
-    """Faulted buses and opened branches. An island with no loop is faulted at its machines."""
-    whole = topology(network)
+def _places(network: Network, machines: Machines) -> list[tuple[int, Contingency]]:
+    """Faulted buses and what is opened. An island with no loop is faulted at its machines."""
+    island = topology(network).island
+    is_inner = inner_buses(network) | network.buses.is_internal
     branches = network.branches
-    rows = np.flatnonzero(whole.live & ~whole.is_bridge & ~branches.is_jumper)
-    ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
-    terminals = np.unique(machines.bus[~machines.is_infinite])
-    terminals = terminals[~np.isin(whole.island[terminals], whole.island[ends])]
-    buses = np.concatenate([ends, terminals])
-    opened = np.concatenate([rows, rows, np.full(len(terminals), -1)])
-    count = np.bincount(whole.island[machines.bus], minlength=len(whole.reference))
-    usable = (count[whole.island[buses]] >= 2) & ~network.buses.is_internal[buses]
-    if not usable.any():
+    openings, _ = applicable(network, find_contingencies(network, "all"), "list")
+    places = [
+        (int(ends[row]), opening)
+        for ends in (branches.from_bus, branches.to_bus)
+        for opening in openings
+        for row in opening.branches
+        if not branches.is_jumper[row] and not is_inner[ends[row]]
+    ]
+    looped = {island[bus] for bus, _ in places}
+    terminals = np.unique(machines.bus[~machines.is_infinite]).tolist()
+    places += [(bus, NO_OPENING) for bus in terminals if island[bus] not in looped]
+    count = np.bincount(island[machines.bus], minlength=island.max() + 1)
+    if not (usable := [place for place in places if count[island[place[0]]] >= 2]):
         raise InputError("Screening finds no fault to try. List the faults.", FIELD)
-    return buses[usable], opened[usable]
+    return usable
 
 
-def _worst_looking(machines: Machines, point: OperatingPoint, buses: Ints, branches: Ints) -> Ints:
+def _worst_looking(
+    machines: Machines, point: OperatingPoint, places: list[tuple[int, Contingency]]
+) -> Ints:
     """By turns: the faults that accelerate a machine most, and those that open the most power."""
-    flow = np.append(solver_for(point.network).base.flow_mva[0], 0.0)[branches]
+    flow_mva = solver_for(point.network).base.flow_mva[0]
+    flow = np.array([flow_mva[list(opening.branches)].max(initial=0) for _, opening in places])
+    buses = np.array([bus for bus, _ in places])
     kick = _acceleration(machines, point, buses)
     by_kick = np.lexsort((-flow, -kick))
     by_flow = np.lexsort((-kick, -flow))
@@ -104,6 +104,6 @@ def _rough_clearing_s(shared: tuple[Machines, OperatingPoint], fault: Fault) -> 
     while simulator.is_stable(trial_s):
         stable_s = trial_s
         trial_s *= 2
-        if trial_s > min(LONGEST_CLEARING_S, 0.9 * fault.horizon_s):
+        if trial_s > LONGEST_CLEARING_S:
             return trial_s
     return bisected(simulator, stable_s, trial_s, _RANKING_PRECISION * trial_s)

@@ -76,7 +76,7 @@ def _adjoint_stage(
 def _in_operating_point(
     simulator: Simulator, in_emf: Complexes, in_mechanical: Floats, in_shunt: Complexes
 ) -> tuple[Floats, Floats, Complexes]:
-    """The chain rule through `E = V + jX conj(S / V)` and `y = conj(S drawn) / |V|^2`."""
+    """The chain rule through `E = V + Z conj(S / V)`, `Pm = P + R |S / V|^2` and the loads' `y`."""
     machines = simulator.machines
     point = simulator.point
     members = simulator.fault.members
@@ -86,11 +86,15 @@ def _in_operating_point(
     voltage = point.voltage_pu[terminals]
     vm = (in_shunt * point.load_admittance_slope(machines)).real
     va = np.zeros(len(vm))
+    z_pu = machines.z_pu[members]
+    output_pu = simulator.output_pu
+    in_loss = 2 * in_mechanical * z_pu.real / vm_pu[terminals] ** 2
+    np.add.at(vm, terminals, -in_loss * abs(output_pu) ** 2 / vm_pu[terminals])
     np.add.at(vm, terminals, (in_emf.conj() * (2 * voltage - emf)).real / vm_pu[terminals])
     np.add.at(va, terminals, (in_emf.conj() * 1j * emf).real)
     by_machine = np.zeros(len(machines), dtype=np.complex128)
     by_machine[members] = (
-        in_mechanical + in_emf.conj() * 1j * machines.x_pu[members] / voltage.conj()
+        in_mechanical + in_loss * output_pu + in_emf.conj() * z_pu / voltage.conj()
     )
     as_load = (-in_shunt / vm_pu**2)[point.network.units.bus]
     return vm, va, np.where(machines.of_unit >= 0, by_machine[machines.of_unit], as_load)

@@ -24,6 +24,8 @@ from engine.errors import InputError, NoSolutionError
 _LONGEST_STEP_S = 0.01
 _SHORTEST_STEP_S = 1e-4
 _BUSES_A_BLOCK = 256
+_LONGEST_RUN_S = 30.0
+_CREEP = 1e-4  # radians a second: a swing this slow has ended
 _RADIANS_A_STEP = 0.2  # of the fastest oscillation
 
 
@@ -75,6 +77,16 @@ class Swing:
         """Whether the machines kept in step."""
         return bool(np.ptp(self.angle[-1]) <= np.pi)
 
+    @property
+    def first_swing_end_s(self) -> float | None:
+        """When, after clearing, the two rotors that moved most stop parting; None if not yet."""
+        moved = self.angle[-1] - self.angle[0]
+        speed = self.speed[self.cleared :]
+        has_stopped = speed[:, moved.argmax()] - speed[:, moved.argmin()] <= _CREEP
+        return (
+            float(self.time_s[self.cleared + has_stopped.argmax()]) if has_stopped.any() else None
+        )
+
 
 class Simulator:
     """One fault at one operating point. Arrays are by machine of the fault's island."""
@@ -85,14 +97,17 @@ class Simulator:
         self.fault = fault
         members = fault.members
         terminals = machines.bus[members]
-        own_pu = 1 / (1j * machines.x_pu[members])
+        own_pu = 1 / machines.z_pu[members]
         self.output_pu = machines.summed(point.unit_pu)[members]
-        voltage = point.voltage_pu[terminals]
-        current = np.conj(self.output_pu / voltage)
-        self.emf = voltage + current / own_pu
-        self.start = point.angle[terminals] + np.angle(self.emf / voltage)
+        emf, current, angle = point.behind_impedance(machines)
+        self.emf = emf[members]
+        self.start = angle[members]
         self._rest, self.constants = at_rest(
-            self.emf, current, self.start, machines.inertia[members], machines.damping[members]
+            self.emf,
+            current[members],
+            self.start,
+            machines.inertia[members],
+            machines.damping[members],
         )
         loads = point.load_admittance_pu(machines)
         self.during = Reduced(fault.during.loaded(loads), terminals, own_pu)
@@ -118,12 +133,23 @@ class Simulator:
         return float(min(_LONGEST_STEP_S, _RADIANS_A_STEP / max(rate.max(), 1.0)))
 
     def run(self, clearing_s: float | None = None) -> Swing:
-        """The swing with this clearing time, or else the fault's own."""
+        """The swing with this clearing time, or else the fault's own.
+
+        No verdict rests on half a swing: a run goes past the horizon until its first has ended.
+        """
         clearing_s = self.fault.clearing_s if clearing_s is None else clearing_s
+        horizon_s = self.fault.horizon_s if clearing_s < self.fault.horizon_s else 2 * clearing_s
+        swing = self._run(clearing_s, horizon_s)
+        while swing.stable and swing.first_swing_end_s is None and horizon_s < _LONGEST_RUN_S:
+            horizon_s = min(1.5 * horizon_s, _LONGEST_RUN_S)
+            swing = self._run(clearing_s, horizon_s)
+        return swing
+
+    def _run(self, clearing_s: float, horizon_s: float) -> Swing:
         stages = [self._stage(self.during, self._rest, 0.0, clearing_s)]
         time_s, states, _ = stages[0]
         if np.ptp(states[-1, ANGLE]) <= np.pi:
-            stages.append(self._stage(self.after, states[-1], clearing_s, self.fault.horizon_s))
+            stages.append(self._stage(self.after, states[-1], clearing_s, horizon_s))
         cleared = len(time_s)
         time_s, states, power = (np.concatenate(parts) for parts in zip(*stages, strict=True))
         return Swing(time_s, states[:, ANGLE], states[:, SPEED], power, cleared)
@@ -142,6 +168,17 @@ class Simulator:
     def is_stable(self, clearing_s: float | None = None) -> bool:
         """Whether that swing keeps the machines in step."""
         return self.run(clearing_s).stable
+
+    def check_horizon(self) -> None:
+        """Refuse a horizon that ends before the fault's first swing does."""
+        swing = self.run()
+        end_s = swing.first_swing_end_s if swing.stable else swing.time_s[-1]
+        if end_s is not None and end_s > self.fault.horizon_s + self.step_s:
+            raise InputError(
+                f"The horizon of {self.fault.horizon_s:g} s ends before the first swing after "
+                f"{self.fault.label}, which lasts until {end_s:.2f} s. Lengthen horizon_s.",
+                "horizon_s",
+            )
 
     def power_after(self, angle: Floats) -> Floats:
         """Each machine's electrical power in the cleared network, for each row of angles."""

@@ -119,7 +119,7 @@ def _places(view: AnyView) -> dict[int, tuple[int, str]]:
 
 
 def ranked(view: AnyView) -> list[FaultResult]:
-    return sorted(view.result.faults, key=lambda fault: fault.margin_mw) if view.result else []
+    return sorted(view.result.faults, key=lambda fault: fault.severity) if view.result else []
 
 
 def shown_fault(view: AnyView) -> FaultResult | None:
@@ -177,4 +177,4 @@ def input_tabs(view: AnyView) -> list[Tab]:
 def _machine_editor(settings: TransientSettings) -> RowsEditor:
     if not isinstance(settings.dynamics, InputFile):
         return RowsEditor("dynamics")
-    return RowsEditor("dynamics", [machine.dump() for machine in read_rows(settings.dynamics)[0]])
+    return RowsEditor("dynamics", [machine.dump() for machine in read_rows(settings.dynamics).rows])

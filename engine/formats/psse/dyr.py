@@ -29,7 +29,13 @@ _LAYOUTS = {
     "GENROE": _Layout(14, 5, 6, 9),
     "GENSAL": _Layout(12, 4, 5, 8),
     "GENSAE": _Layout(12, 4, 5, 8),
+    "GENTPJ1": _Layout(16, 5, 6, 9),
 }
+MACHINE_MODELS = tuple(_LAYOUTS)
+_EVENTS = ("TOGGLE", "TOGGLER")  # another program's switchings, which model nothing
+_LARGEST = {"H": 1e6, "D": 1e6, "X'd": 1e3}
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([ED][+-]?[0-9]+)?")
+_MAX_NAME = 16  # characters of a model's name that are kept
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,12 @@ class Dynamics:
     machines: tuple[MachineRecord, ...]
     skipped: dict[str, int]
 
+    @property
+    def is_detailed(self) -> bool:
+        """Whether the file models anything more than classical machines."""
+        models = {record.model for record in self.machines} | set(self.skipped)
+        return bool(models - {"GENCLS", *_EVENTS})
+
 
 def read_dyr(file: InputFile, field: str | None = None) -> Dynamics:
     """`field` is the setting to blame for a fault."""
@@ -63,7 +75,7 @@ def read_dyr(file: InputFile, field: str | None = None) -> Dynamics:
             model = words[1].upper() if words[1:] else words[0]
             if model not in _LAYOUTS:
                 _check_holds_no_machine(words, place)
-                skipped[model] += 1
+                skipped[model[:_MAX_NAME]] += 1
                 continue
             machine = _machine(words, model, line, place)
             earlier = machines.setdefault((machine.bus, machine.id.upper()), machine)
@@ -116,11 +128,9 @@ def _machine(words: list[str], model: str, line: int, place: str) -> MachineReco
 
     def value(position: int, name: str) -> float:
         word = values[position - 1]
-        try:
-            number = float(word.upper().replace("D", "E"))
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number) or (number < 0 and name != "D"):
+        is_number = len(word) < 40 and _NUMBER.fullmatch(word.upper())
+        number = float(word.upper().replace("D", "E")) if is_number else math.nan
+        if not abs(number) <= _LARGEST[name] or (number < 0 and name != "D"):
             raise InputError(f"{place}: {name} of {model} cannot be {excerpt(word)}.")
         return number
 

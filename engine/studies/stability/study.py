@@ -1,9 +1,10 @@
 """The stability study's method."""
 
 from engine.core.progress import Progress
-from engine.dynamics.initial_state import base_point, without_vector_groups
+from engine.dynamics.initial_state import base_point, for_simulation
 from engine.errors import InputError
 from engine.network.model import Network
+from engine.studies.framework.basis import basis_of
 from engine.studies.framework.result import study
 from engine.studies.framework.transient.assessment import assess
 from engine.studies.framework.transient.fault_set import FaultSet
@@ -22,10 +23,9 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
             "or set assume_typical.",
             "dynamics",
         )
-    network = without_vector_groups(network)
-    fault_set = FaultSet(network, settings)
-    point = base_point(network)
-    if settings.faults == "auto":
-        fault_set.screen(point, progress.part(0.0, 0.5))
-        progress = progress.part(0.5, 1.0)
-    return result_of(fault_set, assess(fault_set.machines, point, fault_set.faults, progress))
+    fault_set = FaultSet(for_simulation(network), settings)
+    point = base_point(fault_set.network)
+    screening = 0.5 if settings.faults == "auto" else 0.0
+    fault_set.prepare(point, progress.part(0.0, screening))
+    rows = assess(fault_set.machines, point, fault_set.faults, progress.part(screening, 1.0))
+    return result_of(fault_set, rows, basis_of(network, settings, **fault_set.basis()))

@@ -65,7 +65,7 @@ class Report:
         warnings = alarms + doubts + fault_set.warnings + fault_warnings(fault_set.faults, rows)
         trust = "verified" if secure else "best found"
         findings = {
-            "trust": "estimate" if fault_set.data.is_assumed else trust,
+            "trust": "estimate" if fault_set.doubts else trust,
             "stability_checked": True,
             "settled": settled,
             "limiting_fault": None if optimum is self.static else worst.fault,

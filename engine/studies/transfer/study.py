@@ -2,7 +2,7 @@
 
 from engine.core.arrays import Ints
 from engine.core.progress import Progress
-from engine.dynamics.initial_state import OperatingPoint, base_point, without_vector_groups
+from engine.dynamics.initial_state import OperatingPoint, for_simulation
 from engine.dynamics.machines import LoneMachineError
 from engine.network.model import Network
 from engine.studies.framework.result import study
@@ -30,7 +30,7 @@ _USUAL_TURNS = 15
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
     """Find the static limit, redispatch until every fault is stable, and trace the region."""
-    network = without_vector_groups(network)
+    network = for_simulation(network)
     problem = build_problem(network, settings)
     groups = given_groups(problem, settings)
     found = _fault_set(network, settings)
@@ -67,12 +67,8 @@ def _secured(
 ) -> tuple[Result, Optimum | None]:
     settings = report.settings
     static = report.static
-    if settings.faults == "auto":
-        stressed = OperatingPoint.of(static.network, static.flow)
-        fault_set.screen(stressed, progress.part(0.0, 0.2))
-        failing_today = fault_set.unstable_in_reserve(base_point(opf.problem.network))
-        for fault in failing_today[: settings.fault_count]:
-            fault_set.promote(fault)
+    stressed = OperatingPoint.of(static.network, static.flow)
+    fault_set.prepare(stressed, progress.part(0.0, 0.2), settings.max_iterations)
 
     def on_turn(search: RedispatchSearch) -> None:
         turns = len(search.iterations)

@@ -70,6 +70,8 @@ def random_case(seed, generators=3):
         "shunt_mvar": 1.0,
     }
     network = with_sums(network, **loads)
+    stators = replace(network.units, source_r_pu=0.02, step_up_pu=0.01 + 0.1j)
+    network = replace(network, units=stators)
     network = apply_edits(network, [AddLine(from_bus=1, to_bus=4, r_pu=0.01, x_pu=0.1)])
     rows = [
         {"bus": int(bus) + 1, "inertia_s": rng.uniform(2, 6), "damping_pu": rng.uniform(0, 3)}

@@ -72,7 +72,8 @@ def test_units_without_data_are_named_and_typical_values_need_asking_for():
     assert "Records of two.dyr that are not simulated: 1 SEXS." in result.warnings
     assumed = study(dynamics=two, assume_typical=True)
     assert any("assumed for 1 unit (gen 3:1)" in text for text in assumed.warnings)
-    assert (result.trust, assumed.trust) == ("verified", "estimate")
+    assert (result.trust, assumed.trust) == ("estimate", "estimate")
+    assert "there is no model for 1 unit" in result.summary
 
 
 def test_a_stray_record_is_named():

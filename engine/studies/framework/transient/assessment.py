@@ -31,6 +31,12 @@ class FaultResult(Record):
     sime_margin_mw: Annotated[float, about("SIME estimate", unit="MW")]
     peak_angle_deg: Annotated[float, about("Widest angle", unit="deg")]
     parts_at_s: Annotated[float | None, about("Out of step at", unit="s")]
+    margin_confirmed: Annotated[bool, about("Margin confirmed")] = True
+
+    @property
+    def severity(self) -> tuple[bool, float]:
+        """Sorts the worst first: a fault that no shift of generation cures, then by margin."""
+        return self.margin_confirmed, self.margin_mw
 
 
 def assess(
@@ -46,12 +52,14 @@ def _assessed(shared: tuple[Machines, OperatingPoint], fault: Fault) -> FaultRes
     simulator = Simulator(machines, point, fault)
     numbers = point.network.buses.number
     margin = estimated_margin(simulator)
+    margin_mw = simulated_margin_mw(simulator, margin)
     return FaultResult(
         fault=fault.name,
         bus=int(numbers[fault.bus]),
         open=fault.opened.name or None,
         stable=margin.stable,
-        margin_mw=simulated_margin_mw(simulator, margin),
+        margin_mw=margin.mw if margin_mw is None else margin_mw,
+        margin_confirmed=margin_mw is not None,
         clearing_s=fault.clearing_s,
         critical_clearing_s=critical_clearing_s(simulator),
         critical_machines=list(dict.fromkeys(numbers[machines.bus[margin.critical]].tolist())),

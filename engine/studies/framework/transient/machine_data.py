@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,22 @@ from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed
 from engine.dynamics.machines import FIELD
 from engine.errors import InputError
-from engine.formats.psse.dyr import read_dyr
+from engine.formats.psse.dyr import MACHINE_MODELS, read_dyr
 from engine.formats.tabular.tables import Column, read_table
 from engine.network.model import Network
 from engine.network.names import find_bus, unit_name
 from engine.network.topology import topology
+from engine.powerflow.solver import solver_for
 from engine.studies.framework.transient.settings import MachineRow, TransientSettings
 
 TYPICAL_INERTIA_S = 4.0
 TYPICAL_X_PU = 0.3
 _TYPICAL_POWER_FACTOR = 0.9
+_OVERLOAD = 1.1  # of a stated base, up to which it is believed
+_NO_LIMIT = 9000.0
+_PLACEHOLDERS = (999.0, 999.9)
+_LEAST_MVA = 0.01
+_RAW_DEFAULT_X_PU = 1.0
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _WHOLE = re.compile(r"^(\d+)[.,]0$")  # a number as some exports write it
 _COLUMNS = (
@@ -34,39 +41,54 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class MachineData:
-    """The machine data of a network."""
+    """The data of the running units that have any, by unit row."""
 
-    by_unit: dict[int, MachineRow]  # the running units that have data, by row
+    by_unit: dict[int, MachineRow]
     warnings: list[str]
+    assumed: int  # units with typical values
+    left_out: int  # running units that are simulated as negative load
+    is_detailed: bool  # whether the file has models that a classical run leaves out
 
-    @property
-    def is_assumed(self) -> bool:
-        """Whether any unit has typical values, and not its own."""
-        return any(row.assumed for row in self.by_unit.values())
+
+class MachineRows(NamedTuple):
+    """What a source lists, with warnings of what was left out of it."""
+
+    rows: list[MachineRow]
+    warnings: list[str]
+    is_detailed: bool = False
 
 
 def machine_data(network: Network, settings: TransientSettings) -> MachineData:
     """Read the settings' machine data and match them to the running units."""
-    rows, warnings = read_rows(settings.dynamics)
+    rows, warnings, is_detailed = read_rows(settings.dynamics)
     running = np.flatnonzero(topology(network).running).tolist()
     matched, strays = _matched(network, rows)
     if strays:
         warnings.append(_mismatch(network, settings, strays, len(rows)))
-    missing = [unit for unit in running if unit not in matched]
     if settings.assume_typical:
-        matched |= {unit: typical_row(network, unit) for unit in missing}
-    elif missing:
+        matched |= {unit: typical_row(network, unit) for unit in running if unit not in matched}
+    by_unit = {unit: matched[unit] for unit in running if unit in matched}
+    if missing := [unit for unit in running if unit not in matched]:
         warnings.append(
             f"No machine data for {_units(network, missing)}: simulated as negative load, "
             "which cannot lose synchronism."
         )
-    by_unit = {unit: matched[unit] for unit in running if unit in matched}
     if assumed := [unit for unit, row in by_unit.items() if row.assumed]:
         warnings.append(
             f"Machine data are assumed for {_units(network, assumed)}, so the stability figures "
             "are only a guide."
         )
-    return MachineData(by_unit, warnings)
+    on_default = [
+        unit
+        for unit, row in by_unit.items()
+        if row.transient_x_pu is None and network.units.source_x_pu[unit] == _RAW_DEFAULT_X_PU
+    ]
+    if on_default:
+        warnings.append(
+            f"X'd is 1 pu for {_units(network, on_default)}. That is what a RAW file's ZX means "
+            "when left blank, and is about three times a real machine's."
+        )
+    return MachineData(by_unit, warnings, len(assumed), len(missing), is_detailed)
 
 
 def has_machine_data(settings: TransientSettings) -> bool:
@@ -75,38 +97,51 @@ def has_machine_data(settings: TransientSettings) -> bool:
 
 
 def typical_row(network: Network, unit: int) -> MachineRow:
-    """Many files leave a unit's base at 100 MVA, so one too small for its output is replaced."""
+    """Typical values for this unit row, on its real MVA."""
     units = network.units
-    limit_mw = units.p_max_mw[unit] if units.p_max_mw[unit] < 9999 else 0.0
-    most_mw = max(abs(units.p_mw[unit]), limit_mw)
-    own_mva = units.base_mva[unit]
-    base_mva = own_mva if own_mva >= most_mw else np.ceil(most_mw / _TYPICAL_POWER_FACTOR)
     return MachineRow(
         bus=int(network.buses.number[units.bus[unit]]),
         id=units.id[unit],
         inertia_s=TYPICAL_INERTIA_S,
         transient_x_pu=TYPICAL_X_PU,
-        base_mva=float(base_mva) or network.base_mva,
+        base_mva=_real_mva(network, unit),
         assumed=True,
     )
 
 
+def _real_mva(network: Network, unit: int) -> float:
+    """The file's base, unless it is a placeholder or too small for the unit's output."""
+    units = network.units
+    limits = np.abs([units.p_max_mw[unit], units.q_min_mvar[unit], units.q_max_mvar[unit]])
+    is_real = (limits < _NO_LIMIT) & ~np.isin(limits, _PLACEHOLDERS)
+    most_mw, *most_mvar = np.where(is_real, limits, 0.0)
+    output_mva = solver_for(network).base.unit_mva[0, unit]
+    active_mw = max(most_mw, abs(output_mva.real))
+    own_mva = float(units.base_mva[unit])
+    is_stated = own_mva not in (0.0, 100.0, network.base_mva)
+    if is_stated and _OVERLOAD * own_mva >= max(active_mw, abs(output_mva)):
+        return own_mva
+    needed_mva = max(active_mw / _TYPICAL_POWER_FACTOR, abs(output_mva), *most_mvar)
+    if needed_mva < _LEAST_MVA:
+        return own_mva or network.base_mva
+    return float(f"{needed_mva:.4g}")
+
+
 def read_rows(
     source: InputFile | tuple[MachineRow, ...] | None,
-) -> tuple[list[MachineRow], list[str]]:
-    """The rows, and warnings of what was left out."""
+) -> MachineRows:
+    """The machines of a DYR file, a table or a list."""
     if not isinstance(source, InputFile):
-        return list(source or ()), []
+        return MachineRows(list(source or ()), [])
     return _table_rows(source) if source.suffix in _TABLE_ENDINGS else _dyr_rows(source)
 
 
-def _dyr_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
+def _dyr_rows(file: InputFile) -> MachineRows:
     dynamics = read_dyr(file, FIELD)
     skipped = listed((f"{count} {model}" for model, count in dynamics.skipped.items()), most=40)
     if not dynamics.machines:
-        raise InputError(
-            f"{file.name} has no GENCLS, GENROU or GENSAL record, only {skipped}.", FIELD
-        )
+        models = listed(MACHINE_MODELS, last="or")
+        raise InputError(f"{file.name} has no {models} record, only {skipped}.", FIELD)
     rows = [
         MachineRow.model_construct(
             bus=record.bus,
@@ -117,10 +152,11 @@ def _dyr_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
         )
         for record in dynamics.machines
     ]
-    return rows, [f"Records of {file.name} that are not simulated: {skipped}."] if skipped else []
+    warnings = [f"Records of {file.name} that are not simulated: {skipped}."] if skipped else []
+    return MachineRows(rows, warnings, dynamics.is_detailed)
 
 
-def _table_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
+def _table_rows(file: InputFile) -> MachineRows:
     table = read_table(file, _COLUMNS, FIELD)
     columns = {
         "bus": [_WHOLE.sub(r"\1", text) for text in table.texts("bus")],
@@ -141,7 +177,7 @@ def _table_rows(file: InputFile) -> tuple[list[MachineRow], list[str]]:
     if not rows:
         raise InputError(f"{file.name} lists no machines.", FIELD)
     unused = f"Columns of {file.name} that are not used: {listed(table.unused)}."
-    return rows, [unused] if table.unused else []
+    return MachineRows(rows, [unused] if table.unused else [])
 
 
 def _matched(network: Network, rows: list[MachineRow]) -> tuple[dict[int, MachineRow], list[str]]:

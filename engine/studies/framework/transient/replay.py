@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from engine.dynamics.initial_state import base_point, without_vector_groups
+from engine.dynamics.initial_state import base_point, for_simulation
 from engine.dynamics.sime import Equivalent, equivalent_of
 from engine.dynamics.simulation import Simulator
 from engine.network.model import Network
@@ -22,7 +22,7 @@ class Replay:
 
 def replay(network: Network, settings: TransientSettings, row: FaultResult) -> Replay:
     """Simulate the fault of this row on the network as it stands."""
-    network = without_vector_groups(network)
+    network = for_simulation(network)
     place = FaultRow(bus=row.bus, open=row.open or "", clearing_s=row.clearing_s)
     alone = FaultSet(network, settings.model_copy(update={"faults": (place,)}))
     [fault] = alone.faults

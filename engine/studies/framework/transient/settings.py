@@ -43,13 +43,15 @@ class MachineRow(StudySettings):
     id: Annotated[
         str, BeforeValidator(_as_text), about("Unit", "Blank is every unit on the bus.")
     ] = ""
-    inertia_s: Annotated[float, about("H", "0 is an infinite bus.", unit="s", ge=0)]
-    damping_pu: Annotated[float, about("D", unit="pu", ge=0)] = 0.0
+    inertia_s: Annotated[float, about("H", "0 is an infinite bus.", unit="s", ge=0, le=1e6)]
+    damping_pu: Annotated[float, about("D", unit="pu", ge=0, le=1e6)] = 0.0
     transient_x_pu: Annotated[
-        float | None, about("X'd", "Blank takes the network's source reactance.", unit="pu", gt=0)
+        float | None,
+        about("X'd", "Blank takes the network's source reactance.", unit="pu", gt=0, le=1e3),
     ] = None
     base_mva: Annotated[
-        float | None, about("Base", "Of H, D and X'd. Blank is the unit's own.", unit="MVA", gt=0)
+        float | None,
+        about("Base", "Of H, D and X'd. Blank is the unit's own.", unit="MVA", ge=1e-3, le=1e7),
     ] = None
     assumed: Annotated[bool, about("Assumed", "Typical values, not this machine's.")] = False
 
@@ -65,7 +67,8 @@ class TransientSettings(FlowSettings):
         bool,
         about(
             "Assume typical machines",
-            "Units with no machine data take H = 4 s and X'd = 0.3 pu, and not negative load.",
+            "Units with no machine data take H = 4 s and X'd = 0.3 pu on their real MVA, "
+            "and are not negative load.",
         ),
     ] = False
     faults: Annotated[

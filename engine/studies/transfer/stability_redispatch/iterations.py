@@ -116,7 +116,7 @@ class RedispatchSearch:
 def _check(shared: tuple[Machines, OperatingPoint], fault: Fault) -> FaultCheck:
     simulator = Simulator(*shared, fault)
     margin = estimated_margin(simulator)
-    watched_s = min(fault.clearing_s * (1 + _WATCHED), fault.horizon_s)
+    watched_s = fault.clearing_s * (1 + _WATCHED)
     if margin.peak_spread < _MILD and simulator.is_stable(watched_s):
         return FaultCheck(fault, margin, None)
     critical_s = critical_clearing_s(simulator, _SCAN, watched_s)
