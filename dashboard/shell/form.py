@@ -29,9 +29,8 @@ def offered_settings(tab: BrowserTab, view: View[Any, Any]) -> dict[str, FieldIn
     """Primary settings first. One that is at fault is always offered, so that it can be mended."""
     page = tab.page
     fields = setting_fields(tab.state.page)
-    wanted = [
-        name for name in fields if name not in page.hidden and page.relevant(view.settings, name)
-    ]
+    hidden = (*page.hidden, "columns")  # which has a dialog of its own
+    wanted = [name for name in fields if name not in hidden and page.relevant(view.settings, name)]
     names = (
         [name for name in page.primary if name in wanted] + wanted + list(tab.page_state.refused)
     )

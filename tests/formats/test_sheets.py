@@ -153,7 +153,7 @@ def test_a_column_that_is_not_understood_is_reported():
         ({"a_csv": BUSES + "2,Twin,PQ,138,0,0"}, "a.csv, line 4: bus 2 is listed twice"),
         ({"a_csv": BUSES.replace("slack", "1").replace("PV", "0")}, 'a.csv, line 2: "type" is "1"'),
         ({"c_csv": GENERATORS.replace("1.01", "138")}, "c.csv, line 3: .*must be in per unit"),
-        ({"b_csv": BRANCHES.replace("x_pu", "y")}, 'b.csv: .*no column "X"'),
+        ({"b_csv": BRANCHES.replace("x_pu", "y")}, 'b.csv, line 2 .*no column "X"'),
         ({"d_csv": BRANCHES}, "d.csv, line 3: this branch is also in b.csv"),
         ({"b_csv": "a,b\n1,2"}, "no table of branches"),
         (

@@ -181,7 +181,10 @@ def sheet_time(sheet):
             workbook(lambda sheet: sheet.write_formula(1, 1, "=1/0", None, "#DIV/0!")),
             "row 2: .*#DIV/0!",
         ),
-        (workbook(lambda sheet: sheet.write_formula(1, 1, "=1+1", None, "")), "B2 has never been"),
+        (
+            workbook(lambda sheet: sheet.write_formula(1, 1, "=1+1", None, "")),
+            "row 2: .*never been",
+        ),
         (workbook(lambda sheet: None)[:-30], "damaged"),
     ],
     ids=range(14),

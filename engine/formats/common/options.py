@@ -41,6 +41,10 @@ class ReadOptions(BaseModel):
         float | None,
         about("Source voltage", "At the source bus; 1.0 if unsaid.", unit="pu", ge=0.5, le=1.5),
     ] = None
+    columns: Annotated[
+        dict[str, str | dict[str, str]] | None,
+        about("Columns", "What headings mean: in every table, or under a sheet's or file's name."),
+    ] = None
 
     @field_validator("impedance_unit", "power_unit", mode="before")
     @classmethod

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.formats.common.limits import check_bus_count
+from engine.formats.common.options import MissingInformationError
 from engine.formats.spreadsheet.book import Book
 from engine.formats.spreadsheet.scales import Scales
 from engine.formats.tabular.cells import folded
@@ -24,6 +25,12 @@ _KIND_WORDS = {
     BusKind.ISOLATED: "isolated off isolada desligada",
 }
 _KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split()}
+# By the number that marks the reference: as in MATPOWER, in textbooks and in ANAREDE.
+_NUMBERINGS: dict[Any, dict[Any, int]] = {
+    3: {int(kind): kind for kind in BusKind},
+    1: {1: BusKind.REFERENCE, 2: BusKind.PV, 3: BusKind.PQ, 0: BusKind.PQ},
+    2: {2: BusKind.REFERENCE, 1: BusKind.PV, 3: BusKind.PQ, 0: BusKind.PQ},
+}
 _STATED = {
     "voltage": "vm_pu",
     "angle": "va_deg",
@@ -31,8 +38,8 @@ _STATED = {
     "v max": "vm_max_pu",
     "area": "area",
     "zone": "zone",
-    "x": "x",
-    "y": "y",
+    "longitude": "x",
+    "latitude": "y",
 }
 _WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
 
@@ -79,6 +86,7 @@ class BusLabels:
         )
 
     def row(self, label: int | str, field: str) -> int:
+        """The row of the bus that the option `field` names."""
         if (row := self._rows.get(_key(str(label).strip()))) is None:
             raise InputError(f"There is no bus {label} in the tables.", field)
         return row
@@ -97,6 +105,7 @@ class BusLabels:
 
 
 def read_buses(book: Book, labels: BusLabels, scales: Scales) -> Buses:
+    """The buses with all that the tables say of them, but their types."""
     buses = labels.bare_buses()
     for table in (*book.buses, *book.additions):
         buses = _with_attributes(buses, table, labels.rows(table, "bus"), scales)
@@ -133,18 +142,48 @@ def _with_attributes(buses: Buses, table: Table, rows: Ints, scales: Scales) -> 
     buses = stated("base_kv", kv, kv > 0)
     is_star = np.array(table.booleans("star point"))
     buses = stated("is_internal", is_star, is_star)
-    return buses.changed(rows, kind=_kinds(table)) if table.has("type") else buses
+    return buses
 
 
-def _kinds(table: Table) -> list[int]:
-    """Programs number the types differently, so numbers must be plainly MATPOWER's."""
-    texts = table.texts("type")
-    keys = [_key(text) for text in texts]
-    counts = Counter(keys)
+def with_kinds(book: Book, buses: Buses, labels: BusLabels, scales: Scales, source: int) -> Buses:
+    """The buses with the types that the tables give. `source` is the row of `source_bus`, or -1."""
+    fed = [row for table in book.units for row in labels.rows(table, "bus")]
+    for table in (table for table in (*book.buses, *book.additions) if table.has("type")):
+        rows = labels.rows(table, "bus")
+        texts = table.texts("type")
+        keys = [key if isinstance(key, int) else folded(key) for key in map(_key, texts)]
+        generates = np.isin(rows, fed) | (scales.power(table, "generation p") != 0)
+        only_consumes = (scales.power(table, "load p") > 0) & ~generates
+        numbering = _numbering(
+            keys, only_consumes, keys[list(rows).index(source)] if source in rows else None
+        )
+        if numbering is None:
+            index = next(index for index, key in enumerate(keys) if isinstance(key, int))
+            problem = (
+                f'{table.heading("type")} is "{texts[index]}", but programs number the types '
+                "differently. Write PQ, PV and reference, or give source_bus"
+            )
+            raise MissingInformationError(str(table.error(index, problem)), "source_bus")
+        known: dict[Any, int] = {"": BusKind.PQ, **_KINDS} | numbering
+        kinds = [known.get(key, 0) for key in keys]
+        demand = "must be PQ, PV, reference or isolated (or 1 to 4, where 3 is the reference)"
+        table.origin.require(np.array(kinds) > 0, table.heading("type"), texts, demand)
+        buses = buses.changed(rows, kind=kinds)
+    return buses
+
+
+def _numbering(
+    keys: list[int | str], only_consumes: Bools, source_key: int | str | None
+) -> dict[Any, int] | None:
+    """What the numbers among the types mean, or None where only the source bus could tell."""
+    counts = Counter(key for key in keys if isinstance(key, int))
+    if not counts:
+        return {}
+    threes = np.array([key == 3 for key in keys])
     is_plain = not counts[0] and 0 < counts[3] <= max(counts[1] + counts[2], 1)
-    known: dict[Any, int] = {"": BusKind.PQ, **_KINDS}
-    known |= {int(kind): kind for kind in BusKind} if is_plain else {}
-    kinds = [known.get(key if isinstance(key, int) else folded(key), 0) for key in keys]
-    demand = "must be PQ, PV, reference or isolated (or 1 to 4, where 3 is the reference)"
-    table.origin.require(np.array(kinds) > 0, table.heading("type"), texts, demand)
-    return kinds
+    one_may_feed = counts[1] == 1 and (counts[3] > 1 or only_consumes[threes].any())
+    if (source_key == 3 and not counts[0]) or (is_plain and not one_may_feed):
+        return _NUMBERINGS[3]
+    if source_key in (1, 2) and counts[source_key] == 1 and (source_key == 1 or counts[0]):
+        return _NUMBERINGS[source_key]
+    return _NUMBERINGS[3] if source_key is not None and not counts[0] else None

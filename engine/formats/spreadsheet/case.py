@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from engine.core.inputs import InputFile
-from engine.errors import InputError
 from engine.formats.common.assembly import finished, ratings
 from engine.formats.common.options import MissingInformationError, ReadOptions
-from engine.formats.spreadsheet.book import Book, read_book
-from engine.formats.spreadsheet.buses import BusLabels, per_unit_voltages, read_buses
+from engine.formats.spreadsheet.book import Book, read_book, table_previews
+from engine.formats.spreadsheet.buses import BusLabels, per_unit_voltages, read_buses, with_kinds
 from engine.formats.spreadsheet.demand import read_demand
 from engine.formats.spreadsheet.scales import Scales
-from engine.formats.tabular.tables import Table
+from engine.formats.tabular.tables import HeadingError, Table
 from engine.network.controls import Areas
 from engine.network.model import Branches, Buses, BusKind, Loads, Network, Note, Units
 from engine.network.names import bus_label
@@ -22,9 +21,19 @@ from engine.network.topology import Topology
 
 
 def read_sheets(files: Sequence[InputFile], name: str, options: ReadOptions) -> Network:
-    book = read_book(files)
-    labels, scales = BusLabels(book), Scales(book, options)
-    buses = read_buses(book, labels, scales)
+    """The network in a workbook or in text tables. An error of a heading carries their previews."""
+    try:
+        return _network(read_book(files, options), name, options)
+    except HeadingError as error:
+        error.previews = table_previews(files, options)
+        raise
+
+
+def _network(book: Book, name: str, options: ReadOptions) -> Network:
+    labels = BusLabels(book)
+    scales = Scales(book, options)
+    source = -1 if options.source_bus is None else labels.row(options.source_bus, "source_bus")
+    buses = with_kinds(book, read_buses(book, labels, scales), labels, scales, source)
     loads, shunts, injections = read_demand(book, labels, scales)
     scales.choose_base(float(np.abs(loads.p_mw).sum()))
     branches = [_branches(table, buses, labels, scales) for table in book.branches]
@@ -42,14 +51,14 @@ def read_sheets(files: Sequence[InputFile], name: str, options: ReadOptions) -> 
         shunts=shunts,
         injections=injections,
         areas=_areas(book),
-        notes=(*book.notes, *_doubts(book, loads)),
     )
+    network = replace(network, notes=(*_doubts(book, loads), *book.notes()))
     return finished(_with_source(network, labels, options), "Tables")
 
 
 def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> Branches:
     if not table.has("x"):
-        raise InputError(f'{table.origin.place}: the branches have no column "X", the reactance.')
+        raise table.heading_error('the branches have no column "X", the reactance', "x")
     start, end = labels.rows(table, "from"), labels.rows(table, "to")
     origin, kv = table.origin, buses.base_kv[[start, end]]
     origin.require(
@@ -69,7 +78,7 @@ def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> 
     return Branches.of(
         from_bus=start,
         to_bus=end,
-        circuit=table.texts("circuit"),
+        circuit=table.labels("circuit"),
         name=table.texts("name"),
         r_pu=scales.impedance_pu(table, "r", kv),
         x_pu=scales.impedance_pu(table, "x", kv),
@@ -118,7 +127,7 @@ def _units(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> Uni
     )
     return Units.of(
         bus=rows,
-        id=table.texts("id"),
+        id=table.labels("id"),
         p_mw=scales.power(table, "p"),
         q_mvar=scales.power(table, "q"),
         p_min_mw=scales.power(table, "p min"),

@@ -1,24 +1,31 @@
 """The headings that are known, in English and Portuguese, and the units that they may state."""
 
+from dataclasses import replace
+
 from engine.formats.tabular.tables import Column
+from engine.formats.tabular.vocabulary import BUS, CIRCUIT, FROM, TO, words
 
 ACTIVE = ("kw", "mw", "w", "pu")
 REACTIVE = ("kvar", "mvar", "var", "pu")
 _APPARENT = ("kva", "mva", "pu")
 _RATING = ("mva", "kva", "mw", "kw", "a", "ka", "pu")
-_IMPEDANCE = ("ohm", "ohms", "pu", "percent", "ohmkm", "ohmperkm", "ohmporkm")
+_IMPEDANCE = ("ohm", "pu", "percent", "ohmkm")
 _SUSCEPTANCE = ("pu", "percent", "mvar", "kvar", "us", "uskm", "usperkm")
-_PER_UNIT, _DEGREES = ("pu",), ("deg", "degrees", "graus")
+_PER_UNIT = ("pu",)
+_DEGREES = ("deg",)
 
 
 def _column(key: str, aliases: str = "", units: tuple[str, ...] = ()) -> Column:
-    names = tuple(aliases.split(", ")) if aliases else ()
-    return Column(key, names, required=key in ("bus", "from", "to"), units=units)
+    return Column(
+        key, words(aliases), units=units, is_amount=units in (ACTIVE, REACTIVE, _APPARENT)
+    )
 
 
 _NAME = _column("name", "nome, bus name, nome da barra, label, description, descrição")
 _IN_SERVICE = _column(
-    "in service", "status, closed, em serviço, estado, situação, ligado, br status, gen status"
+    "in service",
+    "status, state, closed, switch, switch status, em serviço, em operação, estado, situação, "
+    "ligado, fechado, chave, br status, gen status",
 )
 _KV = _column(
     "base kv",
@@ -30,26 +37,26 @@ _LOADS = (
     _column(
         "load p",
         "p load, pd, pl, load, demand, p carga, carga p, carga ativa, carga, demanda, p, "
-        "active power, real power, potência ativa, kw, mw",
+        "active power, real power, active load, load active power, potência ativa, demanda ativa, "
+        "kw, mw",
         ACTIVE,
     ),
     _column(
         "load q",
         "q load, qd, ql, reactive load, load kvar, load mvar, q carga, carga q, carga reativa, "
-        "carga kvar, carga mvar, q, reactive power, potência reativa, kvar, mvar",
+        "carga kvar, carga mvar, q, reactive power, load reactive power, potência reativa, "
+        "demanda reativa, kvar, mvar",
         REACTIVE,
     ),
     _column("load s", "s load, s, apparent power, potência aparente, kva", _APPARENT),
-    _column("power factor", "pf, cos phi, fator de potência, fp"),
+    _column("power factor", "pf, cos phi, fator de potência, fp", _PER_UNIT),
     _column("shunt q", "bs, shunt, q shunt, capacitor, capacitors, qc, qsh, banco", REACTIVE),
 )
 _Q_LIMITS = (
     _column("q min", "min q, q mínimo, q mín", REACTIVE),
     _column("q max", "max q, q máximo", REACTIVE),
 )
-_BUS = _column(
-    "bus", "bus number, bus no, bus id, bus i, barra, barramento, node, nó, number, número, id"
-)
+_BUS = replace(BUS, aliases=(*BUS.aliases, "number", "número", "id"))
 
 BUS_COLUMNS = (
     _BUS,
@@ -74,24 +81,14 @@ BUS_COLUMNS = (
     _column("area", "bus area"),
     _column("area name", "nome da área"),
     _column("zone", "zona"),
-    _column("x", "longitude, lon, long, lng, east, easting, leste, coord x, x coord"),
-    _column("y", "latitude, lat, north, northing, norte, coord y, y coord"),
+    _column("longitude", "x, lon, long, lng, east, easting, leste, coord x, x coord"),
+    _column("latitude", "y, lat, north, northing, norte, coord y, y coord"),
     _column("star point"),
 )
 BRANCH_COLUMNS = (
-    _column(
-        "from",
-        "from bus, bus from, fbus, from node, sending bus, sending end, sending node, sending, "
-        "send, de, barra de, de barra, da barra, origem, barra origem, barra de origem, "
-        "barra inicial, nó de, nó inicial, bus 1, bus i",
-    ),
-    _column(
-        "to",
-        "to bus, bus to, tbus, to node, receiving bus, receiving end, receiving node, receiving, "
-        "receive, para, barra para, para barra, destino, barra destino, barra de destino, "
-        "barra final, nó para, nó final, bus 2, bus j",
-    ),
-    _column("circuit", "ckt, circuito, circ, nc"),
+    FROM,
+    TO,
+    CIRCUIT,
     _NAME,
     _column("r", "resistance, resistência, br r, r1", _IMPEDANCE),
     _column("x", "reactance, reatância, br x, x1", _IMPEDANCE),
@@ -100,7 +97,8 @@ BRANCH_COLUMNS = (
     _column(
         "rating",
         "normal rating, rate a, rating a mva, rate, limit, capacity, ampacity, i max, s max, "
-        "capacidade, capacidade normal, limite, ampacidade, mva",
+        "thermal rating, thermal limit, max current, rated current, capacidade, capacidade normal, "
+        "limite, limite térmico, ampacidade, corrente máxima, corrente nominal, mva",
         _RATING,
     ),
     _column(
@@ -113,19 +111,23 @@ BRANCH_COLUMNS = (
     _IN_SERVICE,
     _column("transformer", "is transformer, transformador"),
     *(_column(f"{end} shunt {part}", "", _PER_UNIT) for end in ("from", "to") for part in "gb"),
-    _column("row", "branch, line, section, no, n, id, branch no, line no, ramo, trecho, linha"),
+    Column(
+        "row",
+        words("branch, line, section, no, n, id, branch no, line no, ramo, trecho, linha"),
+        is_remark=True,
+    ),
     _KV,
     *_LOADS,
 )
 UNIT_COLUMNS = (
-    Column("bus", ("gen bus", *_BUS.aliases[:-3]), required=True),
+    replace(BUS, aliases=("gen bus", *BUS.aliases)),
     _column("id", "unit, unidade, name, nome, generator, gerador"),
     _column(
         "p", "pg, p gen, output, generation, active power, geração, potência ativa, kw, mw", ACTIVE
     ),
     _column("q", "qg, q gen, reactive power, potência reativa, kvar, mvar", REACTIVE),
-    _column("p min", "min p, p mínimo", ACTIVE),
-    _column("p max", "max p, capacity, p máximo, capacidade", ACTIVE),
+    _column("p min", "min p, p mínimo, potência mínima", ACTIVE),
+    _column("p max", "max p, capacity, p máximo, capacidade, potência máxima", ACTIVE),
     *_Q_LIMITS,
     _column(
         "set point",

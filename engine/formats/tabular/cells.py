@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 
+DASHES = ("", "-", "\u2013", "\u2014")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SYMBOLS = str.maketrans({"\u03c9": "ohm", "\u03bc": "u", "%": "percent", "\u00b0": "deg"})
 _NUMBER_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " "})
@@ -19,9 +21,43 @@ _STYLES = {
     )
     for mark, group in (".,", ",.")
 }
-_YES = "yes y true t 1 x on closed in inservice sim s verdadeiro v ligado ligada fechado fechada nf"
-_NO = "no n false f 0 off open out outofservice nao falso desligado desligada aberto aberta"
-BOOLEANS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_YES = (
+    "yes y true t 1 x on closed in inservice nc normallyclosed sim s verdadeiro v ligado ligada "
+    "fechado fechada nf normalmentefechado normalmentefechada emservico"
+)
+_NO = (
+    "no n false f 0 off open out outofservice normallyopen nao falso desligado desligada aberto "
+    "aberta normalmenteaberto normalmenteaberta foradeservico"
+)
+TICKS = ("x", "\u2713", "\u2714", "\u2611", "\u221a")
+BOOLEANS = dict.fromkeys((*_YES.split(), *TICKS), True) | dict.fromkeys(_NO.split(), False)
+SPREADSHEET_ERROR = re.compile(
+    r"#(?:(?:REF|DIV/0|VALUE|VALOR|N[UÚ]M|NULL|NULO|SPILL|CALC|ERROR)!|N/[AD]|N[AO]ME\?|##+)"
+    r"|Erro?:5\d\d"
+)
+_WITH_UNIT = re.compile(r"(?:R?\$|US\$|€|£)? ?(.*\d[.,]?) ?([^\d]*)")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number that its cell's format shows with a unit. A stored 0.2 that shows 20% is 20."""
+
+    number: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.number:.15g}{'' if self.unit == '%' else ' '}{self.unit}"
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that has no value to give. `problem` follows its text in the refusal."""
+
+    text: str
+    problem: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def folded(text: str) -> str:
@@ -31,6 +67,7 @@ def folded(text: str) -> str:
 
 
 def text_of(cell: object) -> str:
+    """A cell as trimmed text, with a whole number written without a point."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell)
@@ -54,14 +91,40 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The figure and the folded unit of `5%` or `100 kW`. A currency sign is dropped."""
+    parts = _WITH_UNIT.fullmatch(text) if len(text) < 100 else None
+    if not parts or (parts[2] not in ("", "€") and not folded(parts[2])):
+        return text, ""
+    return parts[1], folded(parts[2])
+
+
+def number_in(cell: object) -> list[float]:
+    """Each number that a cell could be, whatever its unit and its decimal mark."""
+    if isinstance(cell, Quantity):
+        return [cell.number]
+    if isinstance(cell, int | float):
+        return [float(cell)]
+    text = text_of(cell)
+    return list((readings(text) or readings(text.rstrip("% "))).values())
+
+
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The marks that a column proves to be decimal. A column of other text proves nothing."""
     marks: set[str] = set()
     for text in {cell.strip() for cell in cells if isinstance(cell, str)}:
         if "." in text or "," in text:
-            fits = readings(text_of(text).rstrip("% "))
+            fits = readings(text_of(text)) or readings(split_unit(text_of(text))[0])
             if not fits:
                 return set()
             if len(fits) == 1:
                 marks.update(fits)
     return marks
+
+
+def boolean_word(cell: object) -> str:
+    """The cell as `BOOLEANS` spells it."""
+    text = text_of(cell)
+    if numbers := readings(text):
+        return f"{min(numbers.values()):g}"
+    return text if "/" in text else folded(text) or text

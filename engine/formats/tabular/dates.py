@@ -1,7 +1,7 @@
 """Dates and times as people type them and as spreadsheets store them."""
 
 import re
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 
 from engine.formats.tabular.cells import folded
 
@@ -24,7 +24,8 @@ _CLOCK = (
     r"(?P<hour>\d{1,2})(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?h?|h|(?= ?[ap]))"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
 )
-_TIME = re.compile(rf"(?:[ t,]){_CLOCK} ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$", re.ASCII)
+_ZONE = r"z|(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?|[-+]\d\d(?::?\d\d)?"
+_TIME = re.compile(rf"(?:[ t,]){_CLOCK} ?(?P<zone>{_ZONE})?$", re.ASCII)
 _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as Excel counts
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
@@ -48,11 +49,25 @@ def date_readings(cell: object) -> dict[bool, datetime]:
     return {order: day + timedelta(seconds=round(3600 * hours)) for order, day in days.items()}
 
 
-def zone_of(cell: object) -> str:
-    """The digits of a time's offset from UTC, or nothing where it has none."""
-    clock = _TIME.search(str(cell).casefold())
-    zone = (clock["zone"] if clock else "") or ""
-    return "+0000" if zone.isalpha() else zone and zone.replace(":", "").ljust(5, "0")
+def zone_of(cell: object) -> timezone | None:
+    """The offset from UTC that ends a time such as `2027-03-01 08:00-03:00`, where it has one."""
+    clock = _TIME.search(f" {cell}".casefold().rstrip())
+    return _offset(clock["zone"]) if clock and clock["zone"] else None
+
+
+def zone_in_heading(heading: str) -> timezone | None:
+    """The offset that a heading such as `time (UTC)` or `start UTC-3` states."""
+    text = heading.casefold().replace("\u2212", "-")
+    zone = re.search(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", text)
+    return _offset(zone[0]) if zone else None
+
+
+def _offset(zone: str) -> timezone | None:
+    parts = re.search(r"([-+])(\d\d??):?(\d\d)?$", zone)
+    if not parts:
+        return UTC
+    offset = timedelta(hours=int(parts[2]), minutes=int(parts[3] or 0))
+    return timezone(offset if parts[1] == "+" else -offset) if not offset.days else None
 
 
 def clock_hours(cell: object) -> float | None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from engine.core.inputs import InputFile, Opener
-from engine.core.schema import about
+from engine.core.schema import about, accepts
+from engine.core.wording import listed
 from engine.errors import InputError
+from engine.formats.tabular.mapping import with_meanings
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.security.contingency import Islanding
@@ -87,6 +89,23 @@ class FlowSettings(StudySettings):
         float | None,
         about("Frequency", "Replaces the file's, or the 60 Hz assumed.", unit="Hz", ge=10, le=400),
     ] = None
+    columns: Annotated[
+        dict[str, dict[str, str]],
+        about("Columns", 'What the headings of a table mean: `requests = { Obra = "id" }`.'),
+    ] = {}
+
+    @model_validator(mode="after")
+    def _map_columns(self) -> Self:
+        """Each file carries its mapping, so that whatever reads it needs no more than the file."""
+        fields = type(self).model_fields
+        files = [name for name in fields if accepts(fields[name], InputFile) and name != "criteria"]
+        for name in self.columns.keys() - set(files):
+            tables = f"Its tables are {listed(files)}" if files else "It reads none"
+            raise InputError(f'columns: "{name}" is no table of this study. {tables}.', "columns")
+        for name in files:
+            if isinstance(file := getattr(self, name), InputFile):
+                self.__dict__[name] = with_meanings(file, self.columns.get(name, {}))
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -178,7 +197,7 @@ class Criteria(ContingencySettings):
     load_levels: LoadLevels = ()
 
 
-CRITERIA_KEYS = tuple(key for key in Criteria.model_fields if key != "criteria")
+CRITERIA_KEYS = tuple(key for key in Criteria.model_fields if key not in ("criteria", "columns"))
 
 
 def read_criteria(given: object, opener: Opener = InputFile.read) -> Criteria:

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from engine.core.compiled import watch_compiling
 from engine.core.progress import SILENT, Progress
 from engine.core.schema import Record, about, is_list, label_of, nested_model, unit_of
+from engine.formats.tabular.tables import Preview, tables_read
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.security.contingency import LeftOutEvent
@@ -79,6 +80,7 @@ class StudyResult(Record):
     seconds: float = 0.0
     basis: Basis | None = None  # None only in a result that an earlier release stored
     left_out_events: Annotated[list[LeftOutEvent], about("Contingencies left out")] = []
+    table_previews: dict[str, Preview] = {}  # by setting, of the tables with headings to map
 
     def to_json(self) -> dict[str, Any]:
         """The result as plain data."""
@@ -122,18 +124,20 @@ def network_warnings(network: Network) -> list[str]:
 def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
     """Decorate a study's top function, which is then given the `studied` network.
 
-    The result gains its time, less compiling, the network's warnings and, if it has none, a basis.
+    The result gains its time, less compiling, the warnings of its tables and its network and, if
+    it has none, a basis.
     """
 
     @functools.wraps(run)
     def timed(network: Network, settings: S, progress: Progress = SILENT) -> R:
-        with watch_compiling(lambda: progress(0.0, COMPILING)) as compiling:
+        with watch_compiling(lambda: progress(0.0, COMPILING)) as compiling, tables_read() as read:
             started = time.perf_counter()
             network = studied(network, settings)
             result = run(network, settings, progress)
             basis = result.basis or basis_of(network, settings)
             seconds = max(time.perf_counter() - started - compiling.seconds, 0.0)
-        warnings = list(dict.fromkeys(result.warnings + network_warnings(network)))
-        return result.model_copy(update={"seconds": seconds, "warnings": warnings, "basis": basis})
+        warnings = list(dict.fromkeys(result.warnings + read.warnings + network_warnings(network)))
+        added = {"seconds": seconds, "basis": basis, "table_previews": read.previews}
+        return result.model_copy(update={"warnings": warnings, **added})
 
     return timed
