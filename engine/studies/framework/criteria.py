@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
 
 from engine.core.inputs import InputFile, Opener
 from engine.core.schema import about, accepts
@@ -60,6 +60,13 @@ LoadLevels = Annotated[
 ]
 
 
+class _ColumnMappings(dict[str, dict[str, str]]):
+    """By table and heading. Hashable, as frozen settings must be."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+
 class FlowSettings(StudySettings):
     """How the network is solved: the base of every study's settings."""
 
@@ -91,8 +98,9 @@ class FlowSettings(StudySettings):
     ] = None
     columns: Annotated[
         dict[str, dict[str, str]],
+        AfterValidator(lambda given: _ColumnMappings(given)),
         about("Columns", 'What the headings of a table mean: `requests = { Obra = "id" }`.'),
-    ] = {}
+    ] = _ColumnMappings()
 
     @model_validator(mode="after")
     def _map_columns(self) -> Self:
