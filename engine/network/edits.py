@@ -91,7 +91,7 @@ class SetLoad(_Edit):
 
 
 class SetOutput(_Edit):
-    """Set the MW of `gen BUS[:ID]`, and optionally its set point.
+    """Set the MW of `gen BUS[:ID]`, and optionally the set point of its bus.
 
     The running units of a whole bus share the MW as they do now, or else equally.
     """
@@ -110,7 +110,8 @@ class SetOutput(_Edit):
         change_mw = (self.p_mw - units.p_mw[rows].sum()) * weights / weights.sum()
         units = units.changed(rows, p_mw=units.p_mw[rows] + change_mw)
         if self.vm_pu is not None:
-            units = units.changed(rows, vm_setpoint_pu=self.vm_pu, remote_bus=-1)
+            plant = units.bus == units.bus[rows[0]]  # A bus has one set point.
+            units = units.changed(plant, vm_setpoint_pu=self.vm_pu, remote_bus=-1)
         return replace(network, units=units)
 
 
@@ -172,7 +173,9 @@ class AddUnit(_Edit):
             remote_bus=old.remote_bus[running[0]] if len(running) else -1,
         )
         if self.vm_pu is None:
-            unit = unit.changed(0, q_min_mvar=self.q_mvar, q_max_mvar=self.q_mvar)
+            unit = unit.changed(
+                0, q_min_mvar=self.q_mvar, q_max_mvar=self.q_mvar, can_regulate=False
+            )
             if buses.kind[row] == BusKind.PV and not len(running):
                 buses = buses.changed(row, kind=BusKind.PQ)
         else:
@@ -181,7 +184,9 @@ class AddUnit(_Edit):
             if buses.kind[row] == BusKind.PQ:
                 buses = buses.changed(row, kind=BusKind.PV)
                 fixed_mvar = old.q_mvar[running]
-                old = old.changed(running, q_min_mvar=fixed_mvar, q_max_mvar=fixed_mvar)
+                old = old.changed(
+                    running, q_min_mvar=fixed_mvar, q_max_mvar=fixed_mvar, can_regulate=False
+                )
         return replace(network, buses=buses, units=old.extended(unit))
 
 

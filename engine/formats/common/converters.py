@@ -153,7 +153,9 @@ def stored_surplus_mva(network: Network) -> Complexes:
 
     The flow in a tie of next to no impedance cannot be told from voltages, so it is left out.
     """
-    buses, branches, units = network.buses, network.branches, network.units
+    buses = network.buses
+    branches = network.branches
+    units = network.units
     totals = network.totals
     vm = buses.vm_pu
     voltage = vm * np.exp(1j * np.radians(buses.va_deg))
@@ -165,7 +167,8 @@ def stored_surplus_mva(network: Network) -> Complexes:
     )
     np.add.at(surplus, units.bus, (units.p_mw + 1j * units.q_mvar) * units.in_service)
     rows = Topology(network).closed & ~_is_tie(network)
-    start, end = branches.from_bus[rows], branches.to_bus[rows]
+    start = branches.from_bus[rows]
+    end = branches.to_bus[rows]
     inner = voltage[start] / (branches.tap * np.exp(1j * np.radians(branches.shift_deg)))[rows]
     current = (inner - voltage[end]) / (branches.r_pu + 1j * branches.x_pu)[rows]
     for bus, near, series, shunt in (

@@ -17,9 +17,12 @@ def with_open_ends(network: Network, closed: Bools) -> Network:
     """
     lines = network.branches
     rows = np.flatnonzero(lines.in_service & (closed[0] != closed[1]))
-    fed_at_from, square = closed[0, rows], lines.tap[rows] ** 2
-    half, z_pu = 0.5j * lines.b_pu[rows], (lines.r_pu + 1j * lines.x_pu)[rows]
-    from_pu, to_pu = lines.from_shunt_pu[rows] * square + half, lines.to_shunt_pu[rows] + half
+    fed_at_from = closed[0, rows]
+    square = lines.tap[rows] ** 2
+    half = 0.5j * lines.b_pu[rows]
+    z_pu = (lines.r_pu + 1j * lines.x_pu)[rows]
+    from_pu = lines.from_shunt_pu[rows] * square + half
+    to_pu = lines.to_shunt_pu[rows] + half
     near, far = np.where(fed_at_from, [from_pu, to_pu], [to_pu, from_pu])
     seen_pu = (near + far / (1 + z_pu * far)) / np.where(fed_at_from, square, 1)
     fed_bus = np.where(fed_at_from, lines.from_bus[rows], lines.to_bus[rows])

@@ -25,6 +25,7 @@ class Origin:
     setting: str | None = None  # the setting that names the file
 
     def error(self, index: int, problem: str) -> InputError:
+        """A refusal that names the line of record `index`."""
         element = f" ({self.element})" if self.element else ""
         return InputError(
             f"{self.place}, {self.line_word} {self.lines[index]}{element}: {problem}.", self.setting
@@ -39,16 +40,19 @@ class Origin:
             raise self.error(index, f"{field} is {shown}, but {demand}")
 
     def whole(self, field: str, values: Floats) -> Ints:
+        """The values as integers. Any other is refused."""
         good = (np.abs(values) < _LARGEST_WHOLE) & (values == np.round(values))
         self.require(good, field, values, "must be a whole number")
         return values.astype(np.int64)
 
     def one_of(self, field: str, values: Any, allowed: Sequence[int]) -> Ints:
+        """The values as integers, each of which must be allowed."""
         choices = f"{', '.join(map(str, allowed[:-1]))} or {allowed[-1]}"
         self.require(np.isin(values, allowed), field, values, f"must be {choices}")
         return np.asarray(values, dtype=np.int64)
 
     def where(self, keep: Any) -> "Origin":
+        """The origin of these records alone, given by number or by mask."""
         return replace(self, lines=np.asarray(self.lines, dtype=np.int64)[keep].tolist())
 
 
@@ -74,6 +78,7 @@ class BusIndex:
         return np.where(self._sorted[places] == numbers, self._order[places], -1)
 
     def rows(self, numbers: Any, origin: Origin, field: str) -> Ints:
+        """Rows. A number that no bus has is refused."""
         rows = self.find(numbers)
         origin.require(rows >= 0, field, numbers, "there is no such bus")
         return rows
@@ -81,10 +86,9 @@ class BusIndex:
     def ends(
         self, starts: Any, ends: Any, origin: Origin, fields: tuple[str, str]
     ) -> tuple[Ints, Ints]:
-        start_rows, end_rows = (
-            self.rows(starts, origin, fields[0]),
-            self.rows(ends, origin, fields[1]),
-        )
+        """The rows of branches' two ends, which must be different buses."""
+        start_rows = self.rows(starts, origin, fields[0])
+        end_rows = self.rows(ends, origin, fields[1])
         origin.require(start_rows != end_rows, fields[1], ends, "a branch must join two buses")
         return start_rows, end_rows
 

@@ -54,15 +54,18 @@ class Evaluator:
         return token
 
     def skip(self, *kinds: str) -> bool:
+        """Move past the present token if it is of one of `kinds`, and say whether it was."""
         found = self.token.kind in kinds
         if found:
             self.take()
         return found
 
     def error(self, problem: str, line: int | None = None) -> InputError:
+        """A refusal that names this line, or else the present one."""
         return InputError(f"{self.file_name}, line {line or self.token.line}: {problem}.")
 
     def unexpected(self) -> InputError:
+        """A refusal of the present token."""
         if self.token.kind == "finish":
             return self.error("the file ends in the middle of a statement, so it is cut short")
         word = "the end of the line" if self.token.kind == "\n" else excerpt(self.token.value)
@@ -71,6 +74,7 @@ class Evaluator:
         )
 
     def expression(self, above: int = 0, in_row: bool = False) -> Any:
+        """The value of what follows, up to an operator that binds no tighter than `above`."""
         value = self._operand(in_row)
         while self.token.kind in _OPERATORS and _OPERATORS[self.token.kind][0] > above:
             symbol = self.token.kind
@@ -82,6 +86,7 @@ class Evaluator:
         return value
 
     def numbers(self, value: Any) -> Floats:
+        """The value as a matrix, counted against the limit on computing."""
         value = value.values if isinstance(value, Matrix) else value
         if not isinstance(value, np.ndarray):
             raise self.error("text stands where a number is needed")
@@ -95,7 +100,8 @@ class Evaluator:
             raise self.error("the file computes far more than a case needs")
 
     def _combined(self, symbol: str, left: Any, right: Any) -> Floats:
-        left, right = self.numbers(left), self.numbers(right)
+        left = self.numbers(left)
+        right = self.numbers(right)
         by_cell = {
             "*": left.size == 1 or right.size == 1,
             "/": right.size == 1,
@@ -177,7 +183,8 @@ class Evaluator:
                     "so it is cut short"
                 )
             if not self.skip(";", "\n"):
-                line, row = self.token.line, self._row(len(rows))
+                line = self.token.line
+                row = self._row(len(rows))
                 rows.append(row)
                 lines += [line] * len(row)
         width = statistics.mode([row.shape[1] for row in rows] or [0])

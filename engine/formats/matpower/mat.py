@@ -114,7 +114,8 @@ class _Reader:
             cells = [self._matrix(part, depth + 1)[1] for _, part in parts]
             value = [cell if isinstance(cell, str) else "" for cell in cells]
         elif kind == _STRUCT and math.prod(sizes) == 1:
-            width, names = int(self._numbers(*parts[0]).astype(np.int64)[0]), bytes(parts[1][1])
+            width = int(self._numbers(*parts[0]).astype(np.int64)[0])
+            names = bytes(parts[1][1])
             keys = (
                 names[at : at + width].partition(b"\0")[0] for at in range(0, len(names), width)
             )

@@ -43,7 +43,8 @@ def case_fields(text: str, file_name: str) -> dict[str, Any]:
         script.read_statements()
     except RecursionError:
         raise script.error("brackets are nested too deeply") from None
-    variables, prefix = script.variables, f"{struct}."
+    variables = script.variables
+    prefix = f"{struct}."
     fields = {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
     return fields or {name: variables[name] for name in LOOSE_FIELDS if name in variables}
 
@@ -148,7 +149,8 @@ class _Script(Evaluator):
         matrix = self.numbers(old).copy()
         cells = self.subscripts(matrix)
         self.take("=")
-        value, shape = self.numbers(self.expression()), matrix[cells].shape
+        value = self.numbers(self.expression())
+        shape = matrix[cells].shape
         is_vector = 1 in shape and 1 in value.shape and value.size == shape[0] * shape[1]
         if value.size != 1 and value.shape != shape and not is_vector:
             raise self.error("the two sides of this assignment differ in size")

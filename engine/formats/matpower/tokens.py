@@ -38,6 +38,8 @@ class Matrix:
 
 
 class Token(NamedTuple):
+    """One word of a case file."""
+
     kind: str  # number, name, text, names, matrix, unknown, finish, or the symbol itself
     value: Any
     line: int
@@ -45,8 +47,11 @@ class Token(NamedTuple):
 
 
 def tokens(text: str, file_name: str) -> Iterator[Token]:
+    """The tokens of a case file, the last of which is `finish`."""
     text = _without_block_comments(text)
-    position, line, blank, open_brackets, starts_row = 0, 1, False, 0, False
+    position = open_brackets = 0
+    line = 1
+    blank = starts_row = False
     while position < len(text):
         match = (_ROW if starts_row else _BLOCK).match(text, position)
         if match and (matrix := _plain_matrix(match[1], line, file_name)):
@@ -60,7 +65,8 @@ def tokens(text: str, file_name: str) -> Iterator[Token]:
             match = _WORD.match(text, position)
             assert match  # It takes any character.
             yield Token("unknown", match[0], line, blank)
-        blank, symbol = match.lastgroup == "blank", match.lastgroup == "symbol" and match[0]
+        blank = match.lastgroup == "blank"
+        symbol = match.lastgroup == "symbol" and match[0]
         open_brackets += (symbol == "[") - (symbol == "]")
         starts_row = open_brackets > 0 and symbol == "\n"
         line += text.count("\n", position, match.end())
@@ -69,16 +75,19 @@ def tokens(text: str, file_name: str) -> Iterator[Token]:
 
 
 def _without_block_comments(text: str) -> str:
-    kept, position, depth = [], 0, 0
+    kept = []
+    position = depth = 0
     for mark in _BLOCK_COMMENT.finditer(text) if "%{" in text else ():
         part = text[position : mark.start()]
         kept.append("\n" * part.count("\n") if depth else part)
-        position, depth = mark.end(), max(0, depth + (1 if mark[1] == "{" else -1))
+        position = mark.end()
+        depth = max(0, depth + (1 if mark[1] == "{" else -1))
     return "".join(kept) + ("" if depth else text[position:])
 
 
 def _kind_and_value(match: re.Match[str]) -> tuple[str, Any]:
-    kind, word = str(match.lastgroup), match[0]
+    kind = str(match.lastgroup)
+    word = match[0]
     if kind == "number":
         return kind, float(word.lower().replace("d", "e"))
     if kind == "text":
@@ -94,7 +103,8 @@ def _unquoted(word: str) -> str:
 
 def _plain_matrix(body: str, first_line: int, file_name: str) -> Matrix | None:
     """None where the block holds more than numbers in rows of one length."""
-    rows, lines = [], []
+    rows = []
+    lines = []
     for line, text in enumerate(body.replace(",", " ").split("\n"), first_line):
         for row in text.partition("%")[0].split(";"):
             if row and not row.isspace():

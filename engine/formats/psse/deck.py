@@ -141,7 +141,8 @@ class Deck:
                 f"{self.file_name} is cut short: it ends at line {self._last_number}, "
                 f"inside the {section} data."
             )
-        self._next, self._last_number = next(self._lines, None), line.number
+        self._next = next(self._lines, None)
+        self._last_number = line.number
         return line
 
     def _pass_blank_lines(self) -> None:
@@ -318,7 +319,8 @@ def _is_quit(line: Line) -> bool:
 
 def _has_regulated_node(text: str) -> bool:
     """Whether the first generator has version 35's NREG, a whole number, before its MBASE."""
-    lines, ends = _lines(text), 0
+    lines = _lines(text)
+    ends = 0
     next(lines)
     for line in lines:
         if _is_end(line):
