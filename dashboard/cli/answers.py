@@ -68,11 +68,11 @@ def answer(
 
 
 def _cached(study: StudyFile, progress: Progress) -> StudyResult:
-    try:
-        cache = Cache()
-    except (StorageError, OSError):
-        return study.run(progress)
-    return cache.answer(study, progress)
+    cache = Cache()
+    result = cache.answer(study, progress)
+    if cache.trouble:
+        print(cache.trouble, file=sys.stderr)
+    return result
 
 
 def convert_network(paths: Sequence[Path], read: list[str] | None, out: Path) -> None:

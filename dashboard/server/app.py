@@ -1,5 +1,6 @@
 """The Dash application: its callbacks and its few routes."""
 
+import mimetypes
 import threading
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import flask
 from dash import ALL, ClientsideFunction, Dash, Input, Output
 
-from dashboard.server.jobs import Jobs, work
+from dashboard.server.jobs import Jobs
+from dashboard.server.worker import work
 from dashboard.shell.layout import layout
 from dashboard.shell.loader import Loader
 from dashboard.shell.request_cycle import respond
@@ -19,8 +21,20 @@ from engine.errors import GridroomError
 _INSTALLED = Path(__file__).parents[1] / "assets"
 ASSETS = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parent.with_name("assets")
 
+# On Windows these come from the registry, where .js can be text/plain. No browser runs that.
+_CONTENT_TYPES = {
+    ".js": "text/javascript",
+    ".mjs": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+    ".json": "application/json",
+    ".html": "text/html",
+}
+
 
 def build_app(loader: Loader, jobs: Jobs) -> Dash:
+    for ending, content_type in _CONTENT_TYPES.items():
+        mimetypes.add_type(content_type, ending)
     app = Dash(
         __name__,
         title="Gridroom",

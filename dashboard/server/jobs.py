@@ -1,119 +1,208 @@
 """Long studies, each in a process of its own behind a Dash background callback."""
 
+import contextlib
 import importlib
-import logging
+import multiprocessing
 import os
 import secrets
-import sys
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-import multiprocess
-from dash import DiskcacheManager
-from pydantic import BaseModel
+from dash.background_callback.managers import BaseBackgroundCallbackManager
 
-from dashboard.server.executors import executor_at
+from dashboard.server import worker
+from dashboard.server.worker import Outcome, Report, Ticket
 from dashboard.shell.loader import Loader
-from dashboard.storage.cache import Cache, code_version
+from dashboard.storage.cache import code_version
 from dashboard.storage.documents import Run
-from engine.core.progress import Progress
-from engine.errors import GridroomError, InputError, own_fault
+from engine.errors import GridroomError, InputError
 from engine.studies import STUDY_NAMES
 
 MAX_JOBS = max(2, min(os.cpu_count() or 1, 4))
-_PROGRESS_EVERY_S = 0.1
+_KEPT_JOBS = 64
 _BEST_EVERY_S = 1.0
 
 
-class Outcome(BaseModel):
-    """How a job ended. A job that was killed leaves none."""
+class _Job:
+    """A run, from when it is planned until its tab has collected it."""
 
-    error: str | None = None
-    field: str | None = None
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.process: Any = None
+        self.listener: threading.Thread | None = None
+        self.progress: dict[str, Any] | None = None
+        self.best_json: bytes | None = None
+        self.outcome: Outcome | None = None
+        self._announced_at = 0.0
+
+    @property
+    def is_running(self) -> bool:
+        return self.listener is not None and self.listener.is_alive()
+
+    @property
+    def is_planned(self) -> bool:
+        return self.listener is None and self.outcome is None
+
+    def hear(self, report: Report) -> None:
+        """The page draws the best result again whenever `best` changes."""
+        if report.best_json:
+            self.best_json = report.best_json
+            if time.monotonic() - self._announced_at > _BEST_EVERY_S:
+                self._announced_at = time.monotonic()
+        self.progress = {
+            "fraction": report.fraction,
+            "text": report.text,
+            "best": self._announced_at,
+        }
 
 
-class Jobs(DiskcacheManager):
+class Jobs(BaseBackgroundCallbackManager):
     """Starts only jobs that the server planned, and knows them by id, never by process number.
 
-    Asking again for a running job joins it, so a reloaded page keeps its progress.
+    Asking again for a running job joins it, so a reloaded page keeps its progress. The server
+    stores a finished run at once, whether or not its tab is still open.
     """
 
-    def __init__(self, cache: Cache, cluster: str | None) -> None:
-        super().__init__(cache.store)  # type: ignore[no-untyped-call]
-        self._cache, self._cluster = cache, cluster
-        self._planned: dict[str, Run] = {}
-        self._processes: dict[str, Any] = {}
+    def __init__(self, loader: Loader, cluster: str | None) -> None:
+        super().__init__(None)  # type: ignore[no-untyped-call]
+        self._loader = loader
+        self._cluster = cluster
+        self._jobs: dict[str, _Job] = {}
         self._lock = threading.RLock()
         self._secret = secrets.token_bytes(32)
         # A plain fork can hang in a process that has used threads or HiGHS.
-        can_fork = "forkserver" in multiprocess.get_all_start_methods()
-        self._context = multiprocess.get_context("forkserver" if can_fork else "spawn")
+        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+        self._context: Any = multiprocessing.get_context("forkserver" if can_fork else "spawn")
         if can_fork:
             studies = [f"engine.studies.{name}" for name in STUDY_NAMES]
-            self._context.set_forkserver_preload([__name__, *studies])
+            self._context.set_forkserver_preload([worker.__name__, *studies])
 
     def warm_up(self) -> None:
         """Start the process that jobs are forked from, so that the first one need not wait."""
         if self._context.get_start_method() == "forkserver":
-            importlib.import_module("multiprocess.forkserver").ensure_running()
+            with contextlib.suppress(OSError):
+                importlib.import_module("multiprocessing.forkserver").ensure_running()
 
     def plan(self, run: Run) -> str:
         """The id with which the browser starts this run."""
-        self._refuse_if_full()
-        job = secrets.token_hex(16)
-        self._planned[job] = run
-        return job
+        job_id = secrets.token_hex(16)
+        with self._lock:
+            self._refuse_if_full()
+            idle = [key for key, job in self._jobs.items() if not job.is_running]
+            for key in idle[:-_KEPT_JOBS]:
+                del self._jobs[key]
+            self._jobs[job_id] = _Job(run)
+        return job_id
 
     def _refuse_if_full(self) -> None:
+        if sum(job.is_running for job in self._jobs.values()) >= MAX_JOBS:
+            raise InputError(f"{MAX_JOBS} studies are running already. Wait for one, or cancel it.")
+
+    def start(self, job_id: str, work: Callable[..., None] = worker.work) -> None:
+        """Start a planned job. Any other id is ignored."""
         with self._lock:
-            self._processes = {job: p for job, p in self._processes.items() if p.is_alive()}
-            if len(self._processes) >= MAX_JOBS:
-                raise InputError(
-                    f"{MAX_JOBS} studies are running already. Wait for one, or cancel it."
-                )
+            job = self._jobs.get(job_id)
+            if job is None or not job.is_planned:
+                return
+            try:
+                self._refuse_if_full()
+                self._launch(job, work)
+            except InputError as error:
+                job.outcome = Outcome(error=str(error))
+            except OSError as error:
+                job.outcome = Outcome(error=f"The job could not be started: {error.strerror}.")
 
-    def is_pending(self, job: str) -> bool:
-        return job in self._planned or self.job_running(job)
+    def _launch(self, job: _Job, work: Callable[..., None]) -> None:
+        unsaved = self._loader.workspace.stored.unsaved.copy()
+        files = {name: content for name, content in unsaved.items() if name.startswith("files/")}
+        heard, sent = self._context.Pipe(duplex=False)
+        arguments = (sent, Ticket(job.run, self._cluster, files))
+        job.process = self._context.Process(target=work, args=arguments, daemon=True)
+        with sent:
+            try:
+                job.process.start()
+            except OSError:  # The fork server needs a temporary folder, which a full disk refuses.
+                self._context = multiprocessing.get_context("spawn")
+                job.process = self._context.Process(target=work, args=arguments, daemon=True)
+                job.process.start()
+        job.listener = threading.Thread(target=self._listen, args=(job, heard), daemon=True)
+        job.listener.start()
 
-    def outcome(self, job: str) -> Outcome | None:
-        stored = self._cache.get(f"outcome-{job}")
-        return None if stored is None else Outcome.model_validate(stored)
+    def _listen(self, job: _Job, pipe: Any) -> None:
+        with pipe, contextlib.suppress(EOFError, OSError):
+            while isinstance(message := pipe.recv(), Report):
+                job.hear(message)
+            job.outcome = self._stored(job.run, message)
+            job.best_json = None
+        job.process.kill()
+        job.process.join(2)
 
-    def best_json(self, job: str) -> bytes | None:
-        best: bytes | None = self._cache.get(f"best-{job}")
-        return best
+    def _stored(self, run: Run, outcome: Outcome) -> Outcome:
+        if outcome.result_json is None:
+            return outcome
+        try:
+            self._loader.keep_json(run, outcome.summary, outcome.result_json)
+        except GridroomError as error:
+            return Outcome(error=str(error))
+        self._loader.cache.put(warm_key(run.study), True)
+        return Outcome()
+
+    def stop(self, job_id: str) -> None:
+        """Its best result so far stays."""
+        with self._lock:
+            job = self._jobs.get(job_id)
+            if job and job.is_planned:
+                job.outcome = Outcome()
+        if job and job.listener:
+            job.process.kill()
+            job.listener.join(5)
+
+    def is_pending(self, job_id: str) -> bool:
+        with self._lock:
+            job = self._jobs.get(job_id)
+            return job is not None and (job.is_planned or job.is_running)
+
+    def knows(self, job_id: str) -> bool:
+        """False for a job of a server that has since stopped."""
+        return job_id in self._jobs
+
+    def outcome(self, job_id: str) -> Outcome | None:
+        job = self._jobs.get(job_id)
+        return job.outcome if job else None
+
+    def best_json(self, job_id: str) -> bytes | None:
+        job = self._jobs.get(job_id)
+        return job.best_json if job else None
+
+    # What Dash asks of a manager. Its key and its job are both the job's id.
+
+    def make_job_fn(self, fn: Any, progress: Any, key: Any = None) -> Any:
+        return fn
 
     def build_cache_key(self, fn: Any, args: Any, *_: Any, **__: Any) -> str:
-        return f"job-{args[0]}"
+        return str(args[0])
 
     def call_job_fn(self, key: str, job_fn: Any, args: Any, context: Any) -> str:
-        job = str(args[0])
-        with self._lock:
-            run = self._planned.pop(job, None)
-            try:
-                if run is not None:
-                    self._refuse_if_full()
-                    ticket = {"job": job, "run": run.model_dump(), "cluster": self._cluster}
-                    arguments: tuple[object, ...] = (key, f"{key}-progress", [ticket], {})
-                    process = self._context.Process(target=job_fn, args=arguments, daemon=True)
-                    process.start()
-                    self._processes[job] = process
-            except InputError as error:
-                self._cache.put(f"outcome-{job}", Outcome(error=str(error)).model_dump())
-        return job
+        self.start(key, job_fn)
+        return key
 
     def job_running(self, job: str) -> bool:
-        with self._lock:
-            return job in self._processes and bool(self._processes[job].is_alive())
+        return self.is_pending(job)
+
+    def get_progress(self, key: str) -> list[Any] | None:
+        job = self._jobs.get(key)
+        return [job.progress] if job and job.progress else None
+
+    def get_result(self, key: str, job: str | None) -> object:
+        return self.UNDEFINED  # The tab collects it from the workspace.
+
+    def get_updated_props(self, key: str | None) -> dict[str, Any]:
+        return {}
 
     def terminate_job(self, job: str | None) -> None:
-        with self._lock:
-            self._planned.pop(job or "", None)
-            if process := self._processes.pop(job or "", None):
-                process.kill()
-                process.join(2)
+        """Dash asks this of a job that a tab joins again, so only `stop` ends one."""
 
     def get_or_create_signing_secret(self, generate: Any) -> bytes:
         return self._secret
@@ -122,54 +211,3 @@ class Jobs(DiskcacheManager):
 def warm_key(study: str) -> str:
     """Set in the cache once the study has run, and so has compiled its kernels."""
     return f"warm-{code_version()}-{study}"
-
-
-def work(set_progress: Callable[[Any], None], ticket: dict[str, Any]) -> None:
-    """The background callback. It stores the run, and leaves an `Outcome` for the page."""
-    threading.Thread(target=_exit_with_server, daemon=True).start()
-    if sys.platform != "win32":
-        os.nice(5)  # Clicks come first.
-    loader, job, run = Loader(), ticket["job"], Run.model_validate(ticket["run"])
-    outcome = Outcome()
-    try:
-        with executor_at(ticket["cluster"]):
-            progress = Progress(_Reporter(set_progress, loader.cache, job))
-            loader.keep(run, loader.cache.answer(loader.study_file(run), progress))
-        loader.cache.put(warm_key(run.study), True)
-    except GridroomError as error:
-        outcome = Outcome(error=str(error), field=getattr(error, "field", None))
-    except Exception as error:  # The page must hear of any fault.
-        outcome = Outcome(error=unexpected(error))
-    loader.cache.put(f"outcome-{job}", outcome.model_dump())
-
-
-def unexpected(error: Exception) -> str:
-    """Log a fault in Gridroom itself, and word it for the page."""
-    logging.getLogger("gridroom").error("Unexpected fault", exc_info=error)
-    return f"{own_fault(error)} Nothing was lost."
-
-
-def _exit_with_server() -> None:
-    multiprocess.parent_process().join()
-    os._exit(1)
-
-
-class _Reporter:
-    """Passes progress on at a pace that the page can follow, and keeps every new best result."""
-
-    def __init__(self, set_progress: Callable[[Any], None], cache: Cache, job: str) -> None:
-        self._set_progress, self._cache, self._job = set_progress, cache, job
-        self._text, self._sent_at = "", 0.0
-        self._best: BaseModel | None = None
-        self._announced_at = 0.0
-
-    def __call__(self, fraction: float, text: str, best: BaseModel | None) -> None:
-        moment = time.monotonic()
-        if best is not None and best is not self._best:
-            self._best = best
-            self._cache.put(f"best-{self._job}", best.model_dump_json().encode())
-            if moment - self._announced_at > _BEST_EVERY_S:
-                self._announced_at = moment
-        if text != self._text or moment - self._sent_at > _PROGRESS_EVERY_S:
-            self._text, self._sent_at = text, moment
-            self._set_progress({"fraction": fraction, "text": text, "best": self._announced_at})

@@ -24,6 +24,8 @@ from dashboard.shell.actions.opening import open_path
 from dashboard.shell.loader import Loader
 from dashboard.shell.request_cycle import first_state, remember_place
 from dashboard.shell.tab import BrowserTab
+from dashboard.storage.folder import Folder
+from dashboard.storage.workspace import noting_faults
 from engine.core.inputs import MAX_FILE_BYTES
 from engine.errors import InputError
 
@@ -42,12 +44,15 @@ def serve_dashboard(
     token = _token_for(host)
     with executor_at(cluster):  # An unreachable scheduler is refused now, not at the first job.
         loader = Loader()
-    jobs = Jobs(loader.cache, cluster)
+    jobs = Jobs(loader, cluster)
     loader.workspace.tidy()
     if file is not None:
-        tab = BrowserTab(loader, jobs, first_state(loader))
-        open_path(tab, file, read)
-        remember_place(tab)
+        with noting_faults() as faults:
+            tab = BrowserTab(loader, jobs, first_state(loader))
+            open_path(tab, file, read)
+            remember_place(tab)
+        for fault in faults:
+            print(fault, file=sys.stderr)
     app = build_app(loader, jobs)
     protect(app.server, host, token, app.csp_hashes())
     listener = _listen(host, port)
@@ -57,12 +62,23 @@ def serve_dashboard(
     )
     address = _address(host, listener.getsockname()[1], token)
     print(f"Gridroom is at {address} (Ctrl+C stops it)", flush=True)
+    if trouble := loader.workspace.stored.trouble or loader.cache.trouble:
+        print(trouble, file=sys.stderr, flush=True)
     threading.Thread(target=jobs.warm_up, daemon=True).start()
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with contextlib.suppress(KeyboardInterrupt):
-        server.run()
+        try:
+            server.run()
+        finally:
+            _save_what_is_held(loader.workspace.stored)
+
+
+def _save_what_is_held(stored: Folder) -> None:
+    stored.flush()
+    if stored.trouble:
+        print(f"The latest changes were not saved. {stored.trouble}", file=sys.stderr)
 
 
 def _token_for(host: str) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from dashboard.cells import figure_text, heading, shown_unit
 from dashboard.diagram.overlay import Colouring, Overlay
 from dashboard.differences import Quantity, changes_table, headline_changes, quantities
+from dashboard.pages import TITLES
 from dashboard.pages.base import Event, Selection, Tab, table_tab
 from dashboard.reports.provenance import plain_table
 from dashboard.shell.actions.opening import stored_network, stored_run
@@ -49,8 +50,14 @@ def with_original(tab: BrowserTab, _event: Event) -> None:
     if state.page != COMPARE:
         plan = tab.loader.planned_run
         runs = [plan(state.page, one, tab.page_state.settings) for one in (entry.unedited(), entry)]
-        if all(tab.workspace.load(Run, run.id) for run in runs):
+        if all(tab.loader.stored_run(run.id) for run in runs):
             sides = [f"run:{run.id}" for run in runs]
+        elif state.page != "flow":
+            tab.say(
+                f"Power flows are compared: {TITLES[state.page]} has not been run with these "
+                "settings on both the original and the variant.",
+                "warning",
+            )
     state.page, state.comparison = COMPARE, Comparison(before=sides[0], after=sides[1])
 
 
@@ -65,7 +72,7 @@ def _run_of(tab: BrowserTab, choice: str) -> Run:
 
 def _side(tab: BrowserTab, choice: str) -> Side:
     loader, run = tab.loader, _run_of(tab, choice)
-    if not tab.workspace.load(Run, run.id):
+    if not loader.stored_run(run.id):
         run.automatic = True
         loader.keep(run, loader.cache.answer(loader.study_file(run)))
     return Side(run, loader.result(run))
@@ -73,7 +80,7 @@ def _side(tab: BrowserTab, choice: str) -> Side:
 
 def compare_screen(tab: BrowserTab) -> Screen:
     chosen = tab.state.comparison
-    entries = tab.workspace.all(NetworkEntry)[0]
+    entries = tab.workspace.all(NetworkEntry)
     options = {"": "Choose\u2026"} | {
         f"run:{run.id}": run_label(run) for run in tab.workspace.runs()
     }

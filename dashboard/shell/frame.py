@@ -6,13 +6,14 @@ from dash import html
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Block, Tab
+from dashboard.shell.actions.undo import last_edit
 from dashboard.shell.form import setting_widgets
 from dashboard.shell.samples import sample_networks, sample_studies
 from dashboard.shell.state import COMPARE, Question
 from dashboard.shell.tab import BrowserTab
 from dashboard.shell.whatif import what_if_forms
 from dashboard.storage.documents import NetworkEntry, Run
-from dashboard.storage.workspace import file_name, newest_first
+from dashboard.storage.workspace import file_name, noting_faults
 from dashboard.ui import controls
 from dashboard.ui.controls import Component, button, option_list, sends
 from dashboard.ui.text import heading, hint, notice, row, small_table, stack
@@ -30,7 +31,7 @@ def network_label(entry: NetworkEntry) -> str:
 
 def network_menu(tab: BrowserTab) -> list[Component]:
     current = tab.state.network
-    stored = {entry.id: entry for entry in tab.workspace.all(NetworkEntry)[0]}
+    stored = {entry.id: entry for entry in tab.workspace.all(NetworkEntry)}
     entries = (stored | {current.id: current}).values()
     own = sorted((e for e in entries if e.variant_of or not e.sample), key=network_label)
     chosen = current.id if current.variant_of or not current.sample else current.sample
@@ -84,6 +85,27 @@ def variant_strip(tab: BrowserTab) -> list[Component]:
         button("Compare", "compare_with_original", hint="Compare with the original"),
         button("Original", "pick_network", entry.variant_of, hint="The variant stays in the menu"),
     ]
+
+
+def notices(tab: BrowserTab) -> list[Component]:
+    """What stays in sight until it is dealt with: unsaved work, and settings set aside."""
+    shown = []
+    if trouble := tab.workspace.stored.trouble:
+        held = "Your latest work is held by the server, and is saved as soon as it can be."
+        shown.append(notice(f"{trouble} {held} Until then, do not stop the server.", "bad"))
+    if tab.state.page != COMPARE:
+        for index, aside in enumerate(tab.page_state.set_aside):
+            take = button(aside.offer, "take_set_aside", index)
+            discard = button("Dismiss", "discard_set_aside", index, look="link")
+            shown.append(notice(aside.text, "warning", take, discard))
+    return shown
+
+
+def undo_button(tab: BrowserTab) -> list[Component]:
+    edit = last_edit(tab)
+    title = f"Undo {edit.label} (Ctrl+Z)" if edit else "Nothing to undo"
+    attributes = sends("undo_last") | {"aria-label": "Undo the last edit"}
+    return [html.Button("\u21b6", className="button", title=title, disabled=not edit, **attributes)]
 
 
 def network_tab(tab: BrowserTab) -> Tab:
@@ -158,8 +180,8 @@ def _when(run: Run) -> str:
 
 
 def _runs(tab: BrowserTab, first: int) -> list[Component]:
-    stored, faults = tab.workspace.all(Run)
-    runs = newest_first(stored)
+    with noting_faults() as faults:
+        runs = tab.workspace.runs()
     rows = [
         [
             controls.text_field("", run.name, "name_run", run.id, placeholder="Name this run"),
@@ -169,7 +191,7 @@ def _runs(tab: BrowserTab, first: int) -> list[Component]:
             html.Span(run.summary, className="clamped", title=run.summary),
             row(
                 button("Open", "open_run", run.id),
-                button("Delete", "delete_run", run.id, look="danger", confirm="Delete this run?"),
+                button("Delete", "delete_run", run.id, look="danger"),
             ),
         ]
         for run in runs[first : first + RUNS_AT_ONCE]

@@ -16,6 +16,7 @@ def layout() -> Component:
         _part("networks"),
         upload("Open\u2026", "open_files"),
         _part("pages", html.Nav),
+        _part("undo"),
         button("Runs", "list_runs"),
         html.Button(id="theme", className="button", title="Light or dark theme", type="button"),
     ]
@@ -35,7 +36,14 @@ def layout() -> Component:
     stores = ("request", "reply", "job-id", "job-progress", "job-running")
     page = [
         html.Header(top),
-        html.Main([_part("variant"), html.Div(id="diagram"), html.Section(below, id="below")]),
+        html.Main(
+            [
+                _part("notices"),
+                _part("variant"),
+                html.Div(id="diagram"),
+                html.Section(below, id="below"),
+            ]
+        ),
         html.Aside(side),
         _part("dialog"),
         html.Div(id="busy", role="status"),

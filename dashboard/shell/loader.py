@@ -8,10 +8,11 @@ from typing import Any
 import dashboard
 import engine
 from dashboard.diagram import scene
-from dashboard.storage.cache import Cache, code_version, digest, file_reference
+from dashboard.storage.cache import Cache, code_version, digest, file_reference, value_digest
 from dashboard.storage.disk import StorageError
 from dashboard.storage.documents import NetworkEntry, Positions, Run
-from dashboard.storage.workspace import Workspace
+from dashboard.storage.workspace import Workspace, note_fault
+from engine.errors import GridroomError
 from engine.network.model import Network
 from engine.studies import find_study
 from engine.studies.framework.criteria import FlowSettings
@@ -31,6 +32,7 @@ class Loader:
         self._result = functools.lru_cache(16)(self._read_result)
         self._tables: tuple[StudyResult, list[Table]] | None = None
         self._scenes: dict[str, NetworkEntry] = {}
+        self.edits: dict[str, Any] = {}  # what tabs can undo, by id
 
     def _read_source(self, source_json: str) -> Source:
         return Source.parse(json.loads(source_json), self.workspace.open_file)
@@ -48,7 +50,8 @@ class Loader:
         try:
             return find_study(study).result.model_validate_json(self.workspace.result_json(run_id))
         except ValueError:
-            raise StorageError("That run's result is damaged. Run the study again.") from None
+            path = self.workspace.folder / "results" / f"{run_id}.json"
+            raise StorageError(f"{path} is damaged or missing. Run the study again.") from None
 
     def network(self, entry: NetworkEntry) -> Network:
         return self._network(json.dumps(entry.source))
@@ -58,6 +61,15 @@ class Loader:
 
     def result(self, run: Run) -> StudyResult:
         return self._result(run.study, run.id)
+
+    def stored_run(self, run_id: str) -> Run | None:
+        """The run, if both it and its result can be read."""
+        run = self.workspace.load(Run, run_id)
+        try:
+            return run if run and self.result(run) else None
+        except GridroomError as error:
+            note_fault(str(error))
+            return None
 
     def tables(self, result: StudyResult) -> list[Table]:
         """The tables of the result last asked for are kept, as every click asks again."""
@@ -74,12 +86,19 @@ class Loader:
     def planned_run(self, study: str, entry: NetworkEntry, typed: Mapping[str, Any]) -> Run:
         """The run of these inputs on this engine. Equal inputs give the same id."""
         settings = self.settings(study, typed).dump(file_reference, given_only=True)
-        run_id = digest(code_version(), study, entry.key, settings)
+        run_id = value_digest(code_version(), study, entry.key, settings)
         return Run(id=run_id, study=study, network=entry, settings=settings)
 
     def keep(self, run: Run, result: StudyResult) -> Run:
-        run = run.model_copy(update={"summary": result.summary, "version": engine.__version__})
-        self.workspace.save_run(run, result.model_dump_json().encode())
+        return self.keep_json(run, result.summary, result.model_dump_json().encode())
+
+    def keep_json(self, run: Run, summary: str, result_json: bytes) -> Run:
+        """Store a result. Computed again, a run keeps its name and stays asked for."""
+        known = {"summary": summary, "version": engine.__version__}
+        earlier = self.workspace.load(Run, run.id) or run
+        own = {"name": earlier.name, "automatic": earlier.automatic and run.automatic}
+        run = run.model_copy(update=known | own)
+        self.workspace.save_run(run, result_json)
         return run
 
     def moved(self, entry: NetworkEntry) -> dict[int, tuple[float, float]]:

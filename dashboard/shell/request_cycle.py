@@ -20,6 +20,7 @@ from dashboard.shell.actions.dispatch import perform
 from dashboard.shell.actions.navigation import address_of
 from dashboard.shell.actions.opening import network_at
 from dashboard.shell.actions.running import settle
+from dashboard.shell.actions.undo import undoable
 from dashboard.shell.compare import compare_screen
 from dashboard.shell.elements import selection_panel
 from dashboard.shell.loader import Loader
@@ -29,6 +30,7 @@ from dashboard.shell.state import COMPARE, TabState
 from dashboard.shell.study_screen import rows_of, study_screen
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import NetworkEntry, Place
+from dashboard.storage.workspace import note_fault, noting_faults
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component, button, pressed, sends
 from dashboard.ui.grids import DataTable, RowsEditor
@@ -41,21 +43,28 @@ LAST = "last"
 
 def first_state(loader: Loader) -> TabState:
     """Where the user last was, or else the first sample."""
-    with contextlib.suppress(GridroomError):
-        place = loader.workspace.load(Place, LAST)
-        if place and (entry := loader.workspace.load(NetworkEntry, place.network)):
-            loader.network(entry)
-            return TabState(network=entry, page=place.page)
+    place = loader.workspace.load(Place, LAST)
+    entry = loader.workspace.load(NetworkEntry, place.network) if place else None
+    if place and entry and _opens(loader, state := TabState(network=entry, page=place.page)):
+        return state
     return TabState(network=network_at(loader, sample_networks()[FIRST_SAMPLE], {}))
+
+
+def _opens(loader: Loader, state: TabState) -> bool:
+    try:
+        loader.network(state.network)
+    except GridroomError as error:
+        note_fault(f"{state.network.name} could not be opened. {error}")
+        return False
+    return state.page in (*TITLES, COMPARE)
 
 
 def _resumed(loader: Loader, stored: object) -> TabState:
     try:
         state = TabState.model_validate(stored)
-        loader.network(state.network)
-    except (ValueError, GridroomError):
+    except ValueError:
         return first_state(loader)
-    return state if state.page in (*TITLES, COMPARE) else first_state(loader)
+    return state if _opens(loader, state) else first_state(loader)
 
 
 def remember_place(tab: BrowserTab) -> None:
@@ -66,15 +75,24 @@ def remember_place(tab: BrowserTab) -> None:
 
 
 def respond(loader: Loader, jobs: Jobs, request: Mapping[str, Any]) -> dict[str, Any]:
-    tab = BrowserTab(loader, jobs, _resumed(loader, request.get("state")))
-    for sent in request["events"]:
-        try:
-            perform(tab, str(sent["action"]), Event(sent.get("key"), sent.get("value")))
-        except Exception as error:  # The tab keeps what it had, and is told why.
-            tab.say(explained(error), "bad")
-    screen = _screen(tab)
-    remember_place(tab)
-    parts = _parts(tab, screen, bool(request.get("dark")))
+    """Perform a batch of a tab's actions, and give its new state and what to redraw."""
+    loader.workspace.stored.flush()
+    with noting_faults() as faults:
+        tab = BrowserTab(loader, jobs, _resumed(loader, request.get("state")))
+        for sent in request["events"]:
+            try:
+                with undoable(tab):
+                    perform(tab, str(sent["action"]), Event(sent.get("key"), sent.get("value")))
+            except Exception as error:  # The tab keeps what it had, and is told why.
+                tab.say(explained(error), "bad")
+        screen = _screen(tab)
+        remember_place(tab)
+        parts = _parts(tab, screen, bool(request.get("dark")))
+        scene = _scene_address(tab)
+    for fault in faults:
+        if fault not in tab.state.told:
+            tab.state.told.append(fault)
+            tab.say(fault, "bad")
     texts = {name: to_json_plotly(part) for name, part in parts.items()}
     digests = {name: hashlib.sha1(text.encode()).hexdigest() for name, text in texts.items()}
     shown, file, selection = request.get("shown") or {}, tab.download, tab.selection
@@ -82,7 +100,7 @@ def respond(loader: Loader, jobs: Jobs, request: Mapping[str, Any]) -> dict[str,
         "state": tab.state.model_dump(mode="json"),
         "shown": digests,
         "parts": {name: text for name, text in texts.items() if shown.get(name) != digests[name]},
-        "scene": _scene_address(tab),
+        "scene": scene,
         "address": address_of(tab),
         "selected": selection and f"{selection.kind}:{selection.row}",
         "focus": tab.focus,
@@ -122,6 +140,8 @@ def _parts(tab: BrowserTab, screen: Screen, dark: bool) -> dict[str, Any]:
         "overlay": overlay.to_json(),
         "networks": frame.network_menu(tab),
         "pages": frame.page_menu(tab),
+        "undo": frame.undo_button(tab),
+        "notices": guarded(lambda: frame.notices(tab)),
         "variant": frame.variant_strip(tab),
         "selection": panel,
         "answer": [part for part in screen.answer if part is not None],

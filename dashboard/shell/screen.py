@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from dashboard.diagram.overlay import Overlay
 from dashboard.pages.base import Tab
-from dashboard.server.jobs import unexpected
+from dashboard.server.worker import unexpected
 from dashboard.ui.controls import Component
 from dashboard.ui.text import notice
 from engine.errors import GridroomError

@@ -52,3 +52,5 @@ class TabState(BaseModel):
     question: Question | None = None
     runs_from: int | None = None  # the first row of the list of runs, while it is open
     comparison: Comparison = Comparison()
+    told: list[str] = []  # faults of the workspace, each of which is said once a page load
+    undo: list[Id] = []  # its edits, oldest first

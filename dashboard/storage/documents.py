@@ -1,11 +1,12 @@
 """What the workspace stores. A later release must open all of it, so keys are only ever added."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StringConstraints
 
-from dashboard.storage.cache import digest
+from dashboard.storage.cache import value_digest
 
 FORMAT = 1
 Id = Annotated[str, StringConstraints(pattern=r"^[0-9a-z_]{1,64}$")]
@@ -50,7 +51,7 @@ class NetworkEntry(Document):
 
     @property
     def key(self) -> str:
-        return digest(self.source)
+        return value_digest(self.source)
 
     def unedited(self) -> "NetworkEntry":
         return self.model_copy(update={"id": self.original_id, "variant_of": None, "steps": []})
@@ -62,6 +63,17 @@ class Positions(Document):
     moved: dict[int, tuple[float, float]] = {}
 
 
+class SetAside(BaseModel):
+    """Settings that others have replaced, kept until the user takes them back or discards them."""
+
+    text: str  # says what they are
+    offer: str  # the words on the button that takes them
+    settings: dict[str, Any]
+    refused: dict[str, Any] = {}
+    notes: dict[str, Any] = {}
+    run: Id | None = None
+
+
 class PageState(Document):
     """One study page of one network, as the user left it."""
 
@@ -69,6 +81,36 @@ class PageState(Document):
     refused: dict[str, Any] = {}  # what was typed since, and is not valid yet
     notes: dict[str, Any] = {}  # the page's own view state
     run: Id | None = None
+    opened: str = ""  # a digest of the study file that was opened last
+    set_aside: list[SetAside] = []
+
+    def changed_as(self, before: "PageState", after: "PageState") -> "PageState":
+        """This one, changed key by key as `before` became `after`."""
+        changes: dict[str, Any] = {}
+        for name, new in after:
+            old = getattr(before, name)
+            if isinstance(new, dict):
+                kept = {k: v for k, v in getattr(self, name).items() if k in new or k not in old}
+                changes[name] = kept | {k: v for k, v in new.items() if k not in old or old[k] != v}
+            elif new != old:
+                changes[name] = new
+        return self.model_copy(update=changes)
+
+    def edited_since(self, before: "PageState") -> list[str]:
+        """The keys that were edited. A note counts where it holds a plan, and not a mere view."""
+        notes = differences(before.notes, self.notes)
+        plans = [k for k in notes if isinstance(notes[k] or before.notes.get(k), list | dict)]
+        typed = differences(before.settings, self.settings) | differences(
+            before.refused, self.refused
+        )
+        if len(self.set_aside) < len(before.set_aside) and not typed:
+            return ["the settings set aside"]
+        return list(typed) or (["the plan"] if plans else [])
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """The new value of each key that differs, and None for one that has gone."""
+    return {key: new.get(key) for key in {**old, **new} if old.get(key) != new.get(key)}
 
 
 class Run(Document):

@@ -3,7 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,11 +20,19 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
     def compiled(function: F) -> F:
         try:
-            return cast(F, numba.njit(cache=True, **options)(function))
+            dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # Neither place is writable.
             return cast(F, numba.njit(**options)(function))
+        if cache := getattr(dispatcher, "_cache", None):
+            cache.save_overload = partial(_save_if_possible, cache.save_overload)
+        return cast(F, dispatcher)
 
     return compiled
+
+
+def _save_if_possible(save: Callable[..., None], *compiled: object) -> None:
+    with suppress(OSError):  # A full disk costs only the next compilation.
+        save(*compiled)
 
 
 class CompileWatch(event.Listener):  # type: ignore[misc]

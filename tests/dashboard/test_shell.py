@@ -24,7 +24,7 @@ class Tab:
 
     def __init__(self):
         self.loader = Loader()
-        self.jobs, self.state = Jobs(self.loader.cache, None), None
+        self.jobs, self.state = Jobs(self.loader, None), None
         for study in TITLES:
             self.loader.cache.put(warm_key(study), True)
 
@@ -33,6 +33,19 @@ class Tab:
         self.reply = respond(self.loader, self.jobs, {"events": events, "state": self.state})
         self.state = json.loads(json.dumps(self.reply["state"]))
         return self
+
+    def finish(self):
+        """Compute the tab's job here, in place of a process of its own."""
+        if job := self.state["job"]:
+            run = Run.model_validate(job["run"])
+            self.loader.keep(run, self.loader.cache.answer(self.loader.study_file(run)))
+            self.jobs.stop(job["id"])
+            self.act()
+        return self
+
+    @property
+    def said(self):
+        return " ".join(text for _, text in self.reply["messages"])
 
     def open(self, *files):
         files = [one if isinstance(one, InputFile) else InputFile.read(one) for one in files]

@@ -10,9 +10,8 @@ import pytest
 
 from dashboard.storage import cache as cache_module
 from dashboard.storage.cache import Cache, answer_key
-from dashboard.storage.disk import StorageError
 from dashboard.storage.documents import NetworkEntry, PageState, Run
-from dashboard.storage.workspace import KEPT_AUTOMATIC_RUNS, Workspace
+from dashboard.storage.workspace import KEPT_AUTOMATIC_RUNS, Workspace, noting_faults
 from engine import InputError, read_study
 from engine.core.inputs import InputFile
 from engine.core.progress import Progress
@@ -95,9 +94,10 @@ def test_a_full_disk_leaves_the_last_good_state(monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(StorageError, match="No space left"):
-        workspace.save("desk", PageState(settings={"buses": [2]}))
-    assert workspace.load(PageState, "desk").settings == {"buses": [1]}
+    workspace.save("desk", PageState(settings={"buses": [2]}))
+    assert "the disk is full" in workspace.stored.trouble
+    assert workspace.load(PageState, "desk").settings == {"buses": [2]}
+    assert Workspace().load(PageState, "desk").settings == {"buses": [1]}
     assert len(list((workspace.folder / "desks").iterdir())) == 1
 
 
@@ -111,7 +111,7 @@ os.fsync = lambda handle: os.kill(os.getpid(), signal.SIGKILL)
 write_atomically(home_folder("workspace") / "desks" / "desk.json", b'{"half')
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == -signal.SIGKILL
-    assert Workspace().all(PageState) == ([PageState(settings={"buses": [1]})], [])
+    assert Workspace().all(PageState) == [PageState(settings={"buses": [1]})]
 
 
 @pytest.mark.parametrize(
@@ -120,10 +120,13 @@ write_atomically(home_folder("workspace") / "desks" / "desk.json", b'{"half')
 def test_an_unreadable_document_is_named_and_left_alone(content, message):
     workspace = Workspace()
     path = workspace.folder / "desks" / "desk.json"
+    path.parent.mkdir()
     path.write_text(content)
     workspace.tidy()
-    with pytest.raises(StorageError, match=message):
-        workspace.load(PageState, "desk")
+    with noting_faults() as faults:
+        assert workspace.load(PageState, "desk") is None
+    assert str(path) in faults[0]
+    assert message in faults[0]
     assert path.read_text() == content
 
 

@@ -52,6 +52,8 @@ function submitted(event) {
 
 /** @param {KeyboardEvent} event */
 function keyPressed(event) {
+  const isUndo = event.key?.toLowerCase() === "z" && (event.ctrlKey || event.metaKey) && !event.shiftKey;
+  if (isUndo && !around(event, "input:not([type=checkbox]), textarea")) send("undo_last");
   if (event.key !== "Escape") return;
   if (document.querySelector(".dialog")) send("close_dialog");
   else if (!around(event, "input, select, .grid")) send("select");

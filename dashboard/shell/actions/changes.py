@@ -21,6 +21,8 @@ def page_action(tab: BrowserTab, action: str, event: Event) -> bool:
     is_study = tab.state.page != COMPARE
     handler = getattr(tab.page, f"on_{action}", None) if is_study else None
     change: Change | None = handler(tab.view(), event) if handler else None
+    if handler and change and tab.catch_up(change.settings, change.page_state):
+        change = handler(tab.view(), event)
     if change is None:
         return False
     state = tab.state
@@ -71,6 +73,8 @@ def set_file(tab: BrowserTab, event: Event) -> None:
 
 
 def set_rows(tab: BrowserTab, event: Event) -> None:
+    if tab.catch_up({str(event.key): event.value}, {}):
+        raise InputError("Your last edit of the table was not made. Make it again.")
     model = nested_model(setting_fields(tab.state.page)[str(event.key)])
     fields = keyed_fields(model) if model else {}
     rows = [_row_of(fields, row) for row in event.value]

@@ -2,10 +2,19 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from dashboard.pages.base import Event
 from dashboard.shell import compare
-from dashboard.shell.actions import changes, navigation, opening, running, variants
+from dashboard.shell.actions import (
+    changes,
+    navigation,
+    opening,
+    running,
+    study_files,
+    undo,
+    variants,
+)
 from dashboard.shell.exports import exported
 from dashboard.shell.samples import FIRST_SAMPLE
 from dashboard.shell.state import TabState
@@ -46,8 +55,10 @@ def _fold(tab: BrowserTab, event: Event) -> None:
 
 def _move_bus(tab: BrowserTab, event: Event) -> None:
     entry, to = tab.state.network, event.value
-    moved = tab.loader.moved(entry) | {to["bus"]: (to["x"], to["y"])} if to else {}
+    before = Positions(moved=tab.loader.moved(entry))
+    moved = before.moved | {to["bus"]: (to["x"], to["y"])} if to else {}
     tab.workspace.save(entry.original_id, Positions(moved=moved))
+    tab.can_undo("the move", lambda later: later.workspace.save(entry.original_id, before))
 
 
 def _file_stem(tab: BrowserTab) -> str:
@@ -75,9 +86,10 @@ def _template(tab: BrowserTab, _event: Event) -> None:
 def _delete_network(tab: BrowserTab, _event: Event) -> None:
     entry = tab.state.network
     running.cancel(tab, Event())
-    tab.workspace.delete_network(entry)
+    removed = tab.workspace.delete_network(entry)
+    tab.can_undo(f"the removal of {entry.name}", partial(undo.restore, removed, entry))
     if not entry.variant_of:
-        tab.loader.cache.store.clear()
+        tab.loader.cache.clear()
         tab.state.page_states = {}
     opening.pick_network(tab, Event(entry.variant_of or FIRST_SAMPLE))
     tab.say(f"Removed {entry.name}.")
@@ -97,11 +109,13 @@ def _name_run(tab: BrowserTab, event: Event) -> None:
 
 
 def _delete_run(tab: BrowserTab, event: Event) -> None:
-    tab.workspace.delete_run(str(event.key))
+    removed = tab.workspace.delete_run(str(event.key))
+    tab.can_undo("the deletion of a run", partial(undo.restore, removed, None))
+    tab.say("Deleted the run. Ctrl+Z brings it back.")
 
 
 def _clear_cache(tab: BrowserTab, _event: Event) -> None:
-    tab.loader.cache.store.clear()
+    tab.loader.cache.clear()
     tab.say("The cache is empty. Your networks, settings and runs are untouched.")
 
 
@@ -115,6 +129,7 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "compare_with_original": compare.with_original,
     "delete_network": _delete_network,
     "delete_run": _delete_run,
+    "discard_set_aside": study_files.discard_set_aside,
     "export": _export,
     "export_network": _export_network,
     "find": _find,
@@ -135,7 +150,9 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "set_rows": changes.set_rows,
     "set_setting": changes.set_setting,
     "show_tab": _show_tab,
+    "take_set_aside": study_files.take_set_aside,
     "template": _template,
     "undo": variants.undo,
+    "undo_last": undo.undo_last,
     "what_if": variants.what_if,
 }

@@ -27,6 +27,7 @@ def address_of(tab: BrowserTab) -> str:
 
 def go_to_address(tab: BrowserTab, event: Event) -> None:
     query, state = dict(parse_qsl(str(event.value).lstrip("?"))), tab.state
+    state.told = []
     if "page" in query:
         go_to_page(tab, Event(query["page"]))
     if query.get("network", state.network.id) != state.network.id:

@@ -7,6 +7,7 @@ from typing import Any
 
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
+from dashboard.shell.actions.study_files import show_study_file
 from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
 from dashboard.shell.state import Question
@@ -59,7 +60,7 @@ def network_at(loader: Loader, path: Path, read: Mapping[str, Any]) -> NetworkEn
 def open_path(tab: BrowserTab, path: Path, read: Mapping[str, Any]) -> None:
     """The FILE of `gridroom serve`."""
     if path.is_file() and _holds_study(unpacked([InputFile.read(path)])):
-        open_study(tab, read_study(path))
+        open_study(tab, read_study(path), path.name, resumes=True)
     else:
         tab.show_network(network_at(tab.loader, path, read))
 
@@ -68,7 +69,8 @@ def _holds_study(files: list[InputFile]) -> bool:
     return any(file.suffix == ".toml" for file in files)
 
 
-def open_study(tab: BrowserTab, study: StudyFile) -> None:
+def open_study(tab: BrowserTab, study: StudyFile, file_name: str, resumes: bool = False) -> None:
+    """With `resumes`, a file that was opened before goes on as the user left it."""
     source, name = study.source, study.study.name
     sample = sample_equal_to(source.network[0])
     if sample and not source.read:
@@ -78,21 +80,20 @@ def open_study(tab: BrowserTab, study: StudyFile) -> None:
     if source.edits:
         step = Step(label="The study file's edits", edits=source.dump()["edits"])
         entry = _variant_like(tab, entry.model_copy(update={"steps": [step]}))
-    tab.show_network(entry)
-    tab.state.page = name
     settings = study.settings.dump(tab.workspace.keep_file, given_only=True)
-    tab.change_page_state(name, settings=settings, refused={}, notes={}, run=None)
+    tab.state.page = name
+    show_study_file(tab, entry, settings, file_name, resumes)
 
 
 def _variant_like(tab: BrowserTab, wanted: NetworkEntry) -> NetworkEntry:
     """The stored network with these edits, which becomes a new variant if there is none."""
-    stored = tab.workspace.all(NetworkEntry)[0]
+    stored = tab.workspace.all(NetworkEntry)
     same = [entry for entry in stored if entry.key == wanted.key]
     return same[0] if same else new_variant(tab, wanted)
 
 
 def new_variant(tab: BrowserTab, entry: NetworkEntry) -> NetworkEntry:
-    stored = tab.workspace.all(NetworkEntry)[0]
+    stored = tab.workspace.all(NetworkEntry)
     taken = {other.name for other in stored if other.variant_of == entry.original_id}
     name = next(n for k in range(1, len(taken) + 2) if (n := f"Variant {k}") not in taken)
     identity = {"id": secrets.token_hex(8), "name": name, "variant_of": entry.original_id}
@@ -109,7 +110,8 @@ def open_files(tab: BrowserTab, event: Event) -> None:
 def _open(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
     files = [tab.workspace.open_file(reference) for reference in references]
     if _holds_study(inside := unpacked(files)):
-        open_study(tab, parse_study(*study_among(inside)))
+        file, beside = study_among(inside)
+        open_study(tab, parse_study(file, beside), file.name)
         return
     if len(files) == 1 and _given_to_a_page(tab, files[0], references[0]):
         return
@@ -156,7 +158,7 @@ def pick_network(tab: BrowserTab, event: Event) -> None:
     """A sample network, a sample study, or the id of a stored network."""
     name = str(event.value or event.key)
     if name in sample_studies():
-        open_study(tab, read_study(sample_studies()[name]))
+        open_study(tab, read_study(sample_studies()[name]), name)
     elif name in sample_networks():
         tab.show_network(network_at(tab.loader, sample_networks()[name], {}))
     else:
@@ -182,6 +184,7 @@ def open_run(tab: BrowserTab, event: Event) -> None:
     tab.show_network(_variant_like(tab, run.network) if run.network.steps else run.network)
     tab.state.page, tab.state.runs_from = run.study, None
     tab.change_page_state(run.study, settings=run.settings, refused={}, notes={}, run=run.id)
+    tab.recheck_settings(run.study)
 
 
 def is_sample_of(name: str, entry: NetworkEntry) -> bool:

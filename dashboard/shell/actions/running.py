@@ -4,7 +4,8 @@ import secrets
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Event
-from dashboard.server.jobs import unexpected, warm_key
+from dashboard.server.jobs import warm_key
+from dashboard.server.worker import unexpected
 from dashboard.shell.actions.changes import page_action
 from dashboard.shell.state import COMPARE, Fault, Job
 from dashboard.shell.tab import BrowserTab
@@ -13,6 +14,7 @@ from engine.errors import GridroomError, InputError
 from engine.studies.framework.result import network_warnings
 
 KILLED = "The job ended without a result: it was killed, perhaps for lack of memory."
+INTERRUPTED = "The server stopped before this run had finished. Run it again."
 CANCELLED = "Cancelled. This is the best found until then."
 
 
@@ -30,8 +32,8 @@ def settle(tab: BrowserTab) -> None:
     planned, fault = _planned(tab), state.faults.get(state.page)
     if _is_answered(tab, planned) or (fault and fault.run == planned.id):
         return
-    if tab.workspace.load(Run, planned.id):
-        _adopt(tab, planned)
+    if tab.loader.stored_run(planned.id):
+        _adopt(tab, planned.model_copy(update={"automatic": True}))
     elif not (state.job and (state.job.run.id == planned.id or not state.job.run.automatic)):
         _attempt(tab, planned, asked=False)
 
@@ -46,8 +48,20 @@ def _is_answered(tab: BrowserTab, planned: Run) -> bool:
     run = tab.run
     if run is None or run.id == planned.id:
         return run is not None
-    same = (run.network.key, run.settings) == (planned.network.key, planned.settings)
-    return same and (not run.automatic or run.cancelled or bool(run.name))
+    return _has_inputs_of(tab, run, planned) and (
+        not run.automatic or run.cancelled or bool(run.name)
+    )
+
+
+def _has_inputs_of(tab: BrowserTab, run: Run, other: Run) -> bool:
+    """Whether two runs differ at most in the engine that computed them."""
+    try:
+        ids = {
+            tab.loader.planned_run(one.study, one.network, one.settings).id for one in (run, other)
+        }
+    except GridroomError:
+        return False
+    return len(ids) == 1
 
 
 def run_study(tab: BrowserTab, _event: Event) -> None:
@@ -56,8 +70,9 @@ def run_study(tab: BrowserTab, _event: Event) -> None:
     planned, job = _planned(tab), tab.state.job
     if job and not job.run.automatic and job.run.study != planned.study:
         raise InputError(f"{TITLES[job.run.study]} is still running. Wait for it, or cancel it.")
-    if stored := tab.workspace.load(Run, planned.id):
-        tab.workspace.save(stored.id, stored.model_copy(update={"automatic": False}))
+    if stored := tab.loader.stored_run(planned.id):
+        stored.automatic = False
+        tab.workspace.save(stored.id, stored)
         _adopt(tab, stored)
     else:
         _attempt(tab, planned, asked=True)
@@ -87,7 +102,7 @@ def _attempt(tab: BrowserTab, run: Run, *, asked: bool) -> None:
 
 def _stop_job(tab: BrowserTab) -> None:
     if tab.state.job:
-        tab.jobs.terminate_job(tab.state.job.id)
+        tab.jobs.stop(tab.state.job.id)
         tab.state.job = None
 
 
@@ -98,19 +113,28 @@ def _adopt(tab: BrowserTab, run: Run) -> None:
             tab.say(f"{TITLES[run.study]} on {run.network.name} is in Runs.")
         return
     state.faults.pop(run.study, None)
+    shown = tab.page_state_of(run.study).run
+    earlier = tab.workspace.load(Run, shown) if shown else None
     tab.change_page_state(run.study, run=run.id)
+    # The same question answered again unasked, as after an upgrade, leaves edits by hand alone.
+    is_repeat = run.automatic and shown and (not earlier or _has_inputs_of(tab, earlier, run))
     if run.study == state.page:
-        page_action(tab, "result", Event())
+        if not is_repeat:
+            page_action(tab, "result", Event())
     elif not run.automatic:
         tab.say(f"{TITLES[run.study]} has finished.")
 
 
 def _collect(tab: BrowserTab, job: Job) -> None:
     outcome, tab.state.job = tab.jobs.outcome(job.id), None
-    if tab.workspace.load(Run, job.run.id):
+    if tab.loader.stored_run(job.run.id):
         _adopt(tab, job.run)
         return
-    text, field = (outcome.error or KILLED, outcome.field) if outcome else (KILLED, None)
+    is_known = tab.jobs.knows(job.id)
+    if job.run.automatic and not is_known:
+        return  # The page starts it again.
+    text = (outcome and outcome.error) or (KILLED if is_known else INTERRUPTED)
+    field = outcome.field if outcome else None
     if job.run.network.key == tab.state.network.key:
         tab.state.faults[job.run.study] = Fault(text=text, field=field, run=job.run.id)
     if job.run.study != tab.state.page or job.run.network.key != tab.state.network.key:
@@ -121,9 +145,9 @@ def cancel(tab: BrowserTab, _event: Event) -> None:
     job = tab.state.job
     if job is None:
         return
-    tab.jobs.terminate_job(job.id)
+    tab.jobs.stop(job.id)
     best, tab.state.job = tab.best_so_far(), None
-    if tab.workspace.load(Run, job.run.id):
+    if tab.loader.stored_run(job.run.id):
         _adopt(tab, job.run)
     elif best is not None:
         run = job.run.model_copy(update={"id": secrets.token_hex(16), "cancelled": True})

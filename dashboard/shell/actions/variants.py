@@ -1,5 +1,6 @@
 """What-if variants: steps over an untouched original."""
 
+from functools import partial
 from typing import Any
 
 from dashboard.pages.base import Event, Variant
@@ -15,6 +16,7 @@ def add_step(tab: BrowserTab, variant: Variant) -> None:
         raise InputError("There is nothing to apply.")
     step = Step(label=variant.label, edits=[edit.model_dump() for edit in variant.edits])
     _change(tab, steps=[*tab.state.network.steps, step])
+    tab.can_undo(f'"{variant.label}"', partial(_take_back, tab.state.network))
     if variant.clears:
         tab.change_settings(dict.fromkeys(variant.clears))
 
@@ -44,6 +46,7 @@ def what_if(tab: BrowserTab, event: Event) -> None:
 
 
 def undo(tab: BrowserTab, _event: Event) -> None:
+    """Take back the variant's last step."""
     entry = tab.state.network
     if len(entry.steps) > 1:
         _change(tab, steps=entry.steps[:-1])
@@ -52,6 +55,14 @@ def undo(tab: BrowserTab, _event: Event) -> None:
         tab.show_network(stored_network(tab, entry.variant_of))
         if stored and stored.steps == entry.steps:
             tab.workspace.delete_network(entry)
+
+
+def _take_back(entry: NetworkEntry, tab: BrowserTab) -> None:
+    stored = tab.workspace.load(NetworkEntry, entry.id)
+    if stored is None or stored.key != entry.key:
+        raise InputError(f"That was undone already, or {entry.name} has changed since.")
+    tab.show_network(stored)
+    undo(tab, Event())
 
 
 def rename_variant(tab: BrowserTab, event: Event) -> None:
