@@ -105,8 +105,13 @@ def fault_at(
     during = _admittance(network, machines, (), island, bus)
     after = _admittance(network, machines, opened.branches, kept, None)
     warnings = tuple(_warnings(network, bus, opened, island & ~kept, label))
-    name = f"bus {network.buses.number[bus]}" + f", open {opened.name}" * bool(opened.name)
+    name = fault_name(network, bus, opened)
     return Fault(bus, opened, name, label, clearing_s, horizon_s, members, during, after, warnings)
+
+
+def fault_name(network: Network, bus: int, opened: Contingency) -> str:
+    """`bus 7, open 5-7:1`, for a table."""
+    return f"bus {network.buses.number[bus]}" + (f", open {opened.name}" if opened.name else "")
 
 
 def fault_label(network: Network, bus: int, opened: Contingency) -> str:

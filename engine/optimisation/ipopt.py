@@ -72,6 +72,14 @@ class Block:
     start: Floats = field(default_factory=lambda: np.zeros(0))  # only variables have one
 
 
+@dataclass(eq=False)
+class Parameter:
+    """Constants whose `values` may change from one solve to the next."""
+
+    symbol: Expression
+    values: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A multiplier is the objective's fall for each unit that an upper bound rises."""
@@ -89,7 +97,13 @@ class NonlinearProgramme:
         self.variables: list[Block] = []
         self.constraints: list[Block] = []
         self._solver: Any = None
-        self._parameters: Expression = None
+        self.parameters: list[Parameter] = []
+
+    def parameter(self, values: ArrayLike) -> Parameter:
+        """Add a vector of constants, with these first values."""
+        own = np.array(values, dtype=np.float64)
+        self.parameters.append(Parameter(casadi().MX.sym("p", len(own)), own))
+        return self.parameters[-1]
 
     def variable(self, start: Floats, low: ArrayLike, high: ArrayLike, **label: Any) -> Block:
         """Add a vector of variables. `label` takes a `Block`'s kind, rows and contingency."""
@@ -102,20 +116,20 @@ class NonlinearProgramme:
         self.constraints.append(Block(value, *_bounds(value, low, high), **label))
         return self.constraints[-1]
 
-    def minimise(self, objective: Expression, parameters: Expression) -> None:
+    def minimise(self, objective: Expression) -> None:
         """Close the model with its objective."""
-        self._parameters = parameters
+        parameters = casadi().vertcat(*(one.symbol for one in self.parameters))
         x = _stacked(self.variables)
         g = _stacked(self.constraints)
         problem = {"x": x, "p": parameters, "f": objective, "g": casadi().densify(g)}
         self._solver = casadi().nlpsol("programme", "ipopt", problem, _OPTIONS)
 
-    def solve(self, parameters: Floats, start: Solution | None = None) -> Solution:
+    def solve(self, start: Solution | None = None) -> Solution:
         """Solve with the bounds as they now stand, from `start` where it has values."""
         known = start.values if start else {}
         answer = self._solver(
             x0=np.concatenate([known.get(block, block.start) for block in self.variables]),
-            p=parameters,
+            p=np.concatenate([[], *(one.values for one in self.parameters)]),
             lbx=np.concatenate([block.low for block in self.variables]),
             ubx=np.concatenate([block.high for block in self.variables]),
             lbg=np.concatenate([block.low for block in self.constraints]),
@@ -147,8 +161,9 @@ class NonlinearProgramme:
             kept = eased.require(block.value - over.value + under.value, block.low, block.high)
             excess.append((kept, over, under))
             total += weights.get(block.kind, 1.0) * casadi().sum1(over.value + under.value)
-        eased.minimise(total, self._parameters)
-        solution = eased.solve(np.zeros(self._parameters.numel()))
+        eased.parameters = self.parameters
+        eased.minimise(total)
+        solution = eased.solve()
         values = solution.values
         found = (values[kept] + values[over] - values[under] for kept, over, under in excess)
         return dict(zip(limits, found, strict=True)) if solution.is_optimal else None

@@ -50,7 +50,8 @@ def automatic_groups(problem: TransferProblem, critical_buses: Sequence[int]) ->
         first = _upper_part(push, movable)
     rest = movable & ~first
     if first.sum() > rest.sum() == 1:
-        first, second = (upper := _upper_part(push, first)), first & ~upper
+        second = first & ~_upper_part(push, first)
+        first = first & ~second
     else:
         second = _upper_part(push, rest)
     return np.select([first, second, movable], [1, 2, 3])
@@ -61,7 +62,7 @@ def _can_move(problem: TransferProblem) -> Bools:
     island = topology(problem.network).island
     exporting, _ = problem.interface.ends(problem.network)
     is_near = np.isin(island[plants.bus], island[exporting])
-    return (plants.p_max_mw > plants.p_min_mw) & is_near
+    return (problem.p_max_mw > problem.p_min_mw) & is_near
 
 
 def _push(problem: TransferProblem) -> Floats:

@@ -1,27 +1,48 @@
 """The ties whose summed flow is the transfer."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.core.wording import counted, listed, suggestion
+from engine.core.arrays import Bools, Floats, Ints
+from engine.core.wording import counted, listed, power, suggestion
 from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import branch_label, branch_names, find_branch_from
 from engine.network.topology import Topology, topology
+from engine.powerflow.solutions import Solutions
 from engine.studies.transfer.settings import Settings
+
+_ONLY_DC = "A link keeps its order, so no redispatch changes the transfer."
+_DC = re.compile(r"dc\s+(.+)", re.IGNORECASE)
+
+
+class DcTie(NamedTuple):
+    """A DC link across the interface, which keeps its order. `mw` is at its exporting end."""
+
+    link: int
+    name: str  # "dc 1-2", the exporting bus first
+    mw: float
 
 
 @dataclass(frozen=True, eq=False)
 class Interface:
+    """AC ties by branch row, and DC ties."""
+
     label: str  # "from area 1 to area 2"
     branches: Ints
     at_from: Bools  # whether the exporting, metered end is the branch's from end
+    dc_ties: tuple[DcTie, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def tie_mw(self, from_mva: Complexes, to_mva: Complexes) -> Floats:
-        return np.where(self.at_from, from_mva[self.branches], to_mva[self.branches]).real
+    def tie_mw(self, flow: Solutions) -> Floats:
+        """What each AC tie and then each DC tie exports in one solved state."""
+        rows = self.branches
+        ac_mw = np.where(self.at_from, flow.from_mva[0, rows], flow.to_mva[0, rows]).real
+        return np.append(ac_mw, [tie.mw for tie in self.dc_ties])
 
     def ends(self, network: Network) -> tuple[Ints, Ints]:
         """Each tie's exporting and importing bus."""
@@ -36,38 +57,75 @@ class Interface:
 
 
 def find_interface(network: Network, settings: Settings) -> Interface:
+    """The interface that the settings name, by ties or by two areas."""
     has_area = settings.from_area is not None or settings.to_area is not None
     if settings.ties and has_area:
         raise InputError("Give either ties, or from_area and to_area, not both.", "ties")
     if not settings.ties and not has_area:
         raise InputError("Name the interface: give ties, or from_area and to_area.", "ties")
     interface = _between_areas(network, settings) if has_area else _of_ties(network, settings.ties)
-    warnings = (*interface.warnings, *_leaks(network, interface))
-    return Interface(interface.label, interface.branches, interface.at_from, warnings)
+    leaks = _leaks(network, interface)
+    label = f"on the direct ties {interface.label}" if leaks and has_area else interface.label
+    return replace(interface, label=label, warnings=(*interface.warnings, *leaks))
+
+
+def _dc_ends(network: Network) -> Iterator[tuple[DcTie, int, int]]:
+    """Each running link both ways round, with its exporting and its importing bus row."""
+    number = network.buses.number
+    energised = topology(network).energised
+    for place, link in enumerate(network.links):
+        if link.in_service and all(energised[end.bus] for end in link.terminals):
+            for start, end in (link.terminals, link.terminals[::-1]):
+                name = f"dc {number[start.bus]}-{number[end.bus]}"
+                yield DcTie(place, name, -start.p_mw), start.bus, end.bus
+
+
+def _dc_ties_named(network: Network, name: str) -> list[DcTie]:
+    """Every pole between the two buses."""
+    ties = [tie for tie, _, _ in _dc_ends(network)]
+    wanted = name.casefold().replace(" ", "")
+    if found := [tie for tie in ties if tie.name.replace(" ", "") == wanted]:
+        return found
+    known = listed(dict.fromkeys(tie.name for tie in ties if tie.mw >= 0)) or "none"
+    raise InputError(f'There is no running DC link "{name}". The network has {known}.', "ties")
 
 
 def _of_ties(network: Network, names: tuple[str, ...]) -> Interface:
     metered: dict[int, int] = {}
+    dc_ties: dict[int, DcTie] = {}
     for name in names:
+        if _DC.fullmatch(name.strip()):
+            dc_ties |= {tie.link: tie for tie in _dc_ties_named(network, name)}
+            continue
         row, bus = find_branch_from(network, name, "ties")
         if metered.setdefault(row, bus) != bus:
             raise InputError(f"The ties list {branch_label(network, row)} both ways round.", "ties")
     live = topology(network).live
     rows = np.array([row for row in metered if live[row]], dtype=np.int64)
     dead = listed(branch_names(network)[row] for row in metered if not live[row])
+    if not metered:
+        raise InputError(f"Every tie is a DC link. {_ONLY_DC}", "ties")
     if not len(rows):
         raise InputError(f"No tie is in service: {dead}.", "ties")
     at_from = network.branches.from_bus[rows] == [metered[row] for row in rows]
     label = f"over {listed(names, most=3)}" if len(names) <= 3 else f"over the {len(names)} ties"
-    return Interface(label, rows, at_from, (f"Ties out of service: {dead}.",) * bool(dead))
+    return Interface(
+        label,
+        rows,
+        at_from,
+        tuple(dc_ties.values()),
+        (f"Ties out of service: {dead}.",) * bool(dead),
+    )
 
 
 def area_label(network: Network, area: int) -> str:
+    """`area 2 (South)`, for a sentence."""
     name = dict(network.area_names).get(area, "")
     return f"area {area} ({name})" if name else f"area {area}"
 
 
 def find_area(network: Network, name: int | str | None, field: str) -> int:
+    """The number of the area with this number or name. `field` is the setting to blame."""
     if name is None:
         raise InputError(f"{field} is missing: an interface between areas needs both.", field)
     areas = np.unique(network.buses.area).tolist()
@@ -92,15 +150,22 @@ def _between_areas(network: Network, settings: Settings) -> Interface:
     far = np.where(start == source, end, start)
     leaving = live & ((start == source) != (end == source))
     rows = np.flatnonzero(leaving & (far == sink))
+    area = network.buses.area
+    dc_ties = tuple(
+        tie for tie, one, other in _dc_ends(network) if (area[one], area[other]) == (source, sink)
+    )
+    if dc_ties and not len(rows):
+        total = power(sum(tie.mw for tie in dc_ties))
+        raise InputError(f"Only DC links, with {total}, join the two areas. {_ONLY_DC}", "to_area")
     if not len(rows):
-        neighbours = listed(area_label(network, area) for area in np.unique(far[leaving]).tolist())
+        neighbours = listed(area_label(network, one) for one in np.unique(far[leaving]).tolist())
         raise InputError(
             f"No branch in service joins {area_label(network, source)} to "
             f"{area_label(network, sink)}. It borders {neighbours or 'no other area'}.",
             "to_area",
         )
     label = f"from {area_label(network, source)} to {area_label(network, sink)}"
-    return Interface(label, rows, start[rows] == source)
+    return Interface(label, rows, start[rows] == source, dc_ties)
 
 
 def _leaks(network: Network, interface: Interface) -> list[str]:
@@ -117,5 +182,16 @@ def _leaks(network: Network, interface: Interface) -> list[str]:
         return [
             f"The ties do not separate the network one way: {listed(names[opposed])} export from "
             "a part that another tie feeds. Name each tie from its exporting bus."
+        ]
+    counted_links = {tie.link for tie in interface.dc_ties}
+    uncounted = [
+        f'"{tie.name}" ({power(tie.mw)})'
+        for tie, one, other in _dc_ends(network)
+        if part[one] in exporting and part[other] in importing and tie.link not in counted_links
+    ]
+    if uncounted:
+        return [
+            "DC links cross beside the ties, and are not counted unless listed: "
+            f"{listed(uncounted)}."
         ]
     return []

@@ -17,21 +17,16 @@ from engine.dynamics.machines import Machines
 from engine.dynamics.simulation import Simulator
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.network.names import branch_label, bus_label
 from engine.powerflow.cases import Cases, UnitChanges
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.studies.transfer.opf.plants import Dispatch
-from engine.studies.transfer.opf.solver import emergency_excess
-from engine.studies.transfer.problem import TransferProblem
-from engine.studies.transfer.result import Bound, RegionPoint
+from engine.studies.transfer.problem import Breach, TransferProblem
+from engine.studies.transfer.result import RegionPoint
 
 _BISECTIONS = 9
 _ROUGH_RAYS = 6
-_TOLERANCE = 1e-3  # on a loading, or in pu
 _CENTRES = (0.5, 0.75, 0.9, 1.0)  # shares of the way from the base to the secure point
-
-Breach = tuple[Bound, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +57,12 @@ class Slice:
 
     def dispatch_at(self, place: Floats) -> Dispatch | Breach:
         """Within a group, each plant moves in proportion to the room that it has left."""
-        plants = self.problem.plants
         way = self.place(1.0) - self.place(0.0)
         share = (place - self.place(0.0)) @ way / (way @ way) if way @ way > 1e-6 else 1.0
         nearest = self._between(float(np.clip(share, 0, 1)))
         change_mw = place - self.totals(nearest.p_mw)[:2]
         change_mw = np.array([0.0, *change_mw, -change_mw.sum()])[self.groups]
-        limit_mw = np.where(change_mw > 0, plants.p_max_mw, plants.p_min_mw)
+        limit_mw = np.where(change_mw > 0, self.problem.p_max_mw, self.problem.p_min_mw)
         room_mw = np.abs(limit_mw - nearest.p_mw).clip(1e-6, 1e6)
         used = change_mw / np.bincount(self.groups, room_mw)[self.groups]
         if abs(used[plant := np.abs(used).argmax()]) > 1:
@@ -97,8 +91,7 @@ def security_region(cut: Slice, rays: int, progress: Progress) -> list[RegionPoi
     centre = _first_secure(cut, [cut.place(share) for share in _CENTRES])
     if centre is None:
         return []
-    plants = cut.problem.plants
-    range_mw = np.minimum(plants.p_max_mw - plants.p_min_mw, np.abs(cut.end.p_mw).sum())
+    range_mw = np.minimum(cut.problem.p_max_mw - cut.problem.p_min_mw, np.abs(cut.end.p_mw).sum())
     span_mw = cut.totals(range_mw)[:2]
     rough = _traced(
         cut, centre, _steps(cut, centre, span_mw, span_mw, _ROUGH_RAYS), progress.part(0, 0.2)
@@ -164,42 +157,14 @@ def _tried(cut: Slice, place: Floats) -> Solutions | Breach:
     if not isinstance(dispatch, Dispatch):
         return dispatch
     flow = solver_for(cut.network).solve(cut.cases(dispatch, Cases(1)), retry=False)
-    breach = steady_breach(cut.problem, flow) or _after_losses(cut, dispatch) or _in_step(cut, flow)
+    breach = cut.problem.breach(flow) or _after_contingencies(cut, dispatch) or _in_step(cut, flow)
     return breach or flow
 
 
-def steady_breach(problem: TransferProblem, flow: Solutions) -> Breach | None:
-    network = problem.network
-    plants = problem.plants
-    if not flow.solved[0]:
-        return "collapse", "no power flow solution"
-    if flow.loading[0].max() > 1 + _TOLERANCE:
-        return "rating", f"the rating of {branch_label(network, int(flow.loading[0].argmax()))}"
-    beyond = np.fmax(problem.vm_min_pu - flow.vm_pu[0], flow.vm_pu[0] - problem.vm_max_pu)
-    if np.nanmax(beyond) > _TOLERANCE:
-        return "voltage", f"the voltage at {bus_label(network, int(np.nanargmax(beyond)))}"
-    for name, by_unit, low, high in (
-        ("output", flow.unit_mw[0], plants.p_min_mw, plants.p_max_mw),
-        ("reactive output", flow.unit_mvar[0], plants.q_min_mvar, plants.q_max_mvar),
-    ):
-        output = plants.summed(by_unit)
-        beyond = np.where(plants.is_reference, np.maximum(low - output, output - high), 0.0)
-        if beyond.max() > _TOLERANCE * network.base_mva:
-            return "generation", f"the {name} at {bus_label(network, plants.bus[beyond.argmax()])}"
-    return None
-
-
-def _after_losses(cut: Slice, dispatch: Dispatch) -> Breach | None:
-    problem = cut.problem
-    if not problem.contingencies:
-        return None
-    cases = cut.cases(dispatch, Cases.of_contingencies(problem.contingencies))
-    limits = (problem.vm_min_pu, problem.vm_max_pu)
-    blocks = solver_for(cut.network).reduce(cases, emergency_excess, limits, retry=False)
-    excess = np.concatenate(blocks)
-    if excess.max() <= _TOLERANCE:
-        return None
-    return "contingency", f"the loss of {problem.contingencies[excess.argmax()].name}"
+def _after_contingencies(cut: Slice, dispatch: Dispatch) -> Breach | None:
+    steady = cut.problem.steady
+    broken = steady.broken(cut.network, cases=cut.cases(dispatch, steady.cases), retry=False)
+    return ("contingency", f"the loss of {broken[0].name}") if broken else None
 
 
 def _in_step(cut: Slice, flow: Solutions) -> Breach | None:

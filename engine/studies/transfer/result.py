@@ -1,13 +1,13 @@
 """The answer of a transfer study."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from engine.core.schema import Record, about
 from engine.studies.framework.result import StudyResult
 from engine.studies.framework.transient.assessment import FaultResult
+from engine.studies.transfer.after_faults import AfterFaultViolation
 from engine.studies.transfer.opf.binding_constraints import Limit
-
-Bound = Literal["stability", "rating", "voltage", "generation", "contingency", "collapse"]
+from engine.studies.transfer.problem import Bound
 
 
 class TransferFault(FaultResult):
@@ -73,10 +73,13 @@ class Result(StudyResult):
     ttc_mw: Annotated[float, about("Static limit", unit="MW")]
     secure_mw: Annotated[float | None, about("Secure limit", unit="MW")] = None
     atc_mw: Annotated[float | None, about("Available", unit="MW")] = None
+    redispatch_mw: Annotated[float | None, about("Generation moved", unit="MW")] = None
+    base_stable: bool | None = None
     stability_checked: bool = False
     settled: bool = True
     limiting_fault: str | None = None
     faults: Annotated[list[TransferFault], about("Faults")] = []
+    after_fault_violations: Annotated[list[AfterFaultViolation], about("After the faults")] = []
     dispatch: Annotated[list[PlantRow], about("Dispatch")]
     ties: Annotated[list[TieRow], about("Ties")]
     static_limits: Annotated[list[Limit], about("Static limits")]

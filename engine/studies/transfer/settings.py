@@ -30,7 +30,11 @@ class Settings(TransientSettings, ContingencySettings):
     ] = None
     ties: Annotated[
         BranchList,
-        about("Ties", "Instead of areas. Each is metered at its first-named, exporting bus."),
+        about(
+            "Ties",
+            'Instead of areas. Each is metered at its first-named, exporting bus. "dc '
+            '1-2" is a DC link.',
+        ),
     ] = ()
     generator_voltage_pu: Annotated[
         Band | None,
@@ -44,6 +48,32 @@ class Settings(TransientSettings, ContingencySettings):
         ContingencyList,
         about("Contingencies", "Steady-state losses to withstand, on emergency ratings."),
     ] = "none"
+    after_faults: Annotated[
+        Literal["report", "enforce"],
+        about(
+            "After the faults",
+            "The network that each fault leaves is held to its emergency limits, or only reported.",
+        ),
+    ] = "report"
+    existing_violations: Annotated[
+        Literal["cure", "tolerate"],
+        about(
+            "Limits broken today",
+            "What today's dispatch breaks, intact or after an event, must be cured, or may stay "
+            "so long as it does not worsen.",
+        ),
+    ] = "cure"
+    movable: Annotated[
+        BusList,
+        about(
+            "Who may move",
+            'Plants by bus, "area 2" or a subsystem. The others keep their MW and set point. '
+            "By default all.",
+        ),
+    ] = ()
+    hold_voltages: Annotated[
+        bool, about("Hold set points", "Move MW alone: every plant keeps its voltage set point.")
+    ] = False
     redispatch: Annotated[
         Literal["best", "proportional", "most_critical"],
         about(
@@ -56,10 +86,12 @@ class Settings(TransientSettings, ContingencySettings):
         int, about("Most iterations", "Of optimising and simulating.", ge=1, le=1000)
     ] = 100
     reliability_margin_mw: Annotated[
-        float, about("Reliability margin", "Held back from the secure transfer.", unit="MW", ge=0)
+        float,
+        about("Reliability margin", "Held back from the secure transfer.", unit="MW", ge=0, le=1e6),
     ] = 0.0
     committed_mw: Annotated[
-        float | None, about("Committed", "Already sold. By default the base flow.", unit="MW")
+        float | None,
+        about("Committed", "Already sold. By default the base flow.", unit="MW", ge=-1e6, le=1e6),
     ] = None
     region_rays: Annotated[
         int | None,

@@ -4,16 +4,19 @@ from engine.core.arrays import Ints
 from engine.core.progress import Progress
 from engine.dynamics.initial_state import OperatingPoint, for_simulation
 from engine.dynamics.machines import LoneMachineError
+from engine.errors import NoSolutionError
 from engine.network.model import Network
 from engine.studies.framework.result import study
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.framework.transient.machine_data import has_machine_data
+from engine.studies.transfer.after_faults import openings_of
 from engine.studies.transfer.groups import automatic_groups, given_groups
 from engine.studies.transfer.opf.solver import Opf, Optimum
 from engine.studies.transfer.problem import TransferProblem, build_problem
 from engine.studies.transfer.region import Slice, security_region
-from engine.studies.transfer.report import Report, base_warnings, with_region
+from engine.studies.transfer.report import Report, with_region
 from engine.studies.transfer.result import Result
+from engine.studies.transfer.sentences import remedies
 from engine.studies.transfer.settings import Settings
 from engine.studies.transfer.stability_redispatch.cuts import CUT_SLOTS
 from engine.studies.transfer.stability_redispatch.iterations import RedispatchSearch
@@ -30,20 +33,28 @@ _USUAL_TURNS = 15
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
     """Find the static limit, redispatch until every fault is stable, and trace the region."""
-    network = for_simulation(network)
-    problem = build_problem(network, settings)
-    groups = given_groups(problem, settings)
-    found = _fault_set(network, settings)
+    held = for_simulation(network)
+    found = _fault_set(held, settings)
     fault_set = found if isinstance(found, FaultSet) else None
-    opf = Opf(problem, CUT_SLOTS if fault_set and settings.redispatch == "best" else 0)
-    static = opf.maximum(progress.part(0.0, 0.05))
-    report = Report(problem, settings, static, base_warnings(problem))
+    opf = _opf(held, settings, fault_set)
+    groups = given_groups(opf.problem, settings)
+    static = _static_maximum(opf, settings, progress.part(0.0, 0.05))
+    if fault_set:
+        stressed = OperatingPoint.of(static.network, static.flow)
+        fault_set.prepare(stressed, progress.part(0.05, 0.2), settings.max_iterations)
+    openings = openings_of(held, settings, fault_set)
+    if settings.after_faults == "enforce" and not opf.problem.withstands(openings):
+        # Automatic faults are known only now.
+        opf = _opf(held, settings, fault_set)
+        static = _static_maximum(opf, settings, progress.part(0.2, 0.2))
+    problem = opf.problem
+    report = Report(network, settings, problem, static, openings)
     answer: Optimum | None
     if fault_set is None:
         result = report.unchecked(str(found))
         answer = static
     else:
-        result, answer = _secured(report, opf, fault_set, progress.part(0.05, 0.85))
+        result, answer = _secured(report, opf, fault_set, progress.part(0.2, 0.85))
     rays = _RAYS * (len(problem.plants) <= _MANY_PLANTS)
     rays = rays if settings.region_rays is None else settings.region_rays
     if answer is None or not rays:
@@ -62,18 +73,31 @@ def _fault_set(network: Network, settings: Settings) -> FaultSet | str:
         return "no island has two machines with data"
 
 
+def _opf(network: Network, settings: Settings, fault_set: FaultSet | None) -> Opf:
+    enforced = (
+        openings_of(network, settings, fault_set) if settings.after_faults == "enforce" else {}
+    )
+    cut_count = CUT_SLOTS if fault_set and settings.redispatch == "best" else 0
+    return Opf(build_problem(network, settings, enforced), cut_count)
+
+
+def _static_maximum(opf: Opf, settings: Settings, progress: Progress) -> Optimum:
+    try:
+        return opf.maximum(progress)
+    except NoSolutionError as error:
+        raise NoSolutionError(" ".join([str(error), *remedies(opf.problem, settings)])) from None
+
+
 def _secured(
     report: Report, opf: Opf, fault_set: FaultSet, progress: Progress
 ) -> tuple[Result, Optimum | None]:
     settings = report.settings
     static = report.static
-    stressed = OperatingPoint.of(static.network, static.flow)
-    fault_set.prepare(stressed, progress.part(0.0, 0.2), settings.max_iterations)
 
     def on_turn(search: RedispatchSearch) -> None:
         turns = len(search.iterations)
         text = f"Iteration {turns}: {search.iterations[-1].transfer_mw:,.1f} MW"
-        progress(0.2 + 0.6 * turns / (turns + _USUAL_TURNS), text, report.so_far(search))
+        progress(0.8 * turns / (turns + _USUAL_TURNS), text, report.so_far(search))
 
     search = RedispatchSearch(opf, fault_set, settings.max_iterations, on_turn)
     settled = redispatch_until_stable(search, static, settings.redispatch)
@@ -91,7 +115,7 @@ def _with_region(
     rays: int,
     progress: Progress,
 ) -> Result:
-    ranked = sorted(result.faults, key=lambda row: row.margin_mw)
+    ranked = sorted(result.faults, key=lambda row: row.severity)
     if groups is None:
         groups = automatic_groups(problem, ranked[0].critical_machines if ranked else ())
     if groups is None:

@@ -97,7 +97,7 @@ def test_a_stable_static_maximum_is_the_answer():
         (120, 120, 25), abs=1e-3
     )
     assert result.limiting_fault is None
-    assert "Every fault is stable there" in result.summary
+    assert "That is the static limit" in result.summary
 
 
 def test_a_search_cut_short_says_so_and_keeps_a_stable_point():
@@ -109,7 +109,7 @@ def test_a_search_cut_short_says_so_and_keeps_a_stable_point():
 
 def test_an_unstable_base_case_is_said_first():
     result = run("wscc9", clearing_s=0.23)
-    assert result.summary.startswith("The base case is already unstable, for the fault at bus 8")
+    assert result.summary.startswith("Today's dispatch is unstable, for the fault at bus 8")
     assert_really_secure("wscc9", result)
 
 

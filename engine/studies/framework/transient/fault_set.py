@@ -102,14 +102,11 @@ class FaultSet:
         work = count * steps * max(len(self.machines), _LEAST_MACHINES) ** 2
         if work * (1 + dispatches / _DISPATCHES_AN_ASSESSMENT) > MAX_WORK:
             search = f", at up to {dispatches:,} dispatches" if dispatches else ""
+            remedy = "lower max_iterations" if dispatches else "leave small machines out"
             raise TooLargeError(
                 f"{counted(count, 'fault')} on {counted(len(self.machines), 'machine')}, in runs "
-                f"of {steps:,} steps{search}, would take hours. List fewer faults, shorten horizon_s"
-                + (
-                    ", or lower max_iterations and region_rays."
-                    if dispatches
-                    else ", or leave small machines out."
-                ),
+                f"of {steps:,} steps{search}, would take hours. List fewer faults, shorten "
+                f"horizon_s, or {remedy}.",
                 FIELD,
             )
 

@@ -3,71 +3,115 @@
 They are written over whole vectors of buses and branches, which keeps the model quick to build.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from engine.core.arrays import Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.dynamics.initial_state import base_point
 from engine.network.model import Network
-from engine.network.topology import Topology
-from engine.optimisation.ipopt import Expression, NonlinearProgramme, casadi, constant, picked
+from engine.optimisation.ipopt import (
+    Block,
+    Expression,
+    NonlinearProgramme,
+    casadi,
+    constant,
+    picked,
+)
 from engine.powerflow.model.admittance import branch_admittances
+from engine.security.limits import LimitKind, OperatingLimits, ratings_mva, voltage_band
+
+_WIDEST_BAND_PU = (0.3, 2.0)  # where no limit applies
 
 
-@dataclass(frozen=True, eq=False)
 class StateBounds:
-    """The limits of one state, and where its search starts."""
+    """The judge's limits for one state. `slack`, by limit, eases them or, negative, tightens."""
 
-    contingency: str
-    vm_min_pu: Floats
-    vm_max_pu: Floats
-    rating_mva: Floats
-    vm_start_pu: Floats
-    va_start: Floats
+    def __init__(self, limits: OperatingLimits, contingency: str, slack: Floats) -> None:
+        self.limits = limits
+        self.contingency = contingency  # its name, or blank with nothing out
+        self.slack = slack
+
+    def slack_of(self, kind: LimitKind) -> Floats:
+        """The slack of one kind of limit: by branch for ratings, and else by bus."""
+        network = self.limits.network
+        by_row = np.zeros(len(network.branches if kind == LimitKind.RATING else network.buses))
+        own = self.limits.kind == kind
+        by_row[self.limits.row[own]] = self.slack[own]
+        return by_row
+
+    @property
+    def voltage_pu(self) -> tuple[Floats, Floats]:
+        """By bus: the lowest and the highest voltage."""
+        low, high = voltage_band(self.limits.network, bool(self.contingency))
+        low = np.clip(low - self.slack_of(LimitKind.LOW_VOLTAGE), *_WIDEST_BAND_PU)
+        high = np.clip(high + self.slack_of(LimitKind.HIGH_VOLTAGE), low, _WIDEST_BAND_PU[1])
+        return low, high
 
 
 class OpfState:
-    """Voltage variables for every bus, and the flows that follow. A dead bus is pinned."""
+    """Voltage variables for every bus, and the flows that follow. A dead bus is pinned.
+
+    `p_correction` and `q_correction`, in pu by bus, supply what these equations leave out.
+    """
 
     def __init__(
-        self, programme: NonlinearProgramme, network: Network, whole: Topology, bounds: StateBounds
+        self,
+        programme: NonlinearProgramme,
+        bounds: StateBounds,
+        alive: Bools,
+        closed: Bools,
+        is_reference: Bools,
     ) -> None:
         self._programme = programme
-        self._network = network
-        self._bounds = bounds
-        self._alive = alive = whole.energised
-        self.vm = programme.variable(
-            bounds.vm_start_pu,
-            np.where(alive, bounds.vm_min_pu, bounds.vm_start_pu),
-            np.where(alive, bounds.vm_max_pu, bounds.vm_start_pu),
-            kind="voltage",
-            rows=np.arange(len(alive)),
-            contingency=bounds.contingency,
-        )
-        freedom = np.where(whole.is_reference | ~alive, 0.0, np.inf)
-        start = bounds.va_start
-        self.va = programme.variable(start, start - freedom, start + freedom)
-        self.branches: Ints = np.flatnonzero(whole.live)
-        rows = self.branches
-        branches = network.branches
-        self._ends = np.concatenate([branches.from_bus[rows], branches.to_bus[rows]])
+        self._network = network = bounds.limits.network
+        self.bounds = bounds
+        self.alive = alive
+        start = base_point(network)
+        label: dict[str, Any] = {"rows": np.arange(len(alive)), "contingency": bounds.contingency}
+        self.vm = programme.variable(start.vm_pu, 0, 0, kind="voltage", **label)
+        freedom = np.where(is_reference | ~alive, 0.0, np.inf)
+        self.va = programme.variable(start.angle, start.angle - freedom, start.angle + freedom)
+        self.p_correction = programme.parameter(np.zeros(len(alive)))
+        self.q_correction = programme.parameter(np.zeros(len(alive)))
+        self.branches: Ints = np.flatnonzero(closed)
+        ends = network.branches.from_bus, network.branches.to_bus
+        self._ends = np.concatenate([end[self.branches] for end in ends])
         self.p_pu, self.q_pu = self._flows()  # into each branch: from ends, then to ends
-        self._limit_flows()
+        self._ratings = self._limit_flows()
+        self.apply_bounds()
+
+    def apply_bounds(self) -> None:
+        """Give the voltages and flows the limits that `bounds` now has."""
+        self.vm.low, self.vm.high = (
+            np.where(self.alive, limit, self.vm.start) for limit in self.bounds.voltage_pu
+        )
+        if self._ratings is not None:
+            self._ratings.high = (
+                1 + self.bounds.slack_of(LimitKind.RATING)[self._ratings.rows]
+            ) ** 2
+
+    def correct(self, supplied_mva: Complexes) -> None:
+        """Set what each bus is supplied beyond these equations."""
+        self.p_correction.values = supplied_mva.real / self._network.base_mva
+        self.q_correction.values = supplied_mva.imag / self._network.base_mva
 
     def _flows(self) -> tuple[Expression, Expression]:
         rows = self.branches
-        near = self._ends
+        this_end = self._ends
         admittances = branch_admittances(self._network)
-        far = np.roll(near, len(rows))
-        own = np.concatenate([admittances.ff[rows], admittances.tt[rows]])
-        mutual = np.concatenate([admittances.ft[rows], admittances.tf[rows]])
-        vm_near = picked(self.vm.value, near)
-        square = vm_near**2
-        product = vm_near * picked(self.vm.value, far)
-        across = picked(self.va.value, near) - picked(self.va.value, far) - np.angle(mutual)
-        p_pu = square * own.real + product * casadi().cos(across) * np.abs(mutual)
-        q_pu = product * casadi().sin(across) * np.abs(mutual) - square * own.imag
+        other_end = np.roll(this_end, len(rows))
+        y_self = np.concatenate([admittances.ff[rows], admittances.tt[rows]])
+        y_mutual = np.concatenate([admittances.ft[rows], admittances.tf[rows]])
+        vm_here = picked(self.vm.value, this_end)
+        square = vm_here**2
+        product = vm_here * picked(self.vm.value, other_end)
+        angle = (
+            picked(self.va.value, this_end) - picked(self.va.value, other_end) - np.angle(y_mutual)
+        )
+        p_pu = square * y_self.real + product * casadi().cos(angle) * np.abs(y_mutual)
+        q_pu = product * casadi().sin(angle) * np.abs(y_mutual) - square * y_self.imag
         jumpers = np.flatnonzero(self._network.branches.is_jumper[rows])
         if not len(jumpers):
             return p_pu, q_pu
@@ -83,30 +127,33 @@ class OpfState:
         flow = self._programme.variable(np.zeros(len(jumpers)), -np.inf, np.inf).value
         return gathered(jumpers, 2 * count, flow) - gathered(jumpers + count, 2 * count, flow)
 
-    def _limit_flows(self) -> None:
+    def _limit_flows(self) -> Block | None:
+        """The squared loading of each end, in MVA or, where it is so rated, in amperes."""
+        network = self._network
+        contingency = self.bounds.contingency
         rows = np.tile(self.branches, 2)
-        rating_pu = self._bounds.rating_mva[rows] / self._network.base_mva
-        if len(rated := np.flatnonzero(np.isfinite(rating_pu))):
-            square = picked(self.p_pu, rated) ** 2 + picked(self.q_pu, rated) ** 2
-            self._programme.require(
-                square / rating_pu[rated] ** 2,
-                -np.inf,
-                1.0,
-                kind="rating",
-                rows=rows[rated],
-                contingency=self._bounds.contingency,
-            )
+        rating_pu = ratings_mva(network, bool(contingency))[rows] / network.base_mva
+        if not len(rated := np.flatnonzero(np.isfinite(rating_pu))):
+            return None
+        square = picked(self.p_pu, rated) ** 2 + picked(self.q_pu, rated) ** 2
+        is_current = network.branches.rating_is_current[rows[rated]] * 1.0
+        if is_current.any():
+            square /= picked(self.vm.value, self._ends[rated]) ** 2 * is_current + (1 - is_current)
+        label: dict[str, Any] = {"kind": "rating", "rows": rows[rated], "contingency": contingency}
+        return self._programme.require(square / rating_pu[rated] ** 2, -np.inf, 1.0, **label)
 
     def balance(self, buses: Ints, p_pu: Expression, q_pu: Expression) -> None:
         """Require that this generation, at these buses, meets what the network takes."""
         vm = self.vm.value
-        size = len(self._alive)
-        alive = np.flatnonzero(self._alive)
-        for supply, flow, part in ((p_pu, self.p_pu, np.real), (q_pu, self.q_pu, np.imag)):
+        size = len(self.alive)
+        for supply, flow, correction, part in (
+            (p_pu, self.p_pu, self.p_correction, np.real),
+            (q_pu, self.q_pu, self.q_correction, np.imag),
+        ):
             fixed, current, admittance = (part(term) for term in _demand_pu(self._network))
-            demand = (vm * admittance + current) * vm + fixed
+            demand = (vm * admittance + current) * vm + fixed - correction.symbol
             surplus = gathered(buses, size, supply) - gathered(self._ends, size, flow) - demand
-            self._programme.require(picked(surplus, alive), 0, 0)
+            self._programme.require(picked(surplus, np.flatnonzero(self.alive)), 0, 0)
 
 
 def gathered(places: Ints, size: int, values: Expression) -> Expression:

@@ -1,24 +1,28 @@
 """The optimal power flow: the greatest tie flow over each plant's output and voltage.
 
 maximise    the MW into the ties at their exporting ends
-subject to  the AC power balance, bus voltage limits, plant P and Q limits, ratings at both ends;
-            the same after each modelled contingency, on emergency ratings, with outputs held;
+subject to  the AC power balance, plant P and Q limits, voltage bands, ratings and angle limits;
+            the balance and the emergency limits after each modelled contingency;
             linear cuts, through which stability enters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
-from engine.dynamics.initial_state import OperatingPoint, base_point
-from engine.network.topology import Topology, topology
-from engine.optimisation.ipopt import Block, NonlinearProgramme, Solution, casadi, picked
+from engine.core.arrays import Floats
+from engine.dynamics.initial_state import OperatingPoint, converter_change_mva
+from engine.network.topology import topology
+from engine.optimisation.ipopt import Expression, NonlinearProgramme, Solution, casadi, picked
+from engine.powerflow.solutions import Solutions
 from engine.security.contingency import Contingency
-from engine.studies.transfer.opf.equations import OpfState, StateBounds, gathered
+from engine.security.limits import LimitKind
+from engine.studies.transfer.opf.equations import OpfState, StateBounds
 from engine.studies.transfer.opf.plants import Dispatch, Plants
+from engine.studies.transfer.opf.post_contingency import PostContingencyState
+from engine.studies.transfer.opf.regulation import ReactiveOutput
 from engine.studies.transfer.problem import TransferProblem
 
 _STAY_PUT = 1e-7  # the pull towards the base case, which settles plants that do not matter
@@ -27,7 +31,7 @@ _WEIGHTS = {
     "base": (0, 1, 0),
     "min_reactive_loss": (0, _STAY_PUT, 1),
 }
-_PRESSING = 1e-5  # the least multiplier that moves a plant on or off its reactive limit
+_NO_OUTPUT_MW = 1e-4  # An interior point stops this far short of zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,8 @@ class Cut:
 class ExtraConstraints:
     """What a search asks beyond the problem's own limits.
 
-    It aims at the most transfer, or to stay near the base case, or at the calmest network: that
-    in which the branches absorb least Mvar, so that flows are light and voltages high.
+    It aims at the most transfer, or to stay near the base case, or at the least Mvar absorbed by
+    the branches, so that flows are light and voltages high.
     """
 
     low: Dispatch | None = None
@@ -52,129 +56,140 @@ class ExtraConstraints:
     aim: Literal["transfer", "base", "min_reactive_loss"] = "transfer"
 
 
-class PostContingencyState:
-    """The state after a contingency. Plants hold their MW, and the reference takes the imbalance.
-
-    As in the power flow, a plant holds its voltage (status 0), or sits at its upper (1) or lower
-    (-1) reactive limit while the voltage gives way.
-    """
-
-    def __init__(self, model: "OpfModel", outage: Contingency) -> None:
-        problem = model.problem
-        programme = model.programme
-        network = problem.network
-        plants = problem.plants
-        left = Topology(network, outage.branches, outage.units)
-        state = model.state_of(left, outage.name, network.branches.emergency_rating_mva)
-        is_reference = left.is_reference[plants.bus]
-        low, high = (limit / network.base_mva for limit in plants.reactive_limits(left.running))
-        self._q_pu = np.where(is_reference, -np.inf, low), np.where(is_reference, np.inf, high)
-        self._is_fixed = self._q_pu[0] == self._q_pu[1]
-        label: dict[str, Any] = {"kind": "reactive", "rows": plants.bus, "contingency": outage.name}
-        self.q = programme.variable(model.q.start, *self._q_pu, **label)
-        self.drift = programme.require(
-            picked(state.vm.value - model.state.vm.value, plants.bus), 0, 0
-        )
-        balancing = np.flatnonzero(is_reference)
-        extra = programme.variable(np.zeros(len(balancing)), -np.inf, np.inf).value
-        weight = np.abs(network.units.p_mw) + 1e-9
-        kept = plants.summed(weight * left.running) / plants.summed(weight)
-        p_pu = model.p.value * kept + gathered(balancing, len(plants), extra)
-        state.balance(plants.bus, p_pu, self.q.value)
-        self.set_q_limit_status(np.zeros(len(plants), dtype=np.int64))
-
-    def set_q_limit_status(self, q_limit_status: Ints) -> None:
-        self.q_limit_status = q_limit_status
-        (low, high) = self._q_pu
-        self.q.low = np.where(q_limit_status > 0, high, low)
-        self.q.high = np.where(q_limit_status < 0, low, high)
-        self.drift.low = np.where((q_limit_status > 0) | self._is_fixed, -np.inf, 0.0)
-        self.drift.high = np.where((q_limit_status < 0) | self._is_fixed, np.inf, 0.0)
-
-    def better_q_limit_status(self, solution: Solution) -> Ints:
-        """A plant at the corner between two statuses changes to the other, if that would gain."""
-        on_q = solution.multipliers[self.q]
-        on_drift = solution.multipliers[self.drift]
-        pressed = np.where(np.abs(on_q) > _PRESSING, np.sign(on_q), 0).astype(np.int64)
-        q_limit_status = np.where(
-            self.q_limit_status == 0, pressed, self.q_limit_status * (np.abs(on_drift) <= _PRESSING)
-        )
-        return np.asarray(q_limit_status * ~self._is_fixed)
-
-
 class OpfModel:
+    """The intact state, and one for each contingency, given with its power flow at any dispatch."""
+
     def __init__(
-        self, problem: TransferProblem, outages: Sequence[Contingency], cut_count: int
+        self, problem: TransferProblem, flows: Mapping[Contingency, Solutions], cut_count: int
     ) -> None:
         self.problem = problem
-        self.programme = NonlinearProgramme()
-        network = problem.network
+        self.programme = programme = NonlinearProgramme()
+        base_mva = problem.network.base_mva
         plants = problem.plants
-        self._start = base_point(problem.network)
-        self.state = self.state_of(topology(network), "", network.branches.rating_mva)
-        output = self._start.unit_pu
-        self.p = self._output("output", output.real, plants.p_min_mw, plants.p_max_mw)
-        self.q = self._output("reactive", output.imag, plants.q_min_mvar, plants.q_max_mvar)
-        self.state.balance(plants.bus, self.p.value, self.q.value)
-        self.after = {outage: PostContingencyState(self, outage) for outage in outages}
-
-        vm = self.state.vm.value
-        va = picked(self.state.va.value, plants.bus)
-        place = casadi().vertcat(vm, va, self.p.value, self.q.value)
-        normals = casadi().MX.sym("normals", place.numel(), cut_count)
-        self.cuts = self.programme.require(normals.T @ place, -np.inf, np.inf)
-        self._normals = np.zeros((cut_count, place.numel()))
-
-        weights = casadi().MX.sym("weights", 3)
-        moved = casadi().sumsqr(self.p.value - self.p.start)
-        moved += 100 * casadi().sumsqr(picked(vm - self._start.vm_pu, plants.bus))
-        objective = weights[1] * moved - weights[0] * self._transfer_pu()
-        objective += weights[2] * casadi().sum1(self.state.q_pu)
-        self.programme.minimise(objective, casadi().vertcat(weights, casadi().vec(normals)))
-
-    def state_of(self, whole: Topology, contingency: str, rating_mva: Floats) -> OpfState:
-        problem = self.problem
-        start = self._start
-        limits = (problem.vm_min_pu, problem.vm_max_pu, rating_mva)
-        bounds = StateBounds(contingency, *limits, start.vm_pu, start.angle)
-        return OpfState(self.programme, problem.network, whole, bounds)
-
-    def _output(self, kind: str, by_unit_pu: Floats, low: Floats, high: Floats) -> Block:
-        plants = self.problem.plants
-        base_mva = self.problem.network.base_mva
-        start = plants.summed(by_unit_pu)
-        return self.programme.variable(
-            start, low / base_mva, high / base_mva, kind=kind, rows=plants.bus
+        whole = topology(problem.network)
+        self.state = OpfState(
+            programme, self._bounds(None), whole.energised, whole.live, whole.is_reference
         )
+        today = problem.dispatch_of(problem.base)
+        self.p = programme.variable(today.p_mw / base_mva, 0, 0, kind="output", rows=plants.bus)
+        vm = picked(self.state.vm.value, plants.bus)
+        holds = problem.holds_setpoint
+        drift_pu = vm - problem.setpoint_pu
+        self.reactive = ReactiveOutput(
+            programme,
+            problem,
+            problem.reactive_limits,
+            self.p.value,
+            drift_pu,
+            holds,
+            plants.is_reference,
+        )
+        self.state.balance(plants.bus, self.p.value, self.reactive.q_pu)
+        self._limit_angles()
+        setpoint_pu = vm - drift_pu * (holds * 1.0)
+        self.after = {
+            one: PostContingencyState(
+                programme, problem, self._bounds(one), one, flow, self.p.value, setpoint_pu
+            )
+            for one, flow in flows.items()
+        }
+        self._add_cuts(cut_count)
+        self._weights = programme.parameter(_WEIGHTS["transfer"])
+        moved = casadi().sumsqr(self.p.value - self.p.start) + 100 * casadi().sumsqr(
+            vm - today.vm_pu
+        )
+        aims = casadi().vertcat(-self._transfer_pu(), moved, casadi().sum1(self.state.q_pu))
+        programme.minimise(casadi().dot(self._weights.symbol, aims))
 
-    def _transfer_pu(self) -> object:
+    def _bounds(self, contingency: Contingency | None) -> StateBounds:
+        """A limit that may stay broken gets half of the judge's allowance for worsening."""
+        steady = self.problem.steady
+        tolerated = steady.tolerated(contingency)
+        slack = (tolerated + steady.limits.excused(tolerated)) / 2
+        return StateBounds(steady.limits, contingency.name if contingency else "", slack)
+
+    def _limit_angles(self) -> None:
+        branches = self.problem.network.branches
+        low, high = np.radians(self.problem.angle_limits_deg)
+        live = self.state.branches
+        if len(rows := live[np.isfinite(low[live]) | np.isfinite(high[live])]):
+            va = self.state.va.value
+            across = picked(va, branches.from_bus[rows]) - picked(va, branches.to_bus[rows])
+            self.programme.require(across, low[rows], high[rows], kind="angle", rows=rows)
+
+    def _add_cuts(self, count: int) -> None:
+        va = picked(self.state.va.value, self.problem.plants.bus)
+        place = casadi().vertcat(self.state.vm.value, va, self.p.value, self.reactive.q_pu)
+        self._normals = self.programme.parameter(np.zeros(count * place.numel()))
+        normals = casadi().reshape(self._normals.symbol, place.numel(), count)
+        self._cuts = self.programme.require(normals.T @ place, -np.inf, np.inf)
+
+    def _transfer_pu(self) -> Expression:
         interface = self.problem.interface
         live = self.state.branches
         ends = np.searchsorted(live, interface.branches) + len(live) * ~interface.at_from
         return casadi().sum1(picked(self.state.p_pu, ends))
 
-    def solve(self, extra: ExtraConstraints, start: Solution | None) -> Solution:
-        self._bound(extra.low, extra.high)
-        self._normals[:] = 0.0
-        self.cuts.low[:] = -np.inf
-        for slot, cut in enumerate(extra.cuts):
-            self._normals[slot] = cut.normal
-            self.cuts.low[slot] = cut.least
-        return self.programme.solve(np.append(_WEIGHTS[extra.aim], self._normals), start)
+    def own_bounds(self) -> tuple[Dispatch, Dispatch]:
+        """The plants' lowest and highest outputs and voltages, without a search's tighter ones.
 
-    def _bound(self, low: Dispatch | None, high: Dispatch | None) -> None:
+        A plant keeps its bus's band even where that bus is not monitored.
+        """
         problem = self.problem
+        buses = problem.network.buses
+        at = problem.plants.bus
+        low, high = (limit[at] for limit in self.state.bounds.voltage_pu)
+        is_free = ~buses.is_monitored[at] & problem.plants.regulates
+        today_pu = problem.base.vm_pu[0, at]
+        low = np.where(is_free, np.fmin(np.fmax(buses.vm_min_pu[at], low), today_pu), low)
+        high = np.where(is_free, np.fmax(np.fmin(buses.vm_max_pu[at], high), today_pu), high)
+        cut_back = self.state.bounds.slack_of(LimitKind.UNIT_MW)[at].clip(None, 0)
+        most_mw = np.maximum(problem.p_max_mw * (1 + cut_back), problem.p_min_mw)
+        return Dispatch(problem.p_min_mw, low), Dispatch(most_mw, high)
+
+    def solve(self, extra: ExtraConstraints, start: Solution | None) -> Solution:
+        """One run of IPOPT, with every plant's reactive status as it stands."""
+        self._bound(extra)
+        self._cuts.low[:] = -np.inf
+        self._normals.values[:] = 0.0
+        for slot, cut in enumerate(extra.cuts):
+            self._normals.values.reshape(len(self._cuts.low), -1)[slot] = cut.normal
+            self._cuts.low[slot] = cut.least
+        self._weights.values[:] = _WEIGHTS[extra.aim]
+        return self.programme.solve(start)
+
+    def _bound(self, extra: ExtraConstraints) -> None:
+        self.state.apply_bounds()
+        for after in self.after.values():
+            after.apply_bounds()
+        least, most = self.own_bounds()
+        at = self.problem.plants.bus
         vm = self.state.vm
-        plants = problem.plants
-        base_mva = problem.network.base_mva
-        p_mw = plants.p_min_mw, plants.p_max_mw
-        vm_pu = problem.vm_min_pu[plants.bus], problem.vm_max_pu[plants.bus]
-        low = low or Dispatch(p_mw[0], vm_pu[0])
-        high = high or Dispatch(p_mw[1], vm_pu[1])
-        self.p.low, self.p.high = (np.clip(one.p_mw, *p_mw) / base_mva for one in (low, high))
-        vm.low[plants.bus], vm.high[plants.bus] = (
-            np.clip(one.vm_pu, *vm_pu) for one in (low, high)
+        for p_pu, vm_pu, asked in (
+            (self.p.low, vm.low, extra.low or least),
+            (self.p.high, vm.high, extra.high or most),
+        ):
+            p_pu[:] = np.clip(asked.p_mw, least.p_mw, most.p_mw) / self.problem.network.base_mva
+            vm_pu[at] = np.clip(asked.vm_pu, least.vm_pu, most.vm_pu)
+
+    def dispatch_of(self, solution: Solution) -> Dispatch:
+        """The outputs and set points of a solution."""
+        problem = self.problem
+        p_mw = solution.values[self.p] * problem.network.base_mva
+        vm_pu = solution.values[self.state.vm][problem.plants.bus]
+        return Dispatch(
+            np.where(np.abs(p_mw) < _NO_OUTPUT_MW, 0.0, p_mw),
+            np.where(problem.holds_setpoint, problem.setpoint_pu, vm_pu),
         )
+
+    def follow(
+        self, intact: Solutions, flows: Mapping[Contingency, Solutions], setpoint_pu: Floats
+    ) -> None:
+        """Agree with the power flows of one dispatch: on converters, pickup and reactive limits."""
+        self.state.correct(converter_change_mva(intact)[0])
+        self.reactive.follow(intact.vm_pu[0, self.problem.plants.bus] - setpoint_pu)
+        for contingency, after in self.after.items():
+            after.follow(intact, flows[contingency], setpoint_pu)
 
 
 def coordinates(plants: Plants, point: OperatingPoint) -> Floats:

@@ -8,20 +8,24 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.wording import listed
 from engine.errors import InputError
 from engine.network.edits import SetOutput
-from engine.network.model import BusKind, Network
+from engine.network.model import Network
 from engine.network.names import unit_name
 from engine.network.topology import topology
+from engine.powerflow.model.bus_branch import bus_branch_model
+from engine.security.limits import capacity_mw
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """By plant."""
+    """Outputs and voltage set points, by plant."""
 
     p_mw: Floats
     vm_pu: Floats
 
 
 class Plants:
+    """Arrays are by plant, but for `units`, the running unit rows, and `of_unit`, their plants."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         units = network.units
@@ -30,26 +34,32 @@ class Plants:
         self.bus: Ints = np.unique(units.bus[self.units])
         self.of_unit: Ints = np.searchsorted(self.bus, units.bus[self.units])
         self.is_reference: Bools = whole.is_reference[self.bus]
-        self.regulates: Bools = (network.buses.kind[self.bus] != BusKind.PQ) | self.is_reference
+        self._unit_regulates = bus_branch_model(network).unit_regulates.copy()
+        has_regulator = np.isin(units.bus, units.bus[self._unit_regulates & whole.running])
+        self._unit_regulates |= whole.is_reference[units.bus] & ~has_regulator
+        self.regulates: Bools = self.summed(self._unit_regulates * 1.0) > 0
         _check_limits(network, self.units)
         self.p_min_mw = self.summed(units.p_min_mw)
-        self.p_max_mw = self.summed(units.p_max_mw)
-        self.q_min_mvar, self.q_max_mvar = self.reactive_limits(whole.running)
+        self.p_max_mw = self.summed(capacity_mw(network))
 
     def __len__(self) -> int:
         return len(self.bus)
 
     def summed(self, by_unit: Floats) -> Floats:
+        """Values by unit row, summed by plant."""
         return np.asarray(np.bincount(self.of_unit, by_unit[self.units], len(self)), np.float64)
 
-    def reactive_limits(self, running: Bools) -> tuple[Floats, Floats]:
-        """A plant that regulates no voltage keeps the Mvar that the file gives it."""
-        units = self.network.units
-        fixed, low, high = (
-            self.summed(np.where(running, column, 0.0))
-            for column in (units.q_mvar, units.q_min_mvar, units.q_max_mvar)
+    def reactive_limits(self, running: Bools, p_mw: Floats) -> tuple[Floats, Floats]:
+        """The Mvar range of the `running` units, with the whole plants at these outputs.
+
+        A unit that regulates no voltage keeps the Mvar that the file gives it.
+        """
+        fixed = self.network.units.q_mvar
+        low, high = (
+            self.summed(np.where(running, np.where(self._unit_regulates, limit[0], fixed), 0.0))
+            for limit in reactive_range(self.network, self.unit_mw(p_mw)[None])
         )
-        return np.where(self.regulates, low, fixed), np.where(self.regulates, high, fixed)
+        return low, high
 
     def unit_mw(self, p_mw: Floats) -> Floats:
         """Units share their plant's change as they share its output, until one meets a limit."""
@@ -57,7 +67,7 @@ class Plants:
         rows = self.units
         plant = self.of_unit
         low = units.p_min_mw[rows]
-        high = units.p_max_mw[rows]
+        high = capacity_mw(self.network)[rows]
         shared = np.clip(units.p_mw[rows], low, high)
         weight = np.abs(units.p_mw[rows]) + 1e-9
         for _ in range(np.bincount(plant).max()):
@@ -73,9 +83,10 @@ class Plants:
     def dispatched(self, dispatch: Dispatch, start_pu: Complexes | None = None) -> Network:
         """The network with each plant at this output, holding its own bus at this voltage."""
         network = self.network
-        units = replace(network.units, p_mw=self.unit_mw(dispatch.p_mw)).changed(
-            self.units, vm_setpoint_pu=dispatch.vm_pu[self.of_unit], remote_bus=-1
-        )
+        # A blank maximum is told by the unit's output, which is about to change.
+        units = replace(
+            network.units, p_mw=self.unit_mw(dispatch.p_mw), p_max_mw=capacity_mw(network)
+        ).changed(self.units, vm_setpoint_pu=dispatch.vm_pu[self.of_unit], remote_bus=-1)
         buses = network.buses
         if start_pu is not None:
             live = topology(network).energised
@@ -93,10 +104,14 @@ class Plants:
         ]
 
 
+def reactive_range(network: Network, output_mw: Floats) -> tuple[Floats, Floats]:
+    return network.units.q_min_mvar[None], network.units.q_max_mvar[None]
+
+
 def _check_limits(network: Network, rows: Ints) -> None:
     units = network.units
     for name, low, high in (
-        ("MW", units.p_min_mw, units.p_max_mw),
+        ("MW", units.p_min_mw, capacity_mw(network)),
         ("Mvar", units.q_min_mvar, units.q_max_mvar),
     ):
         if len(crossed := rows[low[rows] > high[rows]]):
@@ -105,4 +120,5 @@ def _check_limits(network: Network, rows: Ints) -> None:
 
 
 def plants_of(network: Network) -> Plants:
+    """The network's plants, built once."""
     return network.derived(Plants)

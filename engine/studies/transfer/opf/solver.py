@@ -1,10 +1,14 @@
-"""Solving the optimal power flow. A contingency joins the model once it is seen to matter."""
+"""Solving the optimal power flow, until the plain power flow and the judge accept its answer.
 
+A contingency joins the model once it is seen to matter. What the model's equations leave out
+(compensators, DC converters, units that stop picking up) it takes from the last power flow.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.core.wording import counted, listed
 from engine.errors import NoSolutionError, TooLargeError
@@ -14,17 +18,21 @@ from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency
+from engine.security.limits import TOLERANCE, LimitKind
 from engine.studies.transfer.opf.binding_constraints import Limit, binding_limits, infeasibility
+from engine.studies.transfer.opf.equations import OpfState
 from engine.studies.transfer.opf.model import ExtraConstraints, OpfModel
 from engine.studies.transfer.opf.plants import Dispatch
 from engine.studies.transfer.problem import TransferProblem
 
 MAX_MODELLED_BUSES = 30_000  # buses times states
-TOLERANCE = 1e-5  # on a loading, or a voltage in pu
-_ADDED_AT_ONCE = 3
+_ADDED_AT_ONCE = 3  # or half as many as are modelled
 _STATUS_ROUNDS = 5
-_BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0}  # so that they do not take a rating's blame
-_REPRODUCED_PU = 1e-4
+_CORRECTIONS = 4  # after which a limit that is still broken is tightened
+_MAX_ROUNDS = 12
+_BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0, "angle": 10.0}  # or they take a rating's blame
+_AGREED_PU = 2e-5  # in voltage, or in radians
+_OFF_THE_NOSE_PU = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,133 +48,171 @@ class Optimum:
 
 
 class Opf:
+    """The optimal power flow of one problem. It keeps the contingencies that it has modelled."""
+
     def __init__(self, problem: TransferProblem, cut_count: int = 0) -> None:
         self.problem = problem
         self._cut_count = cut_count
-        self.outages: list[Contingency] = []
-        self._model = OpfModel(problem, self.outages, cut_count)
-        self._holding: set[Contingency] = set()  # after these, every plant must hold its voltage
+        self._model = OpfModel(problem, {}, cut_count)
         self._status = ""
+        self._follow_today()
 
     def maximum(self, progress: Progress = SILENT) -> Optimum:
         """The static maximum. Raises `NoSolutionError`, naming the limits that cannot be met."""
         optimum = self.solve(ExtraConstraints(), progress=progress)
-        while optimum is None and not self._holding >= set(self.outages):
-            self._hold(self.outages)
+        tried: set[tuple[object, int]] = set()
+        while optimum is None and (self._model.after or self.problem.holds_setpoint.any()):
+            # The plants may have been left on reactive limits that no secure dispatch has.
+            size = len(self._model.after)
+            untried = [
+                one for one in (self._follow_today, self._hold_voltages) if (one, size) not in tried
+            ]
+            if not untried:
+                break
+            tried.add((untried[0], size))
+            untried[0]()
             optimum = self.solve(ExtraConstraints(), progress=progress)
         if optimum is None:
             progress(0.5, "Looking for the limits that cannot be met")
             values = self._model.programme.least_violation(_BREACH_WEIGHTS)
-            raise NoSolutionError(infeasibility(self.problem, values, self.outages, self._status))
+            raise NoSolutionError(infeasibility(self._model, values, self._status))
         return optimum
 
     def solve(
         self, extra: ExtraConstraints, near: Optimum | None = None, progress: Progress = SILENT
     ) -> Optimum | None:
-        while True:
+        """The best dispatch found that passes the judge, starting from `near`; or None."""
+        secure = None
+        rounds = 0
+        while rounds < _MAX_ROUNDS:
             progress(0.0, "Solving the optimal power flow")
-            optimum = self._checked(self._with_best_statuses(extra, near))
-            if optimum is None:
-                return None
-            broken = broken_contingencies(self.problem, optimum.network, progress.part(0, 0))
-            if not broken:
-                return optimum
-            if self._holding >= set(broken):
-                self._status = f"the power flow disagrees after {listed(o.name for o in broken)}"
-                return None
-            self._tighten(broken, optimum)
+            near = self._solved_again(self._with_best_statuses(extra, near))
+            if near is None:
+                break
+            broken = self.problem.steady.broken(near.network, progress.part(0, 0))
+            if new := [one for one in broken if one not in self._model.after]:
+                self._add(new, near)
+                continue
+            rounds += 1
+            flows = self._flows_after(near.network)
+            agrees = self._agrees(near, flows)
+            breach = self.problem.breach(near.flow)
+            if not broken and breach is None:
+                secure = near
+            if secure is near and (agrees or rounds > _CORRECTIONS):
+                break
+            names = listed(one.name for one in broken)
+            self._status = "the power flow disagrees " + (
+                f"after {names}" if breach is None else f"on {breach[1]}"
+            )
+            self._tighten(near, flows, overloads=agrees or rounds > _CORRECTIONS)
+            self._model.follow(near.flow, flows, near.dispatch.vm_pu)
+        return secure
 
     def _with_best_statuses(self, extra: ExtraConstraints, near: Optimum | None) -> Solution:
         model = self._model
         solution = model.solve(extra, near.solution if near else None)
-        free = [after for outage, after in model.after.items() if outage not in self._holding]
+        states = [model.reactive, *(after.reactive for after in model.after.values())]
         for _ in range(_STATUS_ROUNDS if solution.is_optimal else 0):
-            before = [one.q_limit_status for one in free]
-            after = [one.better_q_limit_status(solution) for one in free]
+            before = [state.q_limit_status for state in states]
+            after = [state.better_q_limit_status(solution) for state in states]
             if all(map(np.array_equal, before, after)):
                 break
-            for state, q_limit_status in zip(free, after, strict=True):
-                state.set_q_limit_status(q_limit_status)
+            for state, status in zip(states, after, strict=True):
+                state.set_q_limit_status(status)
             improved = model.solve(extra, solution)
             if not improved.is_optimal:
-                for state, q_limit_status in zip(free, before, strict=True):
-                    state.set_q_limit_status(q_limit_status)
+                for state, status in zip(states, before, strict=True):
+                    state.set_q_limit_status(status)
                 break
             solution = improved
         return solution
 
-    def _checked(self, solution: Solution) -> Optimum | None:
-        """Only a point that the plain power flow reproduces is an answer."""
+    def _solved_again(self, solution: Solution) -> Optimum | None:
+        """Every figure of an answer is the plain power flow's, and not the optimiser's."""
         self._status = f"IPOPT ended with {solution.status}"
         if not solution.is_optimal:
             return None
         problem = self.problem
         model = self._model
-        values = solution.values
-        plants = problem.plants
-        vm_pu = values[model.state.vm]
-        dispatch = Dispatch(values[model.p] * problem.network.base_mva, vm_pu[plants.bus])
-        network = plants.dispatched(dispatch, vm_pu * np.exp(1j * values[model.state.va]))
-        self._status = "the power flow does not reproduce its optimum"
+        asked = model.dispatch_of(solution)
+        start_pu = solution.values[model.state.vm] * np.exp(1j * solution.values[model.state.va])
+        network = problem.plants.dispatched(asked, start_pu)
+        self._status = "the power flow has no solution at its optimum"
         try:
             flow = solver_for(network).base
         except NoSolutionError:
             return None
-        if np.nanmax(np.abs(flow.vm_pu[0] - vm_pu)) > _REPRODUCED_PU:
-            return None
-        limits = binding_limits(problem, solution)
-        transfer_mw = problem.transfer_mw(flow)
-        return Optimum(dispatch, network, flow, transfer_mw, limits, solution)
+        solved = problem.dispatch_of(flow)
+        dispatch = Dispatch(
+            solved.p_mw, np.where(problem.plants.regulates, asked.vm_pu, solved.vm_pu)
+        )
+        limits = binding_limits(model, solution)
+        return Optimum(dispatch, network, flow, problem.transfer_mw(flow), limits, solution)
 
-    def _tighten(self, broken: list[Contingency], optimum: Optimum) -> None:
-        """The power flow never takes a plant off a limit, so it can differ from the model."""
-        new = [outage for outage in broken if outage not in self.outages][:_ADDED_AT_ONCE]
-        if not new:
-            self._hold(broken)
-            return
-        statuses = {outage: after.q_limit_status for outage, after in self._model.after.items()}
-        statuses |= {outage: self._status_after(outage, optimum) for outage in new}
-        self.outages += new
-        if (len(self.outages) + 1) * len(self.problem.network.buses) > MAX_MODELLED_BUSES:
+    def _flows_after(
+        self, network: Network, more: Sequence[Contingency] = ()
+    ) -> dict[Contingency, Solutions]:
+        solver = solver_for(network)
+        return {
+            one: solver.solve(Cases.of_contingencies([one])) for one in [*self._model.after, *more]
+        }
+
+    def _states(
+        self, optimum: Optimum, flows: dict[Contingency, Solutions]
+    ) -> list[tuple[Contingency | None, OpfState, Solutions]]:
+        after = [(one, self._model.after[one].state, flow) for one, flow in flows.items()]
+        return [(None, self._model.state, optimum.flow), *after]
+
+    def _agrees(self, optimum: Optimum, flows: dict[Contingency, Solutions]) -> bool:
+        """Whether each state's voltages, and the angles across branches, are the power flow's."""
+        values = optimum.solution.values
+        branches = self.problem.network.branches
+        for _, state, flow in self._states(optimum, flows):
+            ratio = flow.voltage_pu[0] / (values[state.vm] * np.exp(1j * values[state.va]))
+            rows = state.branches
+            turned = ratio[branches.from_bus[rows]] - ratio[branches.to_bus[rows]]
+            gaps = np.append(np.abs(turned), np.abs(np.abs(ratio[state.alive]) - 1))
+            if not gaps.max(initial=0) < _AGREED_PU:
+                return False
+        return True
+
+    def _tighten(
+        self, optimum: Optimum, flows: dict[Contingency, Solutions], *, overloads: bool
+    ) -> None:
+        """Step back from voltage collapse and, with `overloads`, from each limit that is broken."""
+        steady = self.problem.steady
+        for contingency, state, flow in self._states(optimum, flows):
+            slack = state.bounds.slack
+            if not flow.solved[0]:
+                vm_pu = optimum.solution.values[state.vm]
+                lowest = steady.limits.kind == LimitKind.LOW_VOLTAGE
+                least_pu = vm_pu[state.alive].min() + _OFF_THE_NOSE_PU
+                slack[lowest] = np.minimum(
+                    slack[lowest], steady.limits.bounds(True)[lowest] - least_pu
+                )
+            elif overloads:
+                excess = steady.excess(flow, contingency)
+                slack -= np.where(excess > TOLERANCE, 1.5 * excess + TOLERANCE, 0.0)
+
+    def _add(self, broken: list[Contingency], optimum: Optimum) -> None:
+        modelled = len(self._model.after)
+        room = MAX_MODELLED_BUSES // len(self.problem.network.buses) - 1 - modelled
+        if room < 1:
             raise TooLargeError(
-                f"{counted(len(self.outages), 'contingency')} or more restrict this transfer, "
+                f"{counted(modelled + 1, 'contingency')} or more restrict this transfer, "
                 f"which makes a model of over {MAX_MODELLED_BUSES:,} buses. List fewer.",
                 "contingencies",
             )
-        self._model = OpfModel(self.problem, self.outages, self._cut_count)
-        for outage, q_limit_status in statuses.items():
-            self._model.after[outage].set_q_limit_status(q_limit_status)
+        new = broken[: min(max(_ADDED_AT_ONCE, modelled // 2), room)]
+        flows = self._flows_after(optimum.network, new)
+        self._model = OpfModel(self.problem, flows, self._cut_count)
+        self._model.follow(optimum.flow, flows, optimum.dispatch.vm_pu)
 
-    def _hold(self, outages: list[Contingency]) -> None:
-        self._holding.update(outages)
-        for outage in outages:
-            state = self._model.after[outage]
-            state.set_q_limit_status(np.zeros_like(state.q_limit_status))
+    def _follow_today(self) -> None:
+        problem = self.problem
+        self._model.follow(problem.base, self._flows_after(problem.network), problem.setpoint_pu)
 
-    def _status_after(self, outage: Contingency, optimum: Optimum) -> Ints:
-        plants = self.problem.plants
-        flow = solver_for(optimum.network).solve(Cases.of_contingencies([outage]))
-        sag = np.nan_to_num(optimum.dispatch.vm_pu - flow.vm_pu[0, plants.bus])
-        return np.asarray(np.sign(sag) * (np.abs(sag) > TOLERANCE) * plants.regulates, np.int64)
-
-
-def broken_contingencies(
-    problem: TransferProblem, network: Network, progress: Progress = SILENT
-) -> list[Contingency]:
-    """Those that break a limit in a plain power flow of this dispatch, the worst first."""
-    if not problem.contingencies:
-        return []
-    cases = Cases.of_contingencies(problem.contingencies)
-    limits = (problem.vm_min_pu, problem.vm_max_pu)
-    text = "Checking contingencies"
-    blocks = solver_for(network).reduce(cases, emergency_excess, limits, progress, text=text)
-    excess = np.concatenate(blocks)
-    worst_first = np.argsort(-excess, kind="stable")
-    return [problem.contingencies[case] for case in worst_first if excess[case] > TOLERANCE]
-
-
-def emergency_excess(limits: tuple[Floats, Floats], flows: Solutions) -> Floats:
-    """By case, how far its worst loading or voltage is past its limit."""
-    beyond = np.fmax(limits[0] - flows.vm_pu, flows.vm_pu - limits[1])
-    worst = np.fmax(np.fmax.reduce(beyond, axis=1), flows.emergency_loading.max(axis=1) - 1)
-    return np.where(flows.solved, worst, np.inf)
+    def _hold_voltages(self) -> None:
+        for state in (self._model, *self._model.after.values()):
+            state.reactive.follow(np.zeros(len(self.problem.plants)))

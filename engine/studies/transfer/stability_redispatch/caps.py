@@ -59,16 +59,17 @@ def _lowered(
 ) -> Floats:
     """Caps under the present output of the worst fault's critical machines, where there is room."""
     plants = search.opf.problem.plants
+    least_mw = search.opf.problem.p_min_mw
     margin = trial.worst.margin
     p_mw = trial.optimum.dispatch.p_mw
     plant = np.searchsorted(plants.bus, search.fault_set.machines.bus)
-    has_room = (p_mw - plants.p_min_mw)[plant[margin.critical]] > 1e-3
+    has_room = (p_mw - least_mw)[plant[margin.critical]] > 1e-3
     critical = margin.critical[has_room]
     if not len(critical):
         return caps
     shares = rule(cut_mw, search.fault_set.machines.inertia[critical], margin.lead[has_room])
     cuts = np.bincount(plant[critical], shares, len(plants))
-    return np.where(cuts > 0, np.maximum(p_mw - cuts, plants.p_min_mw), caps)
+    return np.where(cuts > 0, np.maximum(p_mw - cuts, least_mw), caps)
 
 
 def _backing_off(
