@@ -121,6 +121,11 @@ class Units(Columns):
     step_up_tap: Floats = column(np.float64, 1.0)
     owner: Ints = column(np.int64, 0)
 
+    @property
+    def capacity_mw(self) -> Floats:
+        """The most that each can give. A maximum of 0 on a unit that gives more is a blank."""
+        return np.where((self.p_max_mw == 0) & (self.p_mw > 0), np.inf, self.p_max_mw)
+
 
 @dataclass(frozen=True, eq=False)
 class Loads(AtBuses):

@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from engine.core.arrays import Bools, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.core.wording import counted, listed
 from engine.network.model import BusKind, Network
+
+SHORTFALL_MW = 1e-6  # An island may lack this much, which is round-off.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,11 @@ class Tree:
 
 
 class Topology:
-    """The connectivity of a network, less the branch and unit rows given as out."""
+    """The connectivity of a network, less the branch and unit rows given as out.
+
+    An island is energised if it has a named reference with a running unit. Without one, it needs a
+    unit that can regulate, and enough generation to carry its load.
+    """
 
     def __init__(
         self, network: Network, branches_out: Iterable[int] = (), units_out: Iterable[int] = ()
@@ -37,6 +43,8 @@ class Topology:
         self.closed[list(branches_out)] = False
         self.running: Bools = units.in_service & connected[units.bus]
         self.running[list(units_out)] = False
+        holds_voltage = np.isin(buses.kind[units.bus], (BusKind.PV, BusKind.REFERENCE))
+        self.can_regulate: Bools = units.can_regulate & holds_voltage
         count, labels = csgraph.connected_components(self._graph(), directed=False)
         self.island: Ints = labels.astype(np.int64)
 
@@ -47,6 +55,8 @@ class Topology:
         self.reference[self.island[named]] = named
         self._assumed = self._assume_references()
         self.energised: Bools = self.reference[self.island] >= 0
+        self.stranded: Bools = self.running & ~self.energised[units.bus]  # in a dead island
+        self.running &= ~self.stranded
         self.live: Bools = self.closed & self.energised[branches.from_bus]
 
     def _graph(self) -> sparse.csr_array:
@@ -55,9 +65,15 @@ class Topology:
         return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
 
     def _assume_references(self) -> Ints:
-        """Give each island that has generation but no reference its largest unit's bus."""
+        """Give each island that can live but has no reference its largest regulating unit."""
         units = self._network.units
-        rows = np.flatnonzero(self.running & (self.reference[self.island[units.bus]] < 0))
+        island = self.island[units.bus]
+        rows = np.flatnonzero(self.running & self.can_regulate & (self.reference[island] < 0))
+        if len(rows):
+            most_mw = np.where(self.running, available_mw(self._network), 0.0)
+            needed_mw = np.bincount(self.island, self._network.derived(net_demand_mw))
+            spare_mw = np.bincount(island, most_mw, len(needed_mw)) - needed_mw
+            rows = rows[spare_mw[island[rows]] >= -SHORTFALL_MW]
         largest_first = rows[np.lexsort((-units.p_mw[rows], -units.p_max_mw[rows]))]
         islands, first = np.unique(self.island[units.bus[largest_first]], return_index=True)
         chosen = units.bus[largest_first[first]]
@@ -67,6 +83,7 @@ class Topology:
 
     @cached_property
     def warnings(self) -> list[str]:
+        """What was assumed of the references, and what is dead."""
         buses = self._network.buses
         sentences = []
         if len(self._assumed):
@@ -77,8 +94,11 @@ class Topology:
             )
         dead = ~self.energised & ~buses.is_internal
         if dead.any():
+            cause = "no path to generation"
+            if self.stranded.any():
+                cause += " that can hold a voltage and carry the load"
             sentences.append(
-                f"De-energised, with no path to generation: {counted(int(dead.sum()), 'bus')} "
+                f"De-energised, with {cause}: {counted(int(dead.sum()), 'bus')} "
                 f"({listed(buses.number[dead])}) and "
                 f"{self._network.totals.nominal_load_mva.real[dead].sum():.6g} MW of load."
             )
@@ -92,6 +112,7 @@ class Topology:
 
     @cached_property
     def tree(self) -> Tree:
+        """A spanning tree of each energised island."""
         branches, size = self._network.branches, len(self._network.buses)
         rows = np.flatnonzero(self.live)
         start, end = branches.from_bus[rows], branches.to_bus[rows]
@@ -133,6 +154,28 @@ class Topology:
         bridge = np.zeros(len(branches), dtype=bool)
         bridge[tree.parent_branch[children[enclosed[children]]]] = True
         return bridge
+
+
+def available_mw(network: Network) -> Floats:
+    """By unit: the MW that it can give to an island, which is at least what it gives now."""
+    return np.maximum(network.units.capacity_mw, network.units.p_mw)
+
+
+def net_demand_mw(network: Network) -> Floats:
+    """By bus, at 1 pu: its load and shunts, less what is not a unit and supplies it."""
+    loads = network.loads
+    load_mw = loads.p_mw + loads.current_mw + loads.admittance_mw - loads.generation_mw
+    demand_mw = np.zeros(len(network.buses))
+    for table, p_mw in (
+        (loads, load_mw),
+        (network.shunts, network.shunts.p_mw),
+        (network.injections, -network.injections.p_mw),
+    ):
+        np.add.at(demand_mw, table.bus, p_mw * table.in_service)
+    for link in network.links:
+        for end in link.terminals if link.in_service else ():
+            demand_mw[end.bus] -= end.p_mw
+    return demand_mw
 
 
 def _preorder(tree: Tree) -> tuple[Ints, Ints]:

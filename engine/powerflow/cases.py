@@ -1,7 +1,7 @@
 """A batch of cases, each described by how it differs from the network as it stands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ class BusChanges:
         return type(self)(_rows_of(self.buses, cases), self.mva[cases])
 
     def spread(self, size: int) -> Complexes:
+        """The changes by case and bus, for `size` buses."""
         return np.asarray(spread(self.buses, np.asarray(self.mva, dtype=np.complex128), size))
 
 
@@ -35,6 +36,7 @@ class UnitChanges:
         return type(self)(_rows_of(self.units, cases), self.change[cases])
 
     def spread(self, size: int) -> Floats:
+        """The changes by case and unit, for `size` units."""
         return np.asarray(spread(self.units, np.asarray(self.change, dtype=np.float64), size))
 
 
@@ -42,7 +44,7 @@ class UnitChanges:
 class Cases:
     """`count` cases. Whatever is left as None is as the network has it.
 
-    The reference of each island takes up any imbalance.
+    Any imbalance goes where the network's `active_controls` say.
     """
 
     count: int
@@ -60,6 +62,7 @@ class Cases:
 
     @classmethod
     def of_contingencies(cls, outages: Sequence[Equipment]) -> Self:
+        """One case for each contingency."""
         return cls(
             len(outages),
             branches_out=padded([outage.branches for outage in outages]),
@@ -68,11 +71,31 @@ class Cases:
 
     @property
     def has_outage(self) -> Bools:
+        """By case: whether any branch or unit is out."""
         found = np.zeros(self.count, dtype=bool)
         for rows in (self.branches_out, self.units_out):
             if rows is not None:
                 found |= (rows >= 0).any(axis=1)
         return found
+
+    def without_outages(self) -> tuple[Self | None, Ints]:
+        """The distinct cases that these are with nothing out, and the number of each one's.
+
+        None stands for the base case alone.
+        """
+        intact = replace(self, branches_out=None, units_out=None)
+        columns = [np.empty((self.count, 0))]
+        for field in fields(self)[1:]:
+            part = None if field.name == "start_pu" else getattr(intact, field.name)
+            for values in vars(part).values() if is_dataclass(part) else [part]:
+                if values is not None and (np.ndim(values) > 1 or values is part):
+                    columns += [np.real(values), np.imag(values)]
+        keys = np.ascontiguousarray(np.column_stack(columns), dtype=np.float64)
+        if not keys.shape[1]:
+            return None, np.zeros(self.count, dtype=np.int64)
+        rows = keys.view(np.dtype((np.void, keys.strides[0]))).ravel()
+        _, first, index = np.unique(rows, return_index=True, return_inverse=True)
+        return intact[first], index
 
     def __len__(self) -> int:
         return self.count

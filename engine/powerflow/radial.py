@@ -41,6 +41,8 @@ def feeder_of(network: Network) -> Feeder | None:
     islands = int((grid.topology.reference >= 0).sum())
     links = (grid.admittance.nnz - grid.size) // 2
     is_tree = links == grid.energised.sum() - islands
+    if grid.plant_is_remote.any():
+        return None
     if not (is_tree and len(sources) == islands and grid.plant_is_reference[regulating].all()):
         return None
     node, parent = _outwards(grid, grid.plant_node[sources])

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.core.wording import figure, listed
 from engine.errors import NoSolutionError
@@ -15,21 +15,23 @@ from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.powerflow.cases import Cases
+from engine.powerflow.controls.base import SolveAgain, settle
+from engine.powerflow.controls.slack import distributes, expected_pickup, loss_shares
+from engine.powerflow.controls.stages import stages_of
 from engine.powerflow.model.bus_branch import bus_branch_model
 from engine.powerflow.model.equations import (
-    Equations,
-    Mode,
-    SolverState,
+    Start,
     equations_of,
     first_states,
-    row_of,
     set_rows,
 )
+from engine.powerflow.model.injections import scheduled_mw
 from engine.powerflow.model.islands import Islands, islands_of
-from engine.powerflow.newton.base_case import Attempt, Start, solve_base
-from engine.powerflow.newton.batched import newton, sweep
-from engine.powerflow.newton.continuation import approach, changes_demand, landed_far
-from engine.powerflow.newton.sparse import rescue
+from engine.powerflow.model.positions import ControlPositions, steppers_at, stored_positions
+from engine.powerflow.newton.base_case import solve_base
+from engine.powerflow.newton.initial_guess import guesses
+from engine.powerflow.newton.methods import solve_batch
+from engine.powerflow.newton.single_case import solve_case
 from engine.powerflow.solutions import Solutions
 
 S = TypeVar("S")
@@ -43,16 +45,28 @@ def solver_for(network: Network, q_limits: bool = True) -> "Solver":
     return network.derived(Solver, bool(q_limits))
 
 
-class Solver:
-    """Every case starts with all plants regulating, and none is released once at a limit.
+class _BaseCase(NamedTuple):
+    solutions: Solutions
+    met_limits: bool
 
-    So a case has the answer that the network would have with the same changes made to it.
+
+class Solver:
+    """Every case starts from the base solution, with its plants at the limits that they met there.
+
+    The controls that move are the network's `active_controls`. A case with anything out is an
+    event: it starts from the dispatch and the taps that it would have had with nothing out.
     """
 
     def __init__(self, network: Network, q_limits: bool) -> None:
-        self.network, self.q_limits, self.grid = network, q_limits, bus_branch_model(network)
-        if not len(self.grid.plant_node):
-            raise NoSolutionError(f"{network.name} has no running unit, so nothing is energised.")
+        self.network = network
+        self.q_limits = q_limits
+        self.grid = bus_branch_model(network)
+        if not self.grid.unit_plants:
+            lack = "no running unit"
+            if self.grid.topology.stranded.any():
+                lack = "no reference, and no units that can hold a voltage and carry its load"
+            raise NoSolutionError(f"{network.name} has {lack}, so nothing is energised.")
+        self.stages = stages_of(self.grid, lambda: self._base.solutions)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return solver_for, (self.network, self.q_limits)
@@ -74,17 +88,7 @@ class Solver:
 
         The base case need not have a solution.
         """
-        islands = islands_of(self.grid, cases)
-        apart = list(self._with_jumpers_open(cases, retry))
-        wanted = np.ones(cases.count, dtype=bool)
-        for numbers, _ in apart:
-            wanted[numbers] = False
-        equations, states = self._attempt(cases, islands, wanted, retry)
-        if not states.solved.all():
-            self._drop_failed_islands(cases, islands, states, wanted & ~states.solved, retry)
-        solutions = Solutions.of(self.grid, cases, islands, equations, states)
-        solutions.apart.extend(apart)
-        return solutions
+        return self._solve_from(cases, self._positions_before(cases), retry)
 
     def reduce(
         self,
@@ -106,56 +110,126 @@ class Solver:
         return list(run_batch(_reduced, (self, reducer, shared, retry), blocks, progress, text))
 
     @cached_property
-    def _base(self) -> Attempt:
-        return solve_base(self.grid, self.q_limits)
+    def _base(self) -> _BaseCase:
+        grid = self.grid
+        cases = Cases(1)
+        islands = islands_of(grid, cases)
+        positions = stored_positions(grid)
+        equations = equations_of(grid, cases, islands, positions, self.q_limits)
+        states, met_limits = solve_base(grid, equations)
+        if not states.solved[0] and distributes(self.network, cases)[0]:
+            no_loss = np.zeros(len(self.network.units))
+            pickup_mw = expected_pickup(grid, cases, islands, positions, no_loss)
+            positions = positions._replace(pickup_mw=pickup_mw)
+            equations = equations_of(grid, cases, islands, positions, self.q_limits)
+            states, met_limits = solve_base(grid, equations)
+
+        def solve_again(_: Ints, moved: ControlPositions, start: Start) -> Solutions:
+            changed = equations_of(grid, cases, islands, moved, self.q_limits)
+            found = first_states(grid, changed, start)
+            solve_case(grid, changed, found)
+            if not found.solved[0]:
+                found = solve_base(grid, changed).states
+            return replace(Solutions.of(grid, cases, islands, moved, changed, found), is_base=True)
+
+        first = Solutions.of(grid, cases, islands, positions, equations, states)
+        solutions = self._settled(replace(first, is_base=True), solve_again)
+        return _BaseCase(replace(solutions, is_base=True), met_limits)
 
     @cached_property
     def _start(self) -> Start:
-        return self._base.start
+        base = self._base.solutions
+        if not base.solved[0]:
+            return Start(next(guesses(self.grid, base.equations))[None])
+        voltage = np.where(self.grid.energised, base.states.voltage, 1.0)
+        return Start(voltage, base.states.supply, base.states.mode)
+
+    @cached_property
+    def _loss_share(self) -> Floats:
+        return loss_shares(self._base.solutions)
+
+    def _positions_before(self, cases: Cases) -> ControlPositions:
+        """Where each case's controls begin: as in the base case, or as before its own event."""
+        base = self._base.solutions
+        active = self.network.active_controls
+        positions = _rested(base.positions if base.solved[0] else stored_positions(self.grid))
+        is_event = cases.has_outage
+        shares_mw = "distributed" in (active.slack, active.pickup) or active.area_interchange
+        has_slow_controls = len(self.grid.taps) + len(self.grid.shifters) + len(self.grid.bank_rows)
+        if not is_event.any() or not (shares_mw or has_slow_controls):
+            return positions
+        intact, index = cases.without_outages()
+        before = base if intact is None else self.solve(intact)
+        taken = is_event & before.solved[index]
+        shift_mw = before.unit_mw - scheduled_mw(self.network, before.cases)
+        then = _rested(before.positions)
+        if shares_mw:
+            then = then._replace(redispatch_mw=shift_mw, pickup_mw=np.zeros_like(shift_mw))
+        return positions._make(
+            _chosen(taken, new[index % len(new)] if len(new) > 1 else new, old)
+            for new, old in zip(then, positions, strict=True)
+        )
+
+    def _solve_from(self, cases: Cases, positions: ControlPositions, retry: bool) -> Solutions:
+        apart = list(self._with_jumpers_open(cases, positions, retry))
+        wanted = np.ones(cases.count, dtype=bool)
+        for numbers, _ in apart:
+            wanted[numbers] = False
+        islands = islands_of(self.grid, cases)
+        solutions = self._attempt(cases, islands, positions, wanted, retry)
+        # A part that is cut off may be what failed, so such cases are solved again with it dead.
+        has_island = (islands.cut_off & islands.energised).any(axis=1)
+        again = np.flatnonzero(wanted & ~solutions.solved & has_island)
+        if len(again):
+            main = islands_of(self.grid, cases[again], keep_cut_off=False)
+            found = self._attempt(
+                cases[again], main, positions.of_cases(again), wanted[again], retry
+            )
+            set_rows(islands, again[found.solved], main, found.solved)
+            apart.append((again[found.solved], found.of_cases(np.flatnonzero(found.solved))))
+        return replace(solutions, apart=apart)
 
     def _attempt(
-        self, cases: Cases, islands: Islands, wanted: Bools, retry: bool
-    ) -> tuple[Equations, SolverState]:
-        equations = equations_of(self.grid, cases, islands, self.q_limits)
-        voltage, supply, mode = self._start
-        if mode is not None:
-            at_limit = (equations.mode == Mode.PV_REMOTE) & (mode >= Mode.PQ_AT_QMAX)
-            equations = equations._replace(mode=np.where(at_limit, mode, equations.mode))
+        self,
+        cases: Cases,
+        islands: Islands,
+        positions: ControlPositions,
+        wanted: Bools,
+        retry: bool,
+    ) -> Solutions:
+        grid = self.grid
+        if distributes(self.network, cases).any():
+            pickup_mw = expected_pickup(grid, cases, islands, positions, self._loss_share)
+            positions = positions._replace(pickup_mw=pickup_mw)
+        start = self._start
         if cases.start_pu is not None:
-            given = cases.start_pu[:, self.grid.first_bus]
+            given = cases.start_pu[:, grid.first_bus]
             usable = (np.abs(given) > 0) & ~islands.is_reference  # which keeps its angle
-            voltage = np.where(usable, given, voltage)
-        states = first_states(self.grid, equations, voltage, supply)
-        sweep(self.grid, equations, states, wanted & ~cases.has_outage)
-        if (left := wanted & ~states.solved).any():
-            newton(self.grid, equations, states, left)
-            self._confirm(equations, states, voltage, left & (states.solved | retry))
-        for case in np.flatnonzero(wanted & ~states.solved).tolist() if retry else ():
-            rescue(self.grid, equations, states, case, row_of(voltage, case))
-        return equations, states
+            start = start._replace(voltage=np.where(usable, given, start.voltage))
+        base = (self._base.solutions.equations, self._start)
 
-    def _confirm(
-        self, equations: Equations, states: SolverState, guess: Complexes, chosen: Bools
-    ) -> None:
-        """Approach by steps those of the chosen cases that failed or landed far away."""
-        base = self._base.solutions.equations
-        rows = np.flatnonzero(chosen & changes_demand(base, equations))
-        far = landed_far(self.grid, guess[rows] if len(guess) > 1 else guess, states.voltage[rows])
-        if len(doubtful := rows[far | ~states.solved[rows]]):
-            approach(self.grid, base, self._start, equations, states, doubtful)
+        def solved(
+            own: Cases, parts: Islands, moved: ControlPositions, at: Start, rows: Bools
+        ) -> Solutions:
+            equations = equations_of(grid, own, parts, moved, self.q_limits)
+            states = solve_batch(grid, equations, at, rows, base, retry=retry)
+            return Solutions.of(grid, own, parts, moved, equations, states)
 
-    def _drop_failed_islands(
-        self, cases: Cases, islands: Islands, states: SolverState, failed: Bools, retry: bool
-    ) -> None:
-        """Solve again with the parts that are cut off dead, as they may be what failed."""
-        again = np.flatnonzero(failed & (islands.cut_off & islands.energised).any(axis=1))
-        if not len(again):
-            return
-        main = islands_of(self.grid, cases[again], keep_cut_off=False)
-        _, found = self._attempt(cases[again], main, failed[again], retry)
-        set_rows((*islands, *states), again[found.solved], (*main, *found), found.solved)
+        def solve_again(rows: Ints, moved: ControlPositions, at: Start) -> Solutions:
+            return solved(cases[rows], islands.of_cases(rows), moved, at, wanted[rows])
 
-    def _with_jumpers_open(self, cases: Cases, retry: bool) -> Iterator[tuple[Ints, Solutions]]:
+        return self._settled(solved(cases, islands, positions, start, wanted), solve_again)
+
+    def _settled(self, first: Solutions, solve_again: SolveAgain) -> Solutions:
+        if not self.stages or not first.solved.any():
+            return first
+        positions, states = settle(self.stages, first, solve_again)
+        equations = equations_of(self.grid, first.cases, first.islands, positions, self.q_limits)
+        return Solutions.of(self.grid, first.cases, first.islands, positions, equations, states)
+
+    def _with_jumpers_open(
+        self, cases: Cases, positions: ControlPositions, retry: bool
+    ) -> Iterator[tuple[Ints, Solutions]]:
         """An open jumper splits a node, so such cases need a network of their own."""
         if not len(self.grid.jumpers) or cases.branches_out is None:
             return
@@ -170,10 +244,25 @@ class Solver:
             solver = Solver(replace(self.network, branches=branches), self.q_limits)
             solver._start = Start(self.grid.by_bus(self._start.voltage)[:, solver.grid.first_bus])
             numbers = affected[group.ravel() == index]
-            yield numbers, solver.solve(cases[numbers], retry=retry)
+            yield numbers, solver._solve_from(cases[numbers], positions.of_cases(numbers), retry)
+
+
+def _rested(positions: ControlPositions) -> ControlPositions:
+    """The same positions as the start of new cases, with no memory of earlier moves."""
+    return positions._replace(
+        taps=steppers_at(positions.taps["position"]),
+        shifters=steppers_at(positions.shifters["position"]),
+        banks=steppers_at(positions.banks["position"]),
+    )
+
+
+def _chosen(taken: Bools, new: Any, old: Any) -> Any:
+    """By case, the row of `new` where it is taken and else that of `old`."""
+    return new if taken.all() else np.where(taken[:, None], new, old)
 
 
 def describe_mismatches(network: Network, worst: list[tuple[int, float]]) -> str:
+    """The bus rows and MVA of the largest mismatches, as a sentence."""
     places = listed(f"{figure(mva)} MVA at {bus_label(network, row)}" for row, mva in worst)
     return f"The largest mismatch{' is' if len(worst) == 1 else 'es are'} {places}."
 

@@ -11,9 +11,8 @@ from engine.errors import NoSolutionError
 from engine.formats import read_network
 from engine.network.model import BusKind
 from engine.powerflow.cases import Cases
-from engine.powerflow.controls.reactive_limits import needlessly_limited, released
 from engine.powerflow.model.equations import Mode
-from engine.powerflow.newton.jacobian import Point, System
+from engine.powerflow.newton.jacobian import Iterate, MismatchSystem
 from engine.powerflow.solver import solver_for
 from tests.powerflow.physics import assert_obeys_physics, awkward_network
 from tests.support import PUBLIC, ROOT, load, needs_public, network_of
@@ -46,8 +45,8 @@ def test_obeys_physics(seed):
 
 def test_jacobian_matches_finite_differences():
     base = solver_for(awkward_network(0), q_limits=False).base
-    system = System(base.grid, base.equations, 0, base.states.mode[0])
-    point = Point(base.states.voltage[0], base.states.supply[0].imag)
+    system = MismatchSystem(base.grid, base.equations, base.states.mode[0])
+    point = Iterate(base.states.voltage[0], base.states.supply[0].imag)
     jacobian = system.jacobian(point).toarray()
     differences = [
         system.residual(system.moved(point, step)) - system.residual(system.moved(point, -step))
@@ -96,7 +95,7 @@ def test_a_small_plant_that_cannot_hold_a_strong_bus_ends_at_its_limit():
 def test_an_island_without_generation_is_dead_and_one_with_it_gets_a_reference():
     network = network_of(
         [(1, 2), (3, 4), (5, 6)],
-        buses={"load_mw": [0, 10, 0, 20, 0, 30]},
+        buses={"load_mw": [0, 10, 0, 20, 0, 30], "kind": [3, 1, 2, 1, 1, 1]},
         units={"bus": [0, 2], "vm_setpoint_pu": [1.0, 1.04]},
     )
     base = solver_for(network).base
@@ -135,7 +134,7 @@ def test_no_running_unit():
         solver_for(network_of([1, 2], units={"in_service": False}))
 
 
-def test_a_plant_that_was_fixed_needlessly_can_be_released():
+def test_a_plant_that_was_fixed_needlessly_is_released():
     """Two plants fight and both pass a limit. Once one gives up, the other has room."""
     network = network_of(
         [(1, 2), (2, 3)],
@@ -144,9 +143,8 @@ def test_a_plant_that_was_fixed_needlessly_can_be_released():
         | {"q_min_mvar": -5.0, "q_max_mvar": 40.0},
     )
     base = solver_for(network).base
-    assert needlessly_limited(base).tolist() == [False, True, False]
-    assert released(base).unit_mode[0].tolist() == [Mode.REFERENCE, Mode.PV, Mode.PQ_AT_QMIN]
-    assert_obeys_physics(network, released(base))
+    assert base.unit_mode[0].tolist() == [Mode.REFERENCE, Mode.PV, Mode.PQ_AT_QMIN]
+    assert_obeys_physics(network, base)
 
 
 @needs_public
@@ -166,5 +164,5 @@ def test_public_files_solve_to_their_known_voltages(name):
 @pytest.mark.parametrize("name", ["t_psse_case3.raw", "ACTIVSg2000_rename.raw", "ieee14.raw"])
 def test_set_points_and_limits_reproduce_a_stored_solution(name):
     network = read_network(PUBLIC / name)
-    found = released(solver_for(network).base).vm_pu[0]
+    found = solver_for(network).base.vm_pu[0]
     assert np.nanmax(abs(found - network.buses.vm_pu)) < 2e-4

@@ -11,7 +11,7 @@ from engine.network.edits import ScaleLoad, Switch, apply_edits
 from engine.network.model import Branches
 from engine.network.names import find_branch
 from engine.powerflow.cases import BusChanges, Cases, UnitChanges, padded
-from engine.powerflow.model.equations import equations_of, first_states
+from engine.powerflow.model.equations import Start, equations_of, first_states
 from engine.powerflow.model.islands import islands_of
 from engine.powerflow.newton import batched
 from engine.powerflow.radial import feeder_of
@@ -118,9 +118,12 @@ def test_changes_at_one_bus_add_up_and_padding_is_ignored():
 
 def test_the_sweep_and_newton_each_solve_a_feeder_alone():
     base, cases = solver_for(radial_network(1)).base, Cases(19, np.linspace(0.1, 1.5, 19))
-    equations, found = equations_of(base.grid, cases, islands_of(base.grid, cases), True), []
+    equations, found = (
+        equations_of(base.grid, cases, islands_of(base.grid, cases), base.positions, True),
+        [],
+    )
     for method in (batched.sweep, batched.newton):
-        found.append(first_states(base.grid, equations, base.states.voltage))
+        found.append(first_states(base.grid, equations, Start(base.states.voltage)))
         method(base.grid, equations, found[-1], ~found[-1].solved)
         assert found[-1].solved.all()
     assert_allclose(found[0].voltage, found[1].voltage, atol=1e-7)
@@ -139,12 +142,12 @@ def test_the_compiled_jacobian_is_the_plain_one(seed, monkeypatch):
     base, out = solver.base, np.array([[len(solver.network.branches) - 5]])
     cases = Cases(1, branches_out=out)
     exact = solver.solve(cases).states
-    equations = equations_of(base.grid, cases, islands_of(base.grid, cases), False)
+    equations = equations_of(base.grid, cases, islands_of(base.grid, cases), base.positions, False)
     near = exact.voltage * np.exp(
         np.random.default_rng(0).normal(0, 1e-6, (base.grid.size, 2)) @ [1, 1j]
     )
     near = np.where(base.islands.is_reference, exact.voltage, near)
-    states = first_states(base.grid, equations, near, exact.supply)
+    states = first_states(base.grid, equations, Start(near, exact.supply))
     monkeypatch.setitem(base.grid.__dict__, "tolerance_pu", 1e-5)  # met after one step
     batched.newton(base.grid, equations, states, ~states.solved)
     assert_allclose(states.voltage, exact.voltage, atol=2e-9, rtol=0)
@@ -233,14 +236,19 @@ def test_blocks_threads_and_pickling_change_nothing(monkeypatch):
     assert_array_equal(np.concatenate(blocks), solver.solve(cases).loss_mw)
 
 
-@pytest.mark.parametrize("factor", [0.6, 0.9])
-def test_a_large_change_of_load_reaches_the_operating_point_not_an_unstable_solution(factor):
-    # One Newton run from the base voltages ends at 0.64 pu here.
+@pytest.mark.parametrize(("factor", "q_limits"), [(0.6, False), (0.9, True)])
+def test_a_large_change_of_load_reaches_the_operating_point_not_an_unstable_solution(
+    factor, q_limits
+):
+    # One Newton run from the base voltages ends at 0.64 pu here. At 60% load the units cannot
+    # absorb the lines' charging, so that level has a solution only without their limits.
     network, factors = load("case_ACTIVSg2000.m"), np.array([factor])
     edits = [
         ScaleLoad(factor=factor, with_generation=True),
         Switch(equipment="5395-3088:1", in_service=False),
     ]
     out = np.array([[find_branch(network, "5395-3088:1")]])
-    found = solver_for(network).solve(Cases(1, factors, factors, branches_out=out))
-    assert_allclose(found.vm_pu, solver_for(apply_edits(network, edits)).base.vm_pu, atol=1e-6)
+    found = solver_for(network, q_limits).solve(Cases(1, factors, factors, branches_out=out))
+    assert_allclose(
+        found.vm_pu, solver_for(apply_edits(network, edits), q_limits).base.vm_pu, atol=1e-6
+    )

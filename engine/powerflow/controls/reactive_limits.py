@@ -1,59 +1,86 @@
-"""Plants that stand at a reactive limit although their voltage says that they need not.
+"""Reactive limits, with release.
 
-Fixing every plant that is past a limit at once can fix too many. One at its upper limit whose
-target is above the set point, or the reverse, would in truth still be regulating.
+A plant is in one of three lawful states: inside its range with its target at the set point, at its
+maximum with the target at or below it, or at its minimum with the target at or above it. Each round
+fixes every plant that is past a limit and releases every plant on the wrong side. Where other
+plants still hold the target, a plant is on the wrong side if its share would be inside its range.
+
+This is the innermost loop, so the batched Newton runs the same rule itself (`kernels/limits.py`).
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from engine.core.arrays import Bools
-from engine.powerflow.model.equations import Mode, SolverState
-from engine.powerflow.newton.sparse import solve_damped
-from engine.powerflow.solutions import Solutions
-
-CROSSED_PU = 1e-6
-MAX_RELEASES = 3  # of one plant, which is what rules out a cycle
-
-
-def needlessly_limited(solutions: Solutions) -> Bools:
-    """By unit, for a base case: its plant is at a limit on the wrong side of its set point."""
-    plants = _crossed(solutions)[solutions.grid.unit_plant]
-    return np.asarray(plants & (solutions.unit_mode[0] != Mode.PQ))
+from engine.core.arrays import Bools, Floats, Ints
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import (
+    CROSSED_PU,
+    LIMIT_SLACK_PU,
+    MAX_RELEASES,
+    Equations,
+    Mode,
+    SolverState,
+    is_remote,
+)
 
 
-def released(base: Solutions) -> Solutions:
-    """The base case with such plants regulating again, as far as that has a solution."""
-    releases = np.zeros(len(base.grid.plant_node), dtype=np.int64)
-    while (plants := _crossed(base) & (releases < MAX_RELEASES)).any():
-        releases += plants
-        states = _regulating_again(base, plants)
-        solve_damped(base.grid, base.equations, states, 0)
-        if not states.solved[0]:
-            break
-        found = Solutions.of(base.grid, base.cases, base.islands, base.equations, states)
-        base = replace(found, is_base=True)
-    return base
+def proportional_shares(grid: BusBranchModel, states: SolverState) -> Floats:
+    """(cases, plants): each plant's share, in pu, at the level of its control's regulating plants.
+
+    NaN where none of the control regulates through it.
+    """
+    count, plants = states.mode.shape
+    regulates = is_remote(states.mode)
+    control = (np.arange(count)[:, None] * plants + grid.plant_control).ravel()
+    supplied = np.bincount(control, np.where(regulates, states.supply.imag, 0).ravel())
+    shares = np.bincount(control, (grid.plant_share * regulates).ravel())
+    level = supplied / np.where(shares > 0, shares, np.nan)
+    return np.asarray(grid.plant_share * level[control].reshape(count, plants))
 
 
-def _crossed(base: Solutions) -> Bools:
-    grid, mode, first_mode = base.grid, base.states.mode[0], base.equations.mode[0]
-    target = np.where(first_mode == Mode.PV_REMOTE, grid.plant_target, grid.plant_node)
-    above = np.abs(base.states.voltage[0, target]) - base.equations.setpoint[0]
-    crossed = np.where(mode == Mode.PQ_AT_QMAX, above, -above) > CROSSED_PU
-    return np.asarray(crossed & (mode != first_mode))
+def on_wrong_side(grid: BusBranchModel, equations: Equations, states: SolverState) -> Bools:
+    """(cases, plants): at a limit, although it could hold its set point with less effort."""
+    reactive = states.supply.imag
+    holds_remote = equations.mode == Mode.PV_REMOTE
+    target = np.where(holds_remote, grid.plant_target, grid.plant_node)
+    vm_pu = np.abs(states.voltage[np.arange(len(reactive))[:, None], target])
+    surplus = vm_pu + grid.plant_slope * reactive - equations.setpoint
+    if holds_remote.any():
+        share = proportional_shares(grid, states)
+        surplus = np.where(holds_remote & ~np.isnan(share), reactive - share, surplus)
+    crossed = np.where(states.mode == Mode.PQ_AT_QMAX, surplus, -surplus) > CROSSED_PU
+    return np.asarray(crossed & (states.mode != equations.mode))
 
 
-def _regulating_again(base: Solutions, plants: Bools) -> SolverState:
-    grid, first_mode = base.grid, base.equations.mode[0]
-    states = SolverState._make(part.copy() for part in base.states)
-    voltage, mode, reactive = states.voltage[0], states.mode[0], states.supply[0].imag
-    voltage[~grid.energised], mode[plants] = 1.0, first_mode[plants]
-    local = plants & (mode == Mode.PV)
-    nodes = grid.plant_node[local]
-    voltage[nodes] *= base.equations.setpoint[0, local] / np.abs(voltage[nodes])
-    reactive[mode == Mode.PV_REMOTE] = (
-        0  # so that the plants of a control share in proportion again
-    )
-    return states
+def limit_excess(equations: Equations, states: SolverState) -> Floats:
+    """(cases, plants): how far in pu a regulating plant is past its nearer limit, or else 0."""
+    reactive = states.supply.imag
+    excess = np.maximum(reactive - equations.q_max, equations.q_min - reactive)
+    regulates = (states.mode == Mode.PV) | (states.mode == Mode.PV_REMOTE)
+    return np.where(regulates & (excess > LIMIT_SLACK_PU), excess, 0.0)
+
+
+def fix_at_limits(equations: Equations, states: SolverState, chosen: Bools) -> None:
+    """Fix the chosen plants (cases, plants) at the limit that each has passed."""
+    is_high = states.supply.imag > equations.q_max
+    states.mode[chosen] = np.where(is_high, Mode.PQ_AT_QMAX, Mode.PQ_AT_QMIN)[chosen]
+    states.supply[chosen] = 1j * np.where(is_high, equations.q_max, equations.q_min)[chosen]
+
+
+def switch_plants(
+    grid: BusBranchModel, equations: Equations, states: SolverState, releases: Ints, cautious: bool
+) -> bool:
+    """One round on a single solved case. Say whether any plant switched.
+
+    `releases` counts by plant. A cautious round fixes only the plants within half of the largest
+    excess, since fixing them all at once can leave no solution.
+    """
+    released = on_wrong_side(grid, equations, states) & (releases < MAX_RELEASES)
+    excess = limit_excess(equations, states)
+    fixed = excess > (excess.max() / 2 if cautious else 0.0)
+    fix_at_limits(equations, states, fixed)
+    states.mode[released] = equations.mode[released]
+    releases += released[0]
+    holds_own = released[0] & (states.mode[0] == Mode.PV)
+    nodes = grid.plant_node[holds_own]
+    states.voltage[0, nodes] *= equations.setpoint[0, holds_own] / np.abs(states.voltage[0, nodes])
+    return bool(fixed.any() or released.any())

@@ -3,27 +3,28 @@
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats
-from engine.powerflow.cases import Cases
 from engine.powerflow.model.bus_branch import BusBranchModel
-from engine.powerflow.model.equations import Mode, SolverState
-from engine.powerflow.model.injections import scheduled_mw
+from engine.powerflow.model.equations import SolverState, is_reference
+from engine.powerflow.model.plants import reactive_range
 
 
 def unit_outputs(
-    grid: BusBranchModel, cases: Cases, running: Bools, states: SolverState
+    grid: BusBranchModel, output_mw: Floats, running: Bools, states: SolverState
 ) -> Complexes:
-    """Each unit's MW and Mvar. A reference's units share the imbalance by their capacity."""
-    network, units = grid.network, grid.network.units
+    """Each unit's MVA (cases, units). A reference's units share the imbalance by their capacity."""
+    network = grid.network
+    units = network.units
     supply = states.supply * network.base_mva
     regulating = running & grid.unit_regulates
     has_regulator = grid.by_plant(regulating, np.logical_or)[:, grid.unit_plant]
     # Only a reference asks anything of a plant that has no regulating unit.
-    is_reference = states.mode[:, grid.unit_plant] == Mode.REFERENCE
-    sharing = regulating | (running & is_reference & ~has_regulator)
+    on_reference = is_reference(states.mode)[:, grid.unit_plant]
+    sharing = regulating | (running & on_reference & ~has_regulator)
     capacity = np.clip(units.p_max_mw, 1e-6, 1e6)
-    active = scheduled_mw(network, cases) * running + _split(grid, supply.real, capacity * sharing)
+    active = output_mw * running + _split(grid, supply.real, capacity * sharing)
     fixed = units.q_mvar * (running & ~grid.unit_regulates)
-    reactive = fixed + _reactive_shares(grid, supply.imag, sharing)
+    least, most = reactive_range(network, output_mw)
+    reactive = fixed + _reactive_shares(grid, supply.imag, sharing, least, most)
     return np.where(states.solved[:, None], active + 1j * reactive, complex(np.nan, np.nan))
 
 
@@ -32,13 +33,15 @@ def _split(grid: BusBranchModel, total: Floats, weight: Floats) -> Floats:
     return np.asarray(total[:, grid.unit_plant] * weight / np.where(whole > 0, whole, 1))
 
 
-def _reactive_shares(grid: BusBranchModel, total: Floats, sharing: Bools) -> Floats:
+def _reactive_shares(
+    grid: BusBranchModel, total: Floats, sharing: Bools, least: Floats, most: Floats
+) -> Floats:
     """Each unit starts as near to zero as it may, and moves in proportion to its room.
 
     So none passes a limit until all are at theirs. Any excess is then shared equally.
     """
-    units = grid.network.units
-    low, high = np.where(sharing, units.q_min_mvar, 0), np.where(sharing, units.q_max_mvar, 0)
+    low = np.where(sharing, least, 0)
+    high = np.where(sharing, most, 0)
     start = np.clip(0, low, high)
     needed = total - grid.by_plant(start)
     room = np.where(needed[:, grid.unit_plant] > 0, high - start, start - low).clip(0, 1e9)

@@ -20,6 +20,7 @@ class Loading(NamedTuple):
 
     @classmethod
     def for_cases(cls, equations: Equations) -> "Loading":
+        """Empty lanes for the parts that these equations have."""
         rows = 2 * equations.power.shape[1]
         parts = (lane_array(rows * bool(len(part))) for part in equations[:3])
         return cls(lane_array(rows, fill=1.0), *parts)
@@ -41,9 +42,13 @@ class Workspace(NamedTuple):
     longest: Floats
     fraction: Floats
     allowed: Floats  # the error below which a lane may step again with the same factors
+    releases: Any  # (lanes, plants): how often each has left a limit
+    control_supply: Floats  # these two are by control, for the lane at hand
+    control_share: Floats
 
     @classmethod
     def for_pattern(cls, pattern: Pattern, fill: Fill) -> "Workspace":
+        """Empty lanes for this network."""
         size, remote = len(pattern.node), len(pattern.remote_plant)
         return cls(
             np.full(LANES, -1),
@@ -52,6 +57,9 @@ class Workspace(NamedTuple):
             lane_array(2 * size, np.float32),
             lane_array(4 * (size + 2 * len(fill.later)), np.float32, fill=None),
             *(lane_array(rows) for rows in (remote, remote, remote, remote, 1, 1, 1, 1)),
+            np.zeros((LANES, len(pattern.plant_rank)), dtype=np.int8),
+            np.zeros(len(pattern.plant_rank)),
+            np.zeros(len(pattern.plant_rank)),
         )
 
 

@@ -3,15 +3,25 @@
 The unknowns of a node are its angle and the logarithm of its magnitude, and its equations are P
 and Q. A remote plant would put a zero on the diagonal, so within a step it acts as a very stiff
 droop, dQ = gain (off target - dlnV at the target). The iteration removes the droop's error.
+A plant with a slope is such a droop in earnest, with a gain of 1 / slope.
 """
 
 import numpy as np
 
-from engine.core.arrays import Ints
+from engine.core.arrays import Floats
 from engine.powerflow.kernels.block_lu import block_at, set_block
 from engine.powerflow.kernels.buffers import Loading, Workspace
 from engine.powerflow.kernels.lane_io import lane_value, pair, set_pair, varying_demand
-from engine.powerflow.kernels.simd import LANES, get, inner_kernel, largest, put, sqrt
+from engine.powerflow.kernels.simd import (
+    LANES,
+    get,
+    inlined_kernel,
+    inner_kernel,
+    largest,
+    put,
+    sqrt,
+)
+from engine.powerflow.model.equations import Equations
 from engine.powerflow.newton.symbolic_lu import Fill, Pattern
 
 
@@ -35,28 +45,50 @@ def draw_power(pattern: Pattern, loading: Loading, work: Workspace) -> None:
         set_pair(drawn, rank, p + e * real + f * imaginary, q + f * real - e * imaginary)
 
 
-@inner_kernel
-def open_branches(
-    pattern: Pattern, out: Ints, loading: Loading, work: Workspace, in_jacobian: np.bool_
+@inlined_kernel
+def _add_term(
+    pattern: Pattern,
+    branch: int,
+    part: int,
+    admittance: complex,
+    voltage: Floats,
+    work: Workspace,
+    lane: int,
+    in_jacobian: np.bool_,
 ) -> None:
-    """Take the terms of each lane's lost branches out of the drawn power, or the Jacobian."""
-    ends, voltage, drawn, blocks = pattern.branch_ends, loading.voltage, work.drawn, work.blocks
+    this_end = np.int64(pattern.branch_ends[branch, part // 2])
+    other_end = np.int64(pattern.branch_ends[branch, part % 2])
+    current = admittance * lane_value(voltage, other_end, lane)
+    term = lane_value(voltage, this_end, lane) * current.conjugate()
+    if in_jacobian:
+        row = 4 * pattern.branch_block[branch, part]
+        work.blocks[row, lane] += term.imag
+        work.blocks[row + 1, lane] += term.real
+        work.blocks[row + 2, lane] -= term.real
+        work.blocks[row + 3, lane] += term.imag
+    else:
+        work.drawn[2 * this_end, lane] += term.real
+        work.drawn[2 * this_end + 1, lane] += term.imag
+
+
+@inner_kernel
+def change_branches(
+    pattern: Pattern, equations: Equations, voltage: Floats, work: Workspace, in_jacobian: np.bool_
+) -> None:
+    """Apply each lane's lost branches and moved taps to the drawn power, or to the Jacobian."""
     for lane in range(LANES):
-        for place in range(out.shape[1] if work.case[lane] >= 0 else 0):
-            branch = out[work.case[lane], place]
+        case = work.case[lane]
+        if case < 0:
+            continue
+        for branch in equations.branches_out[case]:
             for part in range(4 if branch >= 0 else 0):
-                near, far = np.int64(ends[branch, part // 2]), np.int64(ends[branch, part % 2])
-                flow = pattern.branch_value[branch, part] * lane_value(voltage, far, lane)
-                term = lane_value(voltage, near, lane) * flow.conjugate()
-                if in_jacobian:
-                    row = 4 * pattern.branch_block[branch, part]
-                    blocks[row, lane] -= term.imag
-                    blocks[row + 1, lane] -= term.real
-                    blocks[row + 2, lane] += term.real
-                    blocks[row + 3, lane] -= term.imag
-                else:
-                    drawn[2 * near, lane] -= term.real
-                    drawn[2 * near + 1, lane] -= term.imag
+                lost = -pattern.branch_value[branch, part]
+                _add_term(pattern, branch, part, lost, voltage, work, lane, in_jacobian)
+        changes = equations.admittance_change[min(case, len(equations.admittance_change) - 1)]
+        for place, branch in enumerate(equations.moved_branches[0]):
+            for part in range(4):
+                added = changes[place, part]
+                _add_term(pattern, branch, part, added, voltage, work, lane, in_jacobian)
 
 
 @inner_kernel
@@ -69,11 +101,13 @@ def find_mismatch(pattern: Pattern, loading: Loading, work: Workspace) -> None:
         left = get(drawn, row) * get(free, row)
         put(step, row, left)
         error = largest(error, left)
-    for remote in range(len(pattern.remote_plant)):
-        e, f = pair(voltage, np.int64(pattern.remote_target[remote]))
-        gain, off = get(work.gain, remote), 1 - get(work.setpoint, remote) / sqrt(e * e + f * f)
+    for remote, plant in enumerate(pattern.remote_plant):
+        e, f = pair(voltage, np.int64(pattern.plant_target[plant]))
+        aim = get(work.setpoint, remote) - get(work.reactive, remote) * pattern.plant_slope[plant]
+        gain = get(work.gain, remote)
+        off = 1 - aim / sqrt(e * e + f * f)
         put(work.off_target, remote, off)
-        row = 2 * pattern.plant_rank[pattern.remote_plant[remote]] + 1
+        row = 2 * pattern.plant_rank[plant] + 1
         put(step, row, get(step, row) + gain * off)
         error = largest(error, off * gain / (gain + 1))
     put(work.error, 0, error)
@@ -81,7 +115,7 @@ def find_mismatch(pattern: Pattern, loading: Loading, work: Workspace) -> None:
 
 @inner_kernel
 def fill_jacobian(pattern: Pattern, fill: Fill, loading: Loading, work: Workspace) -> None:
-    """The matrix of `System.jacobian`, for every row and with every branch in."""
+    """The matrix of `MismatchSystem.jacobian`, for every row and with every branch in."""
     starts, column, value = pattern.y_starts, pattern.y_column, pattern.y_value
     place, blocks, drawn, free = pattern.y_block, work.blocks, work.drawn, work.free
     voltage, power, current, admittance = loading
@@ -128,9 +162,9 @@ def take_step(pattern: Pattern, loading: Loading, work: Workspace) -> None:
         cosine, sine = (1 - t * t) * scale, (t + t) * scale
         e, f = pair(voltage, rank)
         set_pair(voltage, rank, e * cosine - f * sine, e * sine + f * cosine)
-    for remote in range(len(pattern.remote_plant)):
-        at_target = get(step, 2 * pattern.remote_target[remote] + 1)
+    for remote, plant in enumerate(pattern.remote_plant):
+        at_target = get(step, 2 * pattern.plant_target[plant] + 1)
         more = get(work.gain, remote) * (at_target - get(work.off_target, remote)) * fraction
         put(work.reactive, remote, get(work.reactive, remote) + more)
-        row = 2 * pattern.plant_rank[pattern.remote_plant[remote]] + 1
+        row = 2 * pattern.plant_rank[plant] + 1
         put(power, row, get(power, row) - more)

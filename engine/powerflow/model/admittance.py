@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from engine.core.arrays import Complexes, Ints
+from engine.core.arrays import Complexes, Floats, Ints
+from engine.network.controls import TapChangers, TapControl
 from engine.network.model import Network
 from engine.network.topology import topology
 
@@ -23,21 +24,62 @@ class BranchAdmittances(NamedTuple):
 
 
 def branch_admittances(network: Network) -> BranchAdmittances:
+    """The admittances of every branch, computed once."""
     return network.derived(_branch_admittances)
 
 
 def _branch_admittances(network: Network) -> BranchAdmittances:
-    branches, live = network.branches, topology(network).live
-    series = np.zeros(len(branches), dtype=np.complex128)
-    np.divide(1, branches.r_pu + 1j * branches.x_pu, out=series, where=~branches.is_jumper)
-    ratio = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
-    own = series + 0.5j * branches.b_pu
-    return BranchAdmittances(
-        live * (own / branches.tap**2 + branches.from_shunt_pu),
-        live * (-series / ratio.conj()),
-        live * (-series / ratio),
-        live * (own + branches.to_shunt_pu),
-    )
+    branches = network.branches
+    live = topology(network).live
+    impedance_pu = branches.r_pu + 1j * branches.x_pu
+    ff, ft, tf, tt = pi_admittances(impedance_pu, branches.b_pu, branches.tap, branches.shift_deg)
+    ff = ff + branches.from_shunt_pu
+    tt = tt + branches.to_shunt_pu
+    return BranchAdmittances(live * ff, live * ft, live * tf, live * tt)
+
+
+def pi_admittances(
+    impedance_pu: Complexes, b_pu: Floats, tap: Floats, shift_deg: Floats
+) -> BranchAdmittances:
+    """Of pi sections behind a tap, without end shunts. The arrays have one shape."""
+    series = np.zeros(np.shape(impedance_pu), dtype=np.complex128)
+    np.divide(1, impedance_pu, out=series, where=impedance_pu != 0)
+    ratio = tap * np.exp(1j * np.radians(shift_deg))
+    y_self = series + 0.5j * b_pu
+    return BranchAdmittances(y_self / tap**2, -series / ratio.conj(), -series / ratio, y_self)
+
+
+def changer_values(
+    network: Network, changers: TapChangers, position: Floats
+) -> tuple[Complexes, Floats, Floats]:
+    """The impedance, tap and shift of the changers' branches at positions (rows, changers)."""
+    branches = network.branches
+    rows = changers.branch
+    moves_angle = changers.control == TapControl.MW
+    stored = np.where(moves_angle, branches.shift_deg[rows], branches.tap[rows])
+    impedance_pu = np.tile((branches.r_pu + 1j * branches.x_pu)[rows], (len(position), 1))
+    tap = np.where(moves_angle, branches.tap[rows], position)
+    shift_deg = np.where(moves_angle, position, branches.shift_deg[rows])
+    for place in np.flatnonzero((position != stored).any(axis=0)).tolist():
+        if curve := changers.curve[place]:
+            at, r_pu, x_pu, ratio = np.array(curve).T
+            moved = position[:, place] != stored[place]
+            impedance_pu[moved, place] = np.interp(position[moved, place], at, r_pu + 1j * x_pu)
+            if moves_angle[place]:
+                tap[moved, place] = np.interp(position[moved, place], at, ratio)
+    return impedance_pu, tap, shift_deg
+
+
+def admittance_changes(network: Network, changers: TapChangers, position: Floats) -> Complexes:
+    """What positions (rows, changers) add to ff, ft, tf and tt: (rows, changers, 4)."""
+    branches = network.branches
+    rows = changers.branch
+    b_pu = branches.b_pu[rows]
+    stored_pu = (branches.r_pu + 1j * branches.x_pu)[rows]
+    stored = pi_admittances(stored_pu, b_pu, branches.tap[rows], branches.shift_deg[rows])
+    impedance_pu, tap, shift_deg = changer_values(network, changers, position)
+    moved = pi_admittances(impedance_pu, b_pu, tap, shift_deg)
+    return np.asarray(np.stack(moved, axis=-1) - np.stack(stored, axis=-1))
 
 
 def bus_admittance(network: Network, node: Ints | None = None) -> sparse.csr_array:

@@ -5,25 +5,35 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from engine.core.arrays import Complexes, Floats, Ints
-from engine.powerflow.cases import Cases, spread
+from engine.powerflow.cases import spread
 from engine.powerflow.kernels.flows import sum_flows
 from engine.powerflow.model.bus_branch import BusBranchModel
-from engine.powerflow.model.injections import demand_of
+from engine.powerflow.model.equations import Equations
 
 
 def end_powers(
-    grid: BusBranchModel, voltage: Complexes, out: Ints | None
+    grid: BusBranchModel, voltage: Complexes, equations: Equations, out: Ints | None
 ) -> tuple[Complexes, Complexes]:
-    """The MVA into each branch at its two ends. For a jumper this covers only its shunts."""
-    branches, base_mva = grid.network.branches, grid.network.base_mva
+    """The MVA (cases, branches) into each branch at its two ends, from voltages by bus.
+
+    For a jumper this covers only its shunts.
+    """
+    branches = grid.network.branches
     ff, ft, tf, tt = grid.branch_admittances
-    start, end = voltage.take(branches.from_bus, axis=1), voltage.take(branches.to_bus, axis=1)
-    from_mva = start * np.conj(ff * start + ft * end) * base_mva
-    to_mva = end * np.conj(tf * start + tt * end) * base_mva
+    start = voltage.take(branches.from_bus, axis=1)
+    end = voltage.take(branches.to_bus, axis=1)
+    from_current = ff * start + ft * end
+    to_current = tf * start + tt * end
+    for place, row in enumerate(equations.moved_branches[0].tolist()):
+        ff, ft, tf, tt = equations.admittance_change[:, place].T
+        from_current[:, row] += ff * start[:, row] + ft * end[:, row]
+        to_current[:, row] += tf * start[:, row] + tt * end[:, row]
+    from_mva = start * np.conj(from_current) * grid.network.base_mva
+    to_mva = end * np.conj(to_current) * grid.network.base_mva
     if out is not None:
-        case, place = np.nonzero(out >= 0)
-        from_mva[case, out[case, place]] *= 0  # which leaves a diverged case NaN
-        to_mva[case, out[case, place]] *= 0
+        case, places = np.nonzero(out >= 0)
+        from_mva[case, out[case, places]] *= 0  # which leaves a diverged case NaN
+        to_mva[case, out[case, places]] *= 0
     return from_mva, to_mva
 
 
@@ -36,26 +46,17 @@ def flows_and_losses(grid: BusBranchModel, voltage: Complexes, out: Ints) -> tup
 
 
 def jumper_powers(
-    grid: BusBranchModel,
-    cases: Cases,
-    voltage: Complexes,
-    unit_mva: Complexes,
-    from_mva: Complexes,
-    to_mva: Complexes,
+    grid: BusBranchModel, supplied_mva: Complexes, from_mva: Complexes, to_mva: Complexes
 ) -> Complexes:
-    """The MVA through each jumper, from the balance of the buses that it joins.
+    """The MVA (cases, jumpers) through each jumper, from the net supply (cases, buses).
 
     Jumpers in a loop share as equal impedances would.
     """
-    network, size, vm_pu = grid.network, voltage.shape[1], np.abs(voltage)
-    totals, branches, count = network.totals, network.branches, len(grid.jumpers)
-    surplus = (
-        spread(network.units.bus, unit_mva, size)
-        - demand_of(network, cases).at(vm_pu)
-        - (totals.shunt_mw - 1j * totals.shunt_mvar) * vm_pu**2
-        - spread(branches.from_bus, from_mva, size)
-        - spread(branches.to_bus, to_mva, size)
-    )
+    branches = grid.network.branches
+    size = supplied_mva.shape[1]
+    count = len(grid.jumpers)
+    surplus = supplied_mva - spread(branches.from_bus, from_mva, size)
+    surplus -= spread(branches.to_bus, to_mva, size)
     ends = np.r_[branches.from_bus[grid.jumpers], branches.to_bus[grid.jumpers]]
     others = np.setdiff1d(np.arange(size), grid.first_bus)
     incidence = sparse.csr_array(

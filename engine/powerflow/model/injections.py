@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Complexes, Floats
+from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.network.model import Network
-from engine.powerflow.cases import Cases
+from engine.network.totals import stored_converter_mva
+from engine.powerflow.cases import Cases, spread
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.positions import ControlPositions
 
 
 class Demand(NamedTuple):
@@ -40,26 +43,78 @@ def loads_of(network: Network, cases: Cases) -> Demand:
 
 
 def demand_of(network: Network, cases: Cases) -> Demand:
-    """The loads, less fixed injections and whatever the cases inject or connect as shunts."""
-    buses = network.buses
+    """The loads, less fixed injections and what the cases inject or connect. No DC link counts."""
+    size = len(network.buses)
     power, current, admittance = loads_of(network, cases)
-    if network.totals.fixed_mw.any() or network.totals.fixed_mvar.any():
-        power = power - (network.totals.fixed_mw + 1j * network.totals.fixed_mvar)
+    if (fixed_mva := network.derived(_fixed_mva)).any():
+        power = power - fixed_mva
     if cases.injection is not None:
-        power = power - cases.injection.spread(len(buses))
+        power = power - cases.injection.spread(size)
     if cases.shunt is not None:
-        admittance = (0 if admittance is None else admittance) - cases.shunt.spread(len(buses))
+        admittance = (0 if admittance is None else admittance) - cases.shunt.spread(size)
     return Demand(power, current, admittance)
 
 
+def controlled_demand(
+    grid: BusBranchModel, cases: Cases, energised: Bools, positions: ControlPositions
+) -> Demand:
+    """`demand_of` less what the links and the switched shunts supply. `energised` is by node."""
+    network = grid.network
+    size = len(network.buses)
+    power, current, admittance = demand_of(network, cases)
+    if network.links:
+        supplied = terminal_supply(grid, energised, positions)
+        power = power - spread(terminal_buses(network).ravel(), supplied, size)
+    added_mvar = positions.banks["position"] - network.shunts.q_mvar[grid.bank_rows]
+    if added_mvar.any():
+        added = spread(network.shunts.bus[grid.bank_rows], 1j * added_mvar, size)
+        admittance = (0 if admittance is None else admittance) - added
+    return Demand(power, current, admittance)
+
+
+def terminal_buses(network: Network) -> Ints:
+    """The bus rows (links, 2) of the DC links."""
+    buses = [end.bus for link in network.links for end in link.terminals]
+    return np.array(buses, dtype=np.int64).reshape(-1, 2)
+
+
+def running_links(grid: BusBranchModel, energised: Bools) -> Bools:
+    """By row and link: in service, with both terminals on energised nodes (rows, nodes)."""
+    in_service = np.array([link.in_service for link in grid.network.links], dtype=bool)
+    ends = grid.node[terminal_buses(grid.network)]
+    return np.asarray(in_service & energised[:, ends].all(axis=2))
+
+
+def terminal_supply(
+    grid: BusBranchModel, energised: Bools, positions: ControlPositions
+) -> Complexes:
+    """The MVA (rows, terminals) that links supply, without the Mvar of those that regulate."""
+    mva = positions.terminal_mva * np.repeat(running_links(grid, energised), 2, axis=1)
+    mva.imag[:, grid.devices.terminal[grid.devices.terminal >= 0]] = 0
+    return np.asarray(mva)
+
+
 def scheduled_mw(network: Network, cases: Cases) -> Floats:
-    """Each unit's MW before the references take up the imbalance, whether it runs or not."""
+    """Each unit's MW as the cases ask, whether it runs or not."""
     output_mw = network.units.p_mw[None]
     if cases.generation_factor is not None:
         output_mw = output_mw * np.reshape(cases.generation_factor, (-1, 1))
     if cases.unit_mw is not None:
         output_mw = output_mw + cases.unit_mw.spread(len(network.units))
     return output_mw
+
+
+def dispatched_mw(network: Network, cases: Cases, positions: ControlPositions) -> Floats:
+    """Each unit's MW with the controls' moves, before the references take up what is left."""
+    return scheduled_mw(network, cases) + positions.redispatch_mw + positions.pickup_mw
+
+
+def _fixed_mva(network: Network) -> Complexes:
+    devices = network.compensators
+    fixed_mvar = devices.q_mvar * (devices.in_service & ~devices.regulates)
+    stored_mva = network.totals.fixed_mw + 1j * network.totals.fixed_mvar
+    others_mva = stored_mva - stored_converter_mva(network)
+    return np.asarray(others_mva + 1j * np.bincount(devices.bus, fixed_mvar, len(network.buses)))
 
 
 def _stored_loads(network: Network) -> Demand:

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Bools, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.network.model import BusKind, Network
+from engine.network.topology import available_mw, net_demand_mw
 from engine.powerflow.cases import Cases, marked
-from engine.powerflow.kernels.islands import choose_references, join_nodes
+from engine.powerflow.kernels.islands import Candidates, choose_references, join_nodes
 from engine.powerflow.model.bus_branch import BusBranchModel, bus_branch_model
+from engine.powerflow.model.injections import demand_of
 
 
 class Islands(NamedTuple):
@@ -19,6 +21,10 @@ class Islands(NamedTuple):
     energised: Bools
     cut_off: Bools  # energised in the base case, and now dead or apart from the main part
     running: Bools
+
+    def of_cases(self, cases: Ints) -> "Islands":
+        """The islands of some of the cases."""
+        return self if len(self.label) == 1 else self._make(part[cases] for part in self)
 
 
 def islands_of(grid: BusBranchModel, cases: Cases, *, keep_cut_off: bool = True) -> Islands:
@@ -38,17 +44,31 @@ def islands_of(grid: BusBranchModel, cases: Cases, *, keep_cut_off: bool = True)
     out = np.ascontiguousarray(branches_out, dtype=np.int64).copy()
     live = grid.topology.live
     join_nodes(grid.start, grid.end, live, out, np.flatnonzero(may_split), found.label)
+    changed = np.flatnonzero(may_split | loses_unit)
     choose_references(
         found.label,
         base.label[0],
-        *grid.network.derived(_reference_ranking),
+        grid.network.derived(_candidates),
+        _demand_mw(grid, cases[changed]),
         running,
-        np.flatnonzero(may_split | loses_unit),
+        changed,
         found.is_reference,
         found.energised,
         found.cut_off,
     )
-    return found if keep_cut_off else _without_cut_off(grid, found)
+    if not keep_cut_off:
+        found.is_reference[found.cut_off] = False
+        found.energised[found.cut_off] = False
+    running &= found.energised[:, grid.node[grid.network.units.bus]]
+    return found
+
+
+def _demand_mw(grid: BusBranchModel, cases: Cases) -> Floats:
+    """By row and node: what the units of an island would have to supply, at 1 pu."""
+    network = grid.network
+    at_one = np.ones((1, 1))
+    change_mw = demand_of(network, cases).at(at_one) - demand_of(network, Cases(1)).at(at_one)
+    return np.ascontiguousarray(grid.by_node(network.derived(net_demand_mw) + change_mw.real))
 
 
 def _may_split(grid: BusBranchModel, branches_out: Ints) -> Any:
@@ -58,28 +78,25 @@ def _may_split(grid: BusBranchModel, branches_out: Ints) -> Any:
     return (lost.sum(axis=1) > 1) | (lost & grid.topology.is_bridge[branches_out]).any(axis=1)
 
 
-def _without_cut_off(grid: BusBranchModel, found: Islands) -> Islands:
-    kept = ~found.cut_off
-    return found._replace(
-        is_reference=found.is_reference & kept,
-        energised=found.energised & kept,
-        running=found.running & kept[:, grid.node[grid.network.units.bus]],
-    )
-
-
 def base_islands(network: Network) -> Islands:
+    """The islands of the network as it stands, as a single row."""
     grid = bus_branch_model(network)
     island = grid.topology.island[grid.first_bus]
     least = np.unique(island, return_index=True)[1]
     is_reference = np.zeros((1, grid.size), dtype=bool)
-    is_reference[0, grid.plant_node] = grid.plant_is_reference
+    is_reference[0, grid.plant_node[grid.plant_is_reference]] = True
     nothing, running = np.zeros_like(is_reference), grid.topology.running[None]
     return Islands(least[island][None], is_reference, grid.energised[None], nothing, running)
 
 
-def _reference_ranking(network: Network) -> tuple[Ints, Ints, Bools]:
-    """Units on named references and then the largest first; each unit's node; which are named."""
+def _candidates(network: Network) -> Candidates:
+    grid = bus_branch_model(network)
     units = network.units
     is_named = network.buses.kind[units.bus] == BusKind.REFERENCE
     ranked = np.lexsort((-units.p_mw, -units.p_max_mw, ~is_named))
-    return ranked, bus_branch_model(network).node[units.bus], is_named
+    return Candidates(
+        ranked=ranked[(is_named | grid.unit_regulates)[ranked]],
+        node=grid.node[units.bus],
+        is_named=is_named,
+        capacity_mw=available_mw(network),
+    )

@@ -1,73 +1,54 @@
 """The solution of the network as it stands, which may be far from any voltages that it stores."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Complexes
-from engine.powerflow.cases import Cases
 from engine.powerflow.model.bus_branch import BusBranchModel
-from engine.powerflow.model.equations import Equations, Modes, equations_of, first_states
-from engine.powerflow.model.islands import islands_of
+from engine.powerflow.model.equations import Equations, SolverState, Start, first_states
 from engine.powerflow.newton.initial_guess import guesses
-from engine.powerflow.newton.sparse import apply_limits, restrained, solve_damped, solve_in_modes
-from engine.powerflow.solutions import Solutions
+from engine.powerflow.newton.single_case import restrained, solve_case, worst_mismatches
+from engine.powerflow.newton.sparse import plain_newton
 
 LOW_BRANCH_PU = 0.5  # a solution below this may be the unstable one, so other guesses are tried
 
 
-class Start(NamedTuple):
-    """Where every case of a batch begins, as one row."""
-
-    voltage: Complexes  # by node
-    supply: Complexes | None = None  # by plant
-    mode: Modes | None = None  # given if remote plants must start at a limit
-
-
 class Attempt(NamedTuple):
-    solutions: Solutions
-    start: Start  # the solution before any limit was met, or else the guess
+    """Where one start led."""
 
-    @property
-    def met_limits(self) -> bool:
-        return bool((self.solutions.states.mode != self.solutions.equations.mode).any())
-
-    @property
-    def lowest_pu(self) -> float:
-        return float(np.nanmin(self.solutions.vm_pu)) if self.solutions.solved[0] else 0.0
-
-    @property
-    def mismatch_mva(self) -> float:
-        return max((mva for _, mva in self.solutions.worst_mismatches(0)), default=0.0)
+    states: SolverState
+    met_limits: bool  # whether it had a solution before any plant switched
 
 
-def solve_base(grid: BusBranchModel, q_limits: bool) -> Attempt:
+def solve_base(grid: BusBranchModel, equations: Equations) -> Attempt:
     """The solution with the highest voltages or, if there is none, the nearest miss."""
+
+    def lowest_pu(attempt: Attempt) -> float:
+        vm_pu = np.abs(attempt.states.voltage[0, grid.energised])
+        return float(vm_pu.min()) if attempt.states.solved[0] else 0.0
+
+    def merit(attempt: Attempt) -> tuple[float, bool, float]:
+        # A miss that got as far as the reactive limits says more about the cause.
+        worst = worst_mismatches(grid, equations, attempt.states)
+        return lowest_pu(attempt), attempt.met_limits, -max((mva for _, mva in worst), default=0.0)
+
     attempts = []
-    for attempt in _attempts(grid, q_limits):
-        if attempt.lowest_pu > LOW_BRANCH_PU:
+    for attempt in _attempts(grid, equations):
+        if lowest_pu(attempt) > LOW_BRANCH_PU:
             return attempt
         attempts.append(attempt)
-    # A miss that got as far as the reactive limits says more about the cause.
-    return max(attempts, key=lambda one: (one.lowest_pu, one.met_limits, -one.mismatch_mva))
+    return max(attempts, key=merit)
 
 
-def _attempts(grid: BusBranchModel, q_limits: bool) -> Iterator[Attempt]:
-    equations = equations_of(grid, Cases(1), islands_of(grid, Cases(1)), q_limits)
+def _attempts(grid: BusBranchModel, equations: Equations) -> Iterator[Attempt]:
+    starts = []
     for voltage in guesses(grid, equations):
-        yield _attempt(grid, equations, Start(voltage[None]))
-        if (trial := restrained(grid, equations, voltage)) is not None:
-            yield _attempt(grid, trial, Start(voltage[None], mode=trial.mode))
-
-
-def _attempt(grid: BusBranchModel, equations: Equations, start: Start) -> Attempt:
-    states = first_states(grid, equations, start.voltage)
-    solve_in_modes(grid, equations, states, 0)
-    if states.solved[0]:
-        start = start._replace(voltage=states.voltage.copy(), supply=states.supply.copy())
-        if apply_limits(equations, states, 0):
-            solve_damped(grid, equations, states, 0)
-    solutions = Solutions.of(grid, Cases(1), islands_of(grid, Cases(1)), equations, states)
-    return Attempt(replace(solutions, is_base=True), start)
+        starts.append(Start(voltage[None]))
+        states = first_states(grid, equations, starts[-1])
+        yield Attempt(states, solve_case(grid, equations, states))
+        if (limited := restrained(grid, equations, starts[-1])) is not None:
+            yield Attempt(limited, solve_case(grid, equations, limited))
+    for start in starts:
+        states = first_states(grid, equations, start)
+        yield Attempt(states, solve_case(grid, equations, states, plain_newton))

@@ -19,12 +19,19 @@ def sweep(grid: BusBranchModel, equations: Equations, states: SolverState, wante
         sweep_cases(feeder, equations, states, np.flatnonzero(wanted), loading, drawn)
 
 
-def newton(grid: BusBranchModel, equations: Equations, states: SolverState, wanted: Bools) -> None:
+def newton(
+    grid: BusBranchModel,
+    equations: Equations,
+    states: SolverState,
+    wanted: Bools,
+    *,
+    cautious: bool = False,
+) -> None:
+    """Solve the wanted cases with their reactive limits. `cautious` fixes few plants a round."""
     if wanted.any():
         pattern, fill = grid.network.derived(pattern_of)
-        loading, work = (
-            Loading.for_cases(equations),
-            Workspace.for_pattern(pattern, fill),
-        )
+        loading = Loading.for_cases(equations)
+        work = Workspace.for_pattern(pattern, fill)
         queue = np.flatnonzero(wanted)
-        solve_cases(pattern, fill, equations, states, queue, grid.tolerance_pu, loading, work)
+        tolerance = grid.tolerance_pu
+        solve_cases(pattern, fill, equations, states, queue, tolerance, cautious, loading, work)

@@ -10,13 +10,12 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import (
     Equations,
-    Mode,
     SolverState,
+    Start,
     first_states,
     row_of,
     set_rows,
 )
-from engine.powerflow.newton.base_case import Start
 from engine.powerflow.newton.batched import newton
 
 FAR_PU = 0.1
@@ -50,10 +49,10 @@ def approach(
     cases: Ints,
 ) -> None:
     """Solve these cases again by steps from the base case, and keep each solution found."""
-    own = Equations._make(part[cases] if len(part) > 1 else part for part in equations)
+    own = equations.of_cases(cases)
     share, step = np.zeros(len(cases)), np.full(len(cases), FIRST_STEP)
     at_base = _part_way(base, own, share)
-    reached = first_states(grid, at_base, start.voltage, start.supply)
+    reached = first_states(grid, at_base, start)
     newton(grid, at_base, reached, share == 0)
     while (going := (share < 1) & (step >= SHORTEST_STEP)).any():
         target = np.minimum(share + step, 1)
@@ -70,21 +69,16 @@ def approach(
 def _solved_from(
     grid: BusBranchModel, equations: Equations, previous: SolverState, wanted: Bools
 ) -> SolverState:
-    states = first_states(grid, equations, previous.voltage, previous.supply)
+    states = first_states(grid, equations, Start(*previous[:3]))
     newton(grid, equations, states, wanted)
     return states
 
 
 def _part_way(base: Equations, equations: Equations, share: Floats) -> Equations:
-    """With each case's share of the change in demand, and no reactive limit yet."""
+    """With each case's share of the change in demand."""
     demands = {}
     for name in _DEMANDS:
         if len(part := getattr(equations, name)):
             first = row_of(getattr(base, name), 0)
             demands[name] = first + share[:, None] * (part - first)
-    is_fixed = equations.mode >= Mode.PQ_AT_QMAX
-    return equations._replace(
-        **demands,
-        q_min=np.where(is_fixed, equations.q_min, -np.inf),
-        q_max=np.where(is_fixed, equations.q_max, np.inf),
-    )
+    return equations._replace(**demands)

@@ -12,47 +12,60 @@ from engine.powerflow.model.equations import (
     Equations,
     Mode,
     Modes,
+    is_reference,
+    is_remote,
     row_of,
 )
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
+    """The unknowns of one case."""
+
     voltage: Complexes  # by node
     reactive: Floats  # by plant; not used where the plant holds its own node
 
 
-class System:
+class MismatchSystem:
     """One case with its plants' modes fixed.
 
     The unknowns are angles, logarithms of magnitudes, and one Mvar level for each remote control.
     """
 
-    def __init__(self, grid: BusBranchModel, equations: Equations, case: int, mode: Modes) -> None:
-        self.grid, self._equations, self._case = grid, equations, case
-        self.power, self.current, self.admittance, live = (row_of(x, case) for x in equations[:4])
-        self.reference = grid.plant_node[mode == Mode.REFERENCE]
-        self.held = (mode == Mode.PV) | (mode == Mode.REFERENCE)
-        free = live.copy()
-        free[self.reference] = False
+    def __init__(self, grid: BusBranchModel, equations: Equations, mode: Modes) -> None:
+        """`equations` holds a single case, and `mode` is by plant."""
+        self.grid = grid
+        self._equations = equations
+        self.power, self.current, self.admittance = (row_of(part, 0) for part in equations[:3])
+        self.holds_own = (mode == Mode.PV) | (mode == Mode.REFERENCE)
+        free = equations.energised[0].copy()
+        free[grid.plant_node[is_reference(mode)]] = False
         self.angles = np.flatnonzero(free)
-        free[grid.plant_node[self.held]] = False
+        free = equations.energised[0].copy()
+        free[grid.plant_node[self.holds_own]] = False
         self.magnitudes = np.flatnonzero(free)
-        self.remote = np.flatnonzero(mode == Mode.PV_REMOTE)
-        self.targets, first, self.control = np.unique(
-            grid.plant_target[self.remote], return_index=True, return_inverse=True
+        self.remote = np.flatnonzero(is_remote(mode))
+        _, first, self.control = np.unique(
+            grid.plant_control[self.remote], return_index=True, return_inverse=True
         )
-        self.setpoints = row_of(equations.setpoint, case)[self.remote[first]]
+        self.leaders = self.remote[first]
+        self.targets = grid.plant_target[self.leaders]
+        self.setpoints = equations.setpoint[0, self.leaders]
 
     @cached_property
     def y_bus(self) -> sparse.csr_array:
-        grid, out = self.grid, self._equations.branches_out[self._case]
+        """The admittance matrix with the case's branches out, and its taps moved."""
+        grid = self.grid
+        out = self._equations.branches_out[0]
         out = out[out >= 0]
-        if not len(out):
+        rows = np.r_[out, self._equations.moved_branches[0]]
+        if not len(rows):
             return grid.admittance
-        start, end = grid.start[out], grid.end[out]
-        values = np.concatenate([part[out] for part in grid.branch_admittances])
+        lost = np.column_stack([part[out] for part in grid.branch_admittances])
+        values = np.vstack([-lost, self._equations.admittance_change[0]]).T.ravel()
+        start = grid.start[rows]
+        end = grid.end[rows]
         places = (np.r_[start, start, end, end], np.r_[start, end, start, end])
-        return grid.admittance - sparse.csr_array((values, places), shape=grid.admittance.shape)
+        return grid.admittance + sparse.csr_array((values, places), shape=grid.admittance.shape)
 
     @cached_property
     def order(self) -> Ints:
@@ -61,34 +74,40 @@ class System:
         last = np.full(len(self.targets), self.grid.size)
         return np.argsort(np.r_[rank[self.angles], rank[self.magnitudes], last], kind="stable")
 
-    def drawn(self, voltage: Complexes) -> Complexes:
-        """What each node's plant would have to supply."""
+    def drawn(self, iterate: Iterate) -> Complexes:
+        """By node, in pu: what is still to be supplied, by a reference or a plant that holds it."""
+        voltage = iterate.voltage
         vm = np.abs(voltage)
         demand = self.power + vm * (self.current + vm * self.admittance)
-        return np.asarray(voltage * np.conj(self.y_bus @ voltage) + demand)
+        reactive = np.where(self.holds_own, 0.0, iterate.reactive)
+        supplied = np.bincount(self.grid.plant_node, reactive, self.grid.size)
+        return np.asarray(voltage * np.conj(self.y_bus @ voltage) + demand - 1j * supplied)
 
-    def mismatch(self, point: Point) -> Complexes:
-        drawn, left = self.drawn(point.voltage), np.zeros_like(point.voltage)
-        drawn[self.grid.plant_node] -= 1j * point.reactive
+    def mismatch(self, iterate: Iterate) -> Complexes:
+        """By node, in pu: the part of `drawn` that nothing will supply."""
+        drawn = self.drawn(iterate)
+        left = np.zeros_like(drawn)
         left.real[self.angles] = drawn.real[self.angles]
         left.imag[self.magnitudes] = drawn.imag[self.magnitudes]
         return left
 
-    def residual(self, point: Point) -> Floats:
-        left = self.mismatch(point)
-        off_target = np.abs(point.voltage[self.targets]) - self.setpoints
+    def residual(self, iterate: Iterate) -> Floats:
+        """The P mismatches, the Q mismatches, and each control's distance from its set point."""
+        left = self.mismatch(iterate)
+        droop = self.grid.plant_slope[self.leaders] * iterate.reactive[self.leaders]
+        off_target = np.abs(iterate.voltage[self.targets]) + droop - self.setpoints
         return np.concatenate([left.real[self.angles], left.imag[self.magnitudes], off_target])
 
-    def jacobian(self, point: Point) -> sparse.csc_array:
+    def jacobian(self, iterate: Iterate, *, of_current: bool = True) -> sparse.csc_array:
         """With T_ik = V_i conj(Y_ik V_k) and S its row sums: dS/dθ = j(S - T), dS/dlnV = S + T.
 
-        The mismatch is left out of S. That makes this Newton's method on mismatch / V, which is
-        a current. It has the same solutions, and a rough start does not lead it towards V = 0.
+        `of_current` leaves the mismatch out of S, for Newton's method on mismatch / V, which is a
+        current. It has the same solutions, and a rough start does not lead it towards V = 0.
         """
-        grid, voltage, y_bus = self.grid, point.voltage, self.y_bus.tocoo()
+        grid, voltage, y_bus = self.grid, iterate.voltage, self.y_bus.tocoo()
         vm, nodes = np.abs(voltage), np.arange(grid.size)
         terms = voltage[y_bus.row] * np.conj(y_bus.data * voltage[y_bus.col])
-        sums = voltage * np.conj(self.y_bus @ voltage) - self.mismatch(point)
+        sums = voltage * np.conj(self.y_bus @ voltage) - of_current * self.mismatch(iterate)
         by_angle = 1j * np.r_[-terms, sums]
         by_magnitude = np.r_[terms, sums + vm * (self.current + 2 * vm * self.admittance)]
         p, q = np.full(grid.size, -1), np.full(grid.size, -1)
@@ -103,19 +122,22 @@ class System:
             (q[i], q[k], by_magnitude.imag),
             (q[grid.plant_node[self.remote]], levels[self.control], -grid.plant_share[self.remote]),
             (levels, q[self.targets], vm[self.targets]),
+            (levels, levels, grid.plant_slope[self.leaders]),
         ]
         rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
         kept, size = (rows >= 0) & (columns >= 0), len(self.angles) + len(self.magnitudes)
         shape = (size + len(levels),) * 2
         return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
-    def moved(self, point: Point, step: Floats) -> Point:
+    def moved(self, iterate: Iterate, step: Floats) -> Iterate:
+        """The iterate after a step in all the unknowns."""
         angle, magnitude, _ = np.split(step, np.cumsum([len(self.angles), len(self.magnitudes)]))
-        exponent = np.zeros_like(point.voltage)
+        exponent = np.zeros_like(iterate.voltage)
         exponent.imag[self.angles], exponent.real[self.magnitudes] = angle, magnitude
-        return Point(point.voltage * np.exp(exponent), self.moved_reactive(point, step))
+        return Iterate(iterate.voltage * np.exp(exponent), self.moved_reactive(iterate, step))
 
-    def moved_reactive(self, point: Point, step: Floats) -> Floats:
-        level, reactive = step[len(self.angles) + len(self.magnitudes) :], point.reactive.copy()
+    def moved_reactive(self, iterate: Iterate, step: Floats) -> Floats:
+        """By plant: its Mvar in pu after the step."""
+        level, reactive = step[len(self.angles) + len(self.magnitudes) :], iterate.reactive.copy()
         reactive[self.remote] += self.grid.plant_share[self.remote] * level[self.control]
         return reactive

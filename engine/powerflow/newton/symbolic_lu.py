@@ -28,6 +28,8 @@ class Fill(NamedTuple):
 
 
 class Pattern(NamedTuple):
+    """The network in the order of elimination, with the block in which each value lies."""
+
     node: Index  # by rank
     y_starts: Index  # Y by rank, in compressed rows
     y_column: Index
@@ -37,13 +39,16 @@ class Pattern(NamedTuple):
     branch_value: Complexes  # (branches, 4): ff, ft, tf, tt
     branch_block: Index  # (branches, 4)
     plant_rank: Index
+    plant_target: Index  # a rank
+    plant_control: Index
+    plant_share: Floats
+    plant_slope: Floats
     remote_plant: Index
-    remote_target: Index  # a rank
     remote_block: Index
-    remote_share: Floats
 
 
 def pattern_of(network: Network) -> tuple[Pattern, Fill]:
+    """The pattern of the network's Jacobian, and its fill."""
     grid = bus_branch_model(network)
     rank, below = grid.ordering
     blocks = _Blocks(below)
@@ -52,7 +57,8 @@ def pattern_of(network: Network) -> tuple[Pattern, Fill]:
     y_block = blocks.at(np.repeat(np.arange(grid.size), np.diff(y_bus.indptr)), y_bus.indices)
     ends = rank[np.c_[grid.start, grid.end]] * grid.topology.live[:, None]
     remote = np.flatnonzero(grid.plant_is_remote)
-    plant, target = rank[grid.plant_node], rank[grid.plant_target[remote]]
+    plant = rank[grid.plant_node]
+    target = rank[grid.plant_target]
     pattern = Pattern(
         node=_index(node),
         y_starts=_index(y_bus.indptr),
@@ -63,10 +69,12 @@ def pattern_of(network: Network) -> tuple[Pattern, Fill]:
         branch_value=np.column_stack(grid.branch_admittances),
         branch_block=_index(blocks.at(ends[:, [0, 0, 1, 1]], ends[:, [0, 1, 0, 1]])),
         plant_rank=_index(plant),
+        plant_target=_index(target),
+        plant_control=_index(grid.plant_control),
+        plant_share=grid.plant_share,
+        plant_slope=grid.plant_slope,
         remote_plant=_index(remote),
-        remote_target=_index(target),
-        remote_block=_index(blocks.at(plant[remote], target)),
-        remote_share=grid.plant_share[remote],
+        remote_block=_index(blocks.at(plant[remote], target[remote])),
     )
     created = np.setdiff1d(np.arange(grid.size + 2 * below.nnz), y_block, assume_unique=True)
     return pattern, Fill(*map(_index, (below.indptr, below.indices, blocks.updated(), created)))

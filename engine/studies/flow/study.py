@@ -12,7 +12,6 @@ from engine.core.wording import counted, figure, listed, power
 from engine.network.model import BusKind, Network
 from engine.network.names import branch_label, branch_names, bus_label, unit_name
 from engine.network.topology import topology
-from engine.powerflow.controls.reactive_limits import needlessly_limited, released
 from engine.powerflow.model.equations import Mode
 from engine.powerflow.newton.base_case import LOW_BRANCH_PU
 from engine.powerflow.solutions import Solutions
@@ -79,12 +78,7 @@ def solver_of(network: Network, settings: Settings) -> Solver:
 
 
 def solution_of(network: Network, settings: Settings) -> Solutions:
-    solver = solver_of(network, settings)
-    return network.derived(_released, solver) if settings.release_q_limits else solver.base
-
-
-def _released(_network: Network, solver: Solver) -> Solutions:
-    return released(solver.base)
+    return solver_of(network, settings).base
 
 
 def _holding_stored_voltages(network: Network) -> Network:
@@ -113,7 +107,7 @@ def _summary(network: Network, solved: Solutions, violations: int) -> str:
 def _warnings(network: Network, solved: Solutions) -> Iterator[str]:
     if np.nanmin(solved.vm_pu) < LOW_BRANCH_PU:
         yield f"A voltage is under {LOW_BRANCH_PU} pu: this may not be the stable solution."
-    if len(stuck := np.unique(network.units.bus[needlessly_limited(solved)])):
+    if len(stuck := np.unique(network.units.bus[solved.unit_is_stuck[0]])):
         yield (
             f"The units at bus {listed(network.buses.number[stuck])} stay at a reactive limit "
             "although their voltage has crossed its set point. release_q_limits lets them back off."

@@ -1,0 +1,110 @@
+"""One case solved with its reactive limits, by the sparse Newton. It needs no compiling."""
+
+import numpy as np
+
+from engine.powerflow.controls.reactive_limits import (
+    fix_at_limits,
+    limit_excess,
+    proportional_shares,
+    switch_plants,
+)
+from engine.powerflow.model.bus_branch import BusBranchModel
+from engine.powerflow.model.equations import (
+    Equations,
+    Mode,
+    SolverState,
+    Start,
+    first_states,
+    is_reference,
+    is_remote,
+    set_rows,
+)
+from engine.powerflow.newton.jacobian import Iterate, MismatchSystem
+from engine.powerflow.newton.sparse import Method, damped_newton, factorised
+
+COLLAPSED_PU = 0.05  # V = 0 balances the power of any bus without load, but not its current
+
+
+def solve_case(
+    grid: BusBranchModel,
+    equations: Equations,
+    states: SolverState,
+    method: Method = damped_newton,
+    *,
+    cautious: bool = False,
+) -> bool:
+    """Solve a single case in place, and say whether it got as far as switching any plant.
+
+    A round of switching that diverges is done again cautiously, as are all after it.
+    """
+    _solve_in_modes(grid, equations, states, method)
+    releases = np.zeros(len(grid.plant_node), dtype=np.int64)
+    has_switched = False
+    while states.solved[0]:
+        before = states.of_cases(np.array([0]))
+        if not switch_plants(grid, equations, states, releases, cautious):
+            break
+        has_switched = True
+        _solve_in_modes(grid, equations, states, method)
+        if not states.solved[0] and not cautious:
+            cautious = True
+            set_rows(states, 0, before, 0)
+    return has_switched
+
+
+def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> SolverState | None:
+    """A single case's start, with the remote plants that a full step takes past a limit fixed.
+
+    A small plant that is asked to move a strong bus drives its own voltage far out of range, to a
+    point from which no solution can be reached. None if there is no such plant.
+    """
+    states = first_states(grid, equations, Start(start.voltage))
+    regulates = states.mode == Mode.PV_REMOTE
+    if not regulates.any():
+        return None
+    system = MismatchSystem(grid, equations, states.mode[0])
+    iterate = Iterate(states.voltage[0], states.supply[0].imag)
+    if (solve := factorised(system, iterate)) is None:
+        return None
+    stepped = states.of_cases(np.array([0]))
+    stepped.supply[0].imag = system.moved_reactive(iterate, -solve(system.residual(iterate)))
+    fix_at_limits(equations, stepped, regulates & (limit_excess(equations, stepped) > 0))
+    if (stepped.mode == states.mode).all():
+        return None
+    return first_states(grid, equations, Start(start.voltage, mode=stepped.mode))
+
+
+def rescue(grid: BusBranchModel, equations: Equations, states: SolverState, start: Start) -> None:
+    """Solve a single case that the batch gave up, going on from where the batch left it."""
+    solve_case(grid, equations, states, cautious=True)
+    if not states.solved[0] and (again := restrained(grid, equations, start)) is not None:
+        solve_case(grid, equations, again, cautious=True)
+        if again.solved[0]:
+            set_rows(states, 0, again, 0)
+
+
+def worst_mismatches(
+    grid: BusBranchModel, equations: Equations, states: SolverState
+) -> list[tuple[int, float]]:
+    """The bus rows and MVA of a single case's few largest mismatches."""
+    system = MismatchSystem(grid, equations, states.mode[0])
+    left = system.mismatch(Iterate(states.voltage[0], states.supply[0].imag))
+    mismatch_mva = np.abs(left) * grid.network.base_mva
+    worst = np.argsort(-mismatch_mva, kind="stable")[:5]
+    worst = worst[mismatch_mva[worst] >= 0.01 * mismatch_mva[worst[0]]]
+    return list(zip(grid.first_bus[worst].tolist(), mismatch_mva[worst].tolist(), strict=True))
+
+
+def _solve_in_modes(
+    grid: BusBranchModel, equations: Equations, states: SolverState, method: Method
+) -> None:
+    mode = states.mode[0]
+    supply = states.supply[0]
+    system = MismatchSystem(grid, equations, mode)
+    reactive = np.where(is_remote(mode), proportional_shares(grid, states)[0], supply.imag)
+    iterate, converged = method(system, Iterate(states.voltage[0], reactive))
+    states.voltage[0] = iterate.voltage
+    states.solved[0] = converged and np.abs(iterate.voltage).min() > COLLAPSED_PU
+    drawn = system.drawn(iterate)[grid.plant_node]
+    supply.real = np.where(is_reference(mode), drawn.real, 0)
+    supply.imag = np.where(system.holds_own, drawn.imag, iterate.reactive)
