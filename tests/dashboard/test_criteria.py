@@ -46,6 +46,7 @@ def test_a_criteria_file_replaces_the_cautious_choices():
     file = tab.loader.workspace.keep_file(InputFile("ours.toml", b"contingencies = ['5-7']"))
     assert settings(tab.act("set_file", "criteria", [file])) == {"contingencies": ["5-7"]}
     assert settings(tab.act("go_to_page", "outages"))["contingencies"] == ["5-7"]
+    assert settings(tab.open(InputFile("more.toml", b"taps = true")))["taps"] is True
 
 
 def test_a_chip_opens_its_setting_under_the_answer():

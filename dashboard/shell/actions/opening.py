@@ -8,6 +8,7 @@ from typing import Any
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
 from dashboard.shell.actions.study_files import show_study_file
+from dashboard.shell.criteria import load_criteria
 from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
 from dashboard.shell.state import Question
@@ -18,7 +19,14 @@ from dashboard.ui.typed import value_of
 from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import MissingInformationError, ReadOptions
-from engine.studies.framework.files import StudyFile, parse_study, read_study, study_among, unpacked
+from engine.studies.framework.files import (
+    StudyFile,
+    is_criteria,
+    parse_study,
+    read_study,
+    study_among,
+    unpacked,
+)
 from engine.studies.framework.source import network_source
 
 ATTACHMENTS = (".dyr",)
@@ -109,6 +117,9 @@ def open_files(tab: BrowserTab, event: Event) -> None:
 
 def _open(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
     files = [tab.workspace.open_file(reference) for reference in references]
+    if len(files) == 1 and is_criteria(files[0]) and tab.state.page in TITLES:
+        load_criteria(tab, references[0])
+        return
     if _holds_study(inside := unpacked(files)):
         file, beside = study_among(inside)
         open_study(tab, parse_study(file, beside), file.name)

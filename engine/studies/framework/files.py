@@ -26,7 +26,7 @@ from engine.studies.framework.settings import toml_keys
 from engine.studies.framework.source import Source
 
 FORMAT = 1
-_NAMES_A_STUDY = re.compile(r"(?im)^\W*study\W*=")
+_STUDY_KEY = re.compile(r"""(?im)^[ \t"']*(study|network)[ \t"']*=""")
 _OWN_KEYS = ("format", "study", *Source.model_fields)
 
 
@@ -80,11 +80,16 @@ def unpacked(files: Iterable[InputFile]) -> list[InputFile]:
     return [one for file in files for one in (unpack(file) if file.suffix == ".zip" else [file])]
 
 
+def is_criteria(file: InputFile) -> bool:
+    """Whether it is a TOML file that names neither a study nor a network."""
+    return file.suffix == ".toml" and not _STUDY_KEY.search(decode(file))
+
+
 def study_among(files: list[InputFile]) -> tuple[InputFile, Opener]:
     """The one study file of a set, and an opener that reaches that set and nothing else."""
     studies = [file for file in files if file.suffix == ".toml"]
     if len(studies) > 1:  # The others may be its criteria.
-        studies = [file for file in studies if _NAMES_A_STUDY.search(decode(file))] or studies
+        studies = [file for file in studies if not is_criteria(file)] or studies
     if len(studies) != 1:
         found = listed(file.name for file in studies or files) or "nothing"
         raise InputError(f"Expected one study file (.toml), but found {found}.")
