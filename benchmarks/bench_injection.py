@@ -18,8 +18,7 @@ from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
 from engine.powerflow.dc import dc_model
-from engine.studies.injection import Result, Settings, run
-from engine.studies.injection.detail import Detail
+from engine.studies.injection import Detail, Result, Settings, run
 
 N_1 = Settings(contingencies="all")
 

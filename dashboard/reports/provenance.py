@@ -8,7 +8,7 @@ from engine.core.schema import label_of, unit_of
 from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import Cell, Column, StudyResult, Table
 
-_TRUST = {
+TRUST = {
     "proved": "a mathematical proof stands behind this answer, for the model in its basis.",
     "exact": "computed directly, with no search.",
     "verified": "the reported state was solved in full, by AC power flow or by simulation.",
@@ -20,14 +20,14 @@ _TRUST = {
 def badge(result: StudyResult) -> str:
     """The word for a result's trust, which names DC wherever the claim holds only there."""
     is_dc = result.basis.model == "dc" if result.basis else result.trust == "exact"
-    return result.trust.capitalize() + " in DC" * is_dc
+    return result.trust.capitalize() + " in DC" * (is_dc and result.trust != "verified")
 
 
 def trust_text(result: StudyResult) -> str:
     """The badge with its meaning."""
     word = badge(result)
     blind = " DC leaves out voltages, Mvar and losses." if word.endswith("DC") else ""
-    return f"{word}: {_TRUST[result.trust]}{blind}"
+    return f"{word}: {TRUST[result.trust]}{blind}"
 
 
 def plain_table(title: str, headings: tuple[str, ...], rows: list[tuple[Cell, ...]]) -> Table:

@@ -137,7 +137,7 @@ class Topology:
         number that its non-tree branches reach.
         """
         branches, tree = self._network.branches, self.tree
-        first, size = _preorder(tree)
+        first, size = preorder(tree)
         children = tree.order[tree.parent[tree.order] >= 0]
         chords = self.live.copy()
         chords[tree.parent_branch[children]] = False
@@ -178,7 +178,7 @@ def net_demand_mw(network: Network) -> Floats:
     return demand_mw
 
 
-def _preorder(tree: Tree) -> tuple[Ints, Ints]:
+def preorder(tree: Tree) -> tuple[Ints, Ints]:
     """Each bus's preorder number within its island, and the size of its subtree."""
     parent = tree.parent.tolist()
     children = [bus for bus in tree.order.tolist() if parent[bus] >= 0]

@@ -1,12 +1,18 @@
-"""The walk over near pairs, which stops as soon as a bound rules out the rest."""
+"""Walks over a branch's pairs, which stop as soon as a bound rules out the rest.
+
+Flows are (branches, transfers) and signals (channels, transfers), so that a branch's pairs are
+fetched once for all transfers. `waived` is (states, transfers).
+"""
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.core.compiled import kernel
 
 TIE = 1e-9  # A limit replaces another only if it is tighter by more than this share.
 _HUGE_MW = 1e200  # stands for infinity, which cannot be multiplied by zero
+
+PairArrays = tuple[Ints, Ints, Floats, Floats, Ints, Ints, Floats]  # the fields of `Pairs`
 
 
 @kernel()
@@ -21,60 +27,103 @@ def _bound(forward: float, backward: float, factor: float, spread: float, drift:
 
 
 @kernel()
-def _largest(values: Floats, rows: Ints) -> Floats:
-    largest = np.full(values.shape[1], 1e-30)
-    for row in rows:
+def _largest(signals: Floats) -> Floats:
+    largest = np.full(signals.shape[1], 1e-30)
+    for channel in range(len(signals)):
         for one in range(len(largest)):
-            largest[one] = max(largest[one], abs(values[row, one]))
+            largest[one] = max(largest[one], abs(signals[channel, one]))
     return largest
 
 
 @kernel()
 def walk_near_pairs(
-    transfer: tuple[Floats, Floats, Ints, Ints],
-    pairs: tuple[Ints, Ints, Floats, Floats],
-    rooms: tuple[Floats, Floats, Floats],
-    rules: tuple[float, float, float, float, bool, bool],
+    transfer: tuple[Floats, Floats, Floats, Floats, Bools],
+    lines: Ints,
+    pairs: PairArrays,
+    rooms: tuple[Floats, Floats, Floats, Floats],
+    rules: tuple[float, float, float, bool],
     bars: Floats,
-    allowed: Floats,
-    cause: Ints,
-    doubts: Floats,
+    found: tuple[Floats, Ints, Floats],
 ) -> None:
     """Lower `allowed` (transfers, lines) by each near pair that allows less than the bar.
 
     `doubts` gets a lower bound on what a line's other pairs allow, wherever they may matter.
-    Factors and leads are (branches, transfers), so that a line's pairs are fetched once for all.
+    A pair whose flow today is above `ignored_mw` does not count.
     """
-    factors, leads, lines, lost = transfer
-    starts, states, lodf, flows = pairs
-    ratings, room, far_room = rooms
-    small, cutoff, slack, overload, ignores, tightens = rules
-    most, farthest = _largest(factors, lost), _largest(leads, lost)
+    flows, signals, lead_flows, lead_signals, waived = transfer
+    starts, states, sizes, today_mw, entries, channels, factors = pairs
+    ratings, ignored_mw, room, far_room = rooms
+    small, cutoff, slack_mw, tightens = rules
+    allowed, cause, doubts = found
+    most = _largest(signals)
+    farthest = _largest(lead_signals)
     for place, line in enumerate(lines):
         for one in range(len(bars)):
-            direct, led = factors[line, one], leads[line, one]
-            # No pair with a smaller factor reaches the cutoff, or the rating within the bar.
+            direct = flows[line, one]
+            led = lead_flows[line, one]
+            # No smaller pair reaches the cutoff, or the rating within the bar.
             bar = min(bars[one], _HUGE_MW)
             left = min(room[0, line] - led - bar * direct, room[1, line] + led + bar * direct)
             harmless = max(
                 (cutoff - abs(direct)) / most[one], left / (bar * most[one] + farthest[one])
             )
             for pair in range(starts[line], starts[line + 1]):
-                if abs(lodf[pair]) < harmless:
+                if sizes[pair] < harmless:
                     break
-                branch = lost[states[pair]]
-                factor = direct + lodf[pair] * factors[branch, one]
-                if abs(factor) < cutoff or (
-                    ignores and abs(flows[pair]) > ratings[line] + overload
-                ):
+                factor = direct
+                for entry in range(entries[pair], entries[pair + 1]):
+                    factor += factors[entry] * signals[channels[entry], one]
+                if abs(factor) < cutoff or abs(today_mw[pair]) > ignored_mw[line]:
                     continue
-                flow = flows[pair] + led + lodf[pair] * leads[branch, one]
-                mw = (max(ratings[line] - np.sign(factor) * flow, 0.0) + slack) / abs(factor)
-                if mw <= bars[one] and mw < allowed[one, place] * (1 - TIE):
-                    allowed[one, place], cause[one, place] = mw, states[pair]
+                flow = today_mw[pair] + led
+                for entry in range(entries[pair], entries[pair + 1]):
+                    flow += factors[entry] * lead_signals[channels[entry], one]
+                mw = (max(ratings[line] - np.sign(factor) * flow, 0.0) + slack_mw) / abs(factor)
+                is_tighter = mw <= bars[one] and mw < allowed[one, place] * (1 - TIE)
+                if is_tighter and not waived[states[pair], one]:
+                    allowed[one, place] = mw
+                    cause[one, place] = states[pair]
                     if tightens:
                         bars[one] = min(bars[one], mw * (1 + 10 * TIE))
             if small >= harmless:
-                spread, drift = small * most[one], small * farthest[one]
-                forward, backward = far_room[0, line] - led, far_room[1, line] + led
-                doubts[one, place] = _bound(forward, backward, direct, spread, drift)
+                forward = far_room[0, line] - led
+                backward = far_room[1, line] + led
+                spread = small * most[one]
+                doubts[one, place] = _bound(
+                    forward, backward, direct, spread, small * farthest[one]
+                )
+
+
+@kernel()
+def strongest_pairs(
+    transfer: tuple[Floats, Floats, Bools],
+    pairs: PairArrays,
+    weights: Floats,
+    best: Floats,
+    chosen: Ints,
+) -> None:
+    """Raise `best` (transfers,) to the most that a pair's weight times its change of flow reaches.
+
+    `chosen` gets that pair, wherever one beats the figure that `best` came with.
+    """
+    flows, signals, waived = transfer
+    starts, states, sizes, _, entries, channels, factors = pairs
+    most = _largest(signals)
+    for line in range(len(starts) - 1):
+        if starts[line] == starts[line + 1]:
+            continue
+        lowest = min(weights[starts[line] : starts[line + 1]].min(), 0.0)
+        highest = max(weights[starts[line] : starts[line + 1]].max(), 0.0)
+        for one in range(len(best)):
+            direct = flows[line, one]
+            for pair in range(starts[line], starts[line + 1]):
+                spread = sizes[pair] * most[one]
+                bar = best[one] * (1 + TIE)
+                if max(highest * (direct + spread), lowest * (direct - spread)) <= bar:
+                    break
+                change = direct
+                for entry in range(entries[pair], entries[pair + 1]):
+                    change += factors[entry] * signals[channels[entry], one]
+                if weights[pair] * change > bar and not waived[states[pair], one]:
+                    best[one] = weights[pair] * change
+                    chosen[one] = pair

@@ -13,27 +13,32 @@ def test_click_a_bus_try_more_and_set_its_limiter_aside(planner):
     planner.pick("injection_ieee118.toml")
     expected = run_study("injection", load("ieee118.m"), buses=[49], contingencies="all")
     planner.click_bus(49)
-    assert expected.summary in planner.text("selection")
+    planner.wait()
+    assert "Bus 49 can take 42.2 MW more with any one branch out" in planner.text(
+        "selection"
+    )
+    assert "Ratings alone, in DC, allow 422 MW." in planner.text("selection")
     assert {"limit", "contingency"} <= marks(planner).keys()
 
     track = planner.page.locator("[data-slider=try] .mantine-Slider-track").bounding_box()
     planner.page.mouse.click(track["x"] + 0.9 * track["width"], track["y"] + track["height"] / 2)
     planner.page.get_by_text("past the limit").wait_for()
-    assert marks(planner)["limit"]["text"] != "Limit 100%"
+    assert marks(planner)["limit"]["text"] != "Limit 0.940 pu"
 
-    planner.press("Ignore")
-    assert f"can take {power(expected.limiters[1].allows_mw)} more" in planner.text("selection")
+    planner.page.get_by_title(f"Stop monitoring {expected.limiters[0].element}").click()
+    planner.wait()
+    assert f"allow {power(expected.limiters[1].allows_mw)}" in planner.text("selection")
     planner.press("Monitor again")
     planner.press(expected.limiters[0].element)
     assert "holds back" in planner.text("selection")
 
 
-def test_check_in_ac_and_apply_the_answer(planner):
+def test_a_bus_is_checked_in_ac_unasked_and_its_answer_applied(planner):
     planner.pick("injection_four_bus.toml")
     planner.click_bus(3)
-    planner.press("Check in AC")
-    in_ac = run_study("injection", load("four_bus.m"), buses=[3], model="ac")
-    assert f"AC answer: {in_ac.summary}" in planner.text("selection")
+    planner.wait()
+    in_ac = run_study("injection", load("four_bus.m"), buses=[3], check_ac=True)
+    assert in_ac.summary in " ".join(planner.text("selection").split())
     planner.press("Apply as a variant")
     assert "Bus 3 can take no more" in planner.text("selection")
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dashboard.diagram.overlay import Colouring, Mark, Overlay
+from dashboard.diagram.overlay import Colouring, Kind, Mark, Overlay
 from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, quiet_focus
 from dashboard.pages.injection.panels import held_back
 from engine.core.arrays import Floats, Ints
 from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.studies.injection import Result
+from engine.studies.injection import BusHeadroom, Result
 
 _MAX_MARKS = 300
 
@@ -23,7 +23,13 @@ def overlay(view: HeadroomView) -> Overlay:
         held = held_back(fresh_result(view), branch_names(view.network)[branch])[:_MAX_MARKS]
         rows = rows_of(view.network, [one.bus for one in held])
         return Overlay(buses, marks=[Mark("bus", row, "limit") for row in rows.tolist()])
-    return Overlay(buses)
+    rows = rows_of(view.network, [one.bus for one in worsening(view.result)])
+    return Overlay(buses, marks=[Mark("bus", row, "warning") for row in rows.tolist()])
+
+
+def worsening(result: Result | None) -> list[BusHeadroom]:
+    """The buses that would load a limit which is already broken."""
+    return [one for one in result.buses if one.worsens] if result else []
 
 
 def rows_of(network: Network, numbers: list[int]) -> Ints:
@@ -32,24 +38,29 @@ def rows_of(network: Network, numbers: list[int]) -> Ints:
 
 
 def headroom_by_row(network: Network, result: Result) -> Floats:
+    """The lower of DC and AC, where both are known."""
     values = np.full(len(network.buses), np.nan)
     missing = {"unlimited": np.inf, "no_answer": np.nan}
-    values[rows_of(network, [one.bus for one in result.buses])] = [
+    own_mw = [
         missing[one.limited_by.kind] if one.headroom_mw is None else one.headroom_mw
         for one in result.buses
     ]
+    ac_mw = np.array([one.ac_headroom_mw for one in result.buses], dtype=np.float64)
+    values[rows_of(network, [one.bus for one in result.buses])] = np.fmin(own_mw, ac_mw)
     return values
 
 
 def _headroom(view: HeadroomView, result: Result) -> Colouring:
     """The scale stops at the 95th percentile, or a few strong buses would wash out the rest."""
     values = headroom_by_row(view.network, result)
-    finite, settings = values[np.isfinite(values)], view.result_settings or view.settings
+    finite = values[np.isfinite(values)]
+    settings = view.result_settings or view.settings
+    is_dc = result.model == "dc" and not any(one.ac_limited_by for one in result.buses)
     top = float(np.quantile(finite, 0.95 if len(finite) > 20 else 1.0)) if len(finite) else 0.0
     is_skewed = top > 0 and finite.min() > top / 100 and np.median(finite) < top / 4
     return Colouring(
         values,
-        "Headroom" if settings.direction == "inject" else "Room for load",
+        ("Headroom" if settings.direction == "inject" else "Room for load") + " in DC" * is_dc,
         "MW",
         range=(float(finite.min()) if is_skewed else 0.0, top) if top > 0 else None,
         log=bool(is_skewed),
@@ -60,19 +71,26 @@ def _headroom(view: HeadroomView, result: Result) -> Colouring:
 def _loading(focus: Focus) -> Colouring | None:
     if np.isnan(focus.after.loading).all():
         return None
-    lost = focus.detail.scope.losses.name(focus.detail.state)
-    title = f"Loading without {lost}" if lost else "Loading"
+    title = focus.loading_title
     return Colouring(100 * focus.after.loading, title, "%", "heat", (0, 100), missing="No rating")
 
 
 def _marks(focus: Focus) -> list[Mark]:
-    detail, limit, loading = focus.detail, focus.detail.answer.limits[0], focus.after.loading
+    detail = focus.detail
+    limit = detail.shown.limits[0]
+    loading = focus.after.loading
     over = np.flatnonzero((loading > 1 + 1e-6) & (loading > focus.before.loading + 1e-6))
     is_limit = over == (limit.row if limit.kind == "branch" else -1)
     marks = [
         Mark("branch", row, "bad", f"{loading[row]:.0%}") for row in over[~is_limit][:20].tolist()
     ]
-    marks += [Mark("branch", row, "contingency", "Trips") for row in detail.lost_branches]
+    if lost := detail.contingency:
+        marks += [Mark("branch", row, "contingency", "Trips") for row in lost.branches]
+        marks += [Mark("unit", row, "contingency", "Trips") for row in lost.units]
+    if worsens := detail.answer.caveats.worsens or detail.shown.caveats.worsens:
+        kind: Kind = "branch" if worsens.kind == "branch" else "bus"
+        marks = [mark for mark in marks if (mark.kind, mark.row) != (kind, worsens.row)]
+        marks.append(Mark(kind, worsens.row, "warning", "Already broken"))
     if limit.kind == "branch":
         text = f"Limit {loading[limit.row]:.0%}" if focus.after.is_solved else "Limit"
         marks.append(Mark("branch", limit.row, "limit", text))

@@ -22,7 +22,6 @@ from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.studies.injection import Result
-from engine.studies.injection.ac.states import AcLimits
 
 _BARS = 12
 _CATEGORIES = {"xaxis": {"type": "category"}}
@@ -53,10 +52,14 @@ def ranking_chart(network: Network, result: Result) -> Chart:
 
 def loading_chart(focus: Focus) -> Chart:
     """The limiters, and the branches that end fullest among those that the transfer loads."""
-    detail, before, after = focus.detail, focus.before.loading, focus.after.loading
-    lines, network = detail.scope.lines, detail.scope.network
+    detail = focus.detail
+    before = focus.before.loading
+    after = focus.after.loading
+    lines = detail.scope.lines
+    network = detail.scope.network
+    limit = detail.shown.limits[0]
     score = np.nan_to_num(after[lines], nan=-9) + 10 * (after[lines] > before[lines] + 0.005)
-    score[lines == detail.answer.limits[0].row] += 100 * (detail.answer.limits[0].kind == "branch")
+    score[lines == limit.row] += 100 * (limit.kind == "branch")
     rows = lines[np.argsort(-score, kind="stable")[:_BARS]]
     names = [safe(branch_names(network)[row]) for row in rows]
     own = {
@@ -67,8 +70,7 @@ def loading_chart(focus: Focus) -> Chart:
         bars("Before", names, 100 * before[rows], BEFORE, **own),
         bars(f"With {power(focus.mw)}", names, 100 * after[rows], AFTER, **own),
     ]
-    lost = detail.scope.losses.name(detail.state)
-    title = f"Loading without {lost}, on emergency ratings" if lost else "Loading"
+    title = focus.loading_title + (", on emergency ratings" if detail.contingency else "")
     return Chart(
         title, traces, "", "Loading (%)", _CATEGORIES | {"shapes": [_level(100)]}, width=1.4
     )
@@ -90,9 +92,12 @@ def dispatch_chart(focus: Focus) -> Chart:
 
 
 def voltage_chart(focus: Focus) -> Chart:
-    network, limits = focus.detail.scope.network, AcLimits(focus.detail.scope)
-    rows = limits.buses[np.argsort(network.buses.number[limits.buses])]
-    numbers, traces = network.buses.number[rows], []
+    network = focus.detail.scope.network
+    rows, low_pu, high_pu = focus.detail.voltage_limits()
+    order = np.argsort(network.buses.number[rows])
+    rows = rows[order]
+    numbers = network.buses.number[rows]
+    traces = []
     hover = {
         "customdata": bus_points(network, rows),
         "hovertemplate": "%{customdata[1]}: %{y:.4f} pu<extra></extra>",
@@ -105,17 +110,18 @@ def voltage_chart(focus: Focus) -> Chart:
         if snapshot.vm_pu is not None and snapshot.is_solved:
             traces.append(line(name, numbers, snapshot.vm_pu[rows], colour, mode=mode, **hover))
     dashed = {"line": {"dash": "dash", "width": 1, "shape": "hvh"}, "hoverinfo": "skip"}
-    traces.append(line("Limits", numbers, limits.vm_max_pu[rows], LIMIT, **dashed))
-    traces.append(
-        line("Limits", numbers, limits.vm_min_pu[rows], LIMIT, showlegend=False, **dashed)
-    )
-    return Chart("Voltage profile", traces, "Bus", "Voltage (pu)", width=1.8)
+    traces.append(line("Limits", numbers, high_pu[order], LIMIT, **dashed))
+    traces.append(line("Limits", numbers, low_pu[order], LIMIT, showlegend=False, **dashed))
+    lost = focus.detail.contingency
+    title = f"Voltage profile without {lost.name}" if lost else "Voltage profile"
+    return Chart(title, traces, "Bus", "Voltage (pu)", width=1.8)
 
 
 def swarm_charts(result: Result, selected: int | None) -> list[Chart]:
     """For the selected bus, or else the first."""
     runs = next((one for one in result.pso if one.bus == selected), result.pso[0])
-    curve, exact = result.pso_curves[runs.bus], {"shapes": [_level(runs.exact_mw)]}
+    curve = result.pso_curves[runs.bus]
+    exact = {"shapes": [_level(runs.exact_mw)]}
     own = [run for run in result.pso_runs if run.bus == runs.bus]
     fitness = line("Fitness", np.arange(len(curve)), curve, BLUE)
     found = line(

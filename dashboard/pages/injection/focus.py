@@ -1,60 +1,75 @@
 """The selected bus as the page shows it, and how much work that is."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
 from dashboard.pages.base import View
+from dashboard.pages.injection.checks import AcCheck, ac_check
 from engine.errors import GridroomError
 from engine.network.model import Network
-from engine.studies.injection import Result, Settings
-from engine.studies.injection.detail import Detail, Snapshot, detail_of
-from engine.studies.injection.scope import uses_ac
-from engine.studies.injection.settings import REDISPATCHING
+from engine.studies.framework.studied import as_given
+from engine.studies.injection import Detail, Result, Settings, Snapshot, detail_of, uses_ac
 
 HeadroomView: TypeAlias = View[Settings, Result]
 
 # Work is counted in flows of one branch in one state. DC finds some 10^8 of them in a second.
 CLICK_WORK = 3e8
-_AC_COST, _AC_SEARCH = 150, 40  # an AC flow against a DC one, and power flows in a search
+_AC_COST = 150  # an AC flow against a DC one
+_AC_SEARCH = 40  # power flows in a search
 _PROGRAMME_COST = 12  # for each branch: a larger network has both more rows and longer ones
 
 
 def state_count(network: Network, settings: Settings) -> int:
     lost = settings.contingencies
-    return 1 + (len(network.branches) if lost == "all" else 0 if lost == "none" else len(lost))
+    named = len(network.branches) if lost == "all" else 0 if lost == "none" else len(lost)
+    return 1 + named + settings.every_unit * len(network.units)
 
 
 def work(network: Network, settings: Settings, buses: int) -> float:
     """A rough cost of answering for this many buses."""
-    states, is_ac = state_count(network, settings), uses_ac(network, settings)
+    states = state_count(network, settings)
     each = 20.0
-    if settings.together or settings.compensation in REDISPATCHING:
+    if settings.is_lp:
         each += _PROGRAMME_COST * len(network.branches) * (3 if states > 1 else 1)
-    if is_ac:
-        each += _AC_COST * (_AC_SEARCH + 3 * states)
+    if settings.check_ac or uses_ac(network, settings):
+        each += _AC_COST * (_AC_SEARCH + 4 * states)
     return len(network.branches) * (states + buses * each)
+
+
+def at_once(network: Network, settings: Settings) -> Settings:
+    """What a click answers before any check in AC."""
+    is_checked = settings.redispatches and uses_ac(network, settings)
+    return settings.model_copy(update={"check_ac": False} | ({"model": "dc"} if is_checked else {}))
 
 
 def is_quick(network: Network, settings: Settings) -> bool:
     """Whether one bus can be answered within a click."""
-    is_joint = settings.together or settings.compensation == "merit_order"
-    buses = (len(settings.buses) or len(network.buses)) if is_joint else 1
-    return work(network, settings, buses) <= CLICK_WORK
+    buses = (len(settings.buses) or len(network.buses)) if settings.is_joint else 1
+    return work(network, at_once(network, settings), buses) <= CLICK_WORK
 
 
 @dataclass(frozen=True)
 class Focus:
     detail: Detail
-    tried_mw: float | None  # where the slider has been moved
+    tried_mw: float | None = None  # where the slider has been moved
+    is_checking: bool = False  # The AC check is yet to come.
+    check_error: str = ""
 
     @property
     def mw(self) -> float:
         if self.tried_mw is not None:
             return self.tried_mw
-        return self.detail.total_mw if np.isfinite(self.detail.answer.headroom_mw) else 0.0
+        return self.detail.total_mw if np.isfinite(self.detail.shown.headroom_mw) else 0.0
+
+    @property
+    def loading_title(self) -> str:
+        lost = self.detail.contingency
+        return f"{'AC' if self.detail.is_ac else 'DC'} loading" + (
+            f" without {lost.name}" if lost else ""
+        )
 
     @cached_property
     def before(self) -> Snapshot:
@@ -65,14 +80,36 @@ class Focus:
         return self.detail.snapshot(self.mw)
 
 
-def focus_of(view: HeadroomView) -> Focus | None:
+def check_of(view: HeadroomView) -> AcCheck | None:
+    """The AC check of the selected bus, started if need be. An AC answer needs none."""
     bus = view.selected("bus")
     if bus is None or not is_quick(view.network, view.settings):
         return None
-    detail, tried = detail_of(view.network, view.settings, bus), view.page_state.get("tried")
+    first = detail_of(view.network, at_once(view.network, view.settings), bus)
+    if first.is_ac or np.isnan(first.answer.headroom_mw):
+        return None
+    settings = view.settings.model_copy(update={"check_ac": True})
+    return ac_check(stamp(view), partial(Detail, view.network, settings, bus))
+
+
+def focus_of(view: HeadroomView, *, takes_any_check: bool = False) -> Focus | None:
+    """A check shows only once an action has noted it, so that all parts of a screen agree."""
+    bus = view.selected("bus")
+    if bus is None or not is_quick(view.network, view.settings):
+        return None
+    detail = detail_of(view.network, at_once(view.network, view.settings), bus)
+    is_checking = False
+    error = ""
+    if check := check_of(view):
+        is_noted = takes_any_check or view.page_state.get("checked") == check.token
+        is_checking = not (is_noted and check.finished.is_set())
+        if not is_checking:
+            detail = check.detail or detail
+            error = check.error
+    tried = view.page_state.get("tried")
     if tried is None or tried["for"] != stamp(view):
-        return Focus(detail, None)
-    return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)))
+        return Focus(detail, None, is_checking, error)
+    return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)), is_checking, error)
 
 
 def quiet_focus(view: HeadroomView) -> Focus | None:
@@ -85,7 +122,8 @@ def quiet_focus(view: HeadroomView) -> Focus | None:
 
 def stamp(view: HeadroomView) -> str:
     """What a note about the selected bus holds for. Any change makes the note void."""
-    return f"{view.selected('bus')} {view.network.fingerprint} {view.settings.model_dump_json()}"
+    given = as_given(view.network)
+    return f"{view.selected('bus')} {given.fingerprint} {view.settings.model_dump_json()}"
 
 
 def fresh_result(view: HeadroomView) -> Result | None:

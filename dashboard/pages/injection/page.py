@@ -7,8 +7,10 @@ from dashboard.diagram.overlay import Overlay
 from dashboard.pages.base import Block, Change, Effort, Event, Page, Selection, Tab, Variant
 from dashboard.pages.injection import colours, figures, panels
 from dashboard.pages.injection.focus import (
+    CLICK_WORK,
     Focus,
     HeadroomView,
+    check_of,
     focus_of,
     is_quick,
     quiet_focus,
@@ -19,16 +21,18 @@ from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import DataTable
 from dashboard.ui.text import hint, row
 from engine.core.wording import counted, listed, power
-from engine.errors import InputError
+from engine.errors import GridroomError, InputError
 from engine.network.model import Network
 from engine.network.names import branch_names, bus_label, find_branch, find_bus
+from engine.network.topology import topology
 from engine.studies.framework.result import Table
-from engine.studies.injection import Result, Settings
-from engine.studies.injection.detail import alone, detail_of
-from engine.studies.injection.result import BusHeadroom
-from engine.studies.injection.settings import REDISPATCHING
+from engine.studies.injection import BusHeadroom, Limiter, Result, Settings, alone, detail_of
 
-_AT_ONCE, _UNASKED = 1.5e7, 4e9  # in the units of `work`
+_AT_ONCE = 1.5e7  # in the units of `work`
+_UNASKED = 4e9
+_FEEDER_LEVELS = (0.4, 0.7, 1.0)
+_CLICK_WAITS_S = 0.05  # for the AC check, which a small network finishes in that time
+_REPORT_WAITS_S = 2.5
 
 
 class InjectionPage(Page[Settings, Result]):
@@ -37,30 +41,39 @@ class InjectionPage(Page[Settings, Result]):
     sample = "injection_ieee118.toml"
     primary = ("direction", "compensation", "contingencies", "model")
 
+    def cautious(self, network: Network) -> dict[str, Any]:
+        levels = {"load_levels": list(_FEEDER_LEVELS)} if topology(network).is_radial else {}
+        return super().cautious(network) | levels
+
     def relevant(self, settings: Settings, setting: str) -> bool:
         if setting in ("particles", "iterations", "runs", "seed"):
             return settings.method == "pso"
-        if setting in ("power_factor", "vm_min_pu", "vm_max_pu"):
-            return settings.model != "dc"
+        if setting == "check_ac":
+            return settings.model != "ac"
         if setting == "min_factor":
-            return not settings.together and settings.compensation not in REDISPATCHING
+            return not settings.is_lp
         return setting != "compensating_buses" or settings.compensation != "slack"
 
     def effort(self, view: HeadroomView) -> Effort:
-        network, settings = view.network, view.settings
-        cost = work(network, settings, len(settings.buses) or len(network.buses))
+        settings = view.settings
+        cost = work(view.network, settings, len(settings.buses) or len(view.network.buses))
         if settings.method == "pso" or cost > _UNASKED:
             return "ask"
-        is_plain = not settings.together and settings.compensation not in REDISPATCHING
+        is_plain = not settings.is_lp and not (
+            settings.pickup == "distributed" and settings.every_unit
+        )
         return "click" if cost < _AT_ONCE and is_plain else "background"
 
     def answer(self, view: HeadroomView) -> Sequence[Component]:
         parts = []
         if view.result and not view.selection:
-            parts.append(
-                hint("Click a bus for its limit, or a branch for the buses that it holds back.")
-            )
-        if names := view.settings.monitored.exclude:
+            text = "Click a bus for its limit, or a branch for the buses that it holds back."
+            if colours.worsening(view.result):
+                text = f"Buses marked in amber would load a broken limit. {text}"
+            parts.append(hint(text))
+        monitored = view.settings.monitored
+        voltages = [f"the voltage at bus {bus}" for bus in monitored.exclude_buses]
+        if names := [*monitored.exclude, *voltages]:
             again = button("Monitor again", "monitor", look="link")
             parts.append(row(hint(f"Not monitored: {listed(names, 4)}."), again))
         if buses := view.settings.buses:
@@ -80,7 +93,9 @@ class InjectionPage(Page[Settings, Result]):
         return colours.overlay(view)
 
     def tabs(self, view: HeadroomView) -> Sequence[Tab]:
-        tabs, result, bus = [], view.result, view.selected("bus")
+        tabs = []
+        result = view.result
+        bus = view.selected("bus")
         if focus := quiet_focus(view):
             tabs.append(Tab("change", "Before and after", lambda: _before_and_after(focus)))
         if result:
@@ -92,22 +107,51 @@ class InjectionPage(Page[Settings, Result]):
 
     def variant(self, view: HeadroomView) -> Variant | None:
         """The selected bus at the slider's MW, or else a result that is one operating point."""
-        network, settings, result = view.network, view.settings, view.result
-        focus, is_one = (
-            quiet_focus(view),
-            result and (len(result.buses) == 1 or result.total_headroom_mw),
-        )
+        network = view.network
+        settings = view.settings
+        result = view.result
+        focus = quiet_focus(view)
+        is_one = result and (len(result.buses) == 1 or result.total_headroom_mw)
         if focus is None and result and is_one and is_quick(network, settings):
-            focus = Focus(
-                detail_of(network, settings, find_bus(network, result.buses[0].bus)), None
-            )
+            # A checked result leads with its lower figure, which is what must be applied.
+            is_slow = work(network, settings, len(result.buses)) > CLICK_WORK
+            bus = find_bus(network, result.buses[0].bus)
+            focus = None if is_slow else Focus(detail_of(network, settings, bus))
         if focus is None or focus.mw <= 0:
             return None
-        detail, what = focus.detail, "generation" if settings.direction == "inject" else "load"
-        where = (
-            "the listed buses" if detail.scope.is_joint else bus_label(network, detail.answer.bus)
-        )
+        detail = focus.detail
+        what = "generation" if settings.direction == "inject" else "load"
+        where = bus_label(network, detail.answer.bus)
+        if detail.scope.settings.is_joint:
+            where = "the listed buses"
         return Variant(f"{power(focus.mw)} of {what} at {where}", detail.edits(focus.mw))
+
+    def report(self, view: HeadroomView) -> Sequence[str | Table]:
+        if (bus := view.selected("bus")) is None:
+            return []
+        if check := check_of(view):
+            check.finished.wait(_REPORT_WAITS_S)
+        if (focus := focus_of(view, takes_any_check=True)) is None:
+            return list(filter(None, [panels.stored_sentence(view, bus)]))
+        detail = focus.detail
+        unchecked = ["This is not checked in AC."] * (focus.is_checking or bool(focus.check_error))
+        name = bus_label(view.network, bus)
+        title = f"Limiters of {name}, in {'AC' if detail.scope.searches_ac else 'DC'}"
+        tables = [Table.of("selected_bus", title, Limiter, detail.limiters)] * bool(detail.limiters)
+        return [" ".join(detail.sentences + unchecked), *tables]
+
+    def on_select(self, view: HeadroomView, event: Event) -> Change | None:
+        try:
+            return self.on_checked(view, event)
+        except GridroomError:  # The panel shows it.
+            return None
+
+    def on_checked(self, view: HeadroomView, event: Event) -> Change | None:
+        """Show the selected bus's AC check, if it has finished."""
+        check = check_of(view)
+        if check and check.finished.wait(_CLICK_WAITS_S):
+            return Change(page_state={"checked": check.token})
+        return None
 
     def on_try(self, view: HeadroomView, event: Event) -> Change:
         return Change(
@@ -116,12 +160,6 @@ class InjectionPage(Page[Settings, Result]):
 
     def on_untry(self, view: HeadroomView, event: Event) -> Change:
         return Change(page_state={"tried": None})
-
-    def on_check(self, view: HeadroomView, event: Event) -> Change:
-        """An AC check that is too long for a click becomes a run of that bus in AC."""
-        if is_quick(view.network, view.settings.model_copy(update={"model": "ac"})):
-            return Change(page_state={"checked": stamp(view)})
-        return Change(settings=_alone(view) | {"model": "ac"}, run=True)
 
     def on_study_alone(self, view: HeadroomView, event: Event) -> Change:
         return Change(settings=_alone(view), run=True)
@@ -138,23 +176,25 @@ class InjectionPage(Page[Settings, Result]):
         return Change(select=Selection("bus", find_bus(view.network, str(event.key))), focus=True)
 
     def on_unmonitor(self, view: HeadroomView, event: Event) -> Change:
-        branch = find_branch(view.network, str(event.key))
-        return _excluding(
-            view, panels.excluded(view) | {branch: branch_names(view.network)[branch]}
-        )
+        name = branch_names(view.network)[find_branch(view.network, str(event.key))]
+        return _monitoring(view, exclude=[*view.settings.monitored.exclude, name])
+
+    def on_unmonitor_bus(self, view: HeadroomView, event: Event) -> Change:
+        number = int(view.network.buses.number[find_bus(view.network, str(event.key))])
+        return _monitoring(view, exclude_buses=[*view.settings.monitored.exclude_buses, number])
 
     def on_monitor(self, view: HeadroomView, event: Event) -> Change:
-        """One branch or, with no key, all of them."""
+        """One branch or, with no key, all that were set aside."""
         if event.key is None:
-            return _excluding(view, {})
-        branch = find_branch(view.network, str(event.key))
-        return _excluding(
-            view, {row: name for row, name in panels.excluded(view).items() if row != branch}
-        )
+            return _monitoring(view, exclude=[], exclude_buses=[])
+        typed = panels.excluded(view).get(find_branch(view.network, str(event.key)))
+        names = view.settings.monitored.exclude
+        return _monitoring(view, exclude=[name for name in names if name != typed])
 
 
-def _excluding(view: HeadroomView, names: dict[int, str]) -> Change:
-    monitored = view.settings.monitored.dump() | {"exclude": list(names.values())}
+def _monitoring(view: HeadroomView, **lists: list[Any]) -> Change:
+    distinct = {key: list(dict.fromkeys(names)) for key, names in lists.items()}
+    monitored = view.settings.monitored.dump() | distinct
     return Change(
         settings={"monitored": {key: value for key, value in monitored.items() if value} or None}
     )
@@ -168,17 +208,25 @@ def _alone(view: HeadroomView) -> dict[str, Any]:
 
 
 def _map(network: Network, result: Result) -> list[Block]:
-    return [
-        DataTable(Table.of("buses", "Headroom", BusHeadroom, result.buses)),
-        figures.ranking_chart(network, result),
-    ]
+    """The table has the AC figure beside the DC one, and no column that says nothing."""
+    table = Table.of("buses", "Headroom", BusHeadroom, result.buses)
+    keys = [column.key for column in table.columns]
+    in_ac = keys.index("ac_headroom_mw")
+    order = [at for at in range(len(keys)) if at != in_ac]
+    if result.model == "dc":
+        order.insert(keys.index("headroom_mw") + 1, in_ac)
+    used = [at for at in order if any(row[at] not in (None, "") for row in table.rows)]
+    columns = tuple(table.columns[at] for at in used)
+    rows = [tuple(row[at] for at in used) for row in table.rows]
+    shown = Table(table.name, table.title, columns, rows)
+    return [DataTable(shown), figures.ranking_chart(network, result)]
 
 
 def _before_and_after(focus: Focus) -> list[Block]:
-    scope, charts = focus.detail.scope, list[Block]()
-    if scope.searches_ac:
+    charts: list[Block] = []
+    if focus.detail.is_ac:
         charts.append(figures.voltage_chart(focus))
-    if len(scope.lines):
+    if len(focus.detail.scope.lines):
         charts.append(figures.loading_chart(focus))
     if len(focus.detail.moves(focus.mw)) > 1 or not charts:
         charts.append(figures.dispatch_chart(focus))

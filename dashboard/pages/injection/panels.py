@@ -3,18 +3,26 @@
 import math
 
 import numpy as np
+from dash import html
 
-from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, is_quick, stamp
-from dashboard.ui.controls import Component, button, slider
+from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, is_quick
+from dashboard.reports.provenance import TRUST
+from dashboard.ui.controls import Component, button, follow_up, slider
 from dashboard.ui.text import facts, folded, hint, notice, row, sentence, small_table
-from engine.core.wording import counted, figure, listed, power
-from engine.network.names import branch_label, branch_names, bus_label, find_branch
+from engine.core.wording import counted, figure, power
+from engine.network.names import branch_label, branch_names, bus_label, find_equipment
 from engine.powerflow.dc import dc_model
 from engine.powerflow.solver import solver_for
-from engine.studies.injection import Result
-from engine.studies.injection.detail import Detail, detail_of
-from engine.studies.injection.result import Breach, BusHeadroom, Limiter, Move
-from engine.studies.injection.scope import uses_ac
+from engine.studies.injection import (
+    AcLimitedBy,
+    BusHeadroom,
+    Detail,
+    LimitedBy,
+    Limiter,
+    Move,
+    Result,
+    uses_ac,
+)
 
 SHOWN = 4
 _NAMES = {"generation": "Generation", "collapse": "Collapse"}
@@ -22,38 +30,47 @@ _NAMES = {"generation": "Generation", "collapse": "Collapse"}
 
 def bus_panel(view: HeadroomView, focus: Focus) -> list[Component]:
     detail = focus.detail
-    parts = [sentence(detail.sentence)]
+    first, *rest = detail.sentences
+    parts = [sentence(first), *([html.P(" ".join(rest))] if rest else []), _trust(focus)]
+    if focus.check_error:
+        parts.append(notice(f"This is not checked in AC. {focus.check_error}", "warning"))
     if view.settings.method == "pso":
         parts.append(hint("This is the exact answer. The swarm's is in the tables."))
     if detail.most_to_try_mw > 0:
         parts += _trial(focus)
-    if detail.answer.point:
-        parts += _ac_check(view, detail)
-    if detail.limiters:
+    if detail.limiters or detail.ac_limiters:
         parts += _ranked(detail)
     if moves := detail.moves(focus.mw):
         title = "Who backs down" if detail.scope.sign > 0 else "Who supplies it"
-        losses = hint("Losses, which the reference bus covers, are left out.")
-        parts.append(
-            folded(
-                f"{title}: {counted(len(moves), 'bus')}",
-                *_movers(moves),
-                *([losses] * detail.scope.searches_ac),
-            )
-        )
+        losses = [hint("Losses, which the reference bus covers, are left out.")] * detail.is_ac
+        parts.append(folded(f"{title}: {counted(len(moves), 'bus')}", *_movers(moves), *losses))
     return parts
 
 
+def _trust(focus: Focus) -> Component:
+    detail = focus.detail
+    if math.isnan(detail.answer.headroom_mw):
+        return row()
+    label = f"{detail.trust.capitalize()} in {'AC' if detail.is_ac else 'DC'}"
+    badge = html.Span(label, className="badge", title=f"{label}: {TRUST[detail.trust]}")
+    if focus.is_checking:
+        return row(badge, hint("Checking in AC, which may allow less\u2026"), follow_up("checked"))
+    return row(badge)
+
+
 def _trial(focus: Focus) -> list[Component]:
-    detail, most_mw = focus.detail, focus.detail.most_to_try_mw
+    detail = focus.detail
+    most_mw = detail.most_to_try_mw
     step = 10.0 ** math.floor(math.log10(most_mw) - 2)
-    label = "Try, in all" if detail.scope.is_joint else "Try"
+    label = "Try, in all" if detail.scope.settings.is_joint else "Try"
     parts = [slider(label, float(f"{focus.mw:.4g}"), 0, most_mw, step, "try", unit="MW")]
     if focus.tried_mw is not None:
         back = button("Back to the limit", "untry", look="link")
         if not focus.after.is_solved:
             parts.append(notice("The power flow has no solution here.", "bad", back))
-        elif (over_mw := focus.mw - detail.total_mw) > 1e-6 and detail.answer.point:
+        elif (over_mw := focus.mw - detail.total_mw) > 1e-6 and math.isfinite(
+            detail.shown.headroom_mw
+        ):
             parts.append(notice(f"{power(over_mw)} past the limit.", "bad", back))
         else:
             parts.append(row(back))
@@ -61,26 +78,30 @@ def _trial(focus: Focus) -> list[Component]:
 
 
 def _ranked(detail: Detail) -> list[Component]:
-    is_dual = detail.scope.is_programme and not detail.scope.searches_ac
-    lost = "If lost" if any(one.contingency for one in detail.limiters) else ""
+    is_dual = detail.scope.settings.is_lp and not detail.scope.searches_ac
+    in_ac = [] if is_dual else detail.ac_limiters
+    lost = "If lost" if any(one.contingency for one in in_ac + detail.limiters) else ""
     headings = ["Limiter", lost, "Gain for 1 MW of rating" if is_dual else "Allows MW", ""]
-    rows = [_limiter_row(one, is_dual) for one in detail.limiters]
+    rows = [_limiter_row(one, is_dual, " in AC") for one in in_ac]
+    rows += [_limiter_row(one, is_dual, " in DC" if in_ac else "") for one in detail.limiters]
     more = [folded(f"{len(rows) - SHOWN} more", small_table(headings, rows[SHOWN:]))]
     return [small_table(headings, rows[:SHOWN]), *(more if len(rows) > SHOWN else [])]
 
 
-def _limiter_row(limiter: Limiter, is_dual: bool) -> list[Component]:
+def _limiter_row(limiter: Limiter, is_dual: bool, model: str) -> list[Component]:
     value = limiter.gain_per_mw if is_dual else limiter.allows_mw
     name = limiter.element or _NAMES[limiter.kind]
-    if limiter.kind == "voltage":
-        name = f"Voltage at {name}"
-    is_branch = limiter.kind == "branch"
-    return [
-        button(name, "show_branch", name, look="link") if is_branch else name,
-        limiter.contingency or "",
-        "" if value is None else figure(value),
-        ignore_button(name, "Ignore") if is_branch else "",
-    ]
+    link: Component = name
+    ignore: Component = ""
+    if limiter.kind == "branch":
+        link = button(name, "show_branch", name, look="link")
+        ignore = ignore_button(name, "Ignore")
+    elif limiter.kind == "voltage":
+        link = f"{name.capitalize()} voltage"
+        number = int(name.removeprefix("bus "))
+        hint_text = f"Stop monitoring the voltage at {name}"
+        ignore = button("Ignore", "unmonitor_bus", number, look="link", hint=hint_text)
+    return [link, limiter.contingency or "", "" if value is None else figure(value) + model, ignore]
 
 
 def ignore_button(name: str, label: str) -> Component:
@@ -97,68 +118,52 @@ def _movers(moves: list[Move]) -> list[Component]:
         ]
         for move in moves[:SHOWN]
     ]
-    table, rest = small_table(["Bus", "From MW", "To MW", "Change MW"], rows), moves[SHOWN:]
+    table = small_table(["Bus", "From MW", "To MW", "Change MW"], rows)
+    rest = moves[SHOWN:]
     rest_mw = sum(abs(move.change_mw) for move in rest)
     return [table, hint(f"{len(rest):,} more move {power(rest_mw)} in all.")] if rest else [table]
 
 
-def _ac_check(view: HeadroomView, detail: Detail) -> list[Component]:
-    scope = detail.scope
-    if scope.searches_ac:
-        return []
-    if view.page_state.get("checked") != stamp(view) and not scope.is_checked_in_ac:
-        return [row(button("Check in AC", "check", hint="Solve the AC power flow at this limit"))]
-    broken = detail.broken_in_ac
-    if broken:
-        worst = listed(map(_breach_text, broken), 3)
-        parts = [
-            notice(
-                f"In AC this breaks {counted(len(broken), 'limit')}: {worst}.",
-                "warning",
-            )
-        ]
-    else:
-        parts = [notice("In AC this point breaks no further limit.", "good")]
-    if not scope.is_programme:
-        in_ac = view.settings.model_copy(update={"model": "ac"})
-        parts.append(
-            hint(f"AC answer: {detail_of(view.network, in_ac, detail.answer.bus).sentence}")
-        )
-    return parts
-
-
-def _breach_text(breach: Breach) -> str:
-    when = f" without {breach.contingency}" if breach.contingency else ""
-    if breach.loading is not None:
-        return f"{breach.element} at {breach.loading:.1%}{when}"
-    if breach.vm_pu is not None:
-        return f"{breach.element} at {breach.vm_pu:.4f} pu{when}"
-    return f"no solution{when}"
-
-
 def slow_bus_panel(view: HeadroomView, bus: int) -> list[Component]:
     """Where the detail is too much for a click: the result's row, and an offer to run this bus."""
-    result, number = fresh_result(view), view.network.buses.number[bus]
-    found = next((one for one in result.buses if one.bus == number), None) if result else None
-    if result and found and len(result.buses) == 1:
+    result = fresh_result(view)
+    if result and len(result.buses) == 1 and stored_sentence(view, bus):
         return [sentence(result.summary), hint("Its limiters are in the tables.")]
-    name = bus_label(view.network, bus)
-    text = f"With these settings, {name} takes longer than a click."
+    found = stored_sentence(view, bus)
+    text = f"With these settings, {bus_label(view.network, bus)} takes longer than a click."
     return [
-        sentence(_row_sentence(name, found)) if found else hint(text),
+        sentence(found) if found else hint(text),
         row(button("Study this bus alone", "study_alone", look="primary")),
     ]
 
 
-def _row_sentence(name: str, found: BusHeadroom) -> str:
-    limit = found.limited_by
-    if found.headroom_mw is None:
-        return f"{name} has no {'limit' if limit.kind == 'unlimited' else 'answer'}."
-    when = f" if {limit.contingency} trips" if limit.contingency else ""
-    what = " at ".join(part for part in (limit.kind, limit.element) if part).replace(
-        "branch at", "branch"
-    )
-    return f"{name} can take {power(found.headroom_mw)} more, limited by {what}{when}."
+def stored_sentence(view: HeadroomView, bus: int) -> str | None:
+    """What the result's own row says of this bus."""
+    result = fresh_result(view)
+    number = view.network.buses.number[bus]
+    found = next((one for one in result.buses if one.bus == number), None) if result else None
+    if result is None or found is None:
+        return None
+    name = bus_label(view.network, bus).replace("bus", "Bus", 1)
+    mw = found.headroom_mw
+    model = result.model.upper()
+    limit: LimitedBy | AcLimitedBy = found.limited_by
+    ac_mw = found.ac_headroom_mw
+    if found.ac_limited_by and ac_mw is not None and (mw is None or ac_mw < mw):
+        mw = ac_mw
+        model = "AC"
+        limit = found.ac_limited_by
+    claim = f"has no limit in {model}" if limit.kind == "unlimited" else "has no answer"
+    if mw is not None:
+        what = f"{limit.kind}{' at' * (limit.kind != 'branch')} {limit.element}"
+        when = f" if {limit.contingency} trips" if limit.contingency else ""
+        claim = f"can take {power(mw)} more in {model}, limited by "
+        claim += f"{what if limit.element else limit.kind}{when}"
+    if found.worsens:
+        return (
+            f"{name} has no room until {found.worsens.element} is relieved. After that, it {claim}."
+        )
+    return f"{name} {claim}."
 
 
 def held_back(result: Result | None, name: str) -> list[BusHeadroom]:
@@ -167,18 +172,26 @@ def held_back(result: Result | None, name: str) -> list[BusHeadroom]:
 
 
 def branch_panel(view: HeadroomView, branch: int) -> list[Component]:
-    network, result = view.network, fresh_result(view)
-    name, label = branch_names(network)[branch], branch_label(network, branch)
+    network = view.network
+    result = fresh_result(view)
+    name = branch_names(network)[branch]
+    label = branch_label(network, branch)
     if branch in excluded(view):
         return [
             sentence(f"{label} is not monitored."),
             _flow(view, branch),
             row(button("Monitor it again", "monitor", name)),
         ]
-    held, parts = held_back(result, name), [_flow(view, branch)]
+    held = held_back(result, name)
+    parts = [_flow(view, branch)]
     if result:
         count = counted(len(held), "bus") if held else "none of the buses studied"
-        parts.insert(0, sentence(f"{label} holds back {count}."))
+        text = f"{label} holds back {count}."
+        if loading := sum(bool(b.worsens and b.worsens.element == name) for b in result.buses):
+            text += (
+                f" It is already overloaded, and {counted(loading, 'bus')} would load it further."
+            )
+        parts.insert(0, sentence(text))
     else:
         parts.append(hint("The buses that it holds back show once the map is ready."))
     if held:
@@ -199,17 +212,20 @@ def branch_panel(view: HeadroomView, branch: int) -> list[Component]:
 def excluded(view: HeadroomView) -> dict[int, str]:
     """The branches left out of the monitored set: their rows, and their names as typed."""
     return {
-        find_branch(view.network, name, "monitored"): name
+        branch: name
         for name in view.settings.monitored.exclude
+        for branch in find_equipment(view.network, name, "monitored").branches
     }
 
 
 def _flow(view: HeadroomView, branch: int) -> Component:
-    network, branches = view.network, view.network.branches
+    network = view.network
+    branches = network.branches
     is_ac = uses_ac(network, view.settings) and is_quick(network, view.settings)
     if is_ac:
         base = solver_for(network).base
-        flow_mw, size_mva = float(base.from_mva[0, branch].real), float(base.flow_mva[0, branch])
+        flow_mw = float(base.from_mva[0, branch].real)
+        size_mva = float(base.rated_flow_mva[0, branch])
     else:
         flow_mw = float(dc_model(network).flow_mw[branch])
         size_mva = abs(flow_mw)

@@ -14,6 +14,7 @@ from engine.studies.injection.scope import Scope
 
 
 def split_by_island(scope: Scope, buses: Ints) -> list[Ints]:
+    """These buses, island by island."""
     island = scope.model.topology.island[buses.astype(np.int64)]
     return [buses[island == one] for one in np.unique(island)]
 
@@ -21,13 +22,15 @@ def split_by_island(scope: Scope, buses: Ints) -> list[Ints]:
 def by_island(
     scope: Scope, method: Callable[[Scope, Ints, Progress], list[Answer]], progress: Progress
 ) -> list[Answer]:
-    groups, answers = split_by_island(scope, scope.buses), []
+    """Answer the scope's buses by a method that takes one island's."""
+    groups = split_by_island(scope, scope.buses)
+    answers = []
     for done, buses in enumerate(groups):
         able = Directions(scope, buses, as_group=scope.settings.together).has_answer
-        if len(members := buses[np.broadcast_to(able, len(buses))]):
-            answers += method(
-                scope, members, progress.part(done / len(groups), (done + 1) / len(groups))
-            )
+        members = buses[np.broadcast_to(able, len(buses))]
+        if len(members):
+            part = progress.part(done / len(groups), (done + 1) / len(groups))
+            answers += method(scope, members, part)
     return with_one_point(completed(scope.buses, answers))
 
 

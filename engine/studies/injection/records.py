@@ -2,25 +2,29 @@
 
 import math
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from engine.network.names import branch_names
-from engine.studies.injection.answers import Answer, Limit, Point
+from engine.studies.injection.answers import Answer, BrokenLimit, Limit, Point
 from engine.studies.injection.result import (
+    AcLimitedBy,
     Bottleneck,
     Breach,
     BusHeadroom,
     LimitedBy,
     Limiter,
     Move,
+    Worsened,
 )
 from engine.studies.injection.scope import Scope
 
 MOVED_MW = 1e-6
 
 
-def element_of(scope: Scope, limit: Limit) -> str | None:
+def element_of(scope: Scope, limit: Limit | BrokenLimit) -> str | None:
+    """`FROM-TO:CIRCUIT`, `bus N` or `gen N`."""
     if limit.row < 0:
         return None
     if limit.kind == "branch":
@@ -28,32 +32,44 @@ def element_of(scope: Scope, limit: Limit) -> str | None:
     return f"{'bus' if limit.kind == 'voltage' else 'gen'} {scope.network.buses.number[limit.row]}"
 
 
+def _named(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
+    return {"element": element_of(scope, limit), "contingency": scope.events.name(limit.state)}
+
+
+def _finite(mw: float) -> float | None:
+    return mw if math.isfinite(mw) else None
+
+
 def headroom_record(scope: Scope, answer: Answer) -> BusHeadroom:
-    buses, limit, mw = scope.network.buses, answer.limits[0], answer.headroom_mw
+    """One bus's row."""
+    buses = scope.network.buses
+    limit = answer.limits[0]
+    worsens = answer.all_caveats.worsens
+    in_ac = answer if scope.searches_ac else answer.in_ac
+    checked = answer.in_ac.limits[0] if answer.in_ac else None
     return BusHeadroom(
         bus=buses.number[answer.bus],
         name=buses.name[answer.bus],
-        headroom_mw=mw if math.isfinite(mw) else None,
-        max_injection_mw=scope.present_mw[answer.bus] + mw if math.isfinite(mw) else None,
-        limited_by=LimitedBy(
-            kind=limit.kind,
-            element=element_of(scope, limit),
-            contingency=scope.losses.name(limit.state),
-        ),
+        headroom_mw=_finite(answer.headroom_mw),
+        max_injection_mw=_finite(scope.present_mw[answer.bus] + answer.headroom_mw),
+        limited_by=LimitedBy(kind=limit.kind, **_named(scope, limit)),
+        worsens=Worsened(**_named(scope, worsens)) if worsens else None,
+        ac_headroom_mw=_finite(in_ac.headroom_mw) if in_ac else None,
+        ac_limited_by=AcLimitedBy(kind=checked.kind, **_named(scope, checked)) if checked else None,
     )
 
 
 def limiter_records(scope: Scope, answer: Answer) -> list[Limiter]:
+    """One bus's limits, the tightest first."""
     return [
         Limiter(
             bus=scope.network.buses.number[answer.bus],
             rank=rank,
             kind=limit.kind,
-            element=element_of(scope, limit),
-            contingency=scope.losses.name(limit.state),
             allows_mw=limit.mw,
             factor=limit.factor,
             gain_per_mw=limit.gain,
+            **_named(scope, limit),
         )
         for rank, limit in enumerate(answer.limits, start=1)
         if math.isfinite(limit.mw)
@@ -62,18 +78,19 @@ def limiter_records(scope: Scope, answer: Answer) -> list[Limiter]:
 
 def move_records(scope: Scope, bus: int, point: Point) -> list[Move]:
     """The largest change first."""
-    numbers, moved_mw, before_mw = (
-        scope.network.buses.number,
-        point.moved_mw,
-        scope.model.generation_mw,
-    )
+    model = scope.model
+    numbers = scope.network.buses.number
+    moved_mw = point.moved_mw
+    if len(model.further_references):  # They share as the network makes them.
+        net_mw = point.new_mw + moved_mw
+        moved_mw = moved_mw + model.balancing_mw(net_mw, model.flow_changes(net_mw))
     rows = np.argsort(-np.abs(moved_mw), kind="stable")[: (np.abs(moved_mw) > MOVED_MW).sum()]
     return [
         Move(
             bus=numbers[bus],
             generator_bus=numbers[row],
-            before_mw=before_mw[row],
-            after_mw=before_mw[row] + moved_mw[row],
+            before_mw=model.generation_mw[row],
+            after_mw=model.generation_mw[row] + moved_mw[row],
             change_mw=moved_mw[row],
         )
         for row in rows
@@ -99,15 +116,15 @@ def bottleneck_records(buses: list[BusHeadroom]) -> list[Bottleneck]:
     return sorted(records, key=lambda record: (-record.buses, record.least_headroom_mw))
 
 
-def overload_records(scope: Scope) -> list[Breach]:
-    names, losses = branch_names(scope.network), scope.losses
+def breach_records(scope: Scope, tally: list[tuple[BrokenLimit, int]]) -> list[Breach]:
+    """From each limit in its worst state, and its number of states."""
     return [
         Breach(
-            element=names[row],
-            kind="branch",
-            contingency=losses.name(state),
-            loading=loading,
-            states=count,
+            kind=limit.kind,
+            loading=limit.value if limit.kind in ("branch", "generation") else None,
+            vm_pu=limit.value if limit.kind == "voltage" else None,
+            states=states,
+            **_named(scope, limit),
         )
-        for row, state, loading, count in sorted(scope.limits.overloads(), key=lambda one: -one[2])
+        for limit, states in tally
     ]

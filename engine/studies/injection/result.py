@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from engine.core.schema import Record, about
 from engine.optimisation.metaheuristics.repeats import Spread
-from engine.studies.framework.result import StudyResult
+from engine.studies.framework.result import StudyResult, Table
 
 Kind: TypeAlias = Literal["branch", "generation", "voltage", "collapse", "unlimited", "no_answer"]
 Bus = Annotated[int, about("Bus")]
@@ -12,20 +12,44 @@ Contingency = Annotated[str | None, about("Contingency")]
 
 
 class LimitedBy(Record):
+    """The first limit that a transfer meets."""
+
     kind: Annotated[Kind, about("Limited by")]
     element: Annotated[str | None, about("Element")] = None
     contingency: Contingency = None
 
 
+class AcLimitedBy(Record):
+    """The first limit that the AC check of a DC answer meets."""
+
+    kind: Annotated[Kind, about("Limited in AC by")]
+    element: Annotated[str | None, about("Element in AC")] = None
+    contingency: Annotated[str | None, about("Contingency in AC")] = None
+
+
+class Worsened(Record):
+    """A limit that is broken before any transfer, in the state where the transfer loads it most."""
+
+    element: Annotated[str, about("Broken limit that it loads")]
+    contingency: Annotated[str | None, about("Broken after")] = None
+
+
 class BusHeadroom(Record):
+    """One bus's answer. A figure is None where there is no limit, no answer or no check."""
+
     bus: Bus
     name: Annotated[str, about("Name")]
     headroom_mw: Annotated[float | None, about("Headroom", unit="MW")]
     max_injection_mw: Annotated[float | None, about("Maximum", unit="MW")]
     limited_by: LimitedBy
+    worsens: Worsened | None = None
+    ac_headroom_mw: Annotated[float | None, about("Headroom in AC", unit="MW")] = None
+    ac_limited_by: AcLimitedBy | None = None
 
 
 class Bottleneck(Record):
+    """An element that is the first limit of some buses."""
+
     element: Annotated[str, about("Element")]
     kind: Annotated[Kind, about("Limit")]
     buses: Annotated[int, about("Buses held back")]
@@ -34,6 +58,8 @@ class Bottleneck(Record):
 
 
 class Limiter(Record):
+    """One of a bus's tightest limits."""
+
     bus: Bus
     rank: Annotated[int, about("Rank")]
     kind: Annotated[Kind, about("Limit")]
@@ -45,6 +71,8 @@ class Limiter(Record):
 
 
 class Move(Record):
+    """A generator bus that makes way for a studied one."""
+
     bus: Bus
     generator_bus: Annotated[int, about("Generator bus")]
     before_mw: Annotated[float, about("Before", unit="MW")]
@@ -64,16 +92,22 @@ class Breach(Record):
 
 
 class AcBreach(Record):
+    """A limit that a bus's DC redispatch breaks in AC."""
+
     bus: Bus
     breach: Breach
 
 
 class Skipped(Record):
+    """A contingency that is not applied."""
+
     contingency: Annotated[str, about("Contingency")]
     reason: Annotated[str, about("Why it is not applied")]
 
 
 class SwarmRuns(Record):
+    """The spread of one bus's swarms."""
+
     bus: Bus
     exact_mw: Annotated[float, about("Exact headroom", unit="MW")]
     gap_mw: Annotated[float, about("Best run's gap", unit="MW")]
@@ -82,6 +116,8 @@ class SwarmRuns(Record):
 
 
 class SwarmRun(Record):
+    """One swarm's answer."""
+
     bus: Bus
     run: Annotated[int, about("Run")]
     headroom_mw: Annotated[float, about("Headroom", unit="MW")]
@@ -90,6 +126,8 @@ class SwarmRun(Record):
 
 
 class Result(StudyResult):
+    """Each bus's headroom, and what holds it back."""
+
     study: str = "injection"
     model: Literal["dc", "ac"]
     total_headroom_mw: float | None = None  # of buses studied together or in merit order
@@ -98,8 +136,15 @@ class Result(StudyResult):
     bottlenecks: Annotated[list[Bottleneck], about("Bottlenecks")] = []
     dispatch: Annotated[list[Move], about("Who makes way")] = []
     existing_overloads: Annotated[list[Breach], about("Already broken")] = []
-    skipped_contingencies: Annotated[list[Skipped], about("Not applied")] = []
+    skipped_contingencies: Annotated[
+        list[Skipped], about("Not applied")
+    ] = []  # `left_out_events` again
     ac_check: Annotated[list[AcBreach], about("Broken in AC")] = []
     pso: Annotated[list[SwarmRuns], about("PSO")] = []
     pso_runs: Annotated[list[SwarmRun], about("PSO runs")] = []
     pso_curves: dict[int, list[float]] = {}  # by bus: the best run's fitness at each iteration
+
+    def tables(self) -> list[Table]:
+        """The contingencies that are left out stand once."""
+        repeated = "skipped_contingencies" if self.left_out_events else ""
+        return [table for table in super().tables() if table.name != repeated]

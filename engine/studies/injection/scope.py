@@ -1,40 +1,64 @@
 """A study's settings resolved against its network."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
-from engine.core.wording import listed
+from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.network.names import find_branch, find_buses
+from engine.network.names import find_buses
+from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
+from engine.security.contingency import LeftOutEvent
+from engine.security.limits import ratings_mva
+from engine.security.load_levels import at_level
+from engine.security.lodf_factors import ContingencySet
+from engine.security.lodf_pickup import SharedLosses
+from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.scope import Monitored
-from engine.studies.injection.dc.contingencies import Losses
-from engine.studies.injection.dc.limits import Limits
+from engine.studies.framework.studied import as_given, contingencies_of, studied
+from engine.studies.injection.dc.limits import DcLimits
+from engine.studies.injection.dc.overloads import Overloads
 from engine.studies.injection.generation import Generation
-from engine.studies.injection.settings import REDISPATCHING, Settings
+from engine.studies.injection.settings import Settings
+
+_EVENT_KEYS = ("contingencies", "every_unit", "contingencies_in", "subsystems", "islanding")
+_KEPT_SETS = 4
+_MAX_PICKUP_WORK = 2e8  # flows of one branch in one state, over the studied buses
+_SEARCH_WORK = 3e5  # what a bus's search costs besides
 
 
 class Scope:
+    """What every method needs to know. `network` has the criteria and the load level in it."""
+
     def __init__(self, network: Network, settings: Settings) -> None:
-        self.network, self.settings, self.model = network, settings, dc_model(network)
+        self.settings = settings
+        self.given = as_given(network)
+        self.load_level = load_level(self.given, settings)
+        levelled = at_level(self.given, self.load_level)
+        self.network = studied(levelled, settings)
+        # Factors and power flows do not depend on what is monitored, so they outlive that choice.
+        unfiltered = studied(levelled, settings.model_copy(update={"monitored": Monitored()}))
+        self.model = dc_model(unfiltered)
+        named = ContingencySettings.model_construct(
+            **{k: getattr(settings, k) for k in _EVENT_KEYS}
+        )
+        self.events, self.left_out = unfiltered.derived(_recent_sets)(named)
+
         self.sign = 1.0 if settings.direction == "inject" else -1.0
-        self.is_ac = uses_ac(network, settings)
-        self.is_joint = settings.together or settings.compensation == "merit_order"
-        self.is_programme = settings.together or settings.compensation in REDISPATCHING
-        self.is_checked_in_ac = self.is_ac and settings.compensation in REDISPATCHING
-        self.searches_ac = self.is_ac and not self.is_checked_in_ac
+        is_ac = uses_ac(self.network, settings)
+        self.searches_ac = is_ac and not settings.redispatches
+        self.checks_ac = (is_ac or settings.check_ac) and not self.searches_ac
         self.buses: Ints = np.flatnonzero(~network.buses.is_internal)
         if settings.buses:
             self.buses = np.array(find_buses(network, settings.buses, "buses"))
-        self.generation = Generation(network, settings)
-        self.losses = network.derived(Losses, settings.contingencies)
-        self.lines = _monitored(network, settings.monitored)
-        self.limits = Limits(
-            network, self.lines, self.losses, settings.existing_overloads == "ignore"
-        )
+        self.generation = Generation(self.model, settings, is_ac)
+        rating_mva = np.minimum(ratings_mva(self.network), ratings_mva(self.network, True))
+        self.lines: Ints = np.flatnonzero(np.isfinite(rating_mva) & self.model.topology.live)
+        self.ignores = settings.existing_overloads == "ignore"
+        self.limits = DcLimits(self.events, self.lines, self.ignores)
         self._check()
 
     def _check(self) -> None:
@@ -43,17 +67,39 @@ class Scope:
             raise InputError("together needs a list of buses.", "buses")
         if settings.together and settings.compensation == "merit_order":
             raise InputError("merit_order takes the buses in turn, so not together.", "together")
-        if settings.power_factor == 0:
-            raise InputError("power_factor cannot be 0: no MW would flow.", "power_factor")
-        if (settings.vm_min_pu or 0) >= (settings.vm_max_pu or np.inf):
-            raise InputError("vm_min_pu must be below vm_max_pu.", "vm_min_pu")
         if settings.method == "pso" and self.searches_ac:
             raise InputError(
                 'PSO searches the DC model. Set model = "dc", or use "exact".', "method"
             )
 
+    @cached_property
+    def overloads(self) -> Overloads:
+        """What is overloaded in DC before any transfer."""
+        return Overloads(self.limits)
+
+    @property
+    def shared_losses(self) -> SharedLosses:
+        """The states in which all units make up lost MW."""
+        return self.model.network.derived(SharedLosses, self.events)
+
+    @property
+    def holds_pickup_shares(self) -> bool:
+        """Whether the DC answer takes distributed pickup in today's shares, to save time."""
+        states = len(self.shared_losses.states) * bool(len(self.lines))
+        if self.searches_ac or not states:
+            return False
+        work = (len(self.buses) - 1) * (states * len(self.network.branches) + _SEARCH_WORK)
+        return self.settings.is_lp or self.settings.method == "pso" or work > _MAX_PICKUP_WORK
+
+    @cached_property
+    def in_ac(self) -> "Scope":
+        """The same question, put to the AC model."""
+        changes = {"model": "ac", "method": "exact", "check_ac": False}
+        return Scope(self.given, self.settings.model_copy(update=changes))
+
     @property
     def mva_per_mw(self) -> complex:
+        """The new plant's power, at its power factor."""
         factor = self.settings.power_factor
         return complex(1, np.sqrt(1 - factor**2) / factor)
 
@@ -63,43 +109,36 @@ class Scope:
         load_mw = self.network.totals.nominal_load_mva.real
         return self.model.generation_mw if self.sign > 0 else load_mw
 
-    @cached_property
-    def room_mw(self) -> Floats:
-        """By bus: how far it can move to make way. In AC a lone source exports freely."""
-        generation, joined = self.generation, self.model.topology
-        room_mw = (generation.fall_mw if self.sign > 0 else generation.rise_mw).copy()
-        if self.is_ac and self.settings.generator_limits == "zero":
-            others = generation.output_mw > 0
-            others[joined.reference[joined.reference >= 0]] = False
-            is_alone = (np.bincount(joined.island, others) == 0) & (joined.reference >= 0)
-            alone = joined.reference[is_alone]
-            room_mw[alone[generation.compensates[alone]]] = np.inf
-        return room_mw
+    def waived(self, buses: Ints) -> Bools:
+        """(1, states): the events that cut off all of these buses, and so do not limit them."""
+        return np.asarray(self.events.cuts_off(buses).all(axis=0, keepdims=True))
 
 
 def uses_ac(network: Network, settings: Settings) -> bool:
+    """Unless the model is set: for a radial feeder, and where no branch has a rating."""
     if settings.model:
         return settings.model == "ac"
-    return not np.isfinite(network.branches.rating_mva[network.branches.in_service]).any()
+    branches = network.branches
+    if not np.isfinite(branches.rating_mva[branches.in_service]).any():
+        return True
+    return topology(network).is_radial and settings.method != "pso"
 
 
-def _monitored(network: Network, chosen: Monitored) -> Ints:
-    branches, buses = network.branches, network.buses
-    ends = np.array([branches.from_bus, branches.to_bus])
-    keep = np.isfinite(np.minimum(branches.rating_mva, branches.emergency_rating_mva))
-    keep &= dc_model(network).topology.live & (buses.base_kv[ends].max(axis=0) >= chosen.min_kv)
-    if chosen.min_kv and not keep.any():
-        highest = f"The highest voltage in the file is {buses.base_kv.max():g} kV."
-        raise InputError(
-            f"There is no rated branch at or above {chosen.min_kv:g} kV. {highest}", "monitored"
-        )
-    if unknown := set(chosen.areas) - set(buses.area.tolist()):
-        known = listed(np.unique(buses.area), most=20)
-        raise InputError(f"There is no area {min(unknown)}. The areas are {known}.", "monitored")
-    if chosen.areas:
-        keep &= np.isin(buses.area[ends], chosen.areas).any(axis=0)
-    if chosen.branches:
-        rows = [find_branch(network, name, "monitored") for name in chosen.branches]
-        keep &= np.isin(np.arange(len(branches)), rows)
-    keep[[find_branch(network, name, "monitored") for name in chosen.exclude]] = False
-    return np.flatnonzero(keep)
+def load_level(network: Network, settings: Settings) -> float:
+    """A feeder takes least generation at its lightest load, and least load at its heaviest."""
+    if not settings.load_levels or not topology(network).is_radial:
+        return 1.0
+    return (min if settings.direction == "inject" else max)(settings.load_levels)
+
+
+_Events = tuple[ContingencySet, list[LeftOutEvent]]
+
+
+def _recent_sets(network: Network) -> Callable[[ContingencySettings], _Events]:
+    return lru_cache(_KEPT_SETS)(partial(_contingency_set, network))
+
+
+def _contingency_set(network: Network, settings: ContingencySettings) -> _Events:
+    applied, left_out = contingencies_of(network, settings, "list")
+    events = ContingencySet(network, applied)
+    return events, left_out + events.left_out

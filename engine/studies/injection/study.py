@@ -1,164 +1,190 @@
 """The headroom study: how many more MW each bus can take, and what stops it there."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from engine.core.arrays import Ints
 from engine.core.progress import SILENT, Progress
-from engine.errors import TooLargeError
+from engine.errors import NoSolutionError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
+from engine.security.contingency import LeftOutEvent
+from engine.studies.framework.basis import basis_of
 from engine.studies.framework.result import study
-from engine.studies.injection import records, sentences
+from engine.studies.injection import records, report, warnings
 from engine.studies.injection.ac.check import broken_at, broken_today
-from engine.studies.injection.ac.headroom import ac_alone, ac_together
-from engine.studies.injection.ac.states import States
+from engine.studies.injection.ac.headroom import ac_alone, ac_together, ac_towards
+from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import Answer
 from engine.studies.injection.dc.fixed import along_directions
-from engine.studies.injection.dc.pso import check_swarm_size, swarm_beside
+from engine.studies.injection.dc.pso import swarm_beside
 from engine.studies.injection.dc.redispatch import redispatched_alone, redispatched_jointly
 from engine.studies.injection.groups import by_island, with_one_point
-from engine.studies.injection.result import AcBreach, Result
+from engine.studies.injection.result import AcBreach, Result, Skipped
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.settings import Settings
+from engine.studies.injection.sizes import check_size
 
 DETAILED_BUSES = 20  # Up to here a result ranks each bus's limiters and says who makes way.
-MAX_FIXED = 2e9  # studied buses x branches
-MAX_PROGRAMMES = 7e10  # studied buses x branches squared
-MAX_AC = 2e9  # studied buses x branches x (states + 4)
-MAX_AC_STATES = 3e7  # states x branches, all of which are kept
+_LISTED_BREACHES = 20
 _ENTRIES_IN_A_BLOCK = 300_000
 
 
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
+    """Find each bus's headroom, fly the swarms if they are asked for, and check it in AC."""
     scope = Scope(network, settings)
-    _check_size(scope)
+    check_size(scope)
     is_pso = settings.method == "pso"
-    searched = 0.6 if scope.is_checked_in_ac else 1.0
-    answers = headrooms(scope, progress.part(0, 0.1 if is_pso else searched))
-    swarms = swarm_beside(scope, answers, progress.part(0.1, searched)) if is_pso else None
-    if swarms:
-        answers = with_one_point(swarms.answers) if scope.is_joint else swarms.answers
-    result = _result(scope, answers)
-    if swarms:
-        found = {"pso": swarms.summaries, "pso_runs": swarms.runs, "pso_curves": swarms.curves}
-        result = result.model_copy(update=found | {"trust": "best found"})
-    if scope.is_checked_in_ac:
-        result = _checked(scope, result, answers, progress.part(0.6, 1))
-    return result
+    search = progress.part(0, 0.3 if scope.checks_ac else 1)
+    answers = headrooms(scope, search.part(0, 0.1 if is_pso else 1))
+    extras: dict[str, Any] = {}
+    if is_pso:
+        swarms = swarm_beside(scope, answers, search.part(0.1, 1))
+        answers = with_one_point(swarms.answers) if settings.is_joint else swarms.answers
+        extras = {"pso": swarms.summaries, "pso_runs": swarms.runs, "pso_curves": swarms.curves}
+    if scope.checks_ac:
+        answers = checked_in_ac(scope, answers, progress.part(0.3, 0.9))
+        extras["ac_check"] = _ac_breaches(scope, answers, progress.part(0.9, 1))
+    return _result(scope, answers, extras)
 
 
 def headrooms(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
     """The answer at each of the scope's buses, by the exact method."""
-    split = 0.3 if scope.losses.outages else 0.0
-    first, rest = progress.part(0, split), progress.part(split, 1)
+    split = 0.3 if len(scope.events) else 0.0
     if scope.searches_ac:
-        scope.network.derived(States, scope.losses).today(first)
+        AcLimits(scope).evaluator.today(progress.part(0, split))
     else:
-        scope.limits.prepare(first)
-    if scope.is_joint:
+        scope.limits.prepare(progress.part(0, split))
+    rest = progress.part(split, 1)
+    if scope.settings.is_joint:
         return by_island(scope, ac_together if scope.searches_ac else redispatched_jointly, rest)
     if scope.searches_ac and len(scope.buses) == 1:
         return ac_alone(scope, scope.buses, True, rest)
-    size = _block_size(scope)
-    blocks = [scope.buses[start : start + size] for start in range(0, len(scope.buses), size)]
-    found = run_batch(_block, scope, blocks, rest, "Finding each bus's headroom")
+    found = run_batch(
+        _block, scope, _blocks(scope, scope.buses), rest, "Finding each bus's headroom"
+    )
     return [answer for block in found for answer in block]
 
 
-def _block_size(scope: Scope) -> int:
-    if scope.is_programme:
-        return 16
-    entries = len(scope.network.branches) * (1 + scope.is_ac * len(scope.losses.outages))
-    return int(np.clip(_ENTRIES_IN_A_BLOCK // max(entries, 1), 8, 256))
+def _blocks(scope: Scope, items: Any) -> list[Any]:
+    entries = len(scope.network.branches) * (1 + scope.searches_ac * len(scope.events))
+    size = int(np.clip(_ENTRIES_IN_A_BLOCK // max(entries, 1), 8, 256))
+    size = 16 if scope.settings.is_lp else size
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def _block(scope: Scope, buses: Ints) -> list[Answer]:
-    detailed = len(scope.buses) <= DETAILED_BUSES or scope.is_checked_in_ac
-    if scope.is_programme:
-        return redispatched_alone(scope, buses, detailed)
-    return (
-        ac_alone(scope, buses, detailed)
-        if scope.is_ac
-        else along_directions(scope, buses, detailed)
-    )
+    detailed = len(scope.buses) <= DETAILED_BUSES
+    if scope.settings.is_lp:
+        return redispatched_alone(scope, buses, detailed or scope.checks_ac)
+    if scope.searches_ac:
+        return ac_alone(scope, buses, detailed)
+    return along_directions(scope, buses, detailed)
 
 
-def _check_size(scope: Scope) -> None:
-    branches, states = max(len(scope.network.branches), 1), 1 + len(scope.losses.outages)
-    if scope.is_ac and states * branches > MAX_AC_STATES:
-        raise TooLargeError(
-            f"In AC a network of this size takes up to {MAX_AC_STATES // branches:,.0f} "
-            f'contingencies, not {states - 1:,}. List fewer, or set model = "dc".',
-            "contingencies",
-        )
-    most = (MAX_PROGRAMMES // branches if scope.is_programme else MAX_FIXED) // branches
-    if scope.is_ac:
-        most = min(most, MAX_AC // (branches * (states + 4)))
-    if len(scope.buses) > most:
-        raise TooLargeError(
-            f"On a network of this size these settings can study {most:,.0f} buses at a time, "
-            f"not {len(scope.buses):,}. List fewer in buses.",
-            "buses",
-        )
-    if scope.settings.method == "pso":
-        check_swarm_size(scope)
+def checked_in_ac(scope: Scope, answers: list[Answer], progress: Progress = SILENT) -> list[Answer]:
+    """Add what AC allows on the same way. Where even today has no solution, add nothing."""
+    try:
+        AcLimits(scope).evaluator.today(progress.part(0, 0.2))
+    except NoSolutionError:
+        return answers
+    rest = progress.part(0.2, 1)
+    if scope.settings.is_joint:
+        by_bus = {one.bus: one for one in _towards(scope, [one for one in answers if one.point])}
+        in_ac = [by_bus.get(answer.bus, answer) for answer in answers]
+    elif scope.settings.is_lp:
+        found = run_batch(_towards, scope, [[one] for one in answers], rest, "Checking in AC")
+        in_ac = [one for (one,) in found]
+    elif len(answers) == 1:
+        in_ac = _alone_in_ac(scope.in_ac, answers, rest)
+    else:
+        blocks = _blocks(scope.in_ac, answers)
+        found = run_batch(_alone_in_ac, scope.in_ac, blocks, rest, "Checking in AC")
+        in_ac = [one for block in found for one in block]
+    return [replace(answer, in_ac=one) for answer, one in zip(answers, in_ac, strict=True)]
 
 
-def _result(scope: Scope, answers: list[Answer]) -> Result:
+def _towards(scope: Scope, answers: list[Answer]) -> list[Answer]:
+    return ac_towards(scope, answers) if answers else []
+
+
+def _alone_in_ac(scope: Scope, answers: list[Answer], progress: Progress = SILENT) -> list[Answer]:
+    buses = np.array([answer.bus for answer in answers])
+    dc_mw = np.array([answer.headroom_mw for answer in answers])
+    return ac_alone(scope, buses, False, progress, dc_mw)
+
+
+def _ac_breaches(scope: Scope, answers: list[Answer], progress: Progress) -> list[AcBreach]:
+    """What each redispatched point breaks in AC."""
+    if not scope.settings.redispatches:
+        return []
+    placed = [answer for answer in answers if answer.point and answer.in_ac]
+    groups = [placed] if scope.settings.is_joint and placed else [[one] for one in placed]
+    found = run_batch(_breaches, scope, groups, progress, "Checking in AC")
+    return [row for breaches in found for row in breaches]
+
+
+def _breaches(scope: Scope, group: list[Answer]) -> list[AcBreach]:
+    first = group[0]
+    assert first.point
+    tally = broken_at(scope, first.point, np.array([answer.bus for answer in group]))
+    number = scope.network.buses.number[first.bus]
+    found = records.breach_records(scope, tally[:_LISTED_BREACHES])
+    return [AcBreach(bus=number, breach=breach) for breach in found]
+
+
+def _result(scope: Scope, answers: list[Answer], extras: dict[str, Any]) -> Result:
+    settings = scope.settings
     buses = [records.headroom_record(scope, answer) for answer in answers]
     bottlenecks = records.bottleneck_records(buses)
-    broken = broken_today(scope) if scope.searches_ac else records.overload_records(scope)
+    tally = broken_today(scope) if scope.searches_ac else scope.overloads.worst()
+    broken = records.breach_records(scope, tally)
+    left_out = list(scope.left_out)
+    if scope.searches_ac and scope.ignores:
+        unsolved = [one.contingency for one in broken if one.kind == "collapse"]
+        left_out += [LeftOutEvent(name=name, reason=warnings.UNSOLVED) for name in unsolved if name]
     detailed = answers if len(answers) <= DETAILED_BUSES else []
     answered = [answer for answer in answers if not math.isnan(answer.headroom_mw)]
     leaders = {scope.model.topology.island[answer.bus]: answer for answer in reversed(answered)}
     total_mw = sum(answer.headroom_mw for answer in answered) if answered else math.nan
+    verdict = report.ac_verdict(answers, extras.get("ac_check", []))
+    model = "ac" if scope.searches_ac else "dc"
     return Result(
-        summary=sentences.summary(scope, answers, bottlenecks),
-        trust="exact" if not scope.searches_ac else "best found" if scope.is_joint else "verified",
-        model="ac" if scope.searches_ac else "dc",
-        warnings=sentences.answer_warnings(scope, answers)
-        + sentences.broken_warnings(scope, broken)
-        + sentences.scope_warnings(scope),
-        total_headroom_mw=total_mw if scope.is_joint and math.isfinite(total_mw) else None,
+        summary=" ".join([report.summary(scope, answers, bottlenecks), *verdict]),
+        trust=report.trust(scope, answers),
+        model=model,
+        basis=basis_of(
+            scope.network,
+            settings,
+            model=model,
+            contingencies=len(scope.events) + len(scope.left_out) - len(left_out),
+            left_out=len(left_out),
+            broken_limits=sum(one.kind != "collapse" for one in broken),
+            assumptions=report.premises(scope, answers),
+        ),
+        warnings=verdict + warnings.of_study(scope, answers, broken),
+        total_headroom_mw=total_mw if settings.is_joint and math.isfinite(total_mw) else None,
         buses=buses,
         limiters=[
             row
-            for answer in (leaders.values() if scope.settings.together else detailed)
+            for answer in (leaders.values() if settings.together else detailed)
             for row in records.limiter_records(scope, answer)
         ],
         bottlenecks=bottlenecks,
         dispatch=[
             row
-            for answer in (answered[:1] if scope.is_joint else detailed)
+            for answer in (answered[:1] if settings.is_joint else detailed)
             if answer.point
             for row in records.move_records(scope, answer.bus, answer.point)
         ],
         existing_overloads=broken,
-        skipped_contingencies=scope.losses.skipped,
+        left_out_events=left_out,
+        skipped_contingencies=[
+            Skipped(contingency=e.name, reason=e.reason) for e in scope.left_out
+        ],
+        **extras,
     )
-
-
-def _checked(scope: Scope, result: Result, answers: list[Answer], progress: Progress) -> Result:
-    """Add what each redispatched point breaks in AC."""
-    answers = [answer for answer in answers if answer.point][: 1 if scope.is_joint else None]
-    scope.network.derived(States, scope.losses).today()
-    found = run_batch(_breaches, scope, answers, progress, "Checking in AC")
-    rows = [row for breaches in found for row in breaches]
-    said = sentences.ac_verdict(list(dict.fromkeys(row.bus for row in rows)), len(answers))
-    warnings = [said, *result.warnings] if rows else result.warnings
-    return result.model_copy(
-        update={
-            "ac_check": rows,
-            "summary": f"{result.summary} {said}".strip(),
-            "warnings": warnings,
-        }
-    )
-
-
-def _breaches(scope: Scope, answer: Answer) -> list[AcBreach]:
-    number = scope.network.buses.number[answer.bus]
-    found = broken_at(scope, answer.point) if answer.point else []
-    return [AcBreach(bus=number, breach=breach) for breach in found[:DETAILED_BUSES]]

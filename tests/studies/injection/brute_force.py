@@ -89,10 +89,17 @@ class BruteForce:
             cost = np.bincount(self.network.units.bus, self.network.units.cost_per_mwh)
             order = sorted(sources, key=lambda bus: -self.sign * cost[bus])
             return [(np.eye(self.size)[bus], room[bus]) for bus in order if room[bus] > 0]
-        shares = np.zeros(self.size)
-        shares[sources] = self.output[sources].clip(1e-30)
-        shares /= shares.sum()
-        return [(shares, min(room[shares > 1e-12] / shares[shares > 1e-12]))]
+        weights, left, legs = np.zeros(self.size), room.copy(), []
+        weights[sources] = self.output[sources].clip(0)
+        if not weights.any():
+            weights[sources] = 1
+        while (moving := (weights > 0) & (left > 1e-9)).any():
+            shares = weights * moving / weights[moving].sum()
+            legs.append((shares, min(left[moving] / shares[moving])))
+            if np.isinf(legs[-1][1]):
+                break
+            left -= shares * legs[-1][1]
+        return legs
 
     def along(self, bus):
         own, done, flows = np.eye(self.size)[bus], 0.0, self.base

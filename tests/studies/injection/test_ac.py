@@ -19,7 +19,7 @@ def holds(network, detail, mw):
     changed = apply_edits(network, detail.edits(mw))
     losses = [
         [Switch(equipment=part, in_service=False) for part in outage.name.split(" + ")]
-        for outage in detail.scope.losses.outages
+        for outage in detail.scope.events.events
     ]
     for edits in [[], *losses]:
         try:
@@ -133,7 +133,10 @@ def test_a_group_takes_as_much_as_the_best_of_many_splits():
 def test_a_redispatch_is_checked_in_ac():
     network, settings = load("four_bus.m"), {"compensation": "optimal", "buses": [3], "model": "ac"}
     result = run_study("injection", network, **settings)
-    detail = detail_of(network, Settings.parse(settings), 2)
-    loading = solver_for(apply_edits(network, detail.edits(detail.total_mw))).base.loading
+    (bus,), detail = result.buses, detail_of(network, Settings.parse(settings), 2)
+    assert bus.ac_headroom_mw == pytest.approx(detail.total_mw)
+    assert holds(network, detail, bus.ac_headroom_mw)
+    assert not holds(network, detail, bus.ac_headroom_mw * 1.0001)
+    loading = solver_for(apply_edits(network, detail.edits(bus.headroom_mw))).base.loading
     assert result.ac_check[0].breach.loading == pytest.approx(loading.max(), abs=1e-6)
     assert "in AC it breaks limits" in result.summary

@@ -48,8 +48,11 @@ def test_islanding_contingencies_are_listed_and_not_applied():
     result = study(network, buses=[3], direction="withdraw", contingencies=lost)
     skipped = [one.contingency for one in result.skipped_contingencies]
     assert skipped == ["3-4:1", "1-2:1 + 2-3:1", "gen 1"]
-    assert result.summary.endswith(
-        "120 MW more load. Line 3-1 then reaches its emergency rating if line 1-2 trips."
+    assert [one.name for one in result.left_out_events] == skipped
+    assert (result.basis.contingencies, result.basis.left_out) == (1, 3)
+    assert result.summary == (
+        "Bus 3 can take 120 MW more load in DC with or without line 1-2 (leaving out 3 that would "
+        "split the network): line 3-1 then reaches its emergency rating if line 1-2 trips."
     )
 
 

@@ -1,7 +1,8 @@
-"""AC power flows of operating points in the base case and after each loss, and what they break."""
+"""AC power flows of operating points, intact and after each event, and the limits that count."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,32 +10,40 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.powerflow.cases import BusChanges, Cases
+from engine.powerflow.cases import BusChanges, Cases, UnitChanges
+from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency
-from engine.studies.injection.answers import BASE, Limit, Point
-from engine.studies.injection.dc.contingencies import Losses, lost_share
+from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits
+from engine.security.lodf_factors import ContingencySet
+from engine.studies.injection.answers import BASE, BrokenLimit, Limit, Point
+from engine.studies.injection.result import Kind
 from engine.studies.injection.scope import Scope
 
-BROKEN = 1e-6  # in pu of voltage, or as a share of a rating
 NOISE = 1e-7  # A limit that is met or broken at the start may be worsened by this much.
 _ENTRIES_AT_ONCE = 400_000
+_KINDS: dict[int, Kind] = {
+    LimitKind.RATING: "branch",
+    LimitKind.LOW_VOLTAGE: "voltage",
+    LimitKind.HIGH_VOLTAGE: "voltage",
+    LimitKind.UNIT_MW: "generation",
+}
 
 
-@dataclass(frozen=True)
-class Flows:
-    """By case. A case with no solution holds NaN."""
+class Readings(NamedTuple):
+    """By case. The excess is the judge's, at least -1, and NaN where there is no solution."""
 
-    vm_pu: Floats
-    from_mva: Complexes
-    size_mva: Floats  # the larger of a branch's two ends
+    excess: Floats  # (cases, limits)
+    from_mva: Complexes  # (cases, rated branches)
 
     @property
     def solved(self) -> Bools:
-        return np.asarray(~np.isnan(self.vm_pu).all(axis=1))
+        """By case: whether it has a solution."""
+        return np.asarray(~np.isnan(self.excess[:, 0]))
 
-    def rows(self, cases: Ints) -> "Flows":
-        return Flows(self.vm_pu[cases], self.from_mva[cases], self.size_mva[cases])
+    def rows(self, cases: Ints) -> "Readings":
+        """Those of these cases."""
+        return Readings(self.excess[cases], self.from_mva[cases])
 
 
 def in_parts(count: int, network: Network) -> list[Ints]:
@@ -43,106 +52,134 @@ def in_parts(count: int, network: Network) -> list[Ints]:
     return [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-class States:
-    """The base case and the losses. Arrays by state keep the base case last, at index BASE."""
+class AcEvaluator:
+    """Kept with the network. Arrays by state keep the intact one last, at index BASE."""
 
-    def __init__(self, network: Network, losses: Losses) -> None:
-        self.network, self.count = network, len(losses.outages) + 1
-        self._cases = Cases.of_contingencies([*losses.outages, Contingency("")])
-        self._lost = {
-            state: lost_share(network, outage.units)
-            for state, outage in enumerate(losses.outages)
-            if outage.units
-        }
-        self._today: Flows | None = None
+    def __init__(self, network: Network, events: ContingencySet, judges_units: bool) -> None:
+        self.network = network
+        self.count = len(events) + 1
+        self.limits = OperatingLimits(network, unit_mw=judges_units)
+        self._unit_share = events.model.unit_share
+        self._has_unit = np.bincount(network.units.bus, self._unit_share, len(network.buses)) > 0
+        self._cases = Cases.of_contingencies([*events.events, Contingency("")])
+        self._bus = self.limits.row.copy()  # by limit: a bus that is cut off with it
+        self._bus[: len(self.limits.branches)] = network.branches.from_bus[self.limits.branches]
+        self._today: Readings | None = None
 
-    def solve(self, states: Ints, new_mva: Complexes, moved_mw: Floats) -> Flows:
-        """Changes are (cases, buses). What a lost unit had moved is lost with it."""
-        change_mva = new_mva + moved_mw
-        for state in self._lost.keys() & set(states.tolist()):
-            change_mva[states == state] -= moved_mw[states == state] * self._lost[state]
-        buses = np.flatnonzero(change_mva.any(axis=0))
-        cases = replace(self._cases[states], injection=BusChanges(buses, change_mva[:, buses]))
+    def solve(self, states: Ints, new_mva: Complexes, moved_mw: Floats) -> Solutions:
+        """Changes are (cases, buses). Units move, so that what one had moved is lost with it."""
+        at = self.network.units.bus
+        units = np.flatnonzero(moved_mw.any(axis=0)[at] & (self._unit_share > 0))
+        injection_mva = new_mva + moved_mw * ~self._has_unit
+        buses = np.flatnonzero(injection_mva.any(axis=0))
+        cases = replace(
+            self._cases[states],
+            injection=BusChanges(buses, injection_mva[:, buses]),
+            unit_mw=UnitChanges(units, moved_mw[:, at[units]] * self._unit_share[units]),
+        )
         if (states == BASE).all():
             cases = replace(cases, branches_out=None, units_out=None)
-        found = solver_for(self.network).solve(cases)
-        return Flows(found.vm_pu, found.from_mva, found.flow_mva)
+        return solver_for(self.network).solve(cases)
 
-    def today(self, progress: Progress = SILENT) -> Flows:
+    def read(self, states: Ints, solutions: Solutions) -> Readings:
+        """What an event cuts off is dropped, as in DC, even where it could live by itself."""
+        excess = self.limits.excess(solutions, states != BASE).clip(-1.0)
+        if solutions.cut_off.any():
+            excess[solutions.cut_off[:, self._bus]] = -1.0
+        excess[~solutions.solved] = np.nan
+        return Readings(excess, solutions.from_mva[:, self.limits.branches])
+
+    def today(self, progress: Progress = SILENT) -> Readings:
         """Every state with nothing added, solved once."""
         if self._today is None:
             _ = solver_for(self.network).base  # Without a solved base case there is no answer.
             parts = in_parts(self.count, self.network)
-            found = list(run_batch(_unchanged, self, parts, progress, "Solving each contingency"))
-            self._today = Flows(
-                *map(np.concatenate, zip(*(vars(f).values() for f in found), strict=True))
-            )
+            found = run_batch(_unchanged, self, parts, progress, "Solving each contingency")
+            self._today = Readings(*map(np.concatenate, zip(*found, strict=True)))
         return self._today
 
 
-def _unchanged(states: States, part: Ints) -> Flows:
-    nothing = np.zeros((len(part), len(states.network.buses)))
-    return states.solve(part, nothing.astype(np.complex128), nothing)
+def _unchanged(evaluator: AcEvaluator, part: Ints) -> Readings:
+    states = np.where(part == evaluator.count - 1, BASE, part)
+    nothing = np.zeros((len(part), len(evaluator.network.buses)))
+    return evaluator.read(states, evaluator.solve(states, nothing.astype(np.complex128), nothing))
 
 
 class AcLimits:
-    """An excess is by case and limit: upper voltages, lower voltages, then ratings.
-
-    It is positive past the limit. Limits that cannot bind have -1.
-    """
+    """The judge's limits as one study counts them. Those that cannot bind have an excess of -1."""
 
     def __init__(self, scope: Scope) -> None:
-        self.scope, buses, settings = scope, scope.network.buses, scope.settings
-        self.states = scope.network.derived(States, scope.losses)
-        self.buses = np.flatnonzero(scope.model.topology.energised & ~buses.is_internal)
-        self.vm_min_pu = np.full(len(buses), settings.vm_min_pu or buses.vm_min_pu)
-        self.vm_max_pu = np.full(len(buses), settings.vm_max_pu or buses.vm_max_pu)
-        self._blocks = np.full(2 * len(self.buses) + len(scope.lines), not scope.limits.ignores)
-        self._blocks[len(self.buses) : 2 * len(self.buses)] |= scope.sign < 0
-
-    def solve(self, states: Ints, point: Point) -> Flows:
-        shape = (len(states), len(self.vm_min_pu))
-        new_mva = np.broadcast_to(point.new_mw * self.scope.mva_per_mw, shape)
-        return self.states.solve(states, new_mva, np.broadcast_to(point.moved_mw, shape))
-
-    def _rating_mva(self, states: Ints) -> Floats:
-        limits, lines = self.scope.limits, self.scope.lines
-        return np.where(
-            states[:, None] == BASE, limits.normal_mva[lines], limits.emergency_mva[lines]
+        self.scope = scope
+        # Elsewhere a unit's maximum is kept by the direction, and losses are left to the reference.
+        is_capped = scope.generation.is_lone_source & (scope.settings.generator_limits == "file")
+        self.evaluator = scope.model.network.derived(AcEvaluator, scope.events, is_capped.any())
+        self.judge = judge = self.evaluator.limits
+        self.ratings = len(judge.branches)  # They come first among the limits.
+        buses = judge.row[self.ratings :]
+        is_voltage = judge.is_voltage[self.ratings :]
+        self._unseen = ~np.append(
+            scope.network.branches.is_monitored[judge.branches],
+            np.where(is_voltage, scope.network.buses.is_monitored[buses], is_capped[buses]),
         )
+        blocks_load = (judge.kind == LimitKind.LOW_VOLTAGE) & (scope.sign < 0)
+        self._blocks = blocks_load | (judge.kind == LimitKind.UNIT_MW) | (not scope.ignores)
 
-    def past(self, states: Ints, flows: Flows) -> Floats:
-        """The excess over the limits as they are stated."""
-        buses, vm_pu = self.buses, flows.vm_pu[:, self.buses]
-        loading = flows.size_mva[:, self.scope.lines] / self._rating_mva(states)
-        past = [vm_pu - self.vm_max_pu[buses], self.vm_min_pu[buses] - vm_pu, loading - 1]
-        return np.maximum(np.hstack(past), -1.0)
+    def solve(self, states: Ints, point: Point) -> Solutions:
+        """The power flow of one point, or of one for each case, in these states."""
+        shape = (len(states), len(self.scope.network.buses))
+        new_mva = np.broadcast_to(point.new_mw * self.scope.mva_per_mw, shape)
+        return self.evaluator.solve(states, new_mva, np.broadcast_to(point.moved_mw, shape))
 
-    def excess(self, states: Ints, flows: Flows, least_mva: Floats) -> Floats:
+    def at(self, states: Ints, point: Point) -> Readings:
+        """The readings of the monitored limits at a point."""
+        return self._monitored(states, self.evaluator.read(states, self.solve(states, point)))
+
+    def today(self, states: Ints) -> Readings:
+        """The readings of the monitored limits with nothing added."""
+        return self._monitored(states, self.evaluator.today().rows(states))
+
+    def _monitored(self, states: Ints, found: Readings) -> Readings:
+        solved = found.solved
+        found.excess[:, self._unseen] = -1.0
+        found.excess[np.ix_(states != BASE, self.judge.kind == LimitKind.UNIT_MW)] = -1.0
+        found.excess[~solved] = np.nan
+        return found
+
+    def excess(self, states: Ints, found: Readings, least_mva: Floats) -> Floats:
         """The excess that counts. A branch whose flow changed by under `least_mva` has none."""
         distinct, index = np.unique(states, return_inverse=True)
-        today, lines = self.states.today().rows(distinct), self.scope.lines
-        before = self.past(distinct, today)
-        excess: Floats = self.past(states, flows) - (before + NOISE).clip(0)[index]
+        today = self.today(distinct)
+        excess: Floats = found.excess - (today.excess + NOISE).clip(0)[index]
         if least_mva.any():
-            change_mva = np.abs(flows.from_mva[:, lines] - today.from_mva[:, lines][index])
-            ratings = excess[:, 2 * len(self.buses) :]
+            change_mva = np.abs(found.from_mva - today.from_mva[index])
+            ratings = excess[:, : self.ratings]
             ratings[(ratings > 0) & (change_mva < least_mva[:, None])] = -1.0
-        excess[((before > BROKEN) & ~self._blocks)[index]] = -1.0
+        excess[((today.excess > TOLERANCE) & ~self._blocks)[index]] = -1.0
+        excess[~found.solved] = np.nan
         return excess
 
     @cached_property
-    def applied(self) -> Ints:
-        """The contingencies that have a solution today."""
-        return np.flatnonzero(self.states.today().solved[:BASE])
+    def is_applied(self) -> Bools:
+        """By contingency: whether it has a solution today."""
+        return self.evaluator.today().solved[:BASE]
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """(2, limits): each limit's value in the intact network, and after an event."""
+        return np.array([self.judge.bounds(), self.judge.bounds(after_event=True)])
 
     def limit(self, index: int, mw: float, state: int) -> Limit:
         """The limit at this place in an excess. -1 is the loss of any solution."""
-        count = len(self.buses)
         if index < 0:
             return Limit("collapse", mw, state=state)
-        if index < 2 * count:
-            return Limit(
-                "voltage", mw, int(self.buses[index % count]), state, is_upper=index < count
-            )
-        return Limit("branch", mw, int(self.scope.lines[index - 2 * count]), state)
+        kind = self.judge.kind[index]
+        is_upper = bool(kind != LimitKind.LOW_VOLTAGE)
+        return Limit(_KINDS[kind], mw, int(self.judge.row[index]), state, is_upper=is_upper)
+
+    def broken(self, index: int, state: int, excess: float) -> BrokenLimit:
+        """The limit at this place, passed by this much."""
+        limit = self.limit(index, 0.0, state)
+        value = 1 + excess
+        if limit.kind == "voltage":
+            value = self.bounds[int(state != BASE), index] + (excess if limit.is_upper else -excess)
+        return BrokenLimit(limit.kind, limit.row, state, float(value))

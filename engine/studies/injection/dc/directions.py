@@ -1,19 +1,25 @@
-"""The fixed directions: who makes way for each MW of a transfer, leg by leg."""
+"""The fixed directions: who makes way for each MW of a transfer, leg by leg.
+
+There is one leg for each mover, which ends when that mover has no more to give. Under `ordered` it
+is the only one to move on its leg. Otherwise all that come later move with it, by their output.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.studies.injection.answers import Limit, Point
 from engine.studies.injection.scope import Scope
 
+_IDLE_MW = 1e-9
+
 
 @dataclass(frozen=True)
 class Leg:
-    """A stretch with constant shares, for the transfers `of`. Only ordered has more than one."""
+    """A stretch with constant shares, for the transfers `of`."""
 
     of: Ints
     shares: Floats  # (len(of), buses), each row summing to 1
@@ -24,95 +30,92 @@ class Directions:
     """A transfer is to one bus, or to one group in one island. Its own buses do not compensate."""
 
     def __init__(self, scope: Scope, buses: Ints, *, as_group: bool = False) -> None:
-        self._scope, self.buses = scope, buses
-        self._sources = np.flatnonzero(scope.generation.compensates)
+        self._scope = scope
+        self.buses = buses
+        self._is_ordered = scope.settings.compensation == "ordered"
+        movers = scope.generation.movers
+        is_idle = movers.output_mw <= _IDLE_MW
+        weights = np.where(is_idle | self._is_ordered, 1.0, movers.output_mw)
+        spent_at = movers.room_mw / weights  # the MW given for each MW of weight, in the end
+        order = np.arange(len(weights)) if self._is_ordered else spent_at.argsort(kind="stable")
+        self._at: Ints = movers.bus[order]
+        places = (np.ones(len(order)), (self._at, np.arange(len(order))))
+        self._on_buses = sparse.csr_array(places, shape=(len(scope.network.buses), len(order)))
+
         island = scope.model.topology.island
-        own = buses[:, None] == self._sources
-        able = (island[buses, None] == island[self._sources]) & ~own
-        self._able: Bools = able.all(axis=0, keepdims=True) if as_group else able
-        self.has_answer: Bools = self._able.any(axis=1)
-        self.is_ordered = scope.settings.compensation == "ordered"
+        able = (island[buses, None] == island[self._at]) & (buses[:, None] != self._at)
+        if as_group:
+            able = able.all(axis=0, keepdims=True)
+        self.has_answer: Bools = able.any(axis=1)
+        if self._is_ordered:
+            self._weights = 1.0 * able
+            self._rates = self._weights
+            spans = spent_at
+        else:
+            # Idle movers share equally, but only where nobody else can move.
+            able &= ~is_idle[order] | ~(able & ~is_idle[order]).any(axis=1, keepdims=True)
+            self._weights = able * weights[order]
+            self._rates = self._weights[:, ::-1].cumsum(axis=1)[:, ::-1]
+            spans = _steps(spent_at[order])
+        nothing = np.zeros(able.shape)
+        self._lengths_mw = np.multiply(self._rates, spans, out=nothing, where=self._rates > 0)
+        self._ends_mw = self._lengths_mw.cumsum(axis=1)
+        self.most_mw: Floats = self._lengths_mw.sum(axis=1)  # all that the movers can give
+        self._legs = np.flatnonzero(self._lengths_mw.any(axis=0))
 
-    @cached_property
-    def _shares(self) -> Floats:
-        weights = self._able * self._scope.generation.output_mw[self._sources].clip(0)
-        weights = np.where(weights.sum(axis=1, keepdims=True) > 1e-9, weights, self._able)
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True).clip(1e-300))
-
-    @cached_property
-    def _reach_mw(self) -> Floats:
-        """(transfers, sources): the transfer at which each source has no more to give."""
-        shares, room_mw = self._shares, self._scope.room_mw[self._sources]
-        never = np.full(shares.shape, np.inf)
-        return np.asarray(np.divide(room_mw, shares, out=never, where=shares > 1e-12))
-
-    @cached_property
-    def _turns(self) -> tuple[Ints, Floats]:
-        """Each turn's place among the sources, and (transfers, turns) the MW that it gives."""
-        buses, room_mw = self._scope.generation.queue(self._scope.settings)
-        places = np.searchsorted(self._sources, buses)
-        is_free = np.isinf(self._scope.room_mw[buses]) & (self._scope.sign > 0)
-        if self._scope.settings.generator_limits != "file":
-            room_mw = np.where(is_free, np.inf, room_mw)
-        return places, np.where(self._able[:, places], room_mw, 0.0)
-
-    @cached_property
-    def most_mw(self) -> Floats:
-        """What the compensating generation can give to each transfer."""
-        if self.is_ordered:
-            return np.asarray(self._turns[1].sum(axis=1))
-        return np.asarray(self._reach_mw.min(axis=1, initial=np.inf))
+    @property
+    def is_straight(self) -> bool:
+        """Whether the shares stay the same all the way."""
+        return len(self._legs) <= 1 and not self._is_ordered
 
     def leg_end_mw(self, one: int, mw: float) -> float:
         """Where the leg that holds `mw` ends. No later leg makes up for a limit passed on it."""
-        ends_mw = self._turns[1][one].cumsum() if self.is_ordered else self.most_mw[[one]]
+        ends_mw = self._ends_mw[one]
         return float(ends_mw[ends_mw > mw].min(initial=self.most_mw[one]))
 
     def exhausted(self, one: int) -> Limit:
-        """The generation's limit, naming the bus that runs out if the others have more to give."""
-        most_mw = float(self.most_mw[one])
-        if not self.is_ordered:
-            stopped = np.flatnonzero(self._reach_mw[one] <= most_mw * (1 + 1e-9))
-            if len(stopped) == 1 or len(stopped) < np.count_nonzero(self._shares[one] > 1e-12):
-                return Limit("generation", most_mw, int(self._sources[stopped[0]]))
-        return Limit("generation", most_mw)
+        """The generation's limit, naming the bus if only one makes way."""
+        moving = np.unique(self._at[self._weights[one] > 0])
+        is_named = len(moving) == 1 and not self._is_ordered
+        return Limit("generation", float(self.most_mw[one]), int(moving[0]) if is_named else -1)
 
     def legs(self, wanted: Bools) -> Iterator[Leg]:
         """The caller clears `wanted` for each transfer that it has finished with."""
-        if not self.is_ordered:
-            of = np.flatnonzero(wanted)
-            if len(of):
-                yield Leg(of, self._by_bus(self._shares[of]), self.most_mw[of])
-            return
-        places, turns_mw = self._turns
-        for place, length_mw in zip(places, turns_mw.T, strict=True):
-            of = np.flatnonzero(wanted & (length_mw > 0))
-            if len(of):
-                shares = np.zeros((len(of), len(self._scope.network.buses)))
-                shares[:, self._sources[place]] = 1.0
-                yield Leg(of, shares, length_mw[of])
-
-    def given_mw(self, of: Ints, mw: Floats) -> Floats:
-        """(len(of), sources): what each source gives when these transfers reach `mw`."""
-        if not self.is_ordered:
-            return np.asarray(self._shares[of] * mw[:, None])
-        places, turns_mw = self._turns
-        reached_mw = np.minimum(turns_mw[of].cumsum(axis=1), mw[:, None])
-        given_mw = np.zeros((len(of), len(self._sources)))
-        np.add.at(given_mw.T, places, np.diff(reached_mw, prepend=0.0).T)
-        return given_mw
+        for leg in self._legs.tolist():
+            of = np.flatnonzero(wanted & (self._lengths_mw[:, leg] > 0))
+            if not len(of):
+                continue
+            moving = slice(leg, leg + 1 if self._is_ordered else None)
+            shares = np.zeros((len(of), len(self._at)))
+            shares[:, moving] = self._weights[of, moving] / self._rates[of, leg, None]
+            yield Leg(of, self._by_bus(shares), self._lengths_mw[of, leg])
 
     def moved_mw(self, of: Ints, mw: Floats) -> Floats:
-        """(len(of), buses): the change of existing generation."""
-        return -self._scope.sign * self._by_bus(self.given_mw(of, mw))
+        """(len(of), buses): the change of existing generation when these transfers reach `mw`."""
+        reached_mw = np.minimum(self._ends_mw[of], mw[:, None])
+        given_mw = np.diff(reached_mw, prepend=0.0)
+        if not self._is_ordered:
+            rates = self._rates[of].clip(_IDLE_MW)
+            given_mw = self._weights[of] * (given_mw / rates).cumsum(axis=1)
+        return -self._scope.sign * self._by_bus(given_mw)
 
-    def point(self, one: int, mw: float) -> Point:
-        moved_mw = self.moved_mw(np.array([one]), np.array([mw]))[0]
-        new_mw = np.zeros(len(moved_mw))
-        new_mw[self.buses[one]] = self._scope.sign * mw
+    def points(self, of: Ints, mw: Floats) -> Point:
+        """The operating points (len(of), buses) of transfers to single buses."""
+        moved_mw = self.moved_mw(of, mw)
+        new_mw = np.zeros(moved_mw.shape)
+        new_mw[np.arange(len(of)), self.buses[of]] = self._scope.sign * mw
         return Point(new_mw, moved_mw)
 
+    def point(self, one: int, mw: float) -> Point:
+        """The operating point of one transfer."""
+        found = self.points(np.array([one]), np.array([mw]))
+        return Point(found.new_mw[0], found.moved_mw[0])
+
     def _by_bus(self, values: Floats) -> Floats:
-        spread = np.zeros((len(values), len(self._scope.network.buses)))
-        spread[:, self._sources] = values
-        return spread
+        return np.asarray(self._on_buses @ values.T).T
+
+
+def _steps(rising: Floats) -> Floats:
+    """The step up to each value from the one before, or from 0. Infinities are equal."""
+    before = np.append(0.0, rising[:-1])[: len(rising)]
+    return np.asarray(np.subtract(rising, before, out=np.zeros(len(rising)), where=rising > before))

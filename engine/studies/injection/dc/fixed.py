@@ -5,64 +5,119 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
-from engine.studies.injection.answers import NO_ANSWER, RANKED, Answer, Limit, ranked
+from engine.core.arrays import Bools, Floats, Ints
+from engine.security.lodf_factors import FlowChange
+from engine.studies.injection.answers import (
+    NO_ANSWER,
+    NO_LIMIT_MW,
+    PROBE_MW,
+    RANKED,
+    Answer,
+    Caveats,
+    Limit,
+    ranked,
+)
 from engine.studies.injection.dc.directions import Directions
-from engine.studies.injection.dc.limits import LEAST_FACTOR, Question, Scan, Shift, first_least
+from engine.studies.injection.dc.limits import LEAST_FACTOR, Question, Scan, first_least
+from engine.studies.injection.dc.overloads import uncounted
+from engine.studies.injection.dc.pickup import SharedLossSearch
 from engine.studies.injection.scope import Scope
 
 
 def along_directions(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
-    directions, keep = Directions(scope, buses), RANKED if detailed else 1
-    found: list[dict[int, Limit]] = [{} for _ in buses]
-    wanted, start_mw = directions.has_answer & (len(scope.lines) > 0), np.zeros(len(buses))
+    """Each bus alone. With `detailed`, also its ranked limits and its operating point."""
+    directions = Directions(scope, buses)
+    waived = scope.events.cuts_off(buses)
+    searched = scope.shared_losses.states[: 0 if scope.holds_pickup_shares else None]
+    unscanned = waived.copy()
+    unscanned[:, searched] = True
+    answers = []
+    for one, limits in enumerate(_scanned(scope, directions, unscanned, detailed)):
+        hidden = None
+        states = searched[~waived[one, searched]]
+        if len(states) and len(scope.lines) and directions.has_answer[one]:
+            search = SharedLossSearch(scope, directions, one, states)
+            limits, hidden = search.limits(limits, RANKED if detailed else 1)
+        answer = answer_of(directions, one, limits, detailed)
+        if answer.point and scope.settings.min_factor > 0:
+            change = scope.events.change(answer.point.new_mw[None], answer.point.moved_mw[None])
+            hidden = uncounted(scope.limits, change, unscanned[[one]]) or hidden
+            answer = replace(answer, caveats=Caveats(uncounted=hidden))
+        answers.append(answer)
+    return _with_overloads(scope, directions, waived, answers) if scope.overloads.exist else answers
+
+
+def _scanned(
+    scope: Scope, directions: Directions, waived: Bools, detailed: bool
+) -> list[list[Limit]]:
+    """Each transfer's tightest lines, leg by leg."""
+    buses = directions.buses
+    keep = RANKED if detailed else 1
     cutoff = max(scope.settings.min_factor, LEAST_FACTOR)
+    found: list[dict[int, Limit]] = [{} for _ in buses]
+    wanted = directions.has_answer & (len(scope.lines) > 0)
+    start_mw = np.zeros(len(buses))
     for leg in directions.legs(wanted):
-        at, from_mw = buses[leg.of], start_mw[leg.of]
-        transfer = _shift(scope, at, np.ones(len(at)), -scope.sign * leg.shares)
-        lead = None
-        if from_mw.any():
-            lead = _shift(scope, at, from_mw, directions.moved_mw(leg.of, from_mw))
+        new_mw = np.zeros(leg.shares.shape)
+        new_mw[np.arange(len(leg.of)), buses[leg.of]] = scope.sign
+        transfer = scope.events.change(new_mw, -scope.sign * leg.shares)
+        from_mw = start_mw[leg.of]
+        lead = _change_at(scope, directions, leg.of, from_mw) if from_mw.any() else None
         # With one leg the ranking runs on past the generation's limit.
-        ceiling = leg.length_mw + (math.inf if detailed and not directions.is_ordered else 0.0)
-        wide = keep + max((len(found[one]) for one in leg.of), default=0)
-        scan = scope.limits.scan(Question(transfer, ceiling, wide, lead, cutoff))
+        ceiling = leg.length_mw + (math.inf if detailed and directions.is_straight else 0.0)
+        wide = keep + max(len(found[one]) for one in leg.of)
+        scan = scope.limits.scan(Question(transfer, waived[leg.of], ceiling, wide, lead, cutoff))
         for index, place in _tightest(scan, ceiling, wide):
-            line, state = int(scope.lines[place]), int(scan.cause[index, place])
-            limit = Limit("branch", from_mw[index] + scan.allowed[index, place], line, state)
-            if detailed:
-                limit = _with_factor(scope, limit, transfer, index)
-            found[leg.of[index]].setdefault(line, limit)
+            line = int(scope.lines[place])
+            mw = from_mw[index] + scan.allowed[index, place]
+            limit = Limit("branch", mw, line, int(scan.cause[index, place]))
+            own = found[leg.of[index]]
+            if line not in own:
+                own[line] = _with_factor(scope, limit, transfer, index) if detailed else limit
         start_mw[leg.of] += leg.length_mw
         wanted &= np.isfinite(start_mw) & (np.array([len(lines) for lines in found]) < keep)
-    return [
-        answer_of(directions, one, list(lines.values())[:keep], detailed)
-        for one, lines in enumerate(found)
-    ]
+    return [list(lines.values())[:keep] for lines in found]
 
 
-def _shift(scope: Scope, buses: Ints, mw: Floats, moved_mw: Floats) -> Shift:
-    injection_mw = moved_mw.copy()
-    injection_mw[np.arange(len(buses)), buses] += scope.sign * mw
-    return Shift(scope.model.flow_changes(injection_mw), moved_mw)
+def _change_at(scope: Scope, directions: Directions, of: Ints, mw: Floats) -> FlowChange:
+    points = directions.points(of, mw)
+    return scope.events.change(points.new_mw, points.moved_mw)
 
 
 def _tightest(scan: Scan, ceiling: Floats, keep: int) -> list[tuple[int, int]]:
     """(transfer, place among the lines), the tightest first for each transfer."""
-    allowed, transfers, entries = scan.allowed.copy(), np.arange(len(ceiling)), []
+    allowed = scan.allowed.copy()
+    transfers = np.arange(len(ceiling))
+    entries: list[tuple[int, int]] = []
     for _ in range(keep):
         places = first_least(allowed)
         least = allowed[transfers, places]
         binds = np.isfinite(least) & (least <= ceiling)
-        entries += list(zip(transfers[binds].tolist(), places[binds].tolist(), strict=True))
+        if not binds.any():
+            break
+        entries += zip(transfers[binds].tolist(), places[binds].tolist(), strict=True)
         allowed[transfers, places] = np.inf
     return entries
 
 
-def _with_factor(scope: Scope, limit: Limit, transfer: Shift, index: int) -> Limit:
-    loss = scope.limits.loss(limit.state)
-    factor = abs(float(loss.carried(transfer.flow_mw[index], transfer.moved_mw[index])[limit.row]))
+def _with_factor(scope: Scope, limit: Limit, transfer: FlowChange, index: int) -> Limit:
+    factor = abs(float(scope.events.after(limit.state, transfer)[1][index, limit.row]))
     return limit._replace(factor=factor, gain=1 / factor)
+
+
+def _with_overloads(
+    scope: Scope, directions: Directions, waived: Bools, answers: list[Answer]
+) -> list[Answer]:
+    """Add the existing overloads that each answer loads."""
+    headroom_mw = np.array([answer.headroom_mw for answer in answers])
+    mw = np.minimum(headroom_mw.clip(PROBE_MW, NO_LIMIT_MW), directions.most_mw)
+    of = np.flatnonzero(mw > 0)
+    change = _change_at(scope, directions, of, mw[of])
+    found = scope.overloads.caveats(change, mw[of], waived[of], scope.settings.min_factor)
+    for one, caveats in zip(of.tolist(), found, strict=True):
+        hidden = answers[one].caveats.uncounted
+        answers[one] = replace(answers[one], caveats=caveats._replace(uncounted=hidden))
+    return answers
 
 
 def answer_of(directions: Directions, one: int, limits: list[Limit], detailed: bool) -> Answer:

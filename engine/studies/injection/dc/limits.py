@@ -8,24 +8,15 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import Progress
-from engine.network.model import Network
-from engine.powerflow.dc import dc_model
+from engine.security.limits import TOLERANCE, ratings_mva
+from engine.security.lodf_factors import ContingencySet, FlowChange
 from engine.security.lodf_kernels import TIE, walk_near_pairs
-from engine.security.lodf_screen import OVERLOAD_MW, SMALL_FACTOR, SOLVED_AT_ONCE, Screen
+from engine.security.lodf_screen import SMALL_FACTOR, SOLVED_AT_ONCE, Screen, is_overloaded
 from engine.studies.injection.answers import BASE
-from engine.studies.injection.dc.contingencies import Loss, Losses, loss_of
 
 LEAST_FACTOR = 1e-7  # Below this a factor is rounding noise.
 FEW_PAIRS = 50_000  # Up to here plain numpy is quick, and no kernel need be compiled.
 _IN_CACHE = 20_000
-
-
-@dataclass(frozen=True)
-class Shift:
-    """Changes of flow (transfers, branches) and of existing generation (transfers, buses)."""
-
-    flow_mw: Floats
-    moved_mw: Floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,8 @@ class Scan:
     allowed: Floats
     cause: Ints
 
-    def lower(self, where: Any, mw: Floats, state: int | Ints) -> None:
+    def lower(self, where: Any, mw: Floats, state: Ints) -> None:
+        """Take these figures at the entries `where`, if they are tighter."""
         tighter = mw < self.allowed[where] * (1 - TIE)
         self.allowed[where] = np.where(tighter, mw, self.allowed[where])
         self.cause[where] = np.where(tighter, state, self.cause[where])
@@ -57,162 +49,137 @@ class Question:
     The `keep` tightest lines below `ceiling` come out exact. The rest may come out too high.
     """
 
-    transfer: Shift
+    transfer: FlowChange
+    waived: Bools  # (transfers, states): the events that do not limit
     ceiling: Floats
     keep: int
-    lead: Shift | None = None
+    lead: FlowChange | None = None
     cutoff: float = LEAST_FACTOR
     slack_mw: float = 0.0  # added to every branch's room
 
+    def allowed(self, factor: Floats, flow_mw: Floats, rating_mva: Floats) -> Floats:
+        """The MW that each rating allows, from this flow on."""
+        room_mw = np.maximum(rating_mva - np.sign(factor) * flow_mw, 0.0) + self.slack_mw
+        size = np.abs(factor)
+        unlimited = np.full(factor.shape, np.inf)
+        return np.asarray(np.divide(room_mw, size, out=unlimited, where=size >= self.cutoff))
 
-class Limits:
-    """The ratings of the monitored `lines`, in the base case and after each loss."""
 
-    def __init__(self, network: Network, lines: Ints, losses: Losses, ignores: bool) -> None:
-        self.model, self.lines, self.losses, self.ignores = (
-            dc_model(network),
-            lines,
-            losses,
-            ignores,
-        )
-        self.normal_mva = network.branches.rating_mva
-        self.emergency_mva = network.branches.emergency_rating_mva
-        self.screen = (
-            network.derived(Screen, losses) if len(losses.singles) and len(lines) else None
-        )
+class DcLimits:
+    """The ratings of the monitored `lines`, in the intact network and after each event."""
+
+    def __init__(self, events: ContingencySet, lines: Ints, ignores: bool) -> None:
+        """With `ignores`, a line does not limit in a state in which it is already overloaded."""
+        network = events.model.network
+        self.events = events
+        self.lines = lines
+        self._ignores = ignores
+        self.normal_mva = ratings_mva(network)
+        self.emergency_mva = ratings_mva(network, after_event=True)
+        self.screen = network.derived(Screen, events) if len(events) and len(lines) else None
+        self.is_small = len(lines) * len(events) <= FEW_PAIRS
 
     def prepare(self, progress: Progress) -> None:
+        """Do the work that all transfers share, before threads ask for it."""
         if self.screen:
             self.screen.prepare(progress)
+            _ = self.screen.broken
+
+    def rating_mva(self, state: int) -> Floats:
+        """By branch: the rating that holds in this state."""
+        return self.normal_mva if state == BASE else self.emergency_mva
+
+    def counted_mva(self, flow_mw: Floats, rating_mva: Floats) -> Floats:
+        """The ratings, infinite where today's flow is NaN or an overload that is ignored."""
+        is_free = np.isnan(flow_mw) | (self._ignores & is_overloaded(flow_mw, rating_mva))
+        return np.where(is_free, np.inf, rating_mva)
 
     def scan(self, asked: Question) -> Scan:
-        lines, transfer, lead = self.lines, asked.transfer, asked.lead
-        led = lead.flow_mw[:, lines] if lead else 0.0
-        base = self.model.flow_mw[lines], self.normal_mva[lines]
-        allowed = self._allowed(asked, transfer.flow_mw[:, lines], led, *base)
+        """What each line allows each transfer."""
+        lines = self.lines
+        flow_mw = self.events.model.flow_mw[lines]
+        rating_mva = self.counted_mva(flow_mw, self.normal_mva[lines])
+        if asked.lead:
+            flow_mw = flow_mw + asked.lead.flow_mw[:, lines]
+        allowed = asked.allowed(asked.transfer.flow_mw[:, lines], flow_mw, rating_mva)
         scan = Scan(np.ascontiguousarray(allowed), np.full(allowed.shape, BASE))
-        for state, loss in self.losses.compounds.items():
-            factor = loss.carried(transfer.flow_mw, transfer.moved_mw)[:, lines]
-            led = loss.carried(lead.flow_mw, lead.moved_mw)[:, lines] if lead else 0.0
-            after = loss.flow_mw[lines], self.emergency_mva[lines]
-            scan.lower(..., self._allowed(asked, factor, led, *after), state)
         if self.screen:
             doubts = self._walk(self.screen, asked, scan)
             bars = scan.bars(asked.keep, asked.ceiling)[:, None]
             self._settle(self.screen, asked, scan, (doubts <= bars) & (doubts < scan.allowed))
         return scan
 
-    def _allowed(
-        self,
-        asked: Question,
-        factor: Floats,
-        lead_mw: Floats | float,
-        flow_mw: Floats,
-        rating: Floats,
-    ) -> Floats:
-        if self.ignores:
-            rating = np.where(np.abs(flow_mw) > rating + OVERLOAD_MW, np.inf, rating)
-        room_mw = np.maximum(rating - np.sign(factor) * (flow_mw + lead_mw), 0.0) + asked.slack_mw
-        size, unlimited = np.abs(factor), np.full(factor.shape, np.inf)
-        return np.asarray(np.divide(room_mw, size, out=unlimited, where=size >= asked.cutoff))
+    def for_kernel(self, change: FlowChange, waived: Bools) -> tuple[Floats, Floats]:
+        """Flows and signals with the transfers innermost. A waived event has no signal."""
+        signal_mw = change.signal_mw.T
+        if waived.any():
+            signal_mw = signal_mw * ~waived.T[self.events.state_of]
+        return np.ascontiguousarray(change.flow_mw.T), np.ascontiguousarray(signal_mw)
 
     def _walk(self, screen: Screen, asked: Question, scan: Scan) -> Floats:
         """Apply the near pairs. Returns lower bounds on what the other pairs allow."""
-        if self._is_small:
+        if self.is_small:
             return np.zeros(scan.allowed.shape)
-        factors = np.ascontiguousarray(asked.transfer.flow_mw.T)
-        ahead = (
-            np.ascontiguousarray(asked.lead.flow_mw.T) if asked.lead else np.zeros(factors.shape)
-        )
-        doubts, near = np.full(scan.allowed.shape, np.inf), screen.near
+        transfer = self.for_kernel(asked.transfer, asked.waived)
+        if asked.lead:
+            lead = self.for_kernel(asked.lead, asked.waived)
+        else:
+            lead = np.zeros(transfer[0].shape), np.zeros(transfer[1].shape)
+        ignored_mw = self.emergency_mva * (1 + TOLERANCE if self._ignores else np.inf)
+        doubts = np.full(scan.allowed.shape, np.inf)
         walk_near_pairs(
-            (factors, ahead, self.lines, screen.lost),
-            (near.starts, near.states, near.factors, screen.near_flow_mw),
-            (self.emergency_mva.copy(), screen.room_mw, screen.far_room_mw),
-            (
-                SMALL_FACTOR,
-                asked.cutoff,
-                asked.slack_mw,
-                OVERLOAD_MW,
-                self.ignores,
-                asked.keep == 1,
-            ),
+            (*transfer, *lead, np.ascontiguousarray(asked.waived.T)),
+            self.lines,
+            screen.near[:],
+            (self.emergency_mva, ignored_mw, screen.room_mw, screen.far_room_mw),
+            (SMALL_FACTOR, asked.cutoff, asked.slack_mw, asked.keep == 1),
             scan.bars(asked.keep, asked.ceiling),
-            scan.allowed,
-            scan.cause,
-            doubts,
+            (scan.allowed, scan.cause, doubts),
         )
         return doubts
 
-    @property
-    def _is_small(self) -> bool:
-        return len(self.lines) * len(self.losses.singles) <= FEW_PAIRS
-
     def _settle(self, screen: Screen, asked: Question, scan: Scan, unsure: Bools) -> None:
         """Try every contingency on the (transfer, line) entries that are still `unsure`."""
-        places, flow_mw, lost = np.flatnonzero(unsure.any(axis=0)), self.model.flow_mw, screen.lost
-        factors, width = (
-            asked.transfer.flow_mw,
-            len(self.lines) if self._is_small else SOLVED_AT_ONCE,
-        )
-        on_lost = np.ascontiguousarray(factors[:, lost])
+
+        def added_mw(change: FlowChange, one: Ints, line: Ints, factors: Floats) -> Floats:
+            rerouted_mw = screen.by_state(factors * change.signal_mw[one])
+            return change.flow_mw[one, line, None] + rerouted_mw
+
+        places = np.flatnonzero(unsure.any(axis=0))
+        width = len(self.lines) if self.is_small else SOLVED_AT_ONCE
+        step = 1 + _IN_CACHE // len(self.events)
         for first in range(0, len(places), width):
             block = places[first : first + width]
-            lodf = self._all_rows[block] if self._is_small else screen.lodf_rows(self.lines[block])
-            after_mw = flow_mw[self.lines[block], None] + lodf * flow_mw[lost]
-            entries, step = np.argwhere(unsure[:, block]), 1 + _IN_CACHE // len(lost)
+            factors, today_mw, rating_mva = self._rows(screen, block)
+            entries = np.argwhere(unsure[:, block])
             for start in range(0, len(entries), step):
                 one, at = entries[start : start + step].T
-                line, rows = self.lines[block[at]], lodf[at]
-                factor = factors[one, line, None] + rows * on_lost[one]
-                led: Floats | float = 0.0
+                line = self.lines[block[at]]
+                flow_mw = today_mw[at]
                 if asked.lead:
-                    ahead = asked.lead.flow_mw
-                    led = ahead[one, line, None] + rows * ahead[one][:, lost]
-                mw = self._allowed(asked, factor, led, after_mw[at], self.emergency_mva[line, None])
+                    flow_mw += added_mw(asked.lead, one, line, factors[at])
+                factor = added_mw(asked.transfer, one, line, factors[at])
+                mw = asked.allowed(factor, flow_mw, rating_mva[at])
+                mw[asked.waived[one]] = np.inf
                 scan.lower((one, block[at]), mw.min(axis=1), first_least(mw))
 
+    def _rows(self, screen: Screen, places: Ints) -> tuple[Floats, Floats, Floats]:
+        """For these of the lines: their factors and, by state, today's flows and the ratings."""
+        lines = self.lines[places]
+        if self.is_small:
+            factors, flow_mw = (part[places] for part in self._all_rows)
+        else:
+            factors, flow_mw = screen.rows(lines)
+        rating_mva = self.counted_mva(flow_mw, self.emergency_mva[lines, None])
+        return factors, np.nan_to_num(flow_mw, copy=False), rating_mva
+
     @cached_property
-    def _all_rows(self) -> Floats:
+    def _all_rows(self) -> tuple[Floats, Floats]:
         assert self.screen
-        return self.screen.lodf_rows(self.lines)
-
-    def loss(self, state: int) -> Loss:
-        if state == BASE:
-            nothing, none = np.zeros((len(self.normal_mva), 0)), self.lines[:0]
-            return Loss(none, nothing, none, nothing, self.model.flow_mw)
-        return self.losses.compounds.get(state) or loss_of(self.model, self.losses.outages[state])
-
-    def rating_mva(self, state: int) -> Floats:
-        return self.normal_mva if state == BASE else self.emergency_mva
-
-    def overloads(self) -> list[tuple[int, int, float, int]]:
-        """Each line that is already past a rating: its worst state and loading, and how many."""
-        states = np.array([BASE, *range(len(self.losses.outages))])
-        flow_mw, compounds = self.model.flow_mw, self.losses.compounds.values()
-        suspect = np.abs(flow_mw) > self.normal_mva
-        for loss in compounds:
-            suspect |= np.abs(loss.flow_mw) > self.emergency_mva
-        if self.screen:
-            suspect |= self.screen.room_mw.min(axis=0) < 0
-        suspects, found = self.lines[suspect[self.lines]], []
-        for first in range(0, len(suspects), SOLVED_AT_ONCE):
-            rows = suspects[first : first + SOLVED_AT_ONCE]
-            flows = [flow_mw[rows, None]]
-            if self.screen:
-                flows.append(flows[0] + self.screen.lodf_rows(rows) * flow_mw[self.screen.lost])
-            size_mw = np.abs(np.column_stack(flows + [loss.flow_mw[rows] for loss in compounds]))
-            rating = np.where(
-                states < 0, self.normal_mva[rows, None], self.emergency_mva[rows, None]
-            )
-            counts, loading = (size_mw > rating + OVERLOAD_MW).sum(axis=1), size_mw / rating
-            worst = states[first_least(1 / (1 + loading))]
-            entries = zip(rows, worst, loading.max(axis=1), counts, strict=True)
-            found += [(int(r), int(s), float(most), int(n)) for r, s, most, n in entries if n]
-        return found
+        return self.screen.rows(self.lines)
 
 
 def first_least(values: Floats) -> Ints:
     """The first of the least along the last axis, where rounding does not break a tie."""
     least = values.min(axis=-1, keepdims=True)
-    return np.asarray(np.argmax(values <= least * (1 + TIE), axis=-1))
+    return np.asarray(np.argmax(values <= least + np.abs(least) * TIE, axis=-1))

@@ -10,7 +10,6 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import Progress
-from engine.errors import TooLargeError
 from engine.optimisation.metaheuristics.repeats import repeat, settled_at, spread
 from engine.optimisation.metaheuristics.swarm import Swarm, particle_swarm
 from engine.studies.injection.answers import BASE, Answer, Point
@@ -19,12 +18,9 @@ from engine.studies.injection.dc.redispatch_lp import Columns, on_buses, pair_ro
 from engine.studies.injection.groups import split_by_island
 from engine.studies.injection.result import SwarmRun, SwarmRuns
 from engine.studies.injection.scope import Scope
-from engine.studies.injection.settings import REDISPATCHING
 
 PENALTY = 10.0
 SETTLED_MW = 0.01
-MAX_FACTORS = 3e7  # branches x states x buses
-MAX_STEPS = 5e6  # buses x runs x iterations
 _FEASIBLE_MW = 1e-9
 
 
@@ -38,19 +34,21 @@ class _Stage:
     high: Floats
 
 
-class _Problem:
+class _SwarmProblem:
     """`groups` are maximised in turn, each held at what it reached."""
 
     def __init__(self, scope: Scope, groups: list[Ints], exact_mw: float) -> None:
-        self._scope, studied = scope, np.concatenate(groups)
+        self._scope = scope
+        self.sign = scope.sign
+        studied = np.concatenate(groups)
         # Where no rating bounds a bus, the box must still be finite and hold the optimum.
         self._reach_mw = 2 * max(exact_mw, float(np.abs(scope.model.demand_mw).sum()))
-        island, self.sign = scope.model.topology.island, scope.sign
+        island = scope.model.topology.island
         involved = scope.generation.compensates & (island == island[studied[0]])
         involved[studied] = True
         self.buses = np.flatnonzero(involved)
         self.directions = None
-        if scope.settings.compensation not in REDISPATCHING:
+        if not scope.settings.redispatches:
             self.directions = Directions(scope, studied, as_group=True)
             self._reach_mw = min(self._reach_mw, self.directions.leg_end_mw(0, exact_mw))
         self.stages = [
@@ -58,33 +56,32 @@ class _Problem:
             for turn, group in enumerate(groups)
         ]
         self.columns = Columns.of(on_buses(scope, self.buses, 1), on_buses(scope, self.buses, 1))
-        lines, states = np.meshgrid(scope.lines, np.arange(BASE, len(scope.losses.outages)))
+        applied = np.flatnonzero(~scope.waived(studied)[0])
+        lines, states = np.meshgrid(scope.lines, np.append(BASE, applied))
         rows, low, high = pair_rows(scope, self.columns, lines.ravel(), states.ravel())
         counts = self._above_cutoff(rows) & np.isfinite(high)
-        self._rows, self._low, self._high = rows[counts].T.copy(), low[counts], high[counts]
+        self._rows = rows[counts].T.copy()
+        self._low = low[counts]
+        self._high = high[counts]
 
     def _stage(self, group: Ints, opened: Ints) -> _Stage:
-        scope, generation, buses = self._scope, self._scope.generation, self.buses
-        is_new, low, high = (
-            np.isin(buses, opened),
-            -generation.fall_mw[buses],
-            generation.rise_mw[buses],
-        )
-        may_yield = scope.is_joint and self.directions is None
-        if self.sign < 0:
-            low, high = (
-                np.where(is_new, -np.inf, low),
-                np.where(is_new & (not may_yield), 0.0, high),
-            )
-        else:
-            low, high = np.where(is_new & (not may_yield), 0.0, low), np.where(is_new, np.inf, high)
-        return _Stage(np.isin(buses, group), is_new, low, high)
+        """An opened bus takes new MW without a ceiling, and gives way only in a redispatch."""
+        generation = self._scope.generation
+        is_new = np.isin(self.buses, opened)
+        low = -generation.fall_mw[self.buses]
+        high = generation.rise_mw[self.buses]
+        onward, back = (high, low) if self.sign > 0 else (low, high)
+        onward[is_new] = self.sign * np.inf
+        if self.directions or not self._scope.settings.is_joint:
+            back[is_new] = 0.0
+        return _Stage(np.isin(self.buses, group), is_new, low, high)
 
     def _above_cutoff(self, rows: Floats) -> Bools:
         """A lone bus on a fixed direction heeds the factor cutoff, as its exact answer does."""
-        if self.directions is None or self._scope.is_programme:
+        if self.directions is None or self._scope.settings.is_lp:
             return np.ones(len(rows), dtype=bool)
-        stage, counts = self.stages[0], np.zeros(len(rows), dtype=bool)
+        stage = self.stages[0]
+        counts = np.zeros(len(rows), dtype=bool)
         for leg in self.directions.legs(np.ones(1, dtype=bool)):
             factors = rows @ np.append(stage.is_target, -leg.shares[0, self.buses])
             counts |= np.abs(factors) >= self._scope.settings.min_factor
@@ -92,16 +89,16 @@ class _Problem:
 
     def box(self, stage: _Stage) -> tuple[Floats, Floats]:
         """A bus exchanges no more than the ratings of its branches."""
-        model, branches = self._scope.model, self._scope.network.branches
+        model = self._scope.model
+        branches = self._scope.network.branches
         rating = np.where(model.topology.live, np.inf, 0.0)
         rating[self._scope.lines] = branches.rating_mva[self._scope.lines]
         ends = np.append(branches.from_bus, branches.to_bus)
         outlet_mw = np.bincount(ends, np.tile(rating, 2), len(model.demand_mw))[self.buses]
         net_mw = (model.generation_mw - model.demand_mw)[self.buses]
         low = (-outlet_mw - net_mw).clip(-self._reach_mw, 0.0)
-        return np.maximum(stage.low, low), np.minimum(
-            stage.high, (outlet_mw - net_mw).clip(0, self._reach_mw)
-        )
+        high = (outlet_mw - net_mw).clip(0, self._reach_mw)
+        return np.maximum(stage.low, low), np.minimum(stage.high, high)
 
     def free(self, stage: _Stage, held: Bools) -> tuple[Ints, int]:
         """The places that a particle sets, and the one that balances them."""
@@ -140,7 +137,7 @@ class _Run:
 
 
 def _fly(
-    problem: _Problem,
+    problem: _SwarmProblem,
     stage: _Stage,
     start: Floats,
     held: Bools,
@@ -148,39 +145,46 @@ def _fly(
     rng: np.random.Generator,
 ) -> tuple[Floats, list[float]]:
     """The best feasible changes met on the way, and the curve of the fitness."""
-    (free, balancing), best = problem.free(stage, held), start
+    free, balancing = problem.free(stage, held)
+    best = start
     weights = problem.sign * stage.is_target
 
-    def judged(positions: Floats) -> tuple[Floats, Floats]:
+    def evaluate(positions: Floats) -> tuple[Floats, Floats]:
         nonlocal best
         changes = np.tile(start, (len(positions), 1))
         changes[:, free] = positions
         changes = problem.balanced(changes, balancing)
-        gain_mw, excess_mw = changes @ weights, problem.excess_mw(stage, changes)
+        gain_mw = changes @ weights
+        excess_mw = problem.excess_mw(stage, changes)
         feasible_mw = np.where(excess_mw <= _FEASIBLE_MW, gain_mw, -np.inf)
         if feasible_mw.max() > best @ weights:
             best = changes[feasible_mw.argmax()]
         return gain_mw, excess_mw
 
     def cost(positions: Floats) -> Floats:
-        gain_mw, excess_mw = judged(positions)
+        gain_mw, excess_mw = evaluate(positions)
         return PENALTY * excess_mw - gain_mw
 
     low, high = problem.box(stage)
     flight = particle_swarm(cost, low[free], high[free], swarm, rng)
     # The penalty can pay for an overload, so walk back from the swarm's best to a feasible point.
-    inside, outside = start[free], flight.position
+    inside = start[free]
+    outside = flight.position
     for _ in range(40):
         middle = (inside + outside) / 2
-        is_inside = judged(middle[None])[1][0] <= _FEASIBLE_MW
-        inside, outside = (middle, outside) if is_inside else (inside, middle)
+        if evaluate(middle[None])[1][0] <= _FEASIBLE_MW:
+            inside = middle
+        else:
+            outside = middle
     return best, [-cost for cost in flight.curve]
 
 
-def _run(shared: tuple[_Problem, Swarm], rng: np.random.Generator) -> _Run:
+def _run(shared: tuple[_SwarmProblem, Swarm], rng: np.random.Generator) -> _Run:
     problem, swarm = shared
-    changes, held = np.zeros(len(problem.buses)), np.zeros(len(problem.buses), dtype=bool)
-    gains_mw, curves = [], []
+    changes = np.zeros(len(problem.buses))
+    held = np.zeros(len(problem.buses), dtype=bool)
+    gains_mw = []
+    curves = []
     for stage in problem.stages:
         curve: list[float] = []
         if (~held & (stage.high > stage.low)).any():
@@ -194,36 +198,24 @@ def _run(shared: tuple[_Problem, Swarm], rng: np.random.Generator) -> _Run:
 
 @dataclass
 class SwarmReport:
+    """The swarms' answers, and the records of their runs."""
+
     answers: list[Answer]
     summaries: list[SwarmRuns]
     runs: list[SwarmRun]
     curves: dict[int, list[float]]
 
 
-def check_swarm_size(scope: Scope) -> None:
-    settings, branches = scope.settings, scope.network.branches
-    if len(scope.lines) * (1 + len(scope.losses.outages)) * len(branches) > MAX_FACTORS:
-        raise TooLargeError(
-            "PSO would hold too many factors. List fewer contingencies, monitor fewer branches, "
-            'or use method = "exact".',
-            "method",
-        )
-    if len(scope.buses) * settings.runs * settings.iterations > MAX_STEPS:
-        raise TooLargeError(
-            f"PSO is limited to {MAX_STEPS:,.0f} buses x runs x iterations. Reduce one of them.",
-            "runs",
-        )
-
-
 def swarm_beside(scope: Scope, exact: list[Answer], progress: Progress) -> SwarmReport:
     """Replace each finite exact answer by the best feasible one that the swarms found."""
-    settings, by_bus = scope.settings, {answer.bus: answer for answer in exact}
+    settings = scope.settings
+    by_bus = {answer.bus: answer for answer in exact}
     report = SwarmReport([], [], [], {})
     problems = _problems(scope, np.array([a.bus for a in exact if np.isfinite(a.headroom_mw)]))
     for done, groups in enumerate(problems):
         exact_mw = [sum(by_bus[bus].headroom_mw for bus in group) for group in groups]
         shared = (
-            _Problem(scope, groups, max(exact_mw)),
+            _SwarmProblem(scope, groups, max(exact_mw)),
             Swarm(settings.particles, settings.iterations),
         )
         part = progress.part(done / len(problems), (done + 1) / len(problems))
@@ -232,12 +224,8 @@ def swarm_beside(scope: Scope, exact: list[Answer], progress: Progress) -> Swarm
         gains_mw = scope.sign * (best.point.new_mw + best.point.moved_mw)
         for stage, group in enumerate(groups):
             number = int(scope.network.buses.number[group[0]])
-            _describe(
-                report,
-                number,
-                exact_mw[stage],
-                [(r.gains_mw[stage], r.curves[stage]) for r in runs],
-            )
+            outcomes = [(run.gains_mw[stage], run.curves[stage]) for run in runs]
+            _describe(report, number, exact_mw[stage], outcomes)
             report.curves[number] = best.curves[stage]
             for bus in group.tolist():
                 by_bus[bus] = replace(
@@ -248,7 +236,7 @@ def swarm_beside(scope: Scope, exact: list[Answer], progress: Progress) -> Swarm
 
 
 def _problems(scope: Scope, buses: Ints) -> list[list[Ints]]:
-    if not scope.is_joint:
+    if not scope.settings.is_joint:
         return [[bus] for bus in buses[:, None]]
     return [
         [own] if scope.settings.together else list(own[:, None])

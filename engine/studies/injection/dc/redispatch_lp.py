@@ -7,23 +7,23 @@ keeps its basis from one solve to the next.
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import NoSolutionError
-from engine.security.lodf_screen import OVERLOAD_MW
+from engine.optimisation.highs import HighsModel, Options
+from engine.security.lodf_screen import channels_of
 from engine.studies.injection.answers import BASE, Limit, Point
-from engine.studies.injection.dc.limits import Question, Shift
+from engine.studies.injection.dc.limits import Question
 from engine.studies.injection.scope import Scope
 
-NO_LIMIT_MW = 1e7  # The ceiling that keeps the programme bounded before its rows are known.
 _SLACK_MW = 1e-6
 _ROWS_AT_ONCE = 20
 _EASINGS = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
-_OPTIONS = {
-    "output_flag": False,
+_BALANCE = (-1, BASE)  # in place of a rating's line and state
+_HELD = (-2, BASE)
+_OPTIONS: Options = {
     "presolve": "off",
     "small_matrix_value": 1e-12,
     "dual_feasibility_tolerance": 1e-9,
@@ -49,6 +49,7 @@ class Columns:
         )
 
     def point(self, values: Floats) -> Point:
+        """The operating point at these values of the columns."""
         return Point(values @ self.new, values @ self.moved)
 
 
@@ -59,101 +60,103 @@ def on_buses(scope: Scope, buses: Ints, sign: float) -> sparse.csr_array:
     return sparse.csr_array((np.full(len(buses), float(sign)), places), shape=shape)
 
 
-class Programme:
+class RedispatchLp:
+    """Maximises weighted sums of the columns, in balance and within the ratings."""
+
     def __init__(self, scope: Scope, columns: Columns) -> None:
-        self._scope, self.columns, self._net = scope, columns, columns.new + columns.moved
-        self._every = np.arange(self._net.shape[0], dtype=np.int32)
-        self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        self._highs.addVars(len(self._every), *np.zeros((2, len(self._every))))
-        self._rows: list[tuple[int, int] | None] = []  # (line, state) of a rating
+        self._scope = scope
+        self.columns = columns
+        net = columns.new + columns.moved
+        self._model = HighsModel(np.zeros(net.shape[0]), np.zeros(net.shape[0]), _OPTIONS)
+        self._rows: list[tuple[int, int]] = []  # the line and state of each
         self._held: dict[int, float] = {}  # by row
+        self._waived = np.zeros((1, len(scope.events)), dtype=bool)
         island = scope.model.topology.island
         members = sparse.csr_array((np.ones(len(island)), (np.arange(len(island)), island)))
-        sums = (self._net @ members).T.tocsr()
+        sums = (net @ members).T.tocsr()
         sums.data[np.abs(sums.data) < 1e-9] = 0.0
         sums.eliminate_zeros()
         balances = sums[np.flatnonzero(np.diff(sums.indptr))]
-        zeros = np.zeros(balances.shape[0])
-        self._add_rows(balances, zeros, zeros, [None] * len(zeros))
+        self._model.add_rows(balances, 0.0, 0.0)
+        self._rows += [_BALANCE] * balances.shape[0]
 
     def bound(self, low: Floats, high: Floats) -> None:
-        self._highs.changeColsBounds(len(low), self._every, low, high)
+        """Set every column's bounds."""
+        self._model.set_bounds(low, high)
+
+    def waive(self, waived: Bools) -> None:
+        """Let these events (1, states) not limit. Nothing may be held at the time."""
+        self._waived = waived
+        self._drop([state != BASE and waived[0, state] for _, state in self._rows])
 
     def hold(self, weights: Floats, least: float) -> None:
         """Keep a weighted sum of the columns at or above a figure, until `release`."""
         self._held[len(self._rows)] = least
-        low, high = np.array([_eased(least, _EASINGS[0])]), np.array([np.inf])
-        self._add_rows(sparse.csr_array(weights[None]), low, high, [(-1, BASE)])
+        self._model.add_rows(sparse.csr_array(weights[None]), _eased(least, _EASINGS[0]), np.inf)
+        self._rows.append(_HELD)
 
     def release(self) -> None:
         """Drop what is held, and the ratings that do not bind."""
-        is_loose = [status.name == "kBasic" for status in self._highs.getBasis().row_status]
-        dropped = [
-            row for row, key in enumerate(self._rows) if key and (key[0] < 0 or is_loose[row])
-        ]
-        self._highs.deleteRows(len(dropped), np.array(dropped, dtype=np.int32))
-        for row in reversed(dropped):
-            del self._rows[row]
+        rows = zip(self._rows, self._model.loose_rows(), strict=True)
+        self._drop([key == _HELD or (is_loose and key != _BALANCE) for key, is_loose in rows])
         self._held.clear()
+
+    def _drop(self, chosen: list[bool]) -> None:
+        if any(chosen):
+            self._model.delete_rows(np.flatnonzero(chosen))
+            self._rows = [key for key, drop in zip(self._rows, chosen, strict=True) if not drop]
 
     def maximise(self, weights: Floats) -> Floats | None:
         """The columns at the optimum, or None if the bounds cannot be met."""
-        self._highs.changeColsCost(len(weights), self._every, -weights)
-        while self._solved():
-            values = np.array(self._highs.getSolution().col_value)
+        self._model.set_cost(-weights)
+        while (values := self._solved()) is not None:
             if not self._add_broken(self.columns.point(values)):
                 return values
         return None
 
-    def _solved(self) -> bool:
+    def _solved(self) -> Floats | None:
         """A sum held at its very maximum leaves a face so thin that rounding can lose it."""
-        self._highs.run()
+        found = self._model.solve()
         for easing in _EASINGS:
-            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                return True
+            if found.is_optimal:
+                break
             for row, least in self._held.items():
-                self._highs.changeRowBounds(row, _eased(least, easing), np.inf)
-            self._highs.clearSolver()
-            self._highs.setOptionValue("simplex_scale_strategy", 2)
-            self._highs.run()
-        status = self._highs.getModelStatus()
-        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
-            text = self._highs.modelStatusToString(status)
-            raise NoSolutionError(f"The redispatch could not be solved: HiGHS reports {text}.")
-        return bool(status == highspy.HighsModelStatus.kOptimal)
+                self._model.set_row_bounds(row, _eased(least, easing), np.inf)
+            self._model.set_options({"simplex_scale_strategy": 2})
+            found = self._model.solve(afresh=True)
+        if not found.is_optimal and not found.is_infeasible:
+            raise NoSolutionError(
+                f"The redispatch could not be solved: HiGHS reports {found.status}."
+            )
+        return found.values if found.is_optimal else None
 
     def binding(self, mw: float) -> list[Limit]:
         """The ratings that hold the last optimum back, by falling dual."""
-        duals = np.abs(self._highs.getSolution().row_dual)
+        duals = np.abs(self._model.row_duals())
         return [
-            Limit("branch", mw, key[0], key[1], gain=float(duals[row]))
+            Limit("branch", mw, *self._rows[row], gain=float(duals[row]))
             for row in np.argsort(-duals.round(9), kind="stable")
-            if duals[row] > 1e-7 and (key := self._rows[row]) and key[0] >= 0
+            if duals[row] > 1e-7 and self._rows[row] not in (_BALANCE, _HELD)
         ]
 
     def _add_broken(self, point: Point) -> bool:
         """A rating is broken if it allows less than the whole of the way to the point."""
-        scope, lines = self._scope, self._scope.lines
-        change_mw = scope.model.flow_changes(point.new_mw + point.moved_mw)
-        whole = Shift(change_mw[None], point.moved_mw[None])
-        scan = scope.limits.scan(Question(whole, np.ones(1), len(lines) + 1, slack_mw=_SLACK_MW))
+        scope = self._scope
+        whole = scope.events.change(point.new_mw[None], point.moved_mw[None])
+        every = len(scope.lines) + 1
+        scan = scope.limits.scan(
+            Question(whole, self._waived, np.ones(1), every, slack_mw=_SLACK_MW)
+        )
         places = np.flatnonzero(scan.allowed[0] < 1)
         places = places[np.argsort(scan.allowed[0, places], kind="stable")]
-        pairs = zip(lines[places].tolist(), scan.cause[0, places].tolist(), strict=True)
+        pairs = zip(scope.lines[places].tolist(), scan.cause[0, places].tolist(), strict=True)
         known = set(self._rows)
         keys = [key for key in pairs if key not in known][:_ROWS_AT_ONCE]
         if keys:
             rows, low, high = pair_rows(scope, self.columns, *np.array(keys).T)
-            self._add_rows(sparse.csr_array(rows), low, high, list(keys))
+            self._model.add_rows(sparse.csr_array(rows), low, high)
+            self._rows += keys
         return bool(keys)
-
-    def _add_rows(
-        self, rows: sparse.csr_array, low: Floats, high: Floats, keys: list[tuple[int, int] | None]
-    ) -> None:
-        self._highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
-        self._rows += keys
 
 
 def _eased(mw: float, share: float) -> float:
@@ -167,23 +170,34 @@ def pair_rows(
 
     Unless it is ignored, a flow that is past its rating may stay so, but not grow.
     """
-    model, limits = scope.model, scope.limits
-    by_net, flow_mw = model.ptdf_rows(lines).copy(), model.flow_mw[lines]
-    by_moved = np.zeros(by_net.shape)
-    singles = np.flatnonzero((states != BASE) & (states < len(scope.losses.singles)))
-    if len(singles):
-        lost = scope.losses.singles[states[singles]]
-        lodf = model.lodf_columns(lost)[lines[singles], np.arange(len(lost))]
-        by_net[singles] += lodf[:, None] * model.ptdf_rows(lost)
-        flow_mw[singles] += lodf * model.flow_mw[lost]
-    for pair in np.flatnonzero(states >= len(scope.losses.singles)):
-        loss, line = limits.loss(states[pair]), lines[pair]
-        if len(loss.branches):
-            by_net[pair] += loss.lodf[line] @ model.ptdf_rows(loss.branches)
-        by_moved[pair, loss.unit_buses], flow_mw[pair] = loss.pickup[line], loss.flow_mw[line]
-    rows = (columns.new @ by_net.T + columns.moved @ (by_net + by_moved).T).T
+    events = scope.events
+    limits = scope.limits
+    factors, flow_mw = _pair_factors(scope, lines, states)
+    own = sparse.eye_array(len(scope.network.branches), format="csr")[lines]
+    on_flows = own + factors @ events.on_flows
+    involved = np.unique(on_flows.indices)
+    by_bus = on_flows[:, involved] @ scope.model.ptdf_rows(involved)
+    rows = ((columns.new + columns.moved) @ by_bus.T).T
+    for weights, change in ((events.on_new, columns.new), (events.on_moved, columns.moved)):
+        if weights.nnz:
+            rows += (factors @ weights @ change.T).toarray()
     rows[np.abs(rows) < 1e-11] = 0.0
-    rating = np.where(states == BASE, limits.normal_mva[lines], limits.emergency_mva[lines])
-    if limits.ignores:
-        rating = np.where(np.abs(flow_mw) > rating + OVERLOAD_MW, np.inf, rating)
-    return rows, np.minimum(-rating - flow_mw, 0.0), np.maximum(rating - flow_mw, 0.0)
+    rating_mva = np.where(states == BASE, limits.normal_mva[lines], limits.emergency_mva[lines])
+    rating_mva = limits.counted_mva(flow_mw, rating_mva)
+    flow_mw = np.nan_to_num(flow_mw)
+    return rows, np.minimum(-rating_mva - flow_mw, 0.0), np.maximum(rating_mva - flow_mw, 0.0)
+
+
+def _pair_factors(scope: Scope, lines: Ints, states: Ints) -> tuple[sparse.csr_array, Floats]:
+    """Each pair's factors (pairs, channels), and its flow today."""
+    shape = (len(lines), len(scope.events.state_of))
+    flow_mw = scope.model.flow_mw[lines]
+    after = np.flatnonzero(states != BASE)
+    if not len(after) or scope.limits.screen is None:
+        return sparse.csr_array(shape), flow_mw
+    distinct, place = np.unique(lines[after], return_inverse=True)
+    factors, after_mw = scope.limits.screen.rows(distinct)
+    flow_mw[after] = after_mw[place, states[after]]
+    pair, channels = channels_of(scope.events, states[after])
+    entries = (factors[place[pair], channels], (after[pair], channels))
+    return sparse.csr_array(entries, shape=shape), flow_mw

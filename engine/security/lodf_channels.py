@@ -1,0 +1,199 @@
+"""A contingency in the DC model, as the few channels through which it moves flows.
+
+A channel is either a flow that is brought to zero, or an injection that is lost and made up
+elsewhere. What passed through it before the event is its signal.
+
+- An opened branch is a flow. One opened branch to each part that is cut off stays closed, so that
+  the equations keep their rank; it carries nothing, because that part's injection is lost.
+- A lost unit, a part that is cut off and the far end of a DC link that stops are injections.
+- One of an island's several references, once its units are lost, is a flow: what it sent out.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from engine.core.arrays import Bools, Floats, Ints
+from engine.network.model import Network
+from engine.powerflow.dc import dc_model
+from engine.security.contingency import Contingency
+from engine.security.limits import capacity_mw
+from engine.security.lodf_islands import WHOLE, Split, Splitter
+
+Weights = dict[int, float]  # by branch or bus row
+_MAX_WEIGHT = 1e6  # stands for the capacity of a unit that states none
+_MAX_ROOM_MW = 1e9
+_NO_MW = 1e-9
+
+
+@dataclass(eq=False)
+class Channel:
+    """Its signal is `today_mw` plus the weighted changes of flows, new plant and generation."""
+
+    today_mw: float = 0.0
+    flows: Weights = field(default_factory=dict)
+    new: Weights = field(default_factory=dict)
+    moved: Weights = field(default_factory=dict)
+    bus: int = -1  # where the injection is lost
+    # Who makes it up today: bus rows with the reference last, and shares that sum to 1.
+    pickup: tuple[Ints, Floats] | None = None
+
+
+class ChannelMaker:
+    """Turns contingencies into channels. Lost MW are made up as the network's `pickup` says."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._model = dc_model(network)
+        self._joined = self._model.topology
+        self._net_mw = self._model.generation_mw - self._model.demand_mw
+        self._shared_islands = set(self._joined.island[self._model.further_references].tolist())
+        self._links = [
+            link.terminals
+            for link in network.links
+            if link.in_service and all(self._joined.energised[end.bus] for end in link.terminals)
+        ]
+
+    def split(self, event: Contingency) -> Split:
+        """What the event cuts off."""
+        if event.is_one_branch and not self._joined.is_bridge[event.branches[0]]:
+            return WHOLE
+        return self._network.derived(Splitter).split(event)
+
+    def loses_every_reference(self, event: Contingency, split: Split) -> bool:
+        """Whether it leaves a live island that had several references with none."""
+        if not self._shared_islands:
+            return False
+        left = self._network.units.bus[self._units_left(event, split)]
+        kept = set(self._joined.island[left[self._model.is_reference[left]]].tolist())
+        return bool(self._shared_islands - kept - set(split.dead_islands))
+
+    def channels(self, event: Contingency, split: Split) -> list[Channel]:
+        """At least one, so that every event has a place among them."""
+        flow_mw = self._model.flow_mw
+        opened = self._opened(event, split) if split.parts else event.branches
+        channels = [Channel(flow_mw[row], {row: 1.0}) for row in opened]
+        if split.parts or event.units:
+            left = self._units_left(event, split)
+            channels += self._lost_units(event, split, left)
+            channels += self._lost_parts(split)
+            channels += self._stopped_links(split)
+            self._make_up([one for one in channels if one.bus >= 0], left)
+        return channels or [Channel()]
+
+    def _units_left(self, event: Contingency, split: Split) -> Bools:
+        is_kept = np.ones(len(self._net_mw), dtype=bool)
+        is_kept[split.buses] = False
+        left = self._joined.running & is_kept[self._network.units.bus]
+        left[list(event.units)] = False
+        return np.asarray(left)
+
+    def _balances_itself(self, part: Ints) -> bool:
+        """Whether the model needs no channel to part it from the main part."""
+        is_shared = self._joined.island[part[0]] in self._shared_islands
+        return is_shared and bool(self._model.is_reference[part].any())
+
+    def _opened(self, event: Contingency, split: Split) -> list[int]:
+        """The event's branches, less those that must stay closed to hold the network together."""
+        branches = self._network.branches
+        label = np.zeros(len(self._net_mw), dtype=np.int64)
+        for number, part in enumerate(split.parts, start=1):
+            label[part] = 0 if self._balances_itself(part) else number
+        group = np.arange(len(split.parts) + 1)
+        opened = []
+        for row in event.branches:
+            one = group[label[branches.from_bus[row]]]
+            other = group[label[branches.to_bus[row]]]
+            if one == other:
+                opened.append(row)
+            group[group == one] = other
+        return opened
+
+    def _lost_units(self, event: Contingency, split: Split, left: Bools) -> list[Channel]:
+        model = self._model
+        at = self._network.units.bus
+        channels = []
+        for bus in sorted(set(at[list(event.units)].tolist()) - set(split.buses.tolist())):
+            rows = [row for row in event.units if at[row] == bus]
+            is_shared = model.is_reference[bus] and self._joined.island[bus] in self._shared_islands
+            if not is_shared:
+                share = model.unit_share[rows].sum()
+                channels.append(Channel(model.unit_mw[rows].sum(), moved={bus: share}, bus=bus))
+            elif not left[at == bus].any():
+                signs = model.incidence[:, [bus]].tocoo()
+                flows = dict(zip(signs.row.tolist(), signs.data.tolist(), strict=True))
+                channels.append(Channel(model.generation_mw[bus], flows, new={bus: -1.0}))
+        return channels
+
+    def _lost_parts(self, split: Split) -> list[Channel]:
+        """A star point alone loses nothing that a transfer could change."""
+        channels = []
+        for part in split.parts:
+            is_dead = self._joined.island[part[0]] in split.dead_islands
+            is_empty = self._network.buses.is_internal[part].all() and not self._net_mw[part].any()
+            if not (is_dead or is_empty or self._balances_itself(part)):
+                each = dict.fromkeys(part.tolist(), 1.0)
+                channels.append(Channel(self._net_mw[part].sum(), {}, each, each, part[0]))
+        return channels
+
+    def _stopped_links(self, split: Split) -> list[Channel]:
+        cut_off = set(split.buses.tolist()) if self._links else set()
+        return [
+            Channel(end.p_mw, bus=end.bus)
+            for ends in self._links
+            for end, other in (ends, ends[::-1])
+            if other.bus in cut_off and end.bus not in cut_off
+        ]
+
+    def _make_up(self, lost: list[Channel], left: Bools) -> None:
+        """Give each lost injection the shares in which its island makes up all that it loses."""
+        island = self._joined.island
+        for label in {island[one.bus] for one in lost}:
+            own = [one for one in lost if island[one.bus] == label]
+            units = left & (island[self._network.units.bus] == label)
+            pickup = self._pickup(units, sum(one.today_mw for one in own))
+            for one in own:
+                one.pickup = pickup
+
+    def _pickup(self, left: Bools, lost_mw: float) -> tuple[Ints, Floats]:
+        """If the reference is lost, the largest unit left takes its place."""
+        units = self._network.units
+        rows = np.flatnonzero(left)
+        leaders = rows[self._model.is_reference[units.bus[rows]]]
+        if not len(leaders):
+            leaders = rows[np.lexsort((-units.p_mw[rows], -units.p_max_mw[rows]))]
+        reference = units.bus[leaders[:1]]
+        if self._network.active_controls.pickup == "reference":
+            return reference, np.ones(1)
+        size_mw = np.array([lost_mw or _NO_MW])
+        shares = governor_mw(self._network, self._model.unit_mw, left[None], size_mw)[0] / size_mw
+        return np.append(units.bus, reference), np.append(shares, 1 - shares.sum())
+
+
+def governor_mw(network: Network, output_mw: Floats, left: Bools, lost_mw: Floats) -> Floats:
+    """(losses, units): what the units that are `left` add to `output_mw`, for each loss.
+
+    Those that generate share it by their weights. Each stops at its maximum, its minimum or zero.
+    """
+    units = network.units
+    most_mw = capacity_mw(network)
+    weights = np.where(np.isnan(units.slack_share), most_mw, units.slack_share)
+    weights = weights.clip(0, _MAX_WEIGHT) * (output_mw > _NO_MW)
+    given_mw = np.zeros(left.shape)
+    for sign, room_mw in ((1, most_mw - output_mw), (-1, output_mw - units.p_min_mw.clip(0))):
+        losses = np.flatnonzero(sign * lost_mw > 0)
+        movers = np.flatnonzero((weights > 0) & (room_mw > 0))
+        if not len(losses) or not len(movers):
+            continue
+        stops_at = room_mw[movers].clip(max=_MAX_ROOM_MW) / weights[movers]
+        movers = movers[stops_at.argsort()]
+        stops_at.sort()
+        own = left[np.ix_(losses, movers)] * weights[movers]
+        # With the first j stopped, the others must reach this level. The true one is the greatest.
+        spent_mw = (own * stops_at).cumsum(axis=1) - own * stops_at
+        moving = own[:, ::-1].cumsum(axis=1)[:, ::-1]
+        needed_mw = sign * lost_mw[losses, None] - spent_mw
+        level = np.divide(needed_mw, moving, out=np.zeros(own.shape), where=moving > 0)
+        reached = np.minimum(level.max(axis=1, keepdims=True), stops_at)
+        given_mw[np.ix_(losses, movers)] = sign * own * reached
+    return given_mw

@@ -1,0 +1,326 @@
+"""Answers in words. A sentence carries all that decides its figure."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from engine.core.wording import counted, figure, listed, power
+from engine.network.names import branch_label, bus_label
+from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
+from engine.security.limits import unrated_branches, voltage_band
+from engine.studies.framework.basis import Premise
+from engine.studies.injection.ac.states import AcLimits
+from engine.studies.injection.answers import BASE, NO_ROOM_MW, Answer, BrokenLimit, Caveats, Limit
+from engine.studies.injection.result import AcBreach, Bottleneck
+from engine.studies.injection.scope import Scope
+
+Trust = Literal["exact", "verified", "best found", "estimate"]
+_HOLDERS = {"branch": "Branch", "voltage": "The voltage at"}
+
+
+def _opening(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _more(scope: Scope) -> str:
+    return "more" if scope.sign > 0 else "more load"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _when(scope: Scope, state: int) -> str:
+    if state == BASE:
+        return ""
+    return f" if {contingency_label(scope.network, scope.events.events[state])} trips"
+
+
+def _is_ac(scope: Scope, answer: Answer) -> bool:
+    return scope.searches_ac or answer.leading is not answer
+
+
+def _conditions(scope: Scope, is_ac: bool) -> str:
+    """The model, the load and the contingencies for which a figure holds."""
+    settings = scope.settings
+    words = [] if is_ac else ["in DC"]
+    if scope.load_level != 1:
+        words.append(f"at {_percent(scope.load_level)} of the file's load")
+    is_listed = settings.contingencies not in ("all", "none") or settings.contingencies_in
+    if not len(scope.events):
+        words.append("with nothing out")
+    elif not is_listed:
+        kinds = ["branch"] * (settings.contingencies == "all") + ["unit"] * settings.every_unit
+        words.append(f"with any one {' or '.join(kinds)} out")
+    elif len(scope.events) == 1:
+        words.append(f"with or without {contingency_label(scope.network, scope.events.events[0])}")
+    else:
+        words.append(f"through any one of {len(scope.events):,} contingencies")
+    reasons = [event.reason for event in scope.left_out if event.reason != ALREADY_OUT]
+    unsolved = int((~AcLimits(scope).is_applied).sum()) if is_ac and scope.ignores else 0
+    exceptions = {
+        "that would split the network": reasons.count(SPLITS),
+        "that cannot be applied": len(reasons) - reasons.count(SPLITS),
+        "with no AC solution today": unsolved,
+    }
+    if text := listed(f"{count:,} {why}" for why, count in exceptions.items() if count):
+        words.append(f"(leaving out {text})")
+    return " ".join(words)
+
+
+def _cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
+    """What happens at the limit, or with `at_once` what holds already."""
+    network = scope.network
+    when = _when(scope, limit.state)
+    reaches = "is already at or past" if at_once else "then reaches"
+    if limit.kind == "branch":
+        rating = "rating" if limit.state == BASE else "emergency rating"
+        return f"{branch_label(network, limit.row)} {reaches} its {rating}{when}"
+    if limit.kind == "voltage":
+        bound_pu = voltage_band(network, limit.state != BASE)[int(limit.is_upper)][limit.row]
+        moves = "then rises to" if limit.is_upper else "then falls to"
+        if at_once:
+            moves = f"is already at or {'above' if limit.is_upper else 'below'}"
+        return f"{bus_label(network, limit.row)} {moves} {bound_pu:.4g} pu{when}"
+    if limit.kind == "collapse":
+        return f"{'even now' if at_once else 'beyond that'} the power flow has no solution{when}"
+    who = "compensating generation"
+    if limit.row >= 0:
+        who = f"generation at {bus_label(network, limit.row)}"
+    floor = "minimum" if scope.settings.generator_limits == "file" else "floor of 0 MW"
+    return f"the {who} {reaches} its {floor if scope.sign > 0 else 'maximum'}"
+
+
+def _reading(limit: BrokenLimit) -> str:
+    if limit.kind == "voltage":
+        return f"{limit.value:.3f} pu"
+    return f"{limit.value:.{1 if limit.value < 1.01 else 0}%}"
+
+
+def _element(scope: Scope, limit: BrokenLimit) -> str:
+    if limit.kind == "branch":
+        return branch_label(scope.network, limit.row)
+    what = "voltage" if limit.kind == "voltage" else "generation"
+    return f"the {what} at {bus_label(scope.network, limit.row)}"
+
+
+def _until(scope: Scope, limit: BrokenLimit) -> str:
+    mended = "corrected" if limit.kind == "voltage" else "relieved"
+    standing = f"now at {_reading(limit)}{_when(scope, limit.state)}"
+    return f"no room until {_element(scope, limit)}, {standing}, is {mended}"
+
+
+def _caveat_sentences(scope: Scope, answer: Answer) -> list[str]:
+    caveats = answer.all_caveats
+    sentences = []
+    if answer.in_ac and not caveats.worsens and (limit := answer.in_ac.caveats.worsens):
+        sentences.append(
+            f"In AC it also worsens {_element(scope, limit)}, which is already at "
+            f"{_reading(limit)}{_when(scope, limit.state)}."
+        )
+    if limit := caveats.reverses:
+        sentences.append(
+            f"{_opening(_element(scope, limit))}, which is overloaded today and so ignored, is "
+            f"then overloaded the other way{_when(scope, limit.state)}."
+        )
+    if limit := caveats.uncounted:
+        cutoff = f"carries under {_percent(scope.settings.min_factor)} of the transfer and "
+        sentences.append(
+            f"{_opening(_element(scope, limit))} {cutoff * (limit.kind == 'branch')}is not "
+            f"counted, but then stands at {_reading(limit)}{_when(scope, limit.state)}."
+        )
+    return sentences
+
+
+def _check_sentences(scope: Scope, dc_mw: float, ac_mw: float | None) -> list[str]:
+    """The figure that does not lead."""
+    if not scope.checks_ac:
+        return []
+    if ac_mw is None:
+        return ["The AC power flow has no solution even today, so this could not be checked."]
+    if abs(ac_mw) < abs(dc_mw) - NO_ROOM_MW:
+        allows = "set no limit" if math.isinf(dc_mw) else f"allow {power(dc_mw)}"
+        return [f"Ratings alone, in DC, {allows}."]
+    is_more = math.isfinite(ac_mw) and power(ac_mw) != power(dc_mw)
+    return [f"AC allows {power(ac_mw)}." if is_more else "AC allows as much."]
+
+
+def _has_no_ratings(scope: Scope) -> bool:
+    live = scope.model.topology.live
+    return not len(scope.lines) and not np.isfinite(scope.network.branches.rating_mva[live]).any()
+
+
+def _unrated_sentences(scope: Scope) -> list[str]:
+    if _has_no_ratings(scope):
+        return ["No branch has a rating, so no flow is limited."]
+    count = int(unrated_branches(scope.network).sum())
+    verbs = "has no rating, so its flow is" if count == 1 else "have no rating, so their flows are"
+    return [f"{counted(count, 'branch')} {verbs} not limited."] if count else []
+
+
+def why_no_answer(scope: Scope, bus: int) -> str:
+    """Why the bus has no figure."""
+    settings = scope.settings
+    joined = scope.model.topology
+    if not joined.energised[bus]:
+        return "de-energised"
+    is_member = settings.together and joined.reference[joined.island[bus]] in scope.buses
+    if settings.compensation == "slack" and (is_member or bus in joined.reference):
+        return "the reference bus cannot compensate for itself"
+    compensating = scope.generation.compensates[joined.island == joined.island[bus]].sum()
+    if compensating > 1 and settings.compensation == "merit_order":
+        return "a bus earlier in the merit order has no limit"
+    return "no other generator in the island can compensate"
+
+
+def bus_sentences(scope: Scope, answer: Answer) -> list[str]:
+    """One bus's answer: the lower of its figures first, then what qualifies it."""
+    name = bus_label(scope.network, answer.bus)
+    mw = answer.leading.headroom_mw
+    if math.isnan(mw):
+        return [f"{_opening(name)} has no answer: {why_no_answer(scope, answer.bus)}."]
+    caveats = answer.all_caveats
+    conditions = _conditions(scope, _is_ac(scope, answer))
+    limit = answer.leading.limits[0]
+    unrated = _unrated_sentences(scope)
+    if mw < -NO_ROOM_MW:
+        lead = [f"{name} must give up {power(-mw)} {conditions}, to make room for the others."]
+    elif mw <= NO_ROOM_MW:
+        why = _cause(scope, limit, at_once=not scope.settings.is_joint)
+        lead = [f"{name} can take no {_more(scope)} {conditions}: {why}."]
+    elif math.isinf(mw):
+        claim = f"has no limit {conditions}: nothing that is monitored holds it back."
+        lead = _with_worsened(scope, name, caveats, claim)
+    elif _has_no_ratings(scope) and limit.kind in ("voltage", "collapse") and not caveats.worsens:
+        amount = f"{power(mw)} {_more(scope)}{_against_load(scope, mw)} {conditions}"
+        lead = [
+            f"No branch has a rating, so only voltage limits {name}: it can take {amount}.",
+            f"{_cause(scope, limit)}.",
+        ]
+        unrated = []
+    else:
+        claim = f"can take {power(mw)} {_more(scope)} {conditions}: {_cause(scope, limit)}."
+        lead = _with_worsened(scope, name, caveats, claim)
+    checked = _check_sentences(scope, answer.headroom_mw, answer.in_ac and answer.in_ac.headroom_mw)
+    return [*map(_opening, lead), *checked, *_caveat_sentences(scope, answer), *unrated]
+
+
+def _with_worsened(scope: Scope, name: str, caveats: Caveats, claim: str) -> list[str]:
+    if not caveats.worsens:
+        return [f"{name} {claim}"]
+    return [f"{name} has {_until(scope, caveats.worsens)}.", f"After that, it {claim}"]
+
+
+def _against_load(scope: Scope, mw: float) -> str:
+    load_mw = scope.given.totals.nominal_load_mva.real[scope.model.topology.energised].sum()
+    if not 0 < load_mw < mw:
+        return ""
+    whose = "feeder" if scope.model.topology.is_radial else "network"
+    return f", {figure(mw / load_mw, 2)} times the {whose}'s load,"
+
+
+def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) -> str:
+    """The answer of a whole study."""
+    if len(answers) == 1:
+        return " ".join(bus_sentences(scope, answers[0]))
+    numbers = scope.network.buses.number
+    finite = [answer for answer in answers if math.isfinite(answer.leading.headroom_mw)]
+    free = [numbers[one.bus] for one in answers if math.isinf(one.leading.headroom_mw)]
+    conditions = _conditions(scope, any(_is_ac(scope, answer) for answer in answers))
+    if free and (scope.settings.is_joint or not finite):
+        sentences = [f"Nothing that is monitored limits bus {listed(free)} {conditions}."]
+    elif not finite:
+        return "None of these buses has an answer."
+    elif scope.settings.is_joint:
+        sentences = _group_sentences(scope, finite, conditions)
+    else:
+        sentences = _map_sentences(scope, finite, bottlenecks, conditions)
+    count = sum(bool(answer.all_caveats.worsens) for answer in answers)
+    if count and not scope.settings.is_joint:
+        sentences.append(
+            f"{count:,} of the {len(answers):,} buses would load a limit that is already broken, "
+            f"and {'has' if count == 1 else 'have'} no room until it is relieved."
+        )
+    return " ".join(sentences + _unrated_sentences(scope))
+
+
+def _group_sentences(scope: Scope, answers: list[Answer], conditions: str) -> list[str]:
+    numbers = listed(scope.network.buses.number[[answer.bus for answer in answers]])
+    who = f"{'Buses' if len(answers) > 1 else 'Bus'} {numbers}"
+    dc_mw = sum(answer.headroom_mw for answer in answers)
+    checks = [answer.in_ac for answer in answers if answer.in_ac]
+    ac_mw = sum(one.headroom_mw for one in checks) if checks else None
+    total_mw = sum(answer.leading.headroom_mw for answer in answers)
+    first = max(answers, key=lambda answer: answer.leading is not answer)
+    claim = f"can take {power(total_mw)} {_more(scope)}"
+    if scope.settings.together:
+        claim += f" together {conditions}: {_cause(scope, first.leading.limits[0])}."
+    else:
+        claim += f" in all {conditions}, each in turn taking the most that it can."
+    flagged = max(answers, key=lambda answer: any(answer.all_caveats))
+    caveats = flagged.all_caveats
+    lead = [f"{who} {claim}"]
+    if caveats.worsens:
+        lead = [f"{who} would have {_until(scope, caveats.worsens)}.", f"After that, they {claim}"]
+    return [*lead, *_check_sentences(scope, dc_mw, ac_mw), *_caveat_sentences(scope, flagged)]
+
+
+def _map_sentences(
+    scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck], conditions: str
+) -> list[str]:
+    numbers = scope.network.buses.number
+    least = min(answers, key=lambda answer: answer.leading.headroom_mw).leading
+    most = max(answers, key=lambda answer: answer.leading.headroom_mw).leading
+    sentences = [
+        f"{'Headroom' if scope.sign > 0 else 'Room for new load'} runs from "
+        f"{power(least.headroom_mw)} at bus {numbers[least.bus]} to {power(most.headroom_mw)} at "
+        f"bus {numbers[most.bus]}, {conditions}."
+    ]
+    if answers[0].in_ac:
+        lower = sum(answer.leading is not answer for answer in answers)
+        sentences.append(
+            f"Each is the lower of DC and AC; AC allows less at {counted(lower, 'bus')}."
+        )
+    elif scope.checks_ac:
+        sentences += _check_sentences(scope, math.nan, None)
+    elif bottlenecks and (first := bottlenecks[0]).buses > 1:
+        what = _HOLDERS.get(first.kind, "The limit of")
+        sentences.append(f"{what} {first.element} holds back {counted(first.buses, 'bus')}.")
+    return sentences
+
+
+def ac_verdict(answers: list[Answer], breaches: list[AcBreach]) -> list[str]:
+    """A sentence, if a redispatch breaks limits in AC."""
+    failing = list(dict.fromkeys(row.bus for row in breaches))
+    points = {id(answer.point) for answer in answers if answer.point}
+    where = "" if len(points) == 1 else f" for bus {listed(failing)}"
+    return [f"The whole redispatch is found in DC, and in AC it breaks limits{where}."] * bool(
+        failing
+    )
+
+
+def trust(scope: Scope, answers: list[Answer]) -> Trust:
+    """The badge of the figures that lead. One that is verified broke no further limit in AC."""
+    settings = scope.settings
+    in_ac = [answer.all_caveats for answer in answers if _is_ac(scope, answer)]
+    if any(caveats.reverses or caveats.uncounted for caveats in in_ac):
+        return "estimate"
+    if scope.holds_pickup_shares and len(in_ac) < len(answers):
+        return "estimate"
+    if settings.method == "pso" or (scope.searches_ac and settings.is_joint):
+        return "best found"
+    return "verified" if in_ac else "exact"
+
+
+def premises(scope: Scope, answers: list[Answer]) -> list[Premise]:
+    """What the answer assumes, beyond the criteria."""
+    settings = scope.settings
+    found = []
+    if any(answer.in_ac for answer in answers):
+        found.append(Premise(text="checked in AC", setting="check_ac"))
+    if settings.min_factor and not settings.is_lp and len(scope.lines):
+        found.append(Premise(text=f"cutoff {_percent(settings.min_factor)}", setting="min_factor"))
+    if scope.load_level != 1:
+        found.append(Premise(text=f"{_percent(scope.load_level)} load", setting="load_levels"))
+    return found
