@@ -32,21 +32,6 @@ def ratings(normal: Floats, emergency: Floats, origin: Origin) -> dict[str, Floa
     }
 
 
-def dc_link_note(count: int) -> Note:
-    return Note(
-        "approximated",
-        f"DC links are fixed injections at their terminals ({counted(count, 'link')}), "
-        "which neither control voltage nor respond to outages.",
-    )
-
-
-def stored_controls_note(transformers: int, shunts: int) -> list[Note]:
-    counts = {"transformer": transformers, "switched shunt": shunts}
-    parts = [counted(count, noun) for noun, count in counts.items() if count]
-    text = f"Automatic control is not modelled for {listed(parts)}: settings stay as stored."
-    return [Note("approximated", text)] if parts else []
-
-
 def star_points(buses: Buses, ends: Sequence[Ints], in_service: Bools, **columns: Any) -> Buses:
     """The inner buses of three-winding transformers, numbered from the next power of ten."""
     first_number = (

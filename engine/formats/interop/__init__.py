@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.errors import GridroomError, InputError, MissingExtraError
+
+_OLDEST = {"pandapower": (3, 5), "pypowsybl": (1, 16)}
 
 
 @contextmanager
@@ -24,6 +27,7 @@ def library(name: str, file_name: str, format_name: str, hint: str = "") -> Iter
                 module = importlib.import_module(name)
             except ImportError:
                 raise MissingExtraError.for_job(f"{file_name} ({format_name})", "interop") from None
+            _check_version(module, name, file_name)
             yield module
     except GridroomError:
         raise
@@ -32,6 +36,17 @@ def library(name: str, file_name: str, format_name: str, hint: str = "") -> Iter
         raise InputError(f"{file_name} cannot be read as {format_name}. {cause}.{hint}") from None
     finally:
         logging.disable(disabled)
+
+
+def _check_version(module: Any, name: str, file_name: str) -> None:
+    """An older release lacks what is used here, and the file must not get the blame."""
+    version = str(module.__version__)
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST[name]:
+        oldest = ".".join(map(str, _OLDEST[name]))
+        raise MissingExtraError(
+            f"{file_name} needs {name} {oldest} or later, but {version} is installed. In the "
+            f'Gridroom folder, run python3 run.py install interop (or pip install -U "{name}").'
+        )
 
 
 def column(table: Any, name: str, default: Any = np.nan) -> Floats:
@@ -43,6 +58,7 @@ def column(table: Any, name: str, default: Any = np.nan) -> Floats:
 
 
 def names(table: Any) -> list[str]:
+    """A data frame's names, blank where it has none."""
     return (
         [str(name) for name in table["name"].fillna("")] if "name" in table else [""] * len(table)
     )
