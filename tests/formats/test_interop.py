@@ -15,16 +15,6 @@ from tests.support import load
 pytestmark = pytest.mark.filterwarnings("ignore")  # The peers' own warnings.
 
 
-@pytest.fixture(scope="module")
-def pp():
-    return pytest.importorskip("pandapower")
-
-
-@pytest.fixture(scope="module")
-def powsybl():
-    return pytest.importorskip("pypowsybl")
-
-
 def mixed_grid(pp):
     net = pp.create_empty_network(sn_mva=10)
     for index, kv in {10: 110, 11: 110, 0: 20, 3: 10, 4: 20, 5: 20, 6: 0.4, 7: 20}.items():
@@ -69,7 +59,7 @@ def test_classes_and_paths_named_in_pandapower_json_are_never_touched(pp, tmp_pa
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(tmp_path)
-        assert "controller (1)" in warnings_of(read("net.json", json.dumps(content)))
+        assert "Thing controller (1)" in warnings_of(read("net.json", json.dumps(content)))
     assert "colorsys_of_a_test" not in sys.modules
     (tmp_path / "bus.json").write_text(content["_object"]["bus"]["_object"])
     content["_object"]["bus"]["_object"] = str(tmp_path / "bus.json")
