@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from engine import InputError, read_study, run_study
+from engine.network.controls import TapChangers
 from engine.security.limits import voltage_band
 from engine.studies import STUDY_NAMES, find_study
 from engine.studies.framework.criteria import Criteria
@@ -74,6 +77,19 @@ def test_assumed_ratings_fill_only_the_blanks_and_the_basis_says_so():
         "1-2:2": "25 MVA",
     }
     assert str(result.basis) == "AC, 2 limits broken today, 3 ratings assumed"
+
+
+def test_a_study_starts_from_where_the_taps_settle_and_counts_them():
+    changers = TapChangers.of(
+        branch=[0], controlled_bus=1, band_low=0.99, band_high=1.01, lowest=0.8, highest=1.2
+    )
+    network = network_of([(1, 2), (2, 3), (2, 3)], buses={"load_mvar": [0, 0, 40]})
+    network = replace(network, tap_changers=changers)
+    fixed, moved = (
+        run_study("contingencies", network, contingencies="2-3:1", taps=on) for on in (False, True)
+    )
+    assert (fixed.basis.controls_moved, moved.basis.controls_moved) == (0, 1)
+    assert moved.states[0].min_vm_pu > fixed.states[0].min_vm_pu + 0.03
 
 
 def test_a_subsystem_narrows_the_contingencies_and_what_is_monitored():

@@ -92,8 +92,9 @@ def warnings(
     applied: list[Contingency],
     states: list[ContingencyRow],
     consequences: list[Consequence],
+    unsettled: list[str],
 ) -> Iterator[str]:
-    """What a planner should know beside the answer."""
+    """What a planner should know beside the answer. `unsettled` names those with a stuck unit."""
     joined = topology(network)
     idle = [
         one.name
@@ -109,6 +110,11 @@ def warnings(
         yield (
             f"In {counted(alarms, 'contingency')} only the reference, or a branch at its bus, is "
             "past a limit, as it alone makes up the lost MW. Distributed pickup shares them out."
+        )
+    if unsettled:
+        yield (
+            f"After losing {listed(unsettled, last='or')}, a unit hunts at its reactive limit and "
+            "is held there against its set point. The voltages near it are in doubt."
         )
     if crowded := sum(state.new + state.worsened > MAX_LISTED for state in states):
         some = counted(crowded, "contingency")

@@ -1,11 +1,12 @@
 """Solve every contingency in blocks, and keep of each only what ranks and explains it."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Bools, Floats
 from engine.core.progress import Progress
 from engine.core.schema import optional
 from engine.errors import InputError, TooLargeError
@@ -41,6 +42,7 @@ SEVERITY_SHARE = 0.1
 class _Block(NamedTuple):
     columns: dict[str, list[Any]]  # those of `ContingencyRow`, but for its name and harm
     listed: Breaches
+    has_stuck_unit: Bools
 
 
 @study
@@ -55,11 +57,13 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     ranked = sorted(_judged(applied, blocks, limits), key=lambda pair: _rank(pair[0]))
     states = [state for state, _ in ranked]
     consequences = [one for _, own in ranked for one in own]
+    is_stuck = (stuck for block in blocks for stuck in block.has_stuck_unit)
+    unsettled = [one.name for one in compress(applied, is_stuck)]
     basis = basis_of(network, settings, contingencies=len(applied), left_out=len(left_out))
     return Result(
         summary=report.summary(network, applied, states, consequences, basis),
         trust="verified",
-        warnings=list(report.warnings(network, applied, states, consequences)),
+        warnings=list(report.warnings(network, applied, states, consequences, unsettled)),
         basis=basis,
         left_out_events=left_out,
         states=states,
@@ -127,7 +131,9 @@ def _reduced(shared: tuple[OperatingLimits, Solutions], states: Solutions) -> _B
     }
     fresh = breaches[breaches.change != ALREADY_THERE]
     place = np.arange(len(fresh)) - np.searchsorted(fresh.case, fresh.case)
-    return _Block(columns, fresh[place < MAX_LISTED])
+    return _Block(
+        columns, fresh[place < MAX_LISTED], states.unit_is_stuck.any(axis=1) & states.solved
+    )
 
 
 def _greatest(values: Floats) -> tuple[Floats, list[int | None]]:
@@ -144,7 +150,7 @@ def _judged(
     contingencies: list[Contingency], blocks: list[_Block], limits: OperatingLimits
 ) -> Iterator[tuple[ContingencyRow, list[Consequence]]]:
     names = (one.name for one in contingencies)
-    for columns, breaches in blocks:
+    for columns, breaches, _ in blocks:
         rows = [
             ContingencyRow(contingency=next(names), **dict(zip(columns, cells, strict=True)))
             for cells in zip(*columns.values(), strict=True)

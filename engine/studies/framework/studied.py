@@ -44,8 +44,7 @@ def studied(network: Network, settings: FlowSettings) -> Network:
     keys = [key for key in CRITERIA_KEYS if key not in _NOT_IN_NETWORK]
     given = {key: getattr(settings, key) for key in keys if hasattr(settings, key)}
     build = as_given(network).derived(_builder)
-    q_limits = getattr(settings, "q_limits", True)
-    return build(Criteria.model_construct(**given), settings.starts_settled, q_limits)
+    return build(Criteria.model_construct(**given), settings.starts_settled)
 
 
 def as_given(network: Network) -> Network:
@@ -57,17 +56,17 @@ def _origin(_network: Network) -> dict[str, Network]:
     return {}
 
 
-def _builder(network: Network) -> Callable[[Criteria, bool, bool], Network]:
+def _builder(network: Network) -> Callable[[Criteria, bool], Network]:
     return functools.lru_cache(KEPT)(functools.partial(_built, network))
 
 
-def _built(network: Network, criteria: Criteria, settles: bool, q_limits: bool) -> Network:
+def _built(network: Network, criteria: Criteria, settles: bool) -> Network:
     built = network
     for step in (_with_bands, _with_ratings, _with_monitored, _with_controls, _with_frequency):
         built = step(built, criteria)
     if settles and replace(built.active_controls, pickup="reference") != ActiveControls():
         with suppress(NoSolutionError):  # A study that needs the base case says so itself.
-            built = settled(built, q_limits)
+            built = settled(built, criteria.q_limits)
     if built is not network:
         built.derived(_origin)["network"] = network
     return built

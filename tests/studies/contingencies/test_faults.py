@@ -46,3 +46,15 @@ def test_the_files_emergency_band_holds_after_an_event(name, vm_pu):
     result = analysed(name)
     assert (result.states[0].min_vm_pu, result.violations) == (pytest.approx(vm_pu, abs=1e-4), [])
     assert analysed(name, emergency_vm_min_pu=0.95).violations
+
+
+def test_a_unit_at_a_reactive_limit_is_released_after_an_event():
+    result = analysed("solver/q_limit_after_outage.m", contingencies="2-4")
+    assert (result.states[0].min_vm_pu, result.violations) == (pytest.approx(0.95133, abs=1e-5), [])
+
+
+@pytest.mark.parametrize("lost", ["gen 1", "1-2"])
+def test_a_small_unit_does_not_carry_the_grid(lost):
+    result = analysed("solver/small_unit_takes_over.m", contingencies=lost)
+    assert result.states[0].load_lost_mw >= 78
+    assert "blacks out 80.0 MW of load" in result.summary
