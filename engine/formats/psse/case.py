@@ -13,6 +13,7 @@ from engine.formats.psse.dc_lines import multi_terminal_lines, two_terminal_link
 from engine.formats.psse.deck import Deck
 from engine.formats.psse.devices import FactsDevices, induction_machines, unread_sections
 from engine.formats.psse.equipment import read_loads, read_shunts, read_units
+from engine.formats.psse.layouts import ASSUMED_FREQUENCY_TITLE
 from engine.formats.psse.lines import adjusted, multi_section_lines, read_lines
 from engine.formats.psse.taps import CorrectionTables
 from engine.formats.psse.transformers import Transformers
@@ -22,8 +23,11 @@ from engine.network.model import Buses, BusKind, Injections, Network, Units
 
 def read_raw(file: InputFile) -> Network:
     """The network of a PSS/E RAW file."""
-    deck = Deck(decode(file), file.name)
+    text = decode(file)
+    deck = Deck(text, file.name)
     network = _with_devices(_with_transformers(_network(deck), deck), deck)
+    if ASSUMED_FREQUENCY_TITLE in text.split("\n", 3)[:3]:
+        network = replace(network, frequency_is_stated=False)
     notes = (*deck.notes, *deck.overlong_records(), *unread_sections(deck))
     description = f"PSS/E RAW, version {deck.version}"
     return finished(replace(network, notes=notes), description, last_set_point_holds=True)

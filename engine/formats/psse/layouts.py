@@ -3,6 +3,8 @@
 from functools import cache
 
 VERSIONS = (23, *range(29, 37))
+# Other programs need BASFRQ, so a written file says in its title where that is only assumed.
+ASSUMED_FREQUENCY_TITLE = "Written by Gridroom, which assumed the frequency"
 
 _RATES_3 = "RATE1 RATE2 RATE3"
 _RATES_12 = " ".join(f"RATE{number}" for number in range(1, 13))

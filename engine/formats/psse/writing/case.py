@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.core.arrays import Bools
 from engine.core.wording import listed
-from engine.formats.psse.layouts import section_order
+from engine.formats.psse.layouts import ASSUMED_FREQUENCY_TITLE, section_order
 from engine.formats.psse.writing.branches import BranchWriter
 from engine.formats.psse.writing.fields import (
     NAME_LENGTH,
@@ -40,17 +40,17 @@ def raw_bytes(network: Network) -> bytes:
         **BranchWriter(fitting).sections,
         **link_sections(network),
     }
-    is_known = network.frequency_is_stated or network.frequency_hz != 60
     (header,) = record_lines(
         "header",
         SBASE=network.base_mva,
         REV=VERSION,
         XFRRAT=_mostly(_rated_as_current(network, ~fitting.is_line)),
         NXFRAT=_mostly(_rated_as_current(network, fitting.is_line)),
-        BASFRQ=network.frequency_hz if is_known else np.nan,
+        BASFRQ=network.frequency_hz,
     )
     title = " ".join(network.name.split())[:60].lstrip("@")
-    lines = [header.rstrip(", "), title, "Written by Gridroom"]
+    maker = "Written by Gridroom" if network.frequency_is_stated else ASSUMED_FREQUENCY_TITLE
+    lines = [header, title, maker]
     for section in section_order(VERSION)[:-1]:
         lines += [*sections.get(section, []), f"0 / END OF {section.upper()} DATA"]
     return "\n".join([*lines, "Q", ""]).encode(errors="replace")
@@ -67,6 +67,8 @@ def raw_caveats(network: Network) -> Iterator[str]:
     names += [link.name for link in network.links] + [name for _, name in network.owner_names]
     if any(field_text(name)[1:-1].strip() != name for name in names):
         yield f"Names are cut to {NAME_LENGTH} characters and lose their quotes."
+    if not network.frequency_is_stated:
+        yield f"The network states no frequency, so {network.frequency_hz:g} Hz is written."
     if buses.number.max() > _LARGEST_BUS:
         yield f"PSS/E itself refuses bus numbers above {_LARGEST_BUS:,}."
     if buses.is_internal.any():

@@ -1,5 +1,6 @@
 """Records written by the names of their fields."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from engine.network.model import Network
 VERSION = 33
 NAME_LENGTH = 12
 ID_LENGTH = 2
-NO_LIMIT = 99999.0
+_NO_LIMIT = 99999.0
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("O1", "OWNER", "F1", "F2", "F3", "F4", "SCALE", "MET", "CW", "CZ", "CM"), 1),
     **dict.fromkeys(("VECGRP", "RMIDNT", "MNAME"), ""),
@@ -34,9 +35,9 @@ def field_text(value: Any) -> str:
     if isinstance(value, str):
         plain = re.sub(r"['\"\x00-\x1f]", " ", value)
         return f"'{plain[:NAME_LENGTH]:<{ID_LENGTH}}'"
-    if np.isinf(value):
-        return number_text(float(np.sign(value)) * NO_LIMIT)
-    return "" if np.isnan(value) else number_text(value)
+    if math.isinf(value):
+        return number_text(math.copysign(_NO_LIMIT, value))
+    return "" if math.isnan(value) else number_text(value)
 
 
 def interleaved(*parts: Sequence[str]) -> list[str]:
