@@ -1,6 +1,6 @@
 """The capacitor placement page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,12 @@ from engine.core.wording import counted
 from engine.network.edits import AddBank
 from engine.network.model import Network
 from engine.network.names import find_bus
-from engine.network.topology import topology
 from engine.studies.capacitors import (
-    USUAL_LEVELS,
     Result,
     Settings,
+    as_given_banks,
     can_take_banks,
-    has_generation,
+    levels_for,
     suitable_kvar,
 )
 
@@ -44,11 +43,20 @@ class CapacitorsPage(Page[Settings, Result]):
         return None
 
     def defaults(self, network: Network) -> dict[str, Any]:
-        """On a meshed network generation follows the load, or the source could not absorb it."""
+        """The levels are written out where the network cannot be solved at the built-in ones."""
         given: dict[str, Any] = {"bank_kvar": suitable_kvar(network)}
-        if has_generation(network) and not topology(network).is_radial:
-            given["levels"] = [k.dump() | {"generation_factor": k.factor} for k in USUAL_LEVELS]
+        levels = levels_for(network, Settings())
+        if levels != Settings().level_rows():
+            given["levels"] = [level.dump() for level in levels]
         return given
+
+    def cautious(self, network: Network) -> dict[str, Any]:
+        return super().cautious(network) | {"bank_model": "admittance"}
+
+    def edited(self, view: CapacitorView) -> tuple[Result, Mapping[str, Any]] | None:
+        if (own := own_plan.own_result(view)) is None:
+            return None
+        return own, {"banks": [bank.dump() for bank in as_given_banks(own.banks)]}
 
     def relevant(self, settings: Settings, setting: str) -> bool:
         has_colony = settings.method == "ant_colony" or settings.compare
@@ -62,13 +70,14 @@ class CapacitorsPage(Page[Settings, Result]):
             "ants": has_colony,
             "runs": is_random,
             "seed": is_random,
+            "banks": settings.banks is not None,
         }.get(setting, True)
 
     def answer(self, view: CapacitorView) -> Sequence[Component]:
         if view.result is None:
             return []
         if own := own_plan.own_result(view):
-            return own_plan.comparison(view, view.result, own)
+            return own_plan.comparison(view.result, own)
         return [hint("Click a bus to add or remove a bank.")]
 
     def inspect(self, view: CapacitorView) -> Sequence[Component]:
@@ -120,7 +129,7 @@ class CapacitorsPage(Page[Settings, Result]):
         """Switched banks go in as they stand at the level nearest to the network's own load."""
         settings = settings_of(view)
         banks = own_plan.banks_on_show(view)
-        levels = settings.load_levels()
+        levels = settings.level_rows()
         level = int(np.argmin([abs(one.factor - 1) for one in levels]))
         edits = [
             AddBank(bus=bank.bus, q_mvar=on * bank.bank_kvar / 1000, model=settings.bank_model)
@@ -153,20 +162,20 @@ class CapacitorsPage(Page[Settings, Result]):
 def _editor(settings: Settings, name: str) -> RowsEditor:
     if not isinstance(getattr(settings, name), InputFile) and name != "levels":
         return RowsEditor(name)
-    rows = settings.load_levels() if name == "levels" else settings.sizes()
+    rows = settings.level_rows() if name == "levels" else settings.sizes()
     return RowsEditor(name, [row.dump() for row in rows])
 
 
 def _level(view: CapacitorView) -> int:
     """The level chosen, or else the heaviest."""
-    levels = settings_of(view).load_levels()
+    levels = settings_of(view).level_rows()
     names = [level.name for level in levels]
     chosen = view.page_state.get("level")
     return names.index(chosen) if chosen in names else int(np.argmax([k.factor for k in levels]))
 
 
 def _choices(view: CapacitorView) -> list[Component]:
-    names = [level.name for level in settings_of(view).load_levels()]
+    names = [level.name for level in settings_of(view).level_rows()]
     return [
         *axis_switch(chosen_axis(view.page_state.get("axis"))),
         select_field("Level", names[_level(view)], names, "level", "level"),

@@ -19,6 +19,7 @@ from engine.studies.capacitors import (
     try_banks,
     try_change,
 )
+from engine.studies.framework.result import network_warnings
 
 CapacitorView: TypeAlias = View[Settings, Result]
 
@@ -41,7 +42,10 @@ def own_banks(view: CapacitorView) -> list[Bank] | None:
 
 def own_result(view: CapacitorView) -> Result | None:
     banks = own_banks(view)
-    return None if banks is None else try_banks(view.network, settings_of(view), banks)
+    if banks is None or view.result is None:
+        return None
+    own = try_banks(view.network, settings_of(view), banks)
+    return own.model_copy(update={"warnings": own.warnings + network_warnings(view.network)})
 
 
 def banks_on_show(view: CapacitorView) -> list[Bank]:
@@ -65,7 +69,7 @@ def _difference(amount: float) -> str:
     return f"{money(abs(amount))} a year {'more' if amount >= 0 else 'less'}"
 
 
-def comparison(view: CapacitorView, best: Result, own: Result) -> list[Component]:
+def comparison(best: Result, own: Result) -> list[Component]:
     def figures(plan: Result) -> list[str]:
         return [
             str(sum(bank.count for bank in plan.banks)),
@@ -75,15 +79,9 @@ def comparison(view: CapacitorView, best: Result, own: Result) -> list[Component
         ]
 
     labels = ("Banks", "Yearly cost", "Lowest voltage", "Out of limits")
-    settings = settings_of(view)
-    warnings = []
-    if settings.budget is not None and own.equipment_cost > settings.budget:
-        warnings.append(f"It is {money(own.equipment_cost - settings.budget)} over the budget.")
-    if settings.max_sites is not None and len(own.banks) > settings.max_sites:
-        warnings.append(f"It has more than {counted(settings.max_sites, 'site')}.")
     lead = f"Your plan costs {_difference(own.cost - best.cost)} than the best plan."
     return [
-        notice(" ".join([lead, *warnings]), "warning" if warnings else "info"),
+        notice(lead, "info"),
         small_table(["", "Best", "Yours"], zip(labels, figures(best), figures(own), strict=True)),
         row(button("Back to the best plan", "reset_plan")),
     ]

@@ -1,23 +1,20 @@
 """Capacitor placement: which banks to buy and where, for the least yearly cost."""
 
-from engine.studies.capacitors.problem import (
-    can_take_banks,
-    has_generation,
-    suitable_kvar,
-)
-from engine.studies.capacitors.report import money, shown_buses
+from engine.studies.capacitors.levels import levels_for
+from engine.studies.capacitors.problem import can_take_banks, shown_buses, suitable_kvar
 from engine.studies.capacitors.result import Bank, Result
-from engine.studies.capacitors.settings import USUAL_LEVELS, Settings
+from engine.studies.capacitors.sentences import money
+from engine.studies.capacitors.settings import Settings
 from engine.studies.capacitors.study import run
-from engine.studies.capacitors.trial import try_banks, try_change
+from engine.studies.capacitors.trial import as_given_banks, try_banks, try_change
 
 __all__ = [
-    "USUAL_LEVELS",
     "Bank",
     "Result",
     "Settings",
+    "as_given_banks",
     "can_take_banks",
-    "has_generation",
+    "levels_for",
     "money",
     "run",
     "shown_buses",

@@ -26,6 +26,9 @@ from engine.studies.capacitors.solvers.search import search
 # Up to this size, trying every plan is as quick as searching.
 QUICK_BUS_FLOWS, QUICK_PLANS = 10_000_000, 2_000_000
 MAX_COLONY_CELLS = 1_000_000  # ants times sites times rows
+MAX_BUS_FLOWS = 3e10  # of all the runs of a published method
+USUAL_ROUNDS = 50  # colonies, or banks added, in one run
+BUS_FLOWS_A_PLAN = 100  # what drawing and ranking a plan costs besides
 COMPARED_RUNS = 5
 
 Listener = Callable[[float, BankPlans], None]
@@ -80,6 +83,13 @@ def _published(problem: PlacementProblem, settings: Settings, progress: Progress
             f"{MAX_COLONY_CELLS // (job.ants * problem.rows):,} candidates. "
             'List fewer candidates, lower ants, or use method = "best".',
             "ants",
+        )
+    plans = settings.runs * USUAL_ROUNDS * (job.ants if job.method == "ant_colony" else 1)
+    if plans * (problem.bus_flows_a_plan + BUS_FLOWS_A_PLAN) > MAX_BUS_FLOWS:
+        raise TooLargeError(
+            f"{settings.runs:,} runs of this size would solve some {plans:,} plans, which takes "
+            'over half an hour. Lower runs or ants, or use method = "best".',
+            "runs",
         )
     if settings.runs == 1:  # The stream of `repeat`'s first run, with progress from within it.
         runs = [run_once(job, np.random.default_rng(settings.seed).spawn(1)[0], progress)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Floats, Ints
-from engine.errors import InputError, NoSolutionError, TooLargeError
+from engine.errors import InputError, TooLargeError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.network.names import find_buses
@@ -16,8 +16,8 @@ from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.limits import TOLERANCE, OperatingLimits
-from engine.security.load_levels import at_level
 from engine.studies.capacitors.equipment import BankPlans, Equipment
+from engine.studies.capacitors.levels import levels_for, network_at
 from engine.studies.capacitors.settings import Level, Settings
 from engine.studies.framework.studied import studied
 
@@ -32,7 +32,8 @@ class PlacementProblem:
     """Plans are ranked by (violation, yearly cost). One with no power flow ranks last."""
 
     network: Network
-    names: tuple[str, ...]
+    settings: Settings
+    level_rows: list[Level]
     levels: tuple[Network, ...]  # the network at each load level
     loss_prices: Floats  # of one kW for a year, at each level
     heaviest: int
@@ -47,7 +48,7 @@ class PlacementProblem:
     def of(cls, network: Network, settings: Settings) -> "PlacementProblem":
         """Check the settings, and solve each level without banks."""
         network = studied(network, settings)
-        levels = settings.load_levels()
+        levels = levels_for(network, settings)
         if len(levels) * len(network.buses) > MAX_BUS_LEVELS:
             raise TooLargeError(
                 f"Buses times load levels may be at most {MAX_BUS_LEVELS:,}, and here they are "
@@ -59,8 +60,9 @@ class PlacementProblem:
         prices[heaviest] += settings.peak_loss_cost_per_kw
         return cls(
             network,
-            tuple(level.name for level in levels),
-            tuple(_solvable(network, level) for level in levels),
+            settings,
+            levels,
+            tuple(network_at(network, level, settings) for level in levels),
             prices,
             heaviest,
             _sites(network, settings),
@@ -70,6 +72,11 @@ class PlacementProblem:
             admittance=settings.bank_model == "admittance",
             enforce=settings.voltage_limits == "enforce",
         )
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the levels."""
+        return [level.name for level in self.level_rows]
 
     @property
     def empty(self) -> BankPlans:
@@ -181,24 +188,9 @@ def _evaluate_block(problem: PlacementProblem, plans: BankPlans) -> Floats:
     return ranks
 
 
-def _solvable(network: Network, level: Level) -> Network:
-    scaled = at_level(network, level.factor, level.generation_factor)
-    try:
-        solver_for(scaled).base  # noqa: B018
-    except NoSolutionError:
-        more = ", or set its generation_factor to match" * has_generation(network)
-        raise NoSolutionError(
-            f'Load level "{level.name}" (factor {level.factor:g}) has no power-flow solution '
-            f"on {network.name} before any bank is added. Change its factor{more}."
-        ) from None
-    return scaled
-
-
-def has_generation(network: Network) -> bool:
-    """Whether any power is made away from the sources."""
-    units = network.units
-    layout = topology(network)
-    return bool((layout.running & ~layout.is_reference[units.bus] & (units.p_mw != 0)).any())
+def shown_buses(network: Network) -> Ints:
+    """The rows of the buses whose voltages a result lists."""
+    return np.flatnonzero(topology(network).energised & ~network.buses.is_internal)
 
 
 def can_take_banks(network: Network) -> Ints:

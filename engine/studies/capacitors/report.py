@@ -1,21 +1,21 @@
 """What a plan does, in a planner's terms."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
-from engine.core.wording import counted, figure, listed
-from engine.errors import InputError, NoSolutionError
-from engine.network.model import Network
-from engine.network.names import bus_label, find_bus
+from engine.core.arrays import Floats
+from engine.core.wording import counted
+from engine.errors import NoSolutionError
 from engine.network.topology import topology
 from engine.powerflow.solutions import Solutions
 from engine.security.limits import TOLERANCE
 from engine.security.violations import violation_of
 from engine.studies.capacitors.equipment import BankPlans
-from engine.studies.capacitors.problem import PlacementProblem
+from engine.studies.capacitors.in_service import has_controls, real_figures
+from engine.studies.capacitors.levels import has_generation, level_warnings
+from engine.studies.capacitors.problem import PlacementProblem, shown_buses
 from engine.studies.capacitors.result import Bank, LevelState, LimitChange, Profile, Result
+from engine.studies.capacitors.sentences import missing_ratings, plan_summary, real_banks
+from engine.studies.framework.basis import Basis, Premise, basis_of
 
 MAX_VIOLATIONS = 200  # listed for each level
 
@@ -47,12 +47,48 @@ def report(problem: PlacementProblem, plan: BankPlans) -> Result:
         violations=[row for k, pair in pairs for row in _violations(problem, k, *pair)],
         voltages=_profiles(problem, before, after),
     )
-    return result.model_copy(update={"summary": _summary(result), "warnings": _cut_short(result)})
+    return result.model_copy(update={"summary": plan_summary(result)})
 
 
-def shown_buses(network: Network) -> Ints:
-    """The rows of the buses whose voltages a result lists."""
-    return np.flatnonzero(topology(network).energised & ~network.buses.is_internal)
+def full_report(problem: PlacementProblem, plan: BankPlans) -> Result:
+    """The same with its basis and warnings, and judged again with real capacitors."""
+    basis = _basis(problem)
+    result = report(problem, plan).model_copy(
+        update={"basis": basis, **real_figures(problem, plan)}
+    )
+    summary = result.summary + real_banks(result, has_controls(problem))
+    summary += missing_ratings(basis.unrated_branches, len(problem.limits.branches))
+    warnings = list(level_warnings(problem.network, problem.settings, problem.level_rows))
+    return result.model_copy(
+        update={
+            "summary": summary,
+            "warnings": warnings + _cut_short(result),
+            "rated_branches": len(problem.limits.branches),
+        }
+    )
+
+
+def _basis(problem: PlacementProblem) -> Basis:
+    was_broken = np.any([problem.excess(state)[0] > 0 for state in problem.without_banks], axis=0)
+    levels = counted(len(problem.levels), "load level")
+    if has_generation(problem.network):
+        follows = all(one.factor == one.generation_factor for one in problem.level_rows)
+        levels += ", generation following" if follows else ", generation set apart"
+    assumptions = [
+        Premise(text=levels, setting="levels"),
+        Premise(
+            text="real capacitors" if problem.admittance else "constant-kvar banks",
+            setting="bank_model",
+            is_caution=not problem.admittance,
+        ),
+    ]
+    if not problem.enforce:
+        assumptions.append(
+            Premise(text="limits not enforced", setting="voltage_limits", is_caution=True)
+        )
+    return basis_of(
+        problem.network, problem.settings, broken_limits=was_broken.sum(), assumptions=assumptions
+    )
 
 
 def _banks(problem: PlacementProblem, plan: BankPlans) -> list[Bank]:
@@ -75,24 +111,6 @@ def _banks(problem: PlacementProblem, plan: BankPlans) -> list[Bank]:
     return sorted(banks, key=lambda bank: bank.bus)
 
 
-def site_of(problem: PlacementProblem, bus: int) -> int:
-    """The column of a plan that belongs to this bus number."""
-    row = find_bus(problem.network, bus)
-    if row not in problem.sites:
-        raise InputError(f"No bank can go on {bus_label(problem.network, row)}.")
-    return int(np.searchsorted(problem.sites, row))
-
-
-def plan_of(problem: PlacementProblem, banks: Sequence[Bank]) -> BankPlans:
-    """A result's banks as a plan of steps."""
-    plan, equipment = problem.empty, problem.equipment
-    for bank in banks:
-        size = int(np.abs(equipment.bank_kvar - bank.bank_kvar).argmin())
-        counts = np.array(bank.in_service[: problem.rows])
-        plan[:, site_of(problem, bank.bus)] = equipment.step(size, counts)
-    return plan
-
-
 def _level(
     problem: PlacementProblem, plan: BankPlans, k: int, before: Solutions, after: Solutions
 ) -> LevelState:
@@ -100,6 +118,7 @@ def _level(
     supplied = _supplied_mva(problem, after)
     return LevelState(
         level=problem.names[k],
+        factor=problem.level_rows[k].factor,
         kvar=problem.kvar_at(k, plan).sum(),
         base_loss_kw=1000 * before.loss_mw[0],
         loss_kw=1000 * after.loss_mw[0],
@@ -163,42 +182,3 @@ def _profiles(
     numbers = problem.network.buses.number[watched].tolist()
     rows = zip(numbers, by_bus(before).tolist(), by_bus(after).tolist(), strict=True)
     return [Profile(bus=bus, before_pu=old, after_pu=new) for bus, old, new in rows]
-
-
-def money(amount: float) -> str:
-    """`$12,182` or `$0.35`."""
-    return f"${amount:,.0f}" if amount >= 100 else f"${amount:.2f}"
-
-
-def _summary(result: Result) -> str:
-    old = min(state.base_min_vm_pu for state in result.by_level)
-    new = min(state.min_vm_pu for state in result.by_level)
-    if not result.banks:
-        opening = f"Add no banks. Losses cost {money(result.cost)} a year"
-        return f"{opening} and the lowest voltage is {old:.3f} pu.{_remaining(result)}"
-    count = sum(bank.count for bank in result.banks)
-    kvar = sum(bank.count * bank.bank_kvar for bank in result.banks)
-    buses = [bank.bus for bank in result.banks]
-    where = (
-        counted(len(buses), "bus")
-        if len(buses) > 6
-        else f"bus{'es' * (len(buses) > 1)} {listed(buses)}"
-    )
-    one = "s" * (count == 1)
-    effect = f"save{one} {money(result.saving)} a year"
-    if result.saving < 0:
-        effect = f"cost{one} {money(-result.saving)} a year more than no banks"
-    voltage = (
-        f"The lowest voltage {'rises' if new > old else 'falls'} from {old:.3f} to {new:.3f} pu."
-    )
-    if f"{old:.3f}" == f"{new:.3f}":
-        voltage = f"The lowest voltage stays at {new:.3f} pu."
-    banks = f"{counted(count, 'bank')} ({figure(kvar, 2)} kvar) at {where}"
-    return f"{banks} {effect}. {voltage}{_remaining(result)}"
-
-
-def _remaining(result: Result) -> str:
-    levels = [state.level for state in result.by_level if state.violations]
-    kinds = {"Voltages": result.within_voltage_limits, "Loadings": result.within_ratings}
-    what = " and ".join(kind for kind, is_within in kinds.items() if not is_within).capitalize()
-    return f" {what} are out of limits at {listed(levels)} load." if levels else ""

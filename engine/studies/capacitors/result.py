@@ -4,7 +4,7 @@ from typing import Annotated
 
 from engine.core.schema import Record, about
 from engine.optimisation.metaheuristics.repeats import Spread
-from engine.studies.framework.result import Column, StudyResult, Table
+from engine.studies.framework.result import Cell, Column, StudyResult, Table
 
 MONEY = "$/yr"
 
@@ -25,6 +25,7 @@ class LevelState(Record):
     """One load level, without the plan and with it."""
 
     level: Annotated[str, about("Level")]
+    factor: Annotated[float | None, about("Load factor")] = None
     kvar: Annotated[float, about("Banks in service", unit="kvar")]
     base_loss_kw: Annotated[float, about("Loss before", unit="kW")]
     loss_kw: Annotated[float, about("Loss after", unit="kW")]
@@ -89,6 +90,12 @@ class Result(StudyResult):
     cost_lower_bound: Annotated[float | None, about("Proved lower bound", unit=MONEY)] = None
     within_voltage_limits: Annotated[bool, about("Within voltage limits")]
     within_ratings: Annotated[bool, about("Within ratings")]
+    rated_branches: int | None = None
+    # The plan judged again with real capacitors and moving controls, where it was not made so.
+    real_cost: Annotated[float | None, about("Cost with real capacitors", unit=MONEY)] = None
+    real_min_vm_pu: Annotated[float | None, about("Lowest with real capacitors", unit="pu")] = None
+    real_within_limits: Annotated[bool | None, about("Within limits with real capacitors")] = None
+    real_fault: str = ""  # the worst, in words
     banks: Annotated[list[Bank], about("Banks")]
     by_level: Annotated[list[LevelState], about("By level")]
     violations: Annotated[list[LimitChange], about("Out of limits")]
@@ -96,6 +103,25 @@ class Result(StudyResult):
     methods: Annotated[list[MethodRun], about("Methods")] = []
     voltages: Annotated[list[Profile], about("Voltages")]
     convergence: list[float] = []  # of the best ant colony
+
+    @property
+    def within_limits(self) -> bool:
+        """Whether the plan keeps every voltage limit and rating, in its own model of a bank."""
+        return self.within_voltage_limits and self.within_ratings
+
+    @property
+    def fails_in_service(self) -> bool:
+        """Whether it keeps the limits in that model alone."""
+        return self.within_limits and self.real_within_limits is False
+
+    def figures(self) -> list[tuple[Column, Cell]]:
+        """A plan is not said to be within ratings that were not there to check."""
+        unrated = self.basis.unrated_branches if self.basis else 0
+        shown: dict[str, Cell] = {}
+        if unrated and self.within_ratings:
+            some = f"where rated; {unrated:,} unrated"
+            shown["within_ratings"] = some if self.rated_branches else "no branch is rated"
+        return [(column, shown.get(column.key, cell)) for column, cell in super().figures()]
 
     def tables(self) -> list[Table]:
         """The banks lead even when there are none, and the voltages get a column for each level."""

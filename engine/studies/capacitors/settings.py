@@ -1,25 +1,23 @@
 """The settings of a capacitor study."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import model_validator
 
 from engine.core.inputs import InputFile
 from engine.core.schema import about
-from engine.core.wording import listed
 from engine.errors import InputError
-from engine.formats.tabular.tables import Column, Table, read_table
+from engine.studies.capacitors.tables import read_levels, read_sizes
 from engine.studies.framework.criteria import LimitSettings
 from engine.studies.framework.settings import (
     BusList,
+    BusName,
     Runs,
     Seed,
     StudySettings,
 )
-
-Row = TypeVar("Row", bound=StudySettings)
 
 Method = Literal["best", "exhaustive", "branch_loss", "loss_sensitivity", "ant_colony"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -45,10 +43,25 @@ class Size(StudySettings):
     price: Annotated[float, about("Price of one bank", unit="$/yr", ge=0, le=1e12)]
 
 
+class GivenBank(StudySettings):
+    """The banks that a planner's own plan puts on one bus."""
+
+    bus: Annotated[BusName, about("Bus")]
+    count: Annotated[int, about("Banks", "How many the bus has.", ge=1, le=50)] = 1
+    kvar: Annotated[
+        float | None,
+        about("Each", "A size of the catalogue, if it has several.", unit="kvar", gt=0),
+    ] = None
+    in_service: Annotated[
+        tuple[Annotated[int, about("Banks", ge=0, le=50)], ...],
+        about("In service", "With switched banks: how many are on at each level. By default, all."),
+    ] = ()
+
+
 USUAL_LEVELS = (
     Level(name="heavy", factor=1.0, hours=1000),
-    Level(name="medium", factor=0.7, hours=6760),
-    Level(name="light", factor=0.4, hours=1000),
+    Level(name="medium", factor=0.7, hours=6760, generation_factor=0.7),
+    Level(name="light", factor=0.4, hours=1000, generation_factor=0.4),
 )
 
 
@@ -63,7 +76,8 @@ class Settings(LimitSettings):
         tuple[Level, ...] | InputFile,
         about(
             "Load levels",
-            "Rows, or a table file, of name, factor, hours, energy_price and generation_factor.",
+            "Rows, or a table file, of name, factor, hours, energy_price and generation_factor. "
+            "In the built-in levels, generation follows the load.",
         ),
     ] = USUAL_LEVELS
     bank_kvar: Annotated[
@@ -92,7 +106,10 @@ class Settings(LimitSettings):
     ] = 0.0
     bank_model: Annotated[
         Literal["constant", "admittance"],
-        about("Bank model", "A constant kvar, or one that follows the square of the voltage."),
+        about(
+            "Bank model",
+            "A constant kvar, or a real capacitor (admittance), whose kvar follow V squared.",
+        ),
     ] = "constant"
     candidates: Annotated[
         Literal["all"] | BusList, about("Candidate buses", "Where banks may go.")
@@ -103,6 +120,9 @@ class Settings(LimitSettings):
         Literal["enforce", "report"],
         about("Limits", "Enforce ranks plans by their violation of voltages and ratings first."),
     ] = "enforce"
+    banks: Annotated[
+        tuple[GivenBank, ...] | None, about("Own plan", "Banks to judge, in place of a search.")
+    ] = None
     method: Annotated[Method, about("Method")] = "best"
     prove: Annotated[
         bool, about("Prove", 'Find a lower bound on the cost. Needs the "proof" extra.')
@@ -121,7 +141,7 @@ class Settings(LimitSettings):
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
-        levels = self.load_levels()
+        levels = self.level_rows()
         if not 0 < len(levels) <= MAX_LEVELS:
             raise InputError(
                 f"levels has {len(levels) or 'no'} rows. Give from 1 to {MAX_LEVELS} load levels, "
@@ -137,9 +157,11 @@ class Settings(LimitSettings):
             raise InputError('candidates is empty. List buses, or write "all".', "candidates")
         return self
 
-    def load_levels(self) -> list[Level]:
+    def level_rows(self) -> list[Level]:
         """The levels, read from their file if need be, and each with a name."""
-        levels = _read_levels(self.levels) if isinstance(self.levels, InputFile) else self.levels
+        levels = (
+            read_levels(self.levels, Level) if isinstance(self.levels, InputFile) else self.levels
+        )
         return [
             level.model_copy(update={"name": level.name.strip() or f"level {place}"})
             for place, level in enumerate(levels, start=1)
@@ -148,58 +170,4 @@ class Settings(LimitSettings):
     def sizes(self) -> Sequence[Size]:
         """The catalogue, read from its file if need be."""
         catalogue = self.catalogue
-        return _read_sizes(catalogue) if isinstance(catalogue, InputFile) else catalogue
-
-
-_PER_KWH = ("kwh", "perkwh", "usdkwh", "eurkwh", "rkwh")
-_PER_MWH = tuple(unit.replace("kwh", "mwh") for unit in _PER_KWH)
-_LEVEL_COLUMNS = (
-    Column("name", ("level", "load level")),
-    Column("factor", ("load factor", "load"), required=True, units=("pu", "percent")),
-    Column("hours", ("hours a year", "duration"), required=True, units=("h", "hours")),
-    Column("energy_price", ("price",), required=True, units=_PER_KWH + _PER_MWH),
-    Column("generation_factor", ("generation",), units=("pu", "percent")),
-)
-_SIZE_COLUMNS = (
-    Column("kvar", ("size", "bank kvar", "mvar"), required=True, units=("kvar", "mvar")),
-    Column("price", ("price of one bank", "cost"), required=True, units=("yr", "year", "usd")),
-)
-_IN_OUR_UNITS = {"percent": 0.01, "mvar": 1000.0} | dict.fromkeys(_PER_MWH, 0.001)
-
-
-def _numbers(table: Table, key: str, default: float | None = None) -> list[float]:
-    scale = _IN_OUR_UNITS.get(table.unit(key), 1.0)
-    return list((table.numbers(key, default and default / scale) * scale).tolist())
-
-
-def _rows(table: Table, kind: type[Row], columns: Mapping[str, Sequence[object]]) -> list[Row]:
-    rows = []
-    for index, cells in enumerate(zip(*columns.values(), strict=True)):
-        try:
-            rows.append(kind.parse(dict(zip(columns, cells, strict=True))))
-        except InputError as error:
-            raise table.error(index, str(error).rstrip(".")) from None
-    return rows
-
-
-def _read_levels(file: InputFile) -> list[Level]:
-    table = read_table(file, _LEVEL_COLUMNS, "levels", "levels")
-    columns = {key: _numbers(table, key) for key in ("factor", "hours", "energy_price")}
-    optional = {"generation_factor": _numbers(table, "generation_factor", 1.0)}
-    return _rows(table, Level, {"name": table.texts("name"), **columns, **optional})
-
-
-def _read_sizes(file: InputFile) -> list[Size]:
-    table = read_table(file, _SIZE_COLUMNS, "catalogue", "catalogue")
-    if not len(table):
-        raise InputError(f"{file.name} lists no sizes.", "catalogue")
-    return _rows(table, Size, {key: _numbers(table, key) for key in ("kvar", "price")})
-
-
-def unread_columns(settings: Settings) -> list[str]:
-    """A warning for a levels file with other columns: an optional one may be misspelt."""
-    file = settings.levels
-    if not isinstance(file, InputFile):
-        return []
-    unused = read_table(file, _LEVEL_COLUMNS, "levels", "levels").unused
-    return [f"These columns of {file.name} were not used: {listed(unused)}."] if unused else []
+        return read_sizes(catalogue, Size) if isinstance(catalogue, InputFile) else catalogue

@@ -1,25 +1,30 @@
 """Search for the cheapest plan of banks, bound its cost, and report it."""
 
+from collections.abc import Iterator
+
 from engine.core.progress import Progress
-from engine.core.wording import listed
+from engine.core.wording import counted, listed
 from engine.network.model import Network
 from engine.network.names import find_buses
 from engine.studies.capacitors.equipment import BankPlans
+from engine.studies.capacitors.in_service import has_controls
 from engine.studies.capacitors.methods import MethodOutcome, compared, solve
 from engine.studies.capacitors.problem import PlacementProblem
-from engine.studies.capacitors.report import money, report
+from engine.studies.capacitors.report import full_report, report
 from engine.studies.capacitors.result import Result
 from engine.studies.capacitors.savings import savings_curve
-from engine.studies.capacitors.settings import Settings, unread_columns
+from engine.studies.capacitors.sentences import money
+from engine.studies.capacitors.settings import Settings
 from engine.studies.capacitors.solvers.bound import PROVED_GAP, CostBound, prove, require_scip
+from engine.studies.capacitors.trial import judge_banks
 from engine.studies.framework.result import study
-
-YEAR_HOURS = (8760, 8784)
 
 
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
     """The banks with the least yearly cost."""
+    if settings.banks is not None:
+        return judge_banks(network, settings, settings.banks)
     if settings.prove:
         require_scip()
     problem = PlacementProblem.of(network, settings)
@@ -37,8 +42,11 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     methods = [outcome.row]
     if settings.compare:
         methods = compared(problem, settings, outcome, rest.part(0.5 * settings.prove, 1.0))
-    result = report(problem, proof.plan)
+    result = full_report(problem, proof.plan)
     trust, verdict = _verdict(problem, result, outcome, proof)
+    if result.fails_in_service:
+        trust = "estimate"
+        verdict = _with_real_banks(problem, progress.part(0.95, 0.95))
     return result.model_copy(
         update={
             "summary": f"{result.summary} {verdict}".strip(),
@@ -47,7 +55,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
             "savings": savings_curve(problem, proof.plan, progress.part(0.95, 1.0)),
             "methods": methods,
             "convergence": outcome.curve,
-            "warnings": [*_warnings(problem, settings, result), *proof.notes, *result.warnings],
+            "warnings": [*result.warnings, *_warnings(problem, result), *proof.notes],
         }
     )
 
@@ -68,7 +76,7 @@ def _verdict(
 ) -> tuple[str, str]:
     """How far the answer can be trusted, as a word and as a sentence."""
     trust = "exact" if outcome.is_exact else "best found"
-    if problem.enforce and not (result.within_voltage_limits and result.within_ratings):
+    if problem.enforce and not result.within_limits:
         if outcome.is_exact:
             return trust, "No plan can meet the limits; this is the nearest."
         lead = "No plan can meet" if proof.is_impossible else "No plan was found that meets"
@@ -83,19 +91,30 @@ def _verdict(
     return trust, f"{rivals} is cheaper by more than {money(max(gap, 0.01))} a year."
 
 
-def _warnings(problem: PlacementProblem, settings: Settings, result: Result) -> list[str]:
+def _with_real_banks(problem: PlacementProblem, progress: Progress) -> str:
+    """What the limits take with real capacitors, where constant kvar only seemed to keep them."""
+    if problem.admittance or has_controls(problem) or not problem.enforce:
+        return ""
+    settings = problem.settings.model_copy(update={"bank_model": "admittance", "method": "best"})
+    real = PlacementProblem.of(problem.network, settings)
+    result = report(real, solve(real, settings, progress).plan)
+    if not result.within_limits:
+        return "No plan of real capacitors was found that keeps the limits."
+    banks = counted(sum(bank.count for bank in result.banks), "real bank")
+    return f'Keeping the limits takes {banks}: set bank_model = "admittance" for that plan.'
+
+
+def _warnings(problem: PlacementProblem, result: Result) -> Iterator[str]:
     network = problem.network
-    notes = unread_columns(settings)
-    named = () if settings.candidates == "all" else settings.candidates
-    hours = sum(level.hours for level in settings.load_levels())
-    if not YEAR_HOURS[0] - 0.5 <= hours <= YEAR_HOURS[1] + 0.5:
-        notes.append(f"The levels' hours add up to {hours:,g}, not to the 8,760 of a year.")
+    candidates = problem.settings.candidates
+    named = () if candidates == "all" else candidates
     if idle := sorted(set(find_buses(network, named)) - set(problem.sites)):
         buses = listed(network.buses.number[idle])
-        notes.append(f"Left out of the candidates, as a source or de-energised: bus {buses}.")
-    if problem.enforce and not (result.within_voltage_limits and result.within_ratings):
-        notes.append(
+        yield f"Left out of the candidates, as a source or de-energised: bus {buses}."
+    if problem.enforce and not result.within_limits:
+        yield (
             "The limits are not met, so the plan has the least violation found, whatever it costs. "
             'With voltage_limits = "report" it would be the cheapest instead.'
         )
-    return notes
+    if result.fails_in_service:
+        yield f"The plan keeps the limits only on paper. In service it {result.real_fault}."

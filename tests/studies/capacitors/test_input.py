@@ -84,7 +84,7 @@ def test_existing_banks_ties_and_dead_buses_count():
     assert len(cut.voltages) == 29
 
 
-@pytest.mark.parametrize("name", ["feeder69.m", "feeder33_dg.m", "ieee57.m"])
+@pytest.mark.parametrize("name", ["feeder69.m", "feeder33_dg.m", "case30.m"])
 def test_the_defaults_run_on_any_network(name):
     result = run_study("capacitors", load(name))
     assert result.banks
@@ -112,7 +112,7 @@ def test_levels_and_sizes_come_from_files_in_their_own_units():
     network = random_feeder(0, 5)
     result = run(network, Settings.parse(files | {"max_banks_per_bus": 2}))
     assert result.cost == pytest.approx(run(network, settings_of()).cost)
-    assert "not used" in result.warnings[0]
+    assert any('"Note" is not used' in text for text in result.warnings)
     wrong = InputFile("levels.csv", b"factor,hours,energy_price\n1,8000,0.1\n1,760,-0.1\n")
     with pytest.raises(InputError, match=r"levels\.csv.*line 3.*energy_price is -0\.1"):
         Settings.parse({"levels": wrong})

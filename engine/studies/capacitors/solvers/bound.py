@@ -100,6 +100,13 @@ def _obstacle(problem: PlacementProblem) -> str:
     gaining = np.flatnonzero(live & ((branches.r_pu < 0) | (shunt < 0)))
     if len(gaining):
         return f"{branch_label(network, gaining[0])} has a negative resistance or conductance"
+    devices = network.compensators
+    if (devices.in_service & devices.regulates).any() or any(
+        one.in_service for one in network.links
+    ):
+        return "the proof has no model of a regulating compensator or of a DC link"
+    if problem.settings.slack == "distributed" or problem.settings.area_interchange:
+        return "the proof needs a single slack, with no area interchange"
     if live.sum() * len(problem.levels) > MAX_FLOWS:
         return f"the proof takes at most {MAX_FLOWS:,} branches times load levels"
     return ""

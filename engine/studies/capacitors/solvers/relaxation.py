@@ -127,7 +127,7 @@ class Relaxation:
         ratings = ratings_mva(network) / self._unit_mva
         low_pu, high_pu = voltage_band(problem.network)
         for row in self._branches:
-            *ends, loss = self._branch(row, v, max(usual_mva[row] / self._unit_mva, 0.5))
+            *ends, loss = self._branch(network, row, v, max(usual_mva[row] / self._unit_mva, 0.5))
             leaving[network.branches.from_bus[row]].append(ends[0])
             leaving[network.branches.to_bus[row]].append(ends[1])
             losses.append(loss)
@@ -155,9 +155,11 @@ class Relaxation:
         self.model.addCons(variable == term)
         return variable
 
-    def _branch(self, row: int, v: dict[int, Term], usual: float) -> tuple[Term, Term, Term]:
+    def _branch(
+        self, network: Network, row: int, v: dict[int, Term], usual: float
+    ) -> tuple[Term, Term, Term]:
         """The (P, Q) into each end, and the loss. Variables are scaled by the `usual` flow."""
-        model, network = self.model, self._problem.network
+        model = self.model
         branches = network.branches
         scale = self._unit_mva / network.base_mva
         r = branches.r_pu[row] * scale
@@ -199,14 +201,17 @@ class Relaxation:
         model.addCons(q_out == (q_made - q_mvar) / self._unit_mva)
 
     def _generation(self, network: Network, bus: int, v: Term) -> tuple[float, Term]:
-        """A regulating unit may give any Mvar within its limits."""
+        """A regulating unit may give any Mvar within its limits; with a curve, any at all."""
         units = network.units
-        rows = np.flatnonzero(topology(network).running & (units.bus == bus))
-        if not len(rows) or network.buses.kind[bus] == BusKind.PQ:
-            return units.p_mw[rows].sum(), units.q_mvar[rows].sum()
-        limits = sorted([units.q_min_mvar[rows].sum(), units.q_max_mvar[rows].sum()])
-        low, high = (limit if np.isfinite(limit) else None for limit in limits)
-        return units.p_mw[rows].sum(), 0.0 + self.model.addVar(lb=low, ub=high)
+        here = topology(network).running & (units.bus == bus)
+        regulates = here & units.can_regulate & (network.buses.kind[bus] != BusKind.PQ)
+        fixed_mvar = units.q_mvar[here & ~regulates].sum()
+        if not regulates.any():
+            return units.p_mw[here].sum(), fixed_mvar
+        limits = sorted([units.q_min_mvar[regulates].sum(), units.q_max_mvar[regulates].sum()])
+        has_curve = any(units.capability_curve[regulates])
+        low, high = (limit if np.isfinite(limit) and not has_curve else None for limit in limits)
+        return units.p_mw[here].sum(), fixed_mvar + self.model.addVar(lb=low, ub=high)
 
     def _bank_mvar(self, level: int, bus: int) -> Term:
         row = level % self._problem.rows

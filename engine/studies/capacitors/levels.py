@@ -1,0 +1,82 @@
+"""The network at each load level."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.errors import NoSolutionError
+from engine.network.model import Network
+from engine.network.topology import topology
+from engine.powerflow.solver import solver_for
+from engine.security.load_levels import at_level
+from engine.studies.capacitors.settings import USUAL_LEVELS, Level, Settings
+from engine.studies.framework.studied import as_given, studied
+
+FACTOR_STEP = 0.05
+YEAR_HOURS = (8760, 8784)
+
+
+def has_generation(network: Network) -> bool:
+    """Whether any power is made away from the sources."""
+    units = network.units
+    layout = topology(network)
+    return bool((layout.running & ~layout.is_reference[units.bus] & (units.p_mw != 0)).any())
+
+
+def unsettled_at(network: Network, level: Level) -> Network:
+    """The network as it was given, scaled to a level."""
+    return at_level(as_given(network), level.factor, level.generation_factor)
+
+
+def network_at(network: Network, level: Level, settings: Settings) -> Network:
+    """A level's network, with its controls settled before any bank is added."""
+    try:
+        scaled = studied(unsettled_at(network, level), settings)
+        solver_for(scaled).base  # noqa: B018
+    except NoSolutionError:
+        is_held = has_generation(network) and level.generation_factor != level.factor
+        more = ", or set its generation_factor to match" * is_held
+        raise NoSolutionError(
+            f'Load level "{level.name}" (factor {level.factor:g}) has no power-flow solution '
+            f"on {network.name} before any bank is added. Change its factor{more}."
+        ) from None
+    return scaled
+
+
+def levels_for(network: Network, settings: Settings) -> list[Level]:
+    """The levels that are set. A built-in one is raised until the network has a solution at it."""
+    if "levels" in settings.model_fields_set:
+        return settings.level_rows()
+    return [_lightest_solved(network, level, settings) for level in USUAL_LEVELS]
+
+
+def _lightest_solved(network: Network, level: Level, settings: Settings) -> Level:
+    for factor in np.arange(level.factor, 1.001, FACTOR_STEP).round(2).tolist():
+        raised = level.model_copy(update={"factor": factor, "generation_factor": factor})
+        try:
+            network_at(network, raised, settings)
+        except NoSolutionError:
+            continue
+        return raised
+    return level
+
+
+def level_warnings(network: Network, settings: Settings, levels: list[Level]) -> Iterator[str]:
+    """Where the levels are not what a planner would take them for."""
+    hours = sum(level.hours for level in levels)
+    if not YEAR_HOURS[0] - 0.5 <= hours <= YEAR_HOURS[1] + 0.5:
+        yield f"The levels' hours add up to {hours:,g}, not to the 8,760 of a year."
+    for asked, level in zip(settings.level_rows(), levels, strict=True):
+        if asked.factor != level.factor:
+            yield (
+                f"The network has no power-flow solution at {asked.factor:.0%} of its load, so the "
+                f"built-in {level.name} level is taken at {level.factor:.0%}."
+            )
+    is_held = (
+        one.factor != 1 and "generation_factor" not in one.model_fields_set for one in levels
+    )
+    if any(is_held) and has_generation(network):
+        yield (
+            "These levels scale the load, but units keep their MW and the source takes the "
+            "difference. Give each level a generation_factor if generation follows the load."
+        )
