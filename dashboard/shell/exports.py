@@ -23,7 +23,9 @@ def exported(tab: BrowserTab, suffix: str) -> bytes:
     study = loader.study_file(run.model_copy(update={"settings": updated(run.settings, changes)}))
     result = edited[0] if edited else loader.result(run)
     shown = None
-    if run.network.key == tab.state.network.key:
+    if edited:
+        shown = view
+    elif run.network.key == tab.state.network.key:
         settings = loader.settings(run.study, run.settings)
         own = loader.result(run)
         shown = replace(

@@ -1,15 +1,16 @@
 """The outage page: requests on the diagram, and the plan on a Gantt chart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from dashboard.diagram.overlay import Overlay
 from dashboard.pages.base import Block, Effort, Page, Tab, Variant
 from dashboard.pages.outages import charts, panels
-from dashboard.pages.outages.actions import Actions, as_rows
-from dashboard.pages.outages.board import Board, OutageView, board_of
+from dashboard.pages.outages.actions import Actions, as_rows, with_pins
+from dashboard.pages.outages.board import SOLVING, Board, OutageView, board_of, result_on_show
 from dashboard.pages.outages.gantt import gantt
 from dashboard.pages.outages.overlays import hour_overlay, plan_overlay
 from dashboard.ui.controls import Component, button, upload
@@ -19,12 +20,19 @@ from engine.core.inputs import InputFile
 from engine.errors import GridroomError, InputError
 from engine.network.edits import Edit, ScaleLoad, Switch
 from engine.studies.framework.result import Table
-from engine.studies.outages import Result, Settings, equipment_of, is_request_list, read_requests
+from engine.studies.outages import (
+    Result,
+    Settings,
+    equipment_of,
+    is_request_list,
+    read_requests,
+    worst_period,
+)
 
 QUICK_SECONDS = 3.0  # of power flows, for a run that starts unasked
 QUICK_REQUESTS = 11
 _GENETIC = ("population", "generations", "runs")
-_BRIEF = ("id", "equipment", "start", "shift_hours", "why")
+_BRIEF = ("id", "equipment", "start", "shift_hours", "why", "warning")
 _LISTS = ".csv,.tsv,.txt,.xlsx,.xls,.ods"
 
 
@@ -43,7 +51,10 @@ class OutagesPage(Actions, Page[Settings, Result]):
     )
     sample = "outages_ieee30.toml"
     primary = ("requests", "objective", "contingencies", "levels", "start", "window_hours")
-    hidden_tables = ("scores", "requested_hours", "spread", "runs", "conflicts", "trade_off")
+    hidden_tables = (
+        *("plan", "hours", "branches", "scores", "requested_hours"),
+        *("spread", "runs", "conflicts", "trade_off", "dropped_contingencies"),
+    )
 
     def setting_for(self, file: InputFile) -> str | None:
         return "requests" if file.suffix in _LISTS.split(",") and is_request_list(file) else None
@@ -63,6 +74,17 @@ class OutagesPage(Actions, Page[Settings, Result]):
         is_quick = scenarios * problem.scenarios.solver.seconds_a_scenario < QUICK_SECONDS
         is_small = len(problem.jobs) <= QUICK_REQUESTS and problem.jobs.hours <= 96
         return "background" if is_quick and is_small else "ask"
+
+    def edited(self, view: OutageView) -> tuple[Result, Mapping[str, Any]] | None:
+        """A plan moved by hand is exported with every request pinned, so that it reruns alike."""
+        board = _usable_board(view)
+        if board is None or board.is_result or (result := result_on_show(view, board)) is None:
+            return None
+        changes = dict.fromkeys(Settings.model_fields) | dict(view.typed) if view.stale else {}
+        if board.by_hand:
+            pins = {name: board.start_time(job) for job, name in enumerate(board.problem.jobs.ids)}
+            changes["requests"] = as_rows(with_pins(view, pins))
+        return result, changes
 
     def answer(self, view: OutageView) -> Sequence[Component]:
         board = board_of(view)
@@ -96,7 +118,8 @@ class OutagesPage(Actions, Page[Settings, Result]):
             ),
             Tab("requests", "Requests", lambda: [_editor(view)], lambda: [_list_button()]),
         ]
-        return [*tabs, *_result_tabs(view, view.result)] if view.result else tabs
+        shown = result_on_show(view, board) if board and view.result else None
+        return [*tabs, *_result_tabs(view, shown)] if shown else tabs
 
     def variant(self, view: OutageView) -> Variant | None:
         """The hour on show: its outages, and its load unless that is another network's."""
@@ -104,8 +127,10 @@ class OutagesPage(Actions, Page[Settings, Result]):
         if board is None or board.hour is None:
             return None
         problem = board.problem
-        load = problem.timeline.loads[problem.timeline.level[board.hour]]
-        out = np.flatnonzero(problem.jobs.out(board.drawn_starts)[board.hour])
+        with SOLVING:
+            period = worst_period(problem, board.drawn_starts, board.hour)
+        load = problem.timeline.loads[problem.timeline.level[period]]
+        out = np.flatnonzero(problem.jobs.out(board.drawn_starts)[period])
         equipment = equipment_of(view.network, problem.given)
         edits: list[Edit] = [Switch(equipment=equipment[job].name, in_service=False) for job in out]
         if load.file is None and load.factor != 1:
@@ -161,8 +186,7 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
     tables = {table.name: table for table in result.tables()}
     objective = (view.result_settings or view.settings).objective
     plan = DataTable(_brief(tables["plan"]), "request", view.page_state.get("request"))
-    by_hand = [hint("The best plan, without your moves.")] if view.page_state.get("moved") else []
-    tabs = [Tab("plan", "Plan", lambda: [plan], lambda: by_hand)]
+    tabs = [Tab("plan", "Plan", lambda: [plan])]
     if result.branches:
         tabs.append(
             Tab(
@@ -175,9 +199,9 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
         tabs.append(
             Tab("conflicts", "Conflicts", lambda: _conflicts(result, tables.get("conflicts")))
         )
-    if result.trade_off:
+    if not view.stale and view.result and (searched := view.result).trade_off:
         tabs.append(
-            Tab("trade_off", "Trade-off", lambda: [charts.trade_off_chart(result, objective)])
+            Tab("trade_off", "Trade-off", lambda: [charts.trade_off_chart(searched, objective)])
         )
     if result.convergence:
         grids = [DataTable(tables[name]) for name in ("runs", "spread") if name in tables]
@@ -187,7 +211,11 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
 
 def _brief(plan: Table) -> Table:
     """The reason needs the room. The rules are in the Requests tab."""
-    kept = [i for i, column in enumerate(plan.columns) if column.key in _BRIEF]
+    kept = [
+        place
+        for place, column in enumerate(plan.columns)
+        if column.key in _BRIEF and any(cells[place] != "" for cells in plan.rows)
+    ]
     rows = [tuple(cells[i] for i in kept) for cells in plan.rows]
     return Table(plan.name, plan.title, tuple(plan.columns[i] for i in kept), rows)
 

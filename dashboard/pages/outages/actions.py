@@ -1,28 +1,37 @@
 """What the planner does on the page: add, move, pin, defer and export."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from dashboard.pages.base import Change, Event
-from dashboard.pages.outages.board import Board, OutageView, board_of
+from dashboard.pages.outages.board import Board, OutageView, board_of, result_on_show
 from dashboard.ui.controls import number_of
 from engine.core.inputs import InputFile
+from engine.core.wording import listed
 from engine.errors import InputError
 from engine.studies.outages import (
+    PlannedWork,
     Request,
     build_problem,
     feasible_starts,
     free_id,
+    on_step,
     plan_calendar,
     plan_csv,
     plan_workbook,
-    planned_work,
     read_requests,
     without,
 )
 
-_WRITERS = {".xlsx": plan_workbook, ".csv": plan_csv, ".ics": plan_calendar}
+_WRITERS: dict[str, Callable[[Sequence[PlannedWork]], bytes]] = {
+    ".xlsx": plan_workbook,
+    ".csv": plan_csv,
+    ".ics": plan_calendar,
+}
 
 
 def as_rows(requests: Iterable[Request]) -> list[dict[str, Any]]:
@@ -44,12 +53,15 @@ def _checked(view: OutageView, requests: list[Request]) -> dict[str, Any]:
     return {"requests": as_rows(requests)}
 
 
-def _pinned(view: OutageView, pins: Mapping[str, datetime | None]) -> Change:
-    requests = [
+def with_pins(view: OutageView, pins: Mapping[str, datetime | None]) -> list[Request]:
+    return [
         one.model_copy(update={"pinned": pins[one.id]}) if one.id in pins else one
         for one in read_requests(view.settings).requests
     ]
-    return Change(settings=_checked(view, requests), run=True)
+
+
+def _pinned(view: OutageView, pins: Mapping[str, datetime | None]) -> Change:
+    return Change(settings=_checked(view, with_pins(view, pins)), run=True)
 
 
 def _removed(view: OutageView, ids: Collection[str]) -> dict[str, Any]:
@@ -80,7 +92,7 @@ class Actions:
     def on_add_contingency(self, view: OutageView, event: Event) -> Change:
         now = view.settings.dump()["contingencies"]
         if now == "all":
-            raise InputError('"all" is every branch. To add a unit, list the contingencies.')
+            raise InputError('"all" is every branch. For units, switch on "Every unit too".')
         entries = [] if now == "none" else [one for one in now if one != event.key]
         return Change({"contingencies": [*entries, str(event.key)]})
 
@@ -88,7 +100,9 @@ class Actions:
         return Change(_removed(view, [str(event.key)]), {"request": None})
 
     def on_defer(self, view: OutageView, _event: Event) -> Change:
-        return Change(_removed(view, view.result.defer if view.result else []), run=True)
+        ids = view.result.defer if view.result else []
+        message = f"Took {listed(ids)} off the list. Undo puts them back."
+        return Change(_removed(view, ids), run=True, message=message)
 
     def on_request(self, _view: OutageView, event: Event) -> Change:
         """From a bar, by key, or from a row of the plan."""
@@ -118,18 +132,23 @@ class Actions:
     def on_move(self, view: OutageView, event: Event) -> Change:
         """The key is a request's id and its new start hour."""
         board = _board(view)
-        (name, start) = event.key
+        name, start = event.key
         problem = board.problem
         job = board.job(name)
         if problem.given.requests[job].urgent:
-            return Change(
-                page_state={"request": name}, message=f"{name} is urgent, so it is never moved."
-            )
+            message = f"{name} is urgent, so it is never moved."
+            return Change(page_state={"request": name}, message=message)
         start = _whole(start, 0, problem.jobs.hours - int(problem.jobs.duration[job]))
-        moved = {name: problem.timeline.window.time(start).isoformat()}
-        return Change(
-            page_state={"moved": view.page_state.get("moved", {}) | moved, "request": name}
+        steps = np.flatnonzero(
+            on_step(problem.timeline.window, problem.jobs.requested[job], view.settings.step_hours)
         )
+        start = int(min(steps, key=lambda hour: abs(hour - start), default=start))
+        time = problem.start_time(job, start)
+        state = {"moved": view.page_state.get("moved", {}) | {name: time.isoformat()}}
+        if _board(replace(view, page_state={**view.page_state, **state})).shown is None:
+            message = f"Scoring takes more than a moment here, so {name} is pinned for a new run."
+            return replace(_pinned(view, {name: time}), message=message)
+        return Change(page_state=state | {"request": name})
 
     def on_try_point(self, view: OutageView, event: Event) -> Change:
         if view.result is None or view.stale:
@@ -149,20 +168,16 @@ class Actions:
     def on_pin(self, view: OutageView, event: Event) -> Change:
         """One request or, without a key, all that were moved by hand."""
         board = _board(view)
-        ids, time = board.problem.jobs.ids, board.problem.timeline.window.time
         jobs = board.by_hand if event.key is None else [board.job(event.key)]
-        return _pinned(view, {ids[job]: time(board.starts[job]) for job in jobs})
+        return _pinned(view, {board.problem.jobs.ids[job]: board.start_time(job) for job in jobs})
 
     def on_unpin(self, view: OutageView, event: Event) -> Change:
         ids = _board(view).problem.jobs.ids if event.key is None else [str(event.key)]
         return _pinned(view, dict.fromkeys(ids))
 
     def on_save_plan(self, view: OutageView, event: Event) -> Change:
-        """The plan as the chart shows it."""
-        board = _board(view)
-        plan = (
-            view.result.plan
-            if view.result and board.is_result
-            else planned_work(board.problem, board.starts)
-        )
-        return Change(download=InputFile(f"outage_plan{event.key}", _WRITERS[event.key](plan)))
+        """The plan as the chart shows it, with a warning on each row that is insecure."""
+        if (result := result_on_show(view, _board(view))) is None:
+            raise InputError("This plan has not been checked yet. Run the study, then save it.")
+        content = _WRITERS[event.key](result.plan)
+        return Change(download=InputFile(f"outage_plan{event.key}", content))

@@ -1,5 +1,6 @@
 """The Gantt chart, over the hourly margins. assets/js/gantt.mjs handles its drags and clicks."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,7 +10,6 @@ from dashboard.pages.outages.board import Board
 from dashboard.ui.charts import (
     AFTER,
     BEFORE,
-    GREEN,
     LIMIT,
     ORANGE,
     PURPLE,
@@ -26,7 +26,9 @@ HOUR_MS = 3_600_000
 ROW_PX = 11
 MARGINS_PX = 100
 AXIS_PX = 55
+INSECURE = "#e03131"
 Trace = dict[str, Any]
+_HATCHES = {"Plan": "", "Moved by hand": ".", "Pinned": "x", "Urgent": "/"}
 _LEGEND = {
     "orientation": "v",
     "x": 1.01,
@@ -54,8 +56,26 @@ def gantt(board: Board, chosen: str | None) -> Chart:
     )
 
 
+def _origin(board: Board) -> datetime:
+    return board.problem.timeline.window.start.replace(tzinfo=None)
+
+
 def _time(board: Board, hour: float) -> str:
-    return (board.problem.timeline.window.start + timedelta(hours=float(hour))).isoformat(" ")
+    """A place on the axis, which runs on through a clock change."""
+    return (_origin(board) + timedelta(hours=float(hour))).isoformat(" ")
+
+
+def _local_ticks(board: Board) -> dict[str, Any]:
+    """Where the clocks change, the axis is labelled with what they show."""
+    window = board.problem.timeline.window
+    if not window.clock_changes:
+        return {}
+    every = next(hours for hours in (3, 6, 12, 24, 48, 168, 336, 1008) if window.hours <= 9 * hours)
+    hours = np.flatnonzero(window.clock_hours % every == 0)
+    return {
+        "tickvals": [_time(board, hour) for hour in hours],
+        "ticktext": [f"{window.time(hour):%H:%M<br>%d %b}" for hour in hours],
+    }
 
 
 def _layout(board: Board, split: float) -> dict[str, Any]:
@@ -63,7 +83,7 @@ def _layout(board: Board, split: float) -> dict[str, Any]:
     names = [safe(_shortened(f"{r.id}  {r.equipment}")) for r in board.problem.given.requests]
     rows = {"tickvals": list(range(len(jobs))), "ticktext": names, "tickfont": {"size": 10}}
     fixed = {"fixedrange": True, "zeroline": False, "showgrid": False}
-    origin_ms = (window.start - datetime(1970, 1, 1)).total_seconds() * 1000
+    origin_ms = (_origin(board) - datetime(1970, 1, 1)).total_seconds() * 1000
     draggable = {
         "origin": origin_ms,
         "hours": jobs.hours,
@@ -82,7 +102,7 @@ def _layout(board: Board, split: float) -> dict[str, Any]:
             "range": [_time(board, 0), _time(board, jobs.hours)],
             "anchor": "y2",
             "showgrid": False,
-            "hoverformat": "%a %d %b %H:00",
+            **_local_ticks(board),
         },
         "yaxis": rows | fixed | {"domain": [split, 1], "range": [len(jobs) - 0.4, -0.6]},
         "yaxis2": {
@@ -104,7 +124,7 @@ def _hour_marker(board: Board) -> list[dict[str, Any]]:
     if board.hour is None:
         return []
     across = {"x0": _time(board, board.hour), "x1": _time(board, board.hour + 1)}
-    style = {"line": {"color": GREEN, "width": 1.5}, "fillcolor": tinted(GREEN, 0.12)}
+    style = {"line": {"color": PURPLE, "width": 1.5}, "fillcolor": tinted(PURPLE, 0.12)}
     return [{"type": "rect", "yref": "paper", "y0": 0, "y1": 1} | across | style]
 
 
@@ -112,7 +132,7 @@ def _spans(
     board: Board, name: str, starts: Any, hours: Any, rows: Any, colour: Any, **more: Any
 ) -> Trace:
     base = [_time(board, start) for start in starts]
-    lengths = [int(length) * HOUR_MS for length in hours]
+    lengths = [round(length * HOUR_MS) for length in hours]
     return bars(name, lengths, list(rows), colour, base=base, orientation="h", **more)
 
 
@@ -127,8 +147,9 @@ def _levels(board: Board) -> list[Trace]:
     if len(load_mw) == 1:
         return []
     opacity = 0.03 + 0.2 * (load_mw - load_mw.min()) / (np.ptp(load_mw) or 1)
-    starts = np.flatnonzero(np.diff(level, prepend=-1))
-    hours = np.diff(starts, append=len(level))
+    firsts = np.flatnonzero(np.diff(level, prepend=-1))
+    starts = problem.timeline.minutes[firsts] / 60
+    hours = np.diff(starts, append=problem.jobs.hours)
 
     def band(name: str, runs: Any, colour: Any) -> Trace:
         rows = [(count - 1) / 2] * len(starts[runs])
@@ -144,21 +165,22 @@ def _levels(board: Board) -> list[Trace]:
         )
 
     if len(load_mw) > 5:
-        return [band("Load", slice(None), [tinted(ORANGE, opacity[one]) for one in level[starts]])]
+        return [band("Load", slice(None), [tinted(ORANGE, opacity[one]) for one in level[firsts]])]
     return [
         band(
-            f"Load: {problem.levels[one].name}", level[starts] == one, tinted(ORANGE, opacity[one])
+            f"Load: {problem.levels[one].name}", level[firsts] == one, tinted(ORANGE, opacity[one])
         )
         for one in np.argsort(load_mw)
     ]
 
 
 def _described(board: Board, starts: Ints, jobs: Any) -> list[list[str]]:
-    problem, time = board.problem, board.problem.timeline.window.time
+    problem = board.problem
     return [
         [
             safe(f"{problem.jobs.ids[job]}: {problem.given.requests[job].equipment}"),
-            f"{time(starts[job]):%a %d %b %H:%M}, for {problem.jobs.duration[job]} h",
+            f"{problem.start_time(job, starts[job]):%a %d %b %H:%M}, "
+            f"for {problem.jobs.minutes[job] / 60:.4g} h",
         ]
         for job in jobs
     ]
@@ -173,8 +195,8 @@ def _requested_bars(board: Board) -> Trace:
     return _spans(
         board,
         "Requested",
-        jobs.requested,
-        jobs.duration,
+        jobs.requested + jobs.minute / 60,
+        jobs.minutes / 60,
         rows,
         tinted(BEFORE, 0.25),
         marker={"line": {"color": BEFORE, "width": 1}},
@@ -184,43 +206,41 @@ def _requested_bars(board: Board) -> Trace:
     )
 
 
+def _kind(board: Board, job: int) -> str:
+    request = board.problem.given.requests[job]
+    if request.urgent:
+        return "Urgent"
+    if job in board.by_hand:
+        return "Moved by hand"
+    return "Pinned" if request.pinned else "Plan"
+
+
 def _plan_bars(board: Board, chosen: str | None) -> list[Trace]:
-    jobs, requests = board.problem.jobs, board.problem.given.requests
-    kinds = [
-        "Urgent"
-        if one.urgent
-        else "Moved by hand"
-        if job in board.by_hand
-        else "Pinned"
-        if one.pinned
-        else "Plan"
-        for job, one in enumerate(requests)
-    ]
-    looks = {
-        "Plan": (AFTER, ""),
-        "Moved by hand": (GREEN, ""),
-        "Pinned": (AFTER, "x"),
-        "Urgent": (PURPLE, "/"),
-    }
+    """The hatching tells how a bar came to be where it is. Red is work in an insecure hour."""
+    jobs = board.problem.jobs
+    hours = board.shown.hours if board.shown else []
+    insecure = {name for hour in hours if hour.insecure for name in hour.out}
+    groups = defaultdict(list)
+    for job, name in enumerate(jobs.ids):
+        groups[_kind(board, job), name in insecure].append(job)
     traces = []
-    for kind, (colour, hatch) in looks.items():
-        if rows := [job for job, own in enumerate(kinds) if own == kind]:
-            outline = {"color": ORANGE, "width": [2.5 * (jobs.ids[job] == chosen) for job in rows]}
-            pattern = {"shape": hatch, "size": 5, "fillmode": "overlay"}
-            traces.append(
-                _spans(
-                    board,
-                    kind,
-                    board.starts[rows],
-                    jobs.duration[rows],
-                    rows,
-                    colour,
-                    marker={"line": outline, "pattern": pattern},
-                    width=0.6,
-                    customdata=_described(board, board.starts, rows),
-                    hovertemplate=_HOVER,
-                )
+    for (kind, is_insecure), rows in sorted(groups.items()):
+        outline = {"color": ORANGE, "width": [2.5 * (jobs.ids[job] == chosen) for job in rows]}
+        pattern = {"shape": _HATCHES[kind], "size": 5, "fillmode": "overlay"}
+        traces.append(
+            _spans(
+                board,
+                kind + ", insecure" * is_insecure,
+                (board.starts + jobs.minute / 60)[rows],
+                jobs.minutes[rows] / 60,
+                rows,
+                INSECURE if is_insecure else PURPLE if kind == "Urgent" else AFTER,
+                marker={"line": outline, "pattern": pattern},
+                width=0.6,
+                customdata=_described(board, board.starts, rows),
+                hovertemplate=_HOVER,
             )
+        )
     return traces
 
 
@@ -229,24 +249,32 @@ def _margins(board: Board, name: str, score: Score, colour: str) -> list[Trace]:
     count = len(score.hours)
     hours = [score.hours[0], *score.hours, score.hours[-1]]
     times = [_time(board, hour) for hour in (0, *(np.arange(count) + 0.5), count)]
+    labels = [f"{hour.time:%a %d %b %H:%M}" for hour in hours]
     traces = []
     for key, label, dash in (("min_margin", "Minimum", "solid"), ("mean_margin", "Mean", "dot")):
         values = [None if (m := getattr(hour, key)) is None else 100 * m for hour in hours]
         style = {"shape": "hvh", "dash": dash, "width": 1.6}
-        hover = "%{x}<br>%{fullData.name}: %{y:.1f}%<extra></extra>"
+        hover = "%{text}<br>%{fullData.name}: %{y:.1f}%<extra></extra>"
         trace = line(
-            f"{label}, {name}", times, values, colour, yaxis="y2", line=style, hovertemplate=hover
+            f"{label}, {name}",
+            times,
+            values,
+            colour,
+            yaxis="y2",
+            line=style,
+            hovertemplate=hover,
+            text=labels,
         )
         traces.append(trace | {"type": "scatter"})
     insecure = [hour for hour, one in enumerate(score.hours) if one.insecure]
     is_plan = name == "plan"
     band = _spans(
         board,
-        f"Insecure, {name}",
+        f"Insecure hours, {name}",
         insecure,
         [1] * len(insecure),
         [0.05 if is_plan else 0.5] * len(insecure),
-        "#e03131" if is_plan else tinted("#e03131", 0.22),
+        INSECURE if is_plan else tinted(INSECURE, 0.22),
         yaxis="y3",
         width=0.1 if is_plan else 1,
         hoverinfo="skip",

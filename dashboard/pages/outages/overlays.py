@@ -4,10 +4,11 @@ import numpy as np
 
 from dashboard.diagram.overlay import Colouring, Mark, Overlay, Tone
 from dashboard.pages.outages.board import SOLVING, Board
+from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.security.contingency import Contingency
-from engine.studies.outages import Result, equipment_of, snapshot
+from engine.studies.outages import Result, equipment_of, snapshot, worst_period
 
 MAX_BADGES = 8
 
@@ -45,10 +46,11 @@ def hour_overlay(board: Board, hour: int) -> Overlay:
     problem = board.problem
     with SOLVING:
         state = snapshot(problem, board.drawn_starts, hour)
+        period = worst_period(problem, board.drawn_starts, hour)
     equipment = equipment_of(problem.network, problem.given)
     marks = [
         mark
-        for job in np.flatnonzero(problem.jobs.out(board.drawn_starts)[hour])
+        for job in np.flatnonzero(problem.jobs.out(board.drawn_starts)[period])
         for mark in _marks(equipment[job], "out", f"{problem.jobs.ids[job]} out")
     ]
     marks += _marks(state.contingency, "contingency", "trips")
@@ -61,6 +63,7 @@ def hour_overlay(board: Board, hour: int) -> Overlay:
     for place, (row, vm_pu) in enumerate(state.bad_buses):
         badge = "cut off" if vm_pu is None else f"{vm_pu:.3f} pu"
         marks.append(Mark("bus", row, "bad", badge if place < MAX_BADGES else ""))
+    marks += [Mark("bus", row, "bad", f"{power(mw)} short") for row, mw in state.missing_mw]
     time = problem.timeline.window.time(hour)
     title = (
         f"Loading, {time:%a %H:%M}, {'as requested' if board.shows_requested else 'in the plan'}"

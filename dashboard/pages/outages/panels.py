@@ -9,9 +9,9 @@ from dashboard.ui.controls import Component, button, form, segments, switch_fiel
 from dashboard.ui.text import heading, hint, notice, row, sentence, small_table
 from engine.core.wording import counted, listed
 from engine.network.model import Network
-from engine.network.names import branch_names, unit_name
+from engine.network.names import branch_names, group_name, unit_name
 from engine.security.contingency import Contingency
-from engine.studies.outages import Score, clock, equipment_of, percent
+from engine.studies.outages import FAILED_MARGIN, Score, clock, equipment_of
 
 USUAL_HOURS = 8
 
@@ -20,8 +20,13 @@ def _ratio(value: float | None, decimals: int = 1) -> str:
     return "\u2013" if value is None else f"{100 * value:.{decimals}f}%"
 
 
+def _least_margin(value: float | None) -> str:
+    """A state that is cut off or has no solution scores -1, which is no loading."""
+    return "fails" if value == FAILED_MARGIN else _ratio(value)
+
+
 def _score_row(name: str, score: Score) -> list[str]:
-    margins = [_ratio(score.min_margin), _ratio(score.mean_margin, 2)]
+    margins = [_least_margin(score.min_margin), _ratio(score.mean_margin, 2)]
     return [name, f"{score.insecure_hours} h", *margins, f"{score.shift_hours:,.6g} h"]
 
 
@@ -37,7 +42,7 @@ def scores(view: OutageView, board: Board) -> list[Component]:
     if not board.is_result and board.shown.schedule != board.requested.schedule:
         rows.append(_score_row("By hand" if board.by_hand else "On show", board.shown))
     parts = [small_table(["", "Insecure", "Min margin", "Mean", "Shift"], rows)]
-    if broken := board.shown.broken_rules:
+    if (broken := board.shown.broken_rules) and result is None:  # Else the sentence says so.
         parts.append(
             notice(f"This breaks {counted(len(broken), 'rule')}: {'; '.join(broken[:4])}.", "bad")
         )
@@ -46,13 +51,12 @@ def scores(view: OutageView, board: Board) -> list[Component]:
             parts.append(
                 notice(f"The insecure hours come from {listed(result.conflicting)}.", "bad")
             )
-        if result.defer:
+        if result.defer and result.after_deferral:
             parts.append(
                 button(
                     f"Defer {listed(result.defer, 4)} and plan the rest",
                     "defer",
                     look="link",
-                    confirm="Take these requests off the list?",
                 )
             )
         parts.append(hint(result.proof))
@@ -65,7 +69,8 @@ def hour_panel(board: Board) -> list[Component]:
         return []
     work = f"With {listed(hour.out, most=12)} out" if hour.out else "With nothing out"
     verdict = "Insecure" if hour.insecure else "Secure"
-    margin = "" if hour.min_margin is None else f" Minimum margin {percent(hour.min_margin)}."
+    least = hour.min_margin
+    margin = "" if least in (None, FAILED_MARGIN) else f" Minimum margin {_ratio(least)}."
     shown = "requested" if board.shows_requested else "plan"
     return [
         heading(f"{hour.time:%a %d %b %H:%M}, load {hour.level}"),
@@ -100,18 +105,19 @@ def request_panel(view: OutageView, board: Board, job: int) -> list[Component]:
         if view.result and not view.stale and job not in board.by_hand
         else ""
     )
-    when = f"{window.time(start):%a %d %b %H:%M}"
-    is_pinned_here = request.pinned == window.time(start)
+    when = f"{board.start_time(job):%a %d %b %H:%M}"
+    is_pinned_here = request.pinned and window.minute(request.pinned) // 60 == start
+    step = view.settings.step_hours
     controls = [
-        button("\u22121 h", "move", [request.id, start - 1], hint="An hour earlier"),
-        button("+1 h", "move", [request.id, start + 1], hint="An hour later"),
+        button(f"\u2212{step} h", "move", [request.id, start - step], hint="Earlier"),
+        button(f"+{step} h", "move", [request.id, start + step], hint="Later"),
         button("Unpin", "unpin", request.id)
         if is_pinned_here
         else button("Pin", "pin", request.id, hint="Keep it here, and optimise the rest"),
     ]
     return [
         heading(f"{request.id}: {request.equipment}{', urgent' if request.urgent else ''}"),
-        hint(f"{when} for {problem.jobs.duration[job]} h, {moved}. {why}"),
+        hint(f"{when} for {request.hours:.4g} h, {moved}. {why}"),
         row(
             *([] if request.urgent else controls),
             button("Remove", "remove", request.id, look="danger"),
@@ -125,7 +131,8 @@ def selected_equipment(view: OutageView) -> list[str]:
     if selection is None:
         return []
     if selection.kind == "branch":
-        return [branch_names(network)[selection.row]]
+        wholes = [group for group in network.branch_groups if selection.row in group.branches]
+        return [group_name(network, wholes[0]) if wholes else branch_names(network)[selection.row]]
     is_bus = selection.kind == "bus"
     rows = (
         np.flatnonzero(network.units.bus == selection.row).tolist() if is_bus else [selection.row]
@@ -139,7 +146,9 @@ def equipment_panel(view: OutageView, board: Board | None) -> list[Component]:
         return [sentence("Click a branch or a generating unit to ask for its outage.")]
     name = " + ".join(names)
     fields = [
-        text_field("Start", clock(_usual_start(view, board)), key="request_start"),
+        text_field(
+            "Start", clock(_usual_start(view, board).replace(tzinfo=None)), key="request_start"
+        ),
         text_field("Duration", USUAL_HOURS, key="request_hours", unit="h"),
         switch_field("Urgent", False, key="request_urgent"),
     ]
@@ -172,7 +181,8 @@ def _standing(view: OutageView, board: Board | None, names: list[str]) -> str:
 def _requests_for(network: Network, board: Board, names: list[str]) -> list[str]:
     def named(outage: Contingency) -> set[str]:
         units = {unit_name(network, unit) for unit in outage.units}
-        return units | {branch_names(network)[branch] for branch in outage.branches}
+        branches = {branch_names(network)[branch] for branch in outage.branches}
+        return units | branches | set(outage.name.split(" + "))
 
     equipment = equipment_of(network, board.problem.given)
     return [

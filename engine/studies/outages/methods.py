@@ -20,6 +20,10 @@ Fields = dict[str, Any]  # of the result
 
 SURVEY_SHARE = 0.4  # of the search's time
 SEARCH_SHARE = 0.65  # of what is then left; the rest goes to deferrals and the trade-off
+_ROUNDED = (
+    "Requests move by whole hours, and some times fall between them. A move by minutes might do "
+    "less harm, so nothing is proved."
+)
 
 
 def search_and_prove(search: ScheduleSearch, deadline: Deadline, progress: Progress) -> Fields:
@@ -51,9 +55,11 @@ def _evident(search: ScheduleSearch) -> ScheduleProof:
 def _claims(
     problem: ScheduleProblem, search: ScheduleSearch, proof: ScheduleProof, is_tabulated: bool
 ) -> Fields:
+    if search.best.insecure and not problem.keeps_every_minute:
+        return {"proof": _ROUNDED}
     bound = proof.margin_bound
     if bound is not None and problem.settings.objective == "mean_margin":
-        bound = (bound + 0.5 * problem.jobs.hours) * MEAN_STEP / problem.jobs.hours
+        bound = (bound / problem.timeline.weight.sum() + 0.5) * MEAN_STEP
     elif bound is not None:
         bound = (bound + 1) * MARGIN_STEP
     score = score_of(problem, search.best.starts)
@@ -78,8 +84,9 @@ def _proof_text(
         "min_margin": f"a minimum margin higher by {100 * MARGIN_STEP:g} points",
         "mean_margin": f"a mean margin higher by {100 * MEAN_STEP:g} points",
     }.get(objective)
+    less_harm = "less harm" if proof.none_is_secure else "fewer insecure hours"
     claims = [
-        *(["fewer insecure hours"] if proof.insecure else []),
+        *([less_harm] if proof.insecure else []),
         *(["every hour secure"] if proof.none_is_secure and not proof.insecure else []),
         *([margin] if proof.margin and margin else []),
         *(["the same score with less shift"] if proof.shift else []),

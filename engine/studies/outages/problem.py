@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +11,15 @@ from engine.core.arrays import Bools, Ints
 from engine.core.progress import SILENT, Progress
 from engine.errors import InputError, TooLargeError
 from engine.network.model import Network
+from engine.studies.framework.studied import studied
 from engine.studies.outages.evaluation.outcomes import Outcomes
 from engine.studies.outages.evaluation.scenarios import Scenarios, ScoredSchedule, steps_of
 from engine.studies.outages.evaluation.states import StateSolver
 from engine.studies.outages.inputs.levels import LevelCase, level_warnings, levels_of
 from engine.studies.outages.inputs.request_lists import RequestList, read_requests
 from engine.studies.outages.inputs.rules import OutageRequests, jobs_of, timing_warnings
-from engine.studies.outages.inputs.timeline import Timeline, timeline_of, window_of
+from engine.studies.outages.inputs.timeline import Timeline, timeline_of
+from engine.studies.outages.inputs.window import window_of, zone_warnings
 from engine.studies.outages.settings import Settings
 
 MAX_STARTS = 500_000  # jobs times hours
@@ -67,11 +70,30 @@ class ScheduleProblem:
     def warnings(self) -> list[str]:
         """What the inputs give cause to say."""
         timing = timing_warnings(self.given.requests, self.jobs, self.timeline.window)
-        levels = level_warnings(self.network, self.levels, self.jobs.ids)
-        return [*self.given.warnings, *timing, *levels]
+        levels = level_warnings(self.network, self.levels, self.timeline.loads, self.jobs.ids)
+        zones = zone_warnings(self.settings, self.given.requests, self.timeline.window)
+        return [*self.timeline.warnings, *zones, *timing, *levels]
+
+    @property
+    def keeps_every_minute(self) -> bool:
+        """Whether moves of whole hours lose no plan that finer ones would allow."""
+        window = self.timeline.window
+        free = [one for one in self.given.requests if not (one.urgent or one.pinned)]
+        bounds = [time for one in free for time in (one.earliest, one.latest) if time]
+        has_minutes = self.jobs.per_hour > 1 or any(window.minute(time) % 60 for time in bounds)
+        return not (self.timeline.is_rounded or (free and has_minutes))
+
+    def start_time(self, job: int, start: int) -> datetime:
+        """When a job begins if it starts in this hour."""
+        return self.timeline.window.time(start + self.jobs.minute[job] / 60)
+
+    def end_time(self, job: int, start: int) -> datetime:
+        """When it is then back."""
+        minutes = self.jobs.minute[job] + self.jobs.minutes[job]
+        return self.timeline.window.time(start + minutes / 60)
 
     def hourly(self, starts: Ints, progress: Progress = SILENT) -> Outcomes:
-        """The outcome of each hour of a plan."""
+        """The outcome of each period of a plan."""
         return self.scenarios.outcomes(self.timeline.level, self.jobs.out(starts), progress)
 
     def outcome(self, level: int, out: Bools) -> Outcomes:
@@ -80,9 +102,8 @@ class ScheduleProblem:
 
     def plan(self, starts: Ints, progress: Progress = SILENT) -> ScoredSchedule:
         """The plan's score by AC power flow."""
-        return ScoredSchedule.of(
-            starts, steps_of(self.hourly(starts, progress)), self.jobs.shift(starts)
-        )
+        steps = steps_of(self.hourly(starts, progress))
+        return ScoredSchedule.of(starts, steps, self.timeline.weight, self.jobs.shift(starts))
 
     def seconds_for(self, level: Ints, out: Bools) -> float:
         """About how long the unsolved ones among these scenarios take."""
@@ -119,6 +140,7 @@ class ScheduleProblem:
 
 def build_problem(network: Network, settings: Settings) -> ScheduleProblem:
     """Read and check the inputs."""
+    network = studied(network, settings)
     given = read_requests(settings)
     if not given.requests:
         raise InputError("There are no outage requests. Add one, or give a list.", "requests")
@@ -129,6 +151,6 @@ def build_problem(network: Network, settings: Settings) -> ScheduleProblem:
             f"{MAX_STARTS:,} possible starts. Split the window.",
             "window_hours",
         )
-    return ScheduleProblem(
-        network, settings, given, timeline_of(settings, window), jobs_of(given, window)
-    )
+    timeline = timeline_of(settings, window, given.requests)
+    jobs = jobs_of(given, timeline, settings.step_hours)
+    return ScheduleProblem(network, settings, given, timeline, jobs)

@@ -11,7 +11,7 @@ from engine.core.progress import Progress
 from engine.core.wording import figure, listed
 from engine.studies.outages.evaluation.outcomes import Outcomes
 from engine.studies.outages.evaluation.scenarios import MARGIN_STEP, MEAN_STEP, ScoredSchedule
-from engine.studies.outages.evaluation.scores import ids_of, limit_text, margin_of, percent
+from engine.studies.outages.evaluation.scores import ids_of, limit_text, percent, worst_of
 from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.result import Conflict
 from engine.studies.outages.solvers.estimates import anchor_levels, culprits
@@ -35,32 +35,33 @@ def why_moved(problem: ScheduleProblem, plan: ScoredSchedule, job: int) -> str:
         )
         if broken := jobs.broken(starts, job):
             return f"{setting}, it would break a rule: {broken[0]}."
-        if (hour := _insecure_hour(problem, starts, job)) is not None:
-            return f"{setting}, {_trouble(problem, starts, hour, job)}."
+        if (period := _insecure_period(problem, starts, job)) is not None:
+            return f"{setting}, {_trouble(problem, starts, period, job)}."
     return _cost_in_margin(problem, plan, problem.plan(put_back), job)
 
 
-def _insecure_hour(problem: ScheduleProblem, starts: Ints, job: int) -> int | None:
+def _insecure_period(problem: ScheduleProblem, starts: Ints, job: int) -> int | None:
     """The worst hour that the job makes insecure, or makes worse."""
     hourly = problem.hourly(starts)
     out = problem.jobs.out(starts)
-    hours = np.flatnonzero(hourly["insecure"] & out[:, job])
+    periods = np.flatnonzero(hourly["insecure"] & out[:, job])
     out[:, job] = False
-    without = problem.scenarios.outcomes(problem.timeline.level[hours], out[hours])
-    relief = hourly["stress"][hours] - without["stress"]
+    without = problem.scenarios.outcomes(problem.timeline.level[periods], out[periods])
+    relief = hourly["stress"][periods] - without["stress"]
     blamed = np.flatnonzero(~without["insecure"] | (relief > NOTICEABLE_STRESS))
-    return int(hours[blamed[np.argmax(relief[blamed])]]) if len(blamed) else None
+    return int(periods[blamed[np.argmax(relief[blamed])]]) if len(blamed) else None
 
 
-def _trouble(problem: ScheduleProblem, starts: Ints, hour: int, job: int) -> str:
+def _trouble(problem: ScheduleProblem, starts: Ints, period: int, job: int) -> str:
     """`on Mon 01 Mar at 18:00, with R2 also out, line 1-3 carries 149% of its rating`."""
-    level = problem.timeline.level[hour]
-    outcome = problem.hourly(starts)[hour]
-    out = problem.jobs.out(starts)[hour]
+    level = problem.timeline.level[period]
+    outcome = problem.hourly(starts)[period]
+    out = problem.jobs.out(starts)[period]
     others = _causes(problem, level, out)
     others[job] = False
     company = f" with {listed(ids_of(problem, others), most=4)} also out," if others.any() else ""
-    when = f"on {problem.timeline.window.time(hour):%a %d %b at %H:%M},"
+    time = problem.timeline.window.time(problem.timeline.minutes[period] / 60)
+    when = f"on {time:%a %d %b at %H:%M},"
     return f"{when}{company} {limit_text(problem.levels[level], outcome)}"
 
 
@@ -79,18 +80,18 @@ def _causes(problem: ScheduleProblem, level: int, out: Bools) -> Bools:
 def _cost_in_margin(
     problem: ScheduleProblem, plan: ScoredSchedule, put_back: ScoredSchedule, job: int
 ) -> str:
-    if put_back.insecure > plan.insecure:
-        return "Here it leaves fewer hours insecure than at its requested time."
+    if put_back.faults > plan.faults:
+        return "Here it does less harm than at its requested time."
     if problem.settings.objective == "mean_margin" and put_back.total < plan.total:
-        loss = 100 * MEAN_STEP * (plan.total - put_back.total) / problem.jobs.hours
+        loss = 100 * MEAN_STEP * (plan.total - put_back.total) / problem.timeline.weight.sum()
         return f"At its requested time, the mean margin would be {figure(loss, 2)} points lower."
     if put_back.least < plan.least:
         hourly = problem.hourly(put_back.starts)
-        hour = int(np.argmin(np.where(hourly["has_work"], hourly["min_margin"], np.inf)))
-        margin = percent(hourly["min_margin"][hour])
+        period = int(np.argmin(np.where(hourly["has_work"], hourly["min_margin"], np.inf)))
+        margin = percent(hourly["min_margin"][period])
         loss = plan.least - put_back.least
         fall = f"to {margin}" if loss > 10 else f"by {100 * MARGIN_STEP * loss:.2f} points"
-        trouble = _trouble(problem, put_back.starts, hour, job)
+        trouble = _trouble(problem, put_back.starts, period, job)
         return f"At its requested time, the minimum margin would fall {fall}: {trouble}."
     return "It gains nothing here: its requested time would serve as well."
 
@@ -99,15 +100,15 @@ def conflicting(problem: ScheduleProblem, plan: ScoredSchedule) -> list[str]:
     """The requests that cause a plan's insecure hours."""
     level = problem.timeline.level
     out = problem.jobs.out(plan.starts)
-    hours = np.flatnonzero(problem.hourly(plan.starts)["insecure"])
+    periods = np.flatnonzero(problem.hourly(plan.starts)["insecure"])
     blamed = np.zeros(len(problem.jobs), dtype=bool)
-    for hour in hours[np.argsort(out[hours].sum(axis=1), kind="stable")]:
-        rest = out[hour] & ~blamed
+    for period in periods[np.argsort(out[periods].sum(axis=1), kind="stable")]:
+        rest = out[period] & ~blamed
         # Take out each cause in turn: one fault can hide another.
-        if not (out[hour] & blamed).any():
-            blamed |= _causes(problem, level[hour], rest)
-        while (rest := rest & ~blamed).any() and problem.outcome(level[hour], rest)["insecure"]:
-            blamed |= _causes(problem, level[hour], rest)
+        if not (out[period] & blamed).any():
+            blamed |= _causes(problem, level[period], rest)
+        while (rest := rest & ~blamed).any() and problem.outcome(level[period], rest)["insecure"]:
+            blamed |= _causes(problem, level[period], rest)
     return ids_of(problem, blamed)
 
 
@@ -140,12 +141,12 @@ def _larger_conflicts(problem: ScheduleProblem) -> list[Conflict]:
     levels: dict[bytes, set[int]] = defaultdict(set)
     explained = np.zeros(len(level), dtype=bool)
     insecure = problem.hourly(problem.jobs.requested)["insecure"]
-    for hour in np.flatnonzero(insecure & (out.sum(axis=1) > 2)):
-        if not explained[hour]:
-            core = culprits(problem, level[hour], out[hour], lambda one: bool(one["insecure"]))
-            explained |= (level == level[hour]) & out[:, core].all(axis=1)
+    for period in np.flatnonzero(insecure & (out.sum(axis=1) > 2)):
+        if not explained[period]:
+            core = culprits(problem, level[period], out[period], lambda one: bool(one["insecure"]))
+            explained |= (level == level[period]) & out[:, core].all(axis=1)
             if core.sum() > 2:
-                levels[core.tobytes()].add(level[hour])
+                levels[core.tobytes()].add(level[period])
     cores = [(np.frombuffer(key, dtype=bool), np.array(sorted(own))) for key, own in levels.items()]
     return [
         _conflict(problem, core, own, problem.scenarios.outcomes(own, core)) for core, own in cores
@@ -173,10 +174,10 @@ def _known(
 
 
 def _conflict(problem: ScheduleProblem, out: Bools, levels: Ints, outcomes: Outcomes) -> Conflict:
-    worst = np.argmax(outcomes["stress"])
+    worst = worst_of(outcomes)
     return Conflict(
         requests=ids_of(problem, out),
         levels=[problem.levels[level].name for level in levels],
-        min_margin=margin_of(outcomes[worst]),
+        min_margin=outcomes["min_margin"][worst] if outcomes["has_margin"][worst] else None,
         cause=limit_text(problem.levels[levels[worst]], outcomes[worst]),
     )

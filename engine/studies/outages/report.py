@@ -1,7 +1,8 @@
 """From plans to a result."""
 
+import functools
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,51 +10,65 @@ import numpy as np
 from engine.core.arrays import Ints
 from engine.core.wording import counted, listed
 from engine.network.names import branch_names
+from engine.security.contingency import LeftOutEvent
 from engine.security.limits import operating_limits
 from engine.security.violations import violation_of
+from engine.studies.framework.basis import Premise, basis_of
+from engine.studies.framework.result import network_warnings
 from engine.studies.outages.evaluation.scenarios import ScoredSchedule
-from engine.studies.outages.evaluation.scores import percent, score_of
+from engine.studies.outages.evaluation.scores import score_of
 from engine.studies.outages.problem import ScheduleProblem
 from engine.studies.outages.result import (
     BranchMargin,
     DroppedContingency,
     ExistingViolation,
+    Hour,
     PlannedWork,
     Result,
     Score,
     TradeOff,
 )
+from engine.studies.outages.sentences import given_summary, plan_summary, worst_trouble
 
 MAX_CURVE_POINTS = 20
+_SAME_FOR_ANY_PLAN = (
+    "basis",
+    "warnings",
+    "left_out_events",
+    "existing_violations",
+    "dropped_contingencies",
+)
+_FAILURES = {"islanded": "cuts off load or generation", "diverged": "has no solution"}
 
 
 def planned_work(
-    problem: ScheduleProblem, starts: Ints, reasons: Sequence[str] = ()
+    problem: ScheduleProblem, starts: Ints, score: Score, reasons: Sequence[str] = ()
 ) -> list[PlannedWork]:
-    """A row for each request, at its start in the plan."""
-    jobs, time = problem.jobs, problem.timeline.window.time
-    return [
-        PlannedWork.model_validate(
-            request.model_dump(by_alias=True)
-            | {
-                "start": time(start),
-                "end": time(start + hours),
-                "hours": hours,
-                "requested_start": time(requested),
-                "shift_hours": start - requested,
-                "why": reasons[job] if reasons else "",
-            }
-        )
-        for job, (request, start, hours, requested) in enumerate(
-            zip(
-                problem.given.requests,
-                starts.tolist(),
-                jobs.duration.tolist(),
-                jobs.requested.tolist(),
-                strict=True,
-            )
-        )
-    ]
+    """A row for each request, at its start in the plan, with any insecure hours that it meets."""
+    jobs = problem.jobs
+    rows = []
+    for job, request in enumerate(problem.given.requests):
+        start = int(starts[job])
+        minutes = int(jobs.minutes[job])
+        own = score.hours[max(start, 0) : start + jobs.duration[job]]
+        planned = {
+            "start": problem.start_time(job, start),
+            "end": problem.end_time(job, start),
+            "hours": minutes / 60 if minutes % 60 else minutes // 60,
+            "requested_start": problem.start_time(job, jobs.requested[job]),
+            "shift_hours": start - int(jobs.requested[job]),
+            "why": reasons[job] if reasons else "",
+            "warning": _row_warning(request.id, own, jobs.broken(starts, job)),
+        }
+        rows.append(PlannedWork.model_validate(request.model_dump(by_alias=True) | planned))
+    return rows
+
+
+def _row_warning(name: str, hours: Sequence[Hour], broken_rules: list[str]) -> str:
+    texts = [f"It breaks a rule: {rule}." for rule in broken_rules[:1]]
+    if insecure := [hour for hour in hours if hour.insecure and name in hour.out]:
+        texts.insert(0, f"Insecure in {counted(len(insecure), 'hour')}: {worst_trouble(insecure)}.")
+    return " ".join(texts)
 
 
 def result_of(
@@ -65,69 +80,101 @@ def result_of(
 ) -> Result:
     """With the plan alone this is quick, and serves as the best so far."""
     best = score_of(problem, plan.starts)
-    rows = planned_work(problem, plan.starts, reasons)
-    fields: dict[str, Any] = {
-        "summary": _summary(problem, requested, best, more),
-        "trust": "proved" if more.get("proved_optimal") else "best found",
+    rows = planned_work(problem, plan.starts, best, reasons)
+    trust = "proved" if more.get("proved_optimal") else "best found"
+    result = _result(problem, requested=requested, best=best, plan=rows, trust=trust, **more)
+    return result.model_copy(update={"summary": plan_summary(result, problem.settings)})
+
+
+def given_result(
+    problem: ScheduleProblem,
+    starts: Ints,
+    scores: tuple[Score, Score],
+    subject: str,
+    earlier: Result | None = None,
+) -> Result:
+    """The result of a plan that no search chose, from the scores as requested and of the plan.
+
+    It claims nothing about any other plan. An `earlier` result of this problem saves power flows.
+    """
+    requested, score = scores
+    fields = {
         "requested": requested,
-        "best": best,
-        "plan": rows,
-        "scenarios": len(problem.scenarios.keys),
+        "best": score,
+        "plan": planned_work(problem, starts, score),
+        "trust": "exact" if score.insecure_hours or score.broken_rules else "verified",
     }
-    warnings = [*problem.warnings, *_warnings(problem, best)]
-    return Result(**fields, **more, warnings=warnings)
-
-
-def _summary(problem: ScheduleProblem, requested: Score, best: Score, more: dict[str, Any]) -> str:
-    if best.insecure_hours:
-        return _no_secure_plan(requested, best, more)
-    moved = sum(old != new for old, new in zip(requested.schedule, best.schedule, strict=True))
-    if not moved:
-        return f"Every hour is secure as requested{_margins(problem, best)}."
-    if requested.insecure_hours:
-        before = f"the work leaves {counted(requested.insecure_hours, 'hour')} insecure"
-    elif requested.broken_rules:
-        before = f"the work breaks {counted(len(requested.broken_rules), 'rule')}"
+    if earlier and earlier.basis:
+        kept = {key: getattr(earlier, key) for key in _SAME_FOR_ANY_PLAN}
+        result = Result.model_validate({"summary": ""} | kept | fields)
     else:
-        before = f"it is secure too{_margins(problem, requested)}"
-    moving = f"Moving {moved} of {counted(len(best.schedule), 'request')}"
-    return f"{moving} keeps every hour secure{_margins(problem, best)}. As requested, {before}."
+        result = _result(problem, **fields)
+        result.warnings.extend(network_warnings(problem.network))
+    return result.model_copy(update={"summary": given_summary(result, problem.settings, subject)})
 
 
-def _margins(problem: ScheduleProblem, score: Score) -> str:
-    if score.min_margin is None or score.mean_margin is None:
-        return ""
-    text = f", with a minimum margin of {percent(score.min_margin)}"
-    is_by_mean = problem.settings.objective == "mean_margin"
-    return f"{text} and a mean of {100 * score.mean_margin:.2f}%" if is_by_mean else text
-
-
-def _no_secure_plan(requested: Score, best: Score, more: dict[str, Any]) -> str:
-    verdict = "exists" if more.get("no_secure_plan_exists") else "was found"
-    hours = counted(best.insecure_hours, "insecure hour")
-    text = (
-        f"No secure plan {verdict}. The least bad has {hours}, "
-        f"against {requested.insecure_hours} as requested."
+def _result(problem: ScheduleProblem, **fields: Any) -> Result:
+    result = Result(
+        summary="",
+        scenarios=len(problem.scenarios.keys),
+        **_without_work(problem),
+        **fields,
     )
-    if more.get("defer"):
-        text += f" Deferring {listed(more['defer'])} lets the rest go ahead securely."
-    elif more.get("after_deferral"):
-        text += ' One does exist: try the method "best".'
-    return text
+    return result.model_copy(update={"warnings": [*problem.warnings, *_warnings(problem, result)]})
 
 
-def _warnings(problem: ScheduleProblem, best: Score) -> list[str]:
+@functools.lru_cache(maxsize=4)
+def _without_work(problem: ScheduleProblem) -> dict[str, Any]:
+    """The fields of a result that no plan changes."""
+    existing = existing_violations(problem)
+    dropped = dropped_contingencies(problem)
+    left_out = {one.name: one for level in problem.levels for one in level.left_out}
+    for one in dropped:
+        is_everywhere = len(one.levels) == len(problem.levels)
+        where = "" if is_everywhere else f", at the load {listed(one.levels, 4)}"
+        reason = f"It {_FAILURES[one.status]} even with no work in progress{where}"
+        left_out.setdefault(one.contingency, LeftOutEvent(name=one.contingency, reason=reason))
+    named = {state.name for level in problem.levels for state in level.states[1:]}
+    basis = basis_of(
+        problem.network,
+        problem.settings,
+        contingencies=len(named - left_out.keys()),
+        left_out=len(left_out),
+        broken_limits=len(existing),
+        assumptions=list(_assumptions(problem)),
+    )
+    return {
+        "basis": basis,
+        "left_out_events": list(left_out.values()),
+        "existing_violations": existing,
+        "dropped_contingencies": dropped,
+    }
+
+
+def _assumptions(problem: ScheduleProblem) -> Iterator[Premise]:
+    settings = problem.settings
+    if settings.profile is None and not settings.levels:
+        yield Premise(text="the file's load in every hour", setting="levels")
+    else:
+        source = "levels" if settings.levels else "profile"
+        yield Premise(text=counted(len(problem.levels), "load level"), setting=source)
+    if zone := problem.timeline.window.zone:
+        yield Premise(text=f"times in {zone}", setting="time_zone")
+    if settings.step_hours > 1:
+        yield Premise(text=f"moves of {settings.step_hours} h", setting="step_hours")
+    yield Premise(text="no redispatch")
+
+
+def _warnings(problem: ScheduleProblem, result: Result) -> list[str]:
+    best = result.best
     warnings = []
-    if best.insecure_hours:
-        warnings.append(
-            "Plans rank first by how many hours are insecure, so insecure work may be gathered "
-            "into the same hours, making them worse. Defer work rather than follow this plan."
-        )
     if all(len(level.states) == 1 for level in problem.levels):
         warnings.append("No contingency is listed, so the plan is secure only while nothing trips.")
     if best.min_margin is None or best.mean_margin is None:
-        warnings.append("No branch has a rating, so only voltages, islands and divergence count.")
-    if violations := existing_violations(problem):
+        warnings.append(
+            "No branch has a rating, so only voltages, MW, islands and divergence count."
+        )
+    if violations := result.existing_violations:
         names = listed((one.element for one in violations), most=4)
         warnings.append(
             f"Past a limit even with nothing out: {names}. "
@@ -138,7 +185,7 @@ def _warnings(problem: ScheduleProblem, best: Score) -> list[str]:
             "The minimum margin is that of an overload that is there with nothing out. "
             "Set skip_existing_overloads to rank plans on the other branches."
         )
-    if dropped := dropped_contingencies(problem):
+    if dropped := result.dropped_contingencies:
         names = listed(dict.fromkeys(one.contingency for one in dropped))
         warnings.append(f"Dropped, for islanding or diverging with nothing out: {names}.")
     return warnings
@@ -212,7 +259,7 @@ def trade_off(
     front: list[ScoredSchedule] = []
     for plan in sorted([best, *plans], key=lambda one: (one.shift, -one.margin(objective))):
         gains = not front or plan.margin(objective) > front[-1].margin(objective)
-        if plan.insecure == best.insecure and gains:
+        if plan.faults == best.faults and gains:
             front.append(plan)
     places = np.unique(np.linspace(0, len(front) - 1, MAX_CURVE_POINTS).round().astype(int))
     return [_curve_point(problem, front[place]) for place in places]

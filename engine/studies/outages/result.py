@@ -10,6 +10,7 @@ from engine.optimisation.metaheuristics.repeats import Spread
 from engine.studies.framework.result import Column, StudyResult, Table
 
 Margin = float | None  # None where no branch has a rating
+HARMS = ("supply lost", "limit broken", "after a contingency")  # the gravest first
 
 
 class Slot(Record):
@@ -27,8 +28,10 @@ class Hour(Record):
     level: Annotated[str, about("Load level")]
     out: Annotated[list[str], about("In progress")]
     insecure: Annotated[bool, about("Insecure")]
+    harm: Annotated[str | None, about("Harm")] = None  # one of HARMS, or blank where secure
     min_margin: Annotated[Margin, about("Minimum margin", unit="ratio")]
     mean_margin: Annotated[Margin, about("Mean margin", unit="ratio")]
+    missing_mw: Annotated[float, about("Missing", unit="MW")] = 0.0
     contingency: Annotated[str | None, about("Worst contingency")]
     limit: Annotated[str, about("What limits it")]
 
@@ -36,7 +39,9 @@ class Hour(Record):
 class Score(Record):
     """A schedule, and how secure it is."""
 
-    insecure_hours: int
+    insecure_hours: int  # in any part of the hour
+    lost_hours: int = 0  # of those: with no solution, or load cut off, though nothing trips
+    violation_hours: int = 0  # of the rest: insecure though nothing trips
     min_margin: Margin
     mean_margin: Margin
     shift_hours: float  # weighted by priority
@@ -54,10 +59,11 @@ class PlannedWork(Record):
     equipment: Annotated[str, about("Equipment")]
     start: Annotated[datetime, about("Start")]
     end: Annotated[datetime, about("End")]
-    hours: Annotated[int, about("Hours")]
+    hours: Annotated[int | float, about("Hours")]
     requested_start: Annotated[datetime, about("Requested start")]
     shift_hours: Annotated[int, about("Shift", unit="h")]
     why: Annotated[str, about("Why")]
+    warning: Annotated[str, about("Warning")] = ""
     urgent: Annotated[bool, about("Urgent")]
     priority: Annotated[float, about("Priority")]
     pinned: Annotated[datetime | None, about("Pinned")]
@@ -166,6 +172,8 @@ class Result(StudyResult):
         columns = (
             Column("plan", "Plan"),
             Column("insecure_hours", "Insecure hours"),
+            Column("lost_hours", "With supply lost"),
+            Column("violation_hours", "With a limit broken and nothing tripped"),
             Column("min_margin", "Minimum margin", "ratio"),
             Column("mean_margin", "Mean margin", "ratio"),
             Column("shift_hours", "Weighted shift", "h"),

@@ -1,35 +1,77 @@
 """What a planner states: the requests, the load levels, the window and the method."""
 
+import functools
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from engine.core.inputs import InputFile
 from engine.core.schema import about
-from engine.formats.tabular.cells import text_of
-from engine.formats.tabular.dates import date_readings
+from engine.core.wording import suggestion
+from engine.formats.tabular.cells import BOOLEANS, folded, text_of
+from engine.formats.tabular.dates import date_readings, zone_of
 from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
 
 MAX_HOURS = 8784
 USUAL_WORKING_HOURS = "8-18"
-PRIORITY_WORDS = {"low": 1.0, "medium": 2.0, "high": 3.0}
+YEARS = range(1900, 3000)
+PRIORITY_WORDS = {
+    word: float(priority)
+    for priority, words in enumerate(("low baixa baixo", "medium media medio", "high alta alto"), 1)
+    for word in words.split()
+}
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_GROUPS = {"weekday": "mon-fri", "weekend": "sat-sun"}
 _HOUR = r"(\d{1,2})(?:[:h.]00|h)?"
 
 
 def _moment(value: object) -> object:
+    """An offset from UTC is kept."""
     if not isinstance(value, str | date):
         raise ValueError("should be a time such as 2027-03-01 14:00")
-    fits = sorted(set(date_readings(value).values()))
+    if isinstance(value, date) and value.year not in YEARS:
+        return datetime(value.year, value.month, value.day)  # Only a bound may lie so far off.
+    fits = sorted({moment.replace(tzinfo=None) for moment in date_readings(value).values()})
     if len(fits) == 2:
         raise ValueError(f"could be {fits[0]:%d %B} or {fits[1]:%d %B}. Write {fits[0]:%Y-%m-%d}")
     if not fits:
-        raise ValueError("should be a time such as 2027-03-01 14:00")
-    return fits[0].replace(tzinfo=None)
+        raise ValueError("should be a time such as 2027-03-01 14:00, in the years 1900 to 2999")
+    if isinstance(value, str):
+        return fits[0].replace(tzinfo=zone_of(value))
+    offset = value.utcoffset() if isinstance(value, datetime) else None
+    return fits[0] if offset is None else fits[0].replace(tzinfo=timezone(offset))
+
+
+def _in_range(moment: datetime) -> datetime:
+    if moment.year not in YEARS:
+        raise ValueError(f"should lie in the years {YEARS[0]} to {YEARS[-1]}")
+    return moment
+
+
+@functools.cache
+def zone_named(name: str) -> tzinfo:
+    """The zone of a name such as `Europe/Lisbon`, in any letter case, or of an offset."""
+    offset = re.fullmatch(r"(?:utc|gmt)? ?(?:([-+])(\d\d?)(?::?([0-5]\d))?)?|z", name.casefold())
+    if offset and int(offset[2] or 0) <= 14:
+        size = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+        return timezone(-size if offset[1] == "-" else size)
+    known = {key.casefold(): key for key in available_timezones()}
+    if (key := known.get(name.replace(" ", "_").casefold())) is None:
+        cities = [key for key in known.values() if key.casefold().endswith(f"/{name.casefold()}")]
+        hint = suggestion(min(cities, default=name), sorted(known.values()))
+        raise ValueError(
+            f"should be a zone such as Europe/Lisbon, or an offset such as -03:00.{hint}"
+        )
+    return ZoneInfo(key)
+
+
+def _checked_zone(name: str) -> str:
+    zone_named(name.strip())
+    return name.strip()
 
 
 def _text(value: object) -> object:
@@ -46,7 +88,7 @@ def _equipment(value: object) -> object:
 
 
 def _priority(value: object) -> object:
-    return PRIORITY_WORDS.get(value.strip().casefold(), value) if isinstance(value, str) else value
+    return PRIORITY_WORDS.get(folded(value), value) if isinstance(value, str) else value
 
 
 def _span(value: object) -> object:
@@ -54,11 +96,9 @@ def _span(value: object) -> object:
     if isinstance(value, list | tuple):
         value = "-".join(map(str, value))
     text = str(value).strip().casefold()
-    if text in ("", "-", "no", "n", "false", "0"):
-        return ""
-    if text in ("yes", "y", "true", "1", "x"):
-        return USUAL_WORKING_HOURS
-    span = re.fullmatch(rf"{_HOUR}\s*(?:[-\u2013]|to)\s*{_HOUR}", text)
+    if text in ("", "-") or folded(text) in BOOLEANS:
+        return USUAL_WORKING_HOURS if BOOLEANS.get(folded(text)) else ""
+    span = re.fullmatch(rf"{_HOUR}\s*(?:[-\u2013]|to|[aà]s?)\s*{_HOUR}", text)
     if not span or max(int(span[1]), int(span[2])) > 24 or int(span[1]) == int(span[2]):
         raise ValueError('should be whole hours of the day such as "8-17", or yes or no')
     return f"{int(span[1])}-{int(span[2])}"
@@ -87,7 +127,8 @@ def _checked_days(text: str) -> str:
     return text
 
 
-Moment = Annotated[datetime, BeforeValidator(_moment)]
+Limit = Annotated[datetime, BeforeValidator(_moment)]
+Moment = Annotated[Limit, AfterValidator(_in_range)]
 Name = Annotated[str, BeforeValidator(_text)]
 Ids = Annotated[str, BeforeValidator(_joined)]
 Objective = Literal["min_margin", "mean_margin", "least_shift"]
@@ -114,8 +155,8 @@ class Request(StudySettings):
         about("Priority", "The cost of each hour's shift. Higher moves less.", ge=0, le=1e6),
     ] = 1.0
     pinned: Annotated[Moment | None, about("Pinned", "A start that the plan must keep.")] = None
-    earliest: Annotated[Moment | None, about("Earliest", "The earliest start.")] = None
-    latest: Annotated[Moment | None, about("Latest", "The latest end.")] = None
+    earliest: Annotated[Limit | None, about("Earliest", "The earliest start.")] = None
+    latest: Annotated[Limit | None, about("Latest", "The latest end.")] = None
     working_hours: Annotated[
         str,
         BeforeValidator(_span),
@@ -125,6 +166,14 @@ class Request(StudySettings):
     not_with: Annotated[Ids, about("Not with", "Requests that it must not overlap.")] = ""
     with_: Annotated[Ids, about("With", "Requests that start with it.", alias="with")] = ""
     after: Annotated[Ids, about("After", "Requests that end before it starts.")] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _word_working_hours(cls, data: object) -> object:
+        """True and false stand for yes and no."""
+        if isinstance(data, dict) and isinstance(data.get("working_hours"), bool):
+            return data | {"working_hours": str(data["working_hours"])}
+        return data
 
 
 class Level(StudySettings):
@@ -164,8 +213,27 @@ class Settings(ContingencySettings):
             le=MAX_HOURS,
         ),
     ] = None
+    time_zone: Annotated[
+        str,
+        AfterValidator(_checked_zone),
+        about(
+            "Time zone",
+            'Such as "Europe/Lisbon", whose clock changes are then followed. By default, the first '
+            "offset from UTC that a time gives, if any does.",
+        ),
+    ] = ""
+    step_hours: Annotated[
+        int,
+        about(
+            "Step",
+            "Requests move by multiples of this. With 24, each keeps its time of day.",
+            unit="h",
+            ge=1,
+            le=MAX_HOURS,
+        ),
+    ] = 1
     objective: Annotated[
-        Objective, about("Objective", "What decides among plans with the fewest insecure hours.")
+        Objective, about("Objective", "What decides among the plans that do least harm.")
     ] = "min_margin"
     contingencies: Annotated[
         ContingencyList, about("Contingencies", "What may trip while the work goes on.")
@@ -176,7 +244,7 @@ class Settings(ContingencySettings):
     ] = ()
     profile: Annotated[
         InputFile | tuple[Annotated[float, about("Factor", gt=0, le=10)], ...] | None,
-        about("Load profile", "In place of levels: a table or list of a factor for each hour."),
+        about("Load profile", "In place of levels: a table of factors by time, or a list by hour."),
     ] = None
     day_first: Annotated[
         bool | None,

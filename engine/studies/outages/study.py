@@ -30,6 +30,8 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     deadline = Deadline(settings.search_seconds)
 
     def announce(plan: ScoredSchedule) -> None:
+        if progress.listener is None:
+            return
         so_far = report.result_of(problem, requested, plan)
         progress(0.1 + 0.6 * deadline.used, "Searching for a better plan", so_far)
 
@@ -63,6 +65,4 @@ def _explanations(search: ScheduleSearch, progress: Progress) -> Fields:
         "conflicting": conflicting(problem, plan),
         "branches": report.branch_margins(problem, plan),
         "trade_off": report.trade_off(problem, search.plans, plan),
-        "existing_violations": report.existing_violations(problem),
-        "dropped_contingencies": report.dropped_contingencies(problem),
     }

@@ -91,9 +91,11 @@ class Enumeration:
         rating = edited.branches.emergency_rating_mva if contingency else edited.branches.rating_mva
         return mva / rating, abs(flow.vm_pu.ravel() - 1)
 
-    def _hour(self, factor, out):
+    def _hour(self, factor, out, contingencies=None):
         insecure, margins = False, []
-        for contingency in ("", *self.settings["contingencies"]):
+        if contingencies is None:
+            contingencies = self.settings["contingencies"]
+        for contingency in ("", *contingencies):
             before, now = self.state(factor, (), contingency), self.state(factor, out, contingency)
             if before is None:
                 continue
@@ -120,6 +122,18 @@ class Enumeration:
         ]
         insecure, least, mean = zip(*hours, strict=True)
         return sum(insecure), min(least), sum(mean) / 8
+
+    def gravity(self, starts):
+        """3 with supply lost, 2 with a limit broken, 1 only after a contingency, 0 if secure."""
+        grades = [0]
+        for hour in range(8):
+            factor = 0.7 if hour < 3 else 1.1
+            spans = zip(self.requests, starts, strict=True)
+            out = tuple(r["equipment"] for r, s in spans if s <= hour < s + r["hours"])
+            if self.state(factor, out, "") is None:
+                return 3
+            grades.append(2 if self.hour(factor, out, ())[0] else self.hour(factor, out)[0])
+        return max(grades)
 
     def shift(self, starts):
         moves = zip(self.requests, starts, strict=True)

@@ -9,7 +9,8 @@ from engine.errors import InputError, TooLargeError
 from engine.formats.tabular.table_writing import Sheet, workbook_bytes
 from engine.studies.outages import Settings
 from engine.studies.outages.export import plan_calendar, plan_csv, plan_workbook
-from engine.studies.outages.inputs.request_lists import is_request_list, read_requests, without
+from engine.studies.outages.inputs.request_lists import read_requests, without
+from engine.studies.outages.inputs.request_tables import is_request_list
 from engine.studies.outages.problem import build_problem
 from tests.studies.outages.studies import MONDAY, at, plan, request, starts_of, three_circuits
 from tests.support import SAMPLES
@@ -80,7 +81,8 @@ def test_an_ambiguous_date_asks_which():
 
 
 def test_a_misspelt_column_is_reported():
-    assert "urgnet" in read(CLEAN.replace("urgent", "urgnet")).warnings[0]
+    file = InputFile("list.csv", CLEAN.replace("urgent", "urgnet").encode())
+    assert any("urgnet" in text for text in plan(file, window_hours=None).warnings)
 
 
 def test_a_request_list_is_told_from_a_network():
@@ -161,11 +163,11 @@ def test_working_hours(span, hours, starts):
     assert jobs.allowed[0, :24].nonzero()[0].tolist() == starts
 
 
-def test_minutes_widen_to_whole_hours_and_never_past_a_limit():
-    widened = problem([request("A", "1-2:1", 2.5, 2, earliest=at(0.5), latest=at(7.5))])
-    assert (widened.jobs.requested[0], widened.jobs.duration[0]) == (2, 3)
-    assert widened.jobs.allowed[0].nonzero()[0].tolist() == [1, 2, 3, 4]
-    assert widened.warnings == ["Widened to whole hours: A."]
+def test_a_request_keeps_its_minutes_and_its_limits():
+    kept = problem([request("A", "1-2:1", 2.5, 2, earliest=at(0.75), latest=at(7.5))])
+    assert kept.jobs.allowed[0].nonzero()[0].tolist() == [1, 2, 3, 4, 5]
+    assert (kept.start_time(0, 5), kept.end_time(0, 5)) == (at(5.5), at(7.5))
+    assert kept.warnings == []
 
 
 def test_a_request_that_overhangs_the_window_is_moved_into_it():

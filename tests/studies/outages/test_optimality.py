@@ -1,13 +1,15 @@
 import functools
 import tomllib
 
+import numpy as np
 import pytest
 
 from engine.errors import InputError
 from engine.studies.framework.files import read_study
+from engine.studies.outages import Settings, build_problem
 from engine.studies.outages.evaluation import tabulation
 from engine.studies.outages.solvers.annealing import Annealer
-from tests.studies.outages.studies import Enumeration, plan, random_study, starts_of
+from tests.studies.outages.studies import MONDAY, Enumeration, plan, random_study, starts_of
 from tests.support import ROOT, SAMPLES
 
 KNOWN = tomllib.loads((ROOT / "tests/cases/outages.toml").read_text())
@@ -47,7 +49,12 @@ def test_samples_reach_the_best_mean_margin_known(case):
 def enumerated(seed):
     study = random_study(seed)
     plain = Enumeration(*study)
-    return study, plain, [(*plain.score(s), plain.shift(s)) for s in plain.plans()]
+    network, requests, settings = study
+    plans = plain.plans()
+    settings = Settings.parse({"requests": requests, "start": MONDAY} | settings)
+    problem = build_problem(network, settings) if plans else None
+    harm = {starts: problem.plan(np.array(starts)).faults for starts in plans}
+    return study, plain, {s: (*plain.score(s), plain.shift(s), harm[s]) for s in plans}
 
 
 def check_against_enumeration(seed, objective):
@@ -61,8 +68,10 @@ def check_against_enumeration(seed, objective):
     assert plain.is_feasible(starts)
     found = (best.insecure_hours, best.min_margin, best.mean_margin)
     assert found == pytest.approx(plain.score(starts), abs=1e-6)
-    assert best.insecure_hours == min(score[0] for score in scores)
-    rivals = [score for score in scores if score[0] == best.insecure_hours]
+    assert plain.gravity(starts) == min(map(plain.gravity, scores))
+    least_harm = min(score[4] for score in scores.values())
+    assert scores[tuple(starts)][4] == least_harm
+    rivals = [score for score in scores.values() if score[4] == least_harm]
     if objective != "least_shift":
         column, step = (1, 1e-4) if objective == "min_margin" else (2, 1e-6)
         assert max(score[column] for score in rivals) < found[column] + step

@@ -199,7 +199,7 @@ def test_a_moved_bar_solves_only_the_hours_that_changed_and_an_hour_can_be_drawn
     )
     result, problem = run(three_circuits(), settings), build_problem(three_circuits(), settings)
     moved = score_of(problem, np.array([2, 5]), result.best.hours)
-    assert (moved.insecure_hours, len(problem.scenarios.keys) <= 3) == (1, True)
+    assert (moved.insecure_hours, len(problem.scenarios.keys)) == (1, 4)  # none, A, B, both
     assert snapshot(problem, np.array([2, 5]), 5).loading == pytest.approx(
         [0, 0, 100 / 60], abs=1e-3
     )

@@ -1,7 +1,7 @@
 """Scenarios, each solved once and kept, and the scores of plans that follow from them.
 
 A scenario is a load level and the jobs in progress. Its key is the exclusive-or of a random word
-for the level and one for each job, so that moving a job updates an hour's key in one step.
+for the level and one for each job, so that moving a job updates a period's key in one step.
 """
 
 import copy
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.outages.evaluation.outcomes import OUTCOME, Outcomes
+from engine.studies.outages.evaluation.outcomes import OUTCOME, Outcomes, gathered
 from engine.studies.outages.evaluation.states import StateSolver
 from engine.studies.outages.settings import Objective
 
@@ -21,6 +21,9 @@ from engine.studies.outages.settings import Objective
 MARGIN_STEP = 1e-4
 MEAN_STEP = 1e-6
 NO_WORK = 20_000  # the minimum margin of an idle hour, in steps: above any that counts
+# A scenario's steps: the three tiers of harm, then these. The first four are its faults.
+INSECURE, LEAST, MEAN = range(3, 6)
+FAULTS = LEAST
 
 
 class Scenarios:
@@ -79,18 +82,30 @@ class Scenarios:
         levels = np.broadcast_to(level, keys.shape)[wanted][first]
         outs = np.broadcast_to(out, (*keys.shape, len(self.job_key)))[wanted][first]
         outcomes, margins = self.solver.solve(levels, outs, progress, by_branch=keep)
+        crowded = np.flatnonzero(outcomes["insecure"] & (outs.sum(axis=1) > 1))
+        if len(crowded):
+            scenario, job = np.nonzero(outs[crowded])
+            alone = self._alone(levels[crowded][scenario], job)
+            outcomes["harm"][crowded] = gathered(outcomes[crowded], alone, scenario)
         if keep:
             self._by_branch.update(zip(new.tolist(), margins, strict=True))
         self.keys, first = np.unique(np.append(self.keys, new), return_index=True)
         self.known = np.append(self.known, outcomes)[first]
 
+    def _alone(self, level: Ints, job: Ints) -> Outcomes:
+        distinct, place = np.unique(level * len(self.job_key) + job, return_inverse=True)
+        level, job = np.divmod(distinct, len(self.job_key))
+        out = job[:, None] == np.arange(len(self.job_key))
+        return self.outcomes(level, out, by_branch=False)[place]
+
 
 def steps_of(outcomes: Outcomes) -> Ints:
-    """(..., 3): whether it is insecure, then its minimum and its mean margin in whole steps."""
+    """(..., 6): its harm, whether it is insecure, and its minimum and mean margins in steps."""
     least = np.floor(np.round(outcomes["min_margin"] / MARGIN_STEP, 2))
     least = np.where(outcomes["has_work"], least, NO_WORK)
     mean = np.rint(outcomes["mean_margin"] / MEAN_STEP)
-    return np.stack([outcomes["insecure"], least, mean], axis=-1).astype(np.int64)
+    rest = np.stack([outcomes["insecure"], least, mean], axis=-1).astype(np.int64)
+    return np.concatenate([outcomes["harm"], rest], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +113,21 @@ class ScoredSchedule:
     """Start hours, and their score in whole steps."""
 
     starts: Ints
-    insecure: int
+    faults: tuple[int, ...]  # the harm of each tier, then the insecure time
     least: int
-    total: int  # of the hours' mean margins
+    total: int  # of the periods' mean margins
     shift: float
 
     @classmethod
-    def of(cls, starts: Ints, hourly_steps: Ints, shift: float) -> Self:
-        insecure, least, mean = hourly_steps.T
-        return cls(starts, int(insecure.sum()), int(least.min()), int(mean.sum()), shift)
+    def of(cls, starts: Ints, steps: Ints, weight: Ints, shift: float) -> Self:
+        """From the steps (periods, 6) and the periods' weights."""
+        sums = (weight @ steps).tolist()
+        return cls(starts, tuple(sums[:FAULTS]), int(steps[:, LEAST].min()), sums[MEAN], shift)
+
+    @property
+    def insecure(self) -> int:
+        """The weight of its insecure periods."""
+        return self.faults[INSECURE]
 
     def margin(self, objective: Objective) -> int:
         """The margin that the objective looks at, in its steps."""
@@ -115,4 +136,4 @@ class ScoredSchedule:
     def rank(self, objective: Objective) -> tuple[float, ...]:
         """Less is better."""
         margin = 0 if objective == "least_shift" else self.margin(objective)
-        return self.insecure, -margin, self.shift
+        return *self.faults, -margin, self.shift

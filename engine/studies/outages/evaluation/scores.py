@@ -7,22 +7,17 @@ import numpy as np
 from engine.core.arrays import Bools, Ints
 from engine.core.wording import power
 from engine.network.names import branch_label, bus_label
-from engine.security.contingency import Contingency
+from engine.security.contingency import Contingency, contingency_label
 from engine.security.limits import TOLERANCE, LimitKind
-from engine.studies.outages.evaluation.outcomes import Outcomes
+from engine.studies.outages.evaluation.outcomes import BROKEN, LOST, Outcomes
 from engine.studies.outages.inputs.levels import LevelCase
 from engine.studies.outages.problem import ScheduleProblem
-from engine.studies.outages.result import Hour, Score, Slot
+from engine.studies.outages.result import HARMS, Hour, Score, Slot
 
 
 def percent(ratio: float) -> str:
     """`27.0%` for 0.27."""
     return f"{100 * ratio:.1f}%"
-
-
-def margin_of(outcome: Outcomes, key: str = "min_margin") -> float | None:
-    """One of an outcome's margins, or None where no branch has a rating."""
-    return float(outcome[key]) if outcome["has_margin"] else None
 
 
 def limit_text(level: LevelCase, outcome: Outcomes) -> str:
@@ -55,18 +50,16 @@ def limit_text(level: LevelCase, outcome: Outcomes) -> str:
 
 
 def _trip(level: LevelCase, contingency: Contingency) -> str:
-    if contingency.is_one_branch:
-        return f"{branch_label(level.network, contingency.branches[0])} trips"
-    return f"{contingency.name} {'trip' if ' + ' in contingency.name else 'trips'}"
+    verb = "trip" if " + " in contingency.name else "trips"
+    return f"{contingency_label(level.network, contingency)} {verb}"
 
 
 def schedule_of(problem: ScheduleProblem, starts: Ints) -> list[Slot]:
     """Deferred jobs are left out."""
-    jobs, time = problem.jobs, problem.timeline.window.time
     return [
-        Slot(id=name, start=time(start), end=time(start + duration))
-        for name, start, duration in zip(jobs.ids, starts, jobs.duration, strict=True)
-        if start < jobs.hours
+        Slot(id=name, start=problem.start_time(job, start), end=problem.end_time(job, start))
+        for job, (name, start) in enumerate(zip(problem.jobs.ids, starts, strict=True))
+        if start < problem.jobs.hours
     ]
 
 
@@ -77,6 +70,8 @@ def score_of(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour] = ())
     means = [hour.mean_margin for hour in hours if hour.mean_margin is not None]
     return Score(
         insecure_hours=sum(hour.insecure for hour in hours),
+        lost_hours=sum(hour.harm == HARMS[LOST] for hour in hours),
+        violation_hours=sum(hour.harm == HARMS[BROKEN] for hour in hours),
         min_margin=min(margins, default=None),
         mean_margin=float(np.mean(means)) if len(means) == len(hours) else None,
         shift_hours=problem.jobs.shift(starts),
@@ -89,8 +84,8 @@ def score_of(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour] = ())
 def seconds_to_score(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour]) -> float:
     """About how long `score_of` would take."""
     out = problem.jobs.out(starts)
-    new = [hour for hour, record in enumerate(_recalled(problem, out, known)) if record is None]
-    return problem.seconds_for(problem.timeline.level[new], out[new])
+    is_new = _unknown_periods(problem, _recalled(problem, out, known))
+    return problem.seconds_for(problem.timeline.level[is_new], out[is_new])
 
 
 def ids_of(problem: ScheduleProblem, out: Bools) -> list[str]:
@@ -98,32 +93,55 @@ def ids_of(problem: ScheduleProblem, out: Bools) -> list[str]:
     return [problem.jobs.ids[job] for job in np.flatnonzero(out)]
 
 
+def worst_of(outcomes: Outcomes) -> int:
+    """The place of the most harmful outcome or else, among those with work, of the tightest."""
+    keys = (-outcomes["min_margin"], outcomes["has_work"], *outcomes["harm"].T[::-1])
+    return int(np.lexsort((-np.arange(len(outcomes)), *keys))[-1])
+
+
 def _recalled(problem: ScheduleProblem, out: Bools, known: Iterable[Hour]) -> list[Hour | None]:
-    records = {(hour.time, *hour.out): hour for hour in known}
+    """A record does not tell which minutes its jobs took, so only whole hours are recalled."""
+    if problem.jobs.per_hour > 1:
+        return [None] * problem.jobs.hours
+    records = {(hour.time, *hour.out): hour for hour in known if hour.harm is not None}
     time = problem.timeline.window.time
     return [records.get((time(hour), *ids_of(problem, row))) for hour, row in enumerate(out)]
+
+
+def _unknown_periods(problem: ScheduleProblem, recalled: list[Hour | None]) -> Bools:
+    return np.repeat([record is None for record in recalled], problem.jobs.per_hour)
 
 
 def _hours(problem: ScheduleProblem, starts: Ints, known: Iterable[Hour]) -> list[Hour]:
     out = problem.jobs.out(starts)
     recalled = _recalled(problem, out, known)
-    new = [hour for hour, record in enumerate(recalled) if record is None]
-    outcomes = iter(problem.scenarios.outcomes(problem.timeline.level[new], out[new]))
+    is_new = _unknown_periods(problem, recalled)
+    solved = problem.scenarios.outcomes(problem.timeline.level[is_new], out[is_new])
+    by_hour = iter(solved.reshape(-1, problem.jobs.per_hour))
     return [
-        record or _hour(problem, hour, out[hour], next(outcomes))
-        for hour, record in enumerate(recalled)
+        record or _hour(problem, hour, out, next(by_hour)) for hour, record in enumerate(recalled)
     ]
 
 
-def _hour(problem: ScheduleProblem, hour: int, out: Bools, outcome: Outcomes) -> Hour:
-    level = problem.levels[problem.timeline.level[hour]]
+def _hour(problem: ScheduleProblem, hour: int, out: Bools, outcomes: Outcomes) -> Hour:
+    """From the outcomes of its periods."""
+    timeline = problem.timeline
+    place = worst_of(outcomes) if len(outcomes) > 1 else 0
+    worst = outcomes[place]
+    period = hour * len(outcomes) + place
+    level = problem.levels[timeline.level[period]]
+    weight = timeline.weight[: len(outcomes)]
+    least = outcomes["min_margin"][outcomes["has_work"] == worst["has_work"]].min()
+    has_margin = outcomes["has_margin"].all()
     return Hour(
-        time=problem.timeline.window.time(hour),
-        level=problem.timeline.names[hour],
-        out=ids_of(problem, out),
-        insecure=bool(outcome["insecure"]),
-        min_margin=margin_of(outcome),
-        mean_margin=margin_of(outcome, "mean_margin"),
-        contingency=level.states[outcome["state"]].name or None,
-        limit=limit_text(level, outcome),
+        time=timeline.window.time(hour),
+        level=timeline.names[period],
+        out=ids_of(problem, out[period]),
+        insecure=bool(worst["insecure"]),
+        harm=HARMS[np.argmax(worst["harm"] > 0)] if worst["insecure"] else "",
+        min_margin=least if worst["has_margin"] else None,
+        mean_margin=outcomes["mean_margin"] @ weight / weight.sum() if has_margin else None,
+        missing_mw=outcomes["missing_mw"].max(),
+        contingency=level.states[worst["state"]].name or None,
+        limit=limit_text(level, worst),
     )

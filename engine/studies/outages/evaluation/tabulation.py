@@ -18,9 +18,9 @@ PATIENCE = 2.0  # of the search's time, by the clock
 
 @dataclass(frozen=True, eq=False)
 class ScenarioTable:
-    """A row for each hour and each set of jobs that can be in progress in it."""
+    """A row for each period and each set of jobs that can be in progress in it."""
 
-    hour: Ints
+    period: Ints
     out: Bools
     steps: Ints
 
@@ -30,23 +30,25 @@ def tabulate(problem: ScheduleProblem, progress: Progress) -> ScenarioTable | No
     sets = _possible_sets(problem.jobs)
     if sets is None:
         return None
-    hour = np.repeat(np.arange(len(sets)), [len(one) for one in sets])
+    period = np.repeat(np.arange(len(sets)), [len(one) for one in sets])
     out = np.concatenate(sets)
-    level = problem.timeline.level[hour]
+    level = problem.timeline.level[period]
     seconds = problem.settings.search_seconds
     if problem.seconds_for(level, out) > SHARE_OF_SEARCH_TIME * seconds:
         return None
     if not problem.solve_within(level, out, PATIENCE * seconds, progress):
         return None
-    return ScenarioTable(hour, out, steps_of(problem.scenarios.outcomes(level, out)))
+    return ScenarioTable(period, out, steps_of(problem.scenarios.outcomes(level, out)))
 
 
 def reach(jobs: OutageRequests) -> tuple[Bools, Bools]:
-    """By hour and job: whether some start puts the job in that hour, and whether all do."""
+    """By period and job: whether some start puts the job in that period, and whether all do."""
     started = np.pad(np.cumsum(jobs.allowed[:, :-1], axis=1), ((0, 0), (1, 0)))
-    hour = np.arange(jobs.hours)[:, None]
+    since = np.arange(jobs.periods)[:, None] - jobs.offset
+    begun = (since // jobs.per_hour + 1).clip(0)
+    ended = ((since - jobs.length) // jobs.per_hour + 1).clip(0)
     job = np.arange(len(jobs))
-    covering = started[job, hour + 1] - started[job, (hour + 1 - jobs.duration).clip(0)]
+    covering = started[job, begun] - started[job, ended]
     return covering > 0, covering == started[:, -1]
 
 
@@ -62,16 +64,16 @@ def _possible_sets(jobs: OutageRequests) -> list[Bools] | None:
     apart = never_together(jobs)
     room = min(MAX_CHOICES, MAX_CELLS // len(jobs))
     by_pattern: dict[bytes, Bools] = {}
-    by_hour = []
+    by_period = []
     for may, must in zip(*reach(jobs), strict=True):
         pattern = may.tobytes() + must.tobytes()
         if pattern not in by_pattern:
             by_pattern[pattern] = _sets(must, np.flatnonzero(may & ~must), apart, room)
-        by_hour.append(by_pattern[pattern])
-        room -= len(by_hour[-1])
+        by_period.append(by_pattern[pattern])
+        room -= len(by_period[-1])
         if room < 0:
             return None
-    return by_hour
+    return by_period
 
 
 def _sets(certain: Bools, optional: Ints, apart: Bools, room: int) -> Bools:

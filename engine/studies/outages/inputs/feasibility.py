@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from engine.core.arrays import Ints
 from engine.errors import TooLargeError
-from engine.studies.outages.inputs.rules import OutageRequests, Rule, is_broken
+from engine.studies.outages.inputs.rules import OutageRequests, Rule
 from engine.studies.outages.problem import Deadline, ScheduleProblem
 from engine.studies.outages.solvers.milp import MilpSolution, ScheduleMilp
 
@@ -43,13 +43,11 @@ def _placed_in_turn(jobs: OutageRequests, members: Ints, wanted: Ints) -> Ints |
     starts = wanted.copy()
     is_placed = np.zeros(len(jobs), dtype=bool)
     hour = np.arange(jobs.hours + 1)[:, None]
-    (dependency, first, second) = jobs.dependencies.T
+    _, first, second = jobs.dependencies.T
     for job in members[np.argsort(jobs.allowed[members].sum(axis=1), kind="stable")]:
         own = ((first == job) & is_placed[second]) | ((second == job) & is_placed[first])
         one, other = (np.where(end[own] == job, hour, starts[end[own]]) for end in (first, second))
-        broken = is_broken(
-            dependency[own], one, jobs.duration[first[own]], other, jobs.duration[second[own]]
-        )
+        broken = jobs.is_broken(jobs.dependencies[own], one, other)
         free = np.flatnonzero(jobs.allowed[job] & ~broken.any(axis=1))
         if not len(free):
             return None
@@ -73,7 +71,9 @@ def _placed_exactly(problem: ScheduleProblem, rules: list[Rule], deadline: Deadl
     members = sorted({job for rule in rules for job in (rule.first, rule.second)})
     texts = [rule.text for rule in rules[:12]]
     texts += [bound.text for job in members for bound in jobs.bounds[job][1:]][:12]
-    window = f"in a window of {jobs.hours} hours"
+    window = f"in a window of {jobs.hours} hours" + ", with moves of whole hours" * (
+        jobs.per_hour > 1
+    )
     raise problem.given.error(members, f"these rules cannot all hold {window}: {'; '.join(texts)}")
 
 

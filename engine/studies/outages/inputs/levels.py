@@ -14,8 +14,10 @@ from engine.formats import read_network
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.network.topology import topology
-from engine.security.contingency import Contingency, find_contingencies, find_contingency
+from engine.security.contingency import Contingency, LeftOutEvent, find_contingency
+from engine.security.load_levels import at_level
 from engine.studies.framework.result import network_warnings
+from engine.studies.framework.studied import as_given, contingencies_of, studied
 from engine.studies.outages.inputs.request_lists import RequestList
 from engine.studies.outages.inputs.timeline import Load
 from engine.studies.outages.settings import Settings
@@ -29,10 +31,11 @@ class LevelCase:
     """A load level's network, with the jobs and contingencies as rows of it."""
 
     name: str
-    factor: float
+    factor: float  # on `network`
     network: Network
     jobs: list[Contingency]
     states: list[Contingency]  # no contingency, then each contingency
+    left_out: list[LeftOutEvent]
     rows: Ints  # by branch of the study's own network: its row here, or -1
 
 
@@ -43,7 +46,9 @@ def _requested_equipment(network: Network, text: str) -> Contingency:
     except InputError:
         separator = r"\s" if _NUMBERED_BRANCHES.fullmatch(text.strip()) else r"[,;+|&\n]"
         parts = [
-            re.sub(r"(?i)^(line|branch|transformer)\s+", "", part.strip())
+            re.sub(
+                r"(?i)^(line|branch|transformer|linha|lt|transformador|trafo)\s+", "", part.strip()
+            )
             for part in re.split(separator, text)
         ]
         return find_contingency(network, [part for part in parts if part], "requests")
@@ -67,29 +72,43 @@ def equipment_of(network: Network, given: RequestList) -> list[Contingency]:
 def levels_of(
     network: Network, loads: list[Load], given: RequestList, settings: Settings
 ) -> list[LevelCase]:
-    """A case for each load level. A level's own file is read once."""
+    """A case for each load level. A level's own file is read once, and gets the same criteria."""
 
-    def level_of(file: InputFile | None) -> LevelCase:
-        own = _read(file) if file else network
-        states = [Contingency(""), *find_contingencies(own, settings.contingencies)]
+    def case_of(own: Network) -> LevelCase:
+        applied, left_out = contingencies_of(own, settings, "apply")
         row_of = {name: row for row, name in enumerate(branch_names(own))}
         rows = np.array([row_of.get(name, -1) for name in branch_names(network)], dtype=np.int64)
-        return LevelCase("", 1.0, own, equipment_of(own, given), states, rows)
+        states = [Contingency(""), *applied]
+        return LevelCase("", 1.0, own, equipment_of(own, given), states, left_out, rows)
 
-    by_file = {file: level_of(file) for file in dict.fromkeys(load.file for load in loads)}
-    return [replace(by_file[load.file], name=load.name, factor=load.factor) for load in loads]
+    files = dict.fromkeys(load.file for load in loads)
+    by_file = {file: case_of(_read(file, settings) if file else network) for file in files}
+    return [_at_load(by_file[load.file], load, settings) for load in loads]
 
 
-def _read(file: InputFile) -> Network:
+def _at_load(case: LevelCase, load: Load, settings: Settings) -> LevelCase:
+    """Controls settle anew at each level, from the file's positions, before any work begins."""
+    moving = (settings.taps, settings.switched_shunts, settings.phase_shifters)
+    if not (any(moving) or settings.area_interchange or settings.slack == "distributed"):
+        return replace(case, name=load.name, factor=load.factor)
+    scaled = at_level(as_given(case.network), load.factor)
+    return replace(case, name=load.name, network=studied(scaled, settings))
+
+
+def _read(file: InputFile, settings: Settings) -> Network:
     try:
-        return read_network(file)
+        return studied(read_network(file), settings)
     except InputError as error:
         raise InputError(f"levels: {error}", "levels") from None
 
 
-def level_warnings(network: Network, levels: list[LevelCase], ids: list[str]) -> Iterator[str]:
+def level_warnings(
+    network: Network, levels: list[LevelCase], loads: list[Load], ids: list[str]
+) -> Iterator[str]:
     """Work on equipment that is out already, and how the levels' own files differ."""
-    for level in {id(level.network): level for level in levels}.values():
+    for file, level in {
+        load.file: level for load, level in zip(loads, levels, strict=True)
+    }.items():
         own = level.network
         joined = topology(level.network)
         idle = [
@@ -99,7 +118,7 @@ def level_warnings(network: Network, levels: list[LevelCase], ids: list[str]) ->
         ]
         if idle:
             yield f"The equipment of {listed(idle)} is already out of service in {own.name}."
-        if own is not network:
+        if file:
             yield from (f"{own.name}: {text}" for text in network_warnings(own))
             yield from _differences(network, level)
 

@@ -3,49 +3,24 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from typing import Any
+from dataclasses import dataclass
+from datetime import tzinfo
 
 from engine.core.inputs import InputFile
 from engine.core.wording import listed
 from engine.errors import InputError, TooLargeError
-from engine.formats.tabular.cells import folded
-from engine.formats.tabular.tables import Column, Table, read_table
-from engine.studies.outages.settings import PRIORITY_WORDS, Request, Settings
+from engine.studies.outages.inputs.request_tables import requests_in
+from engine.studies.outages.inputs.window import (
+    HOUR,
+    clock,
+    clock_jump,
+    placed,
+    stated_times,
+    zone_of_study,
+)
+from engine.studies.outages.settings import Request, Settings
 
 MAX_REQUESTS = 1000
-HOUR = timedelta(hours=1)
-_HOURS_IN = {"": 1, "h": 1, "hr": 1, "hrs": 1, "hours": 1, "min": 1 / 60, "d": 24, "days": 24}
-_COLUMNS = (
-    Column("id", ("request", "request id", "outage id", "name", "ref", "reference", "pedido")),
-    Column("equipment", ("branch", "line", "element", "asset", "equipamento"), required=True),
-    Column(
-        "start",
-        ("start time", "start date", "begin", "requested start", "inicio"),
-        required=True,
-    ),
-    Column("hours", ("duration", "horas", "duracao"), units=tuple(filter(None, _HOURS_IN))),
-    Column("end", ("end time", "end date", "finish", "requested end", "fim")),
-    Column("urgent", ("urgente", "emergency")),
-    Column("priority", ("prioridade", "weight")),
-    Column("pinned", ("pinned start",)),
-    Column("earliest", ("earliest start", "not before")),
-    Column("latest", ("latest end", "latest finish", "deadline")),
-    Column("working_hours", ("work hours",)),
-    Column("crew", ("team", "equipe")),
-    Column("not_with"),
-    Column("with", ("together with",)),
-    Column("after"),
-)
-_TIMES = ("start", "end", "pinned", "earliest", "latest")
-_EXPORTED = (
-    "requestedstart",
-    "shift",
-    "shifth",
-    "shifthours",
-    "why",
-)  # what a plan adds to a request list
 
 
 @dataclass(frozen=True)
@@ -55,7 +30,6 @@ class RequestList:
     requests: list[Request]
     source: str
     places: list[str]  # "line 4"
-    warnings: list[str] = field(default_factory=list)
 
     def error(self, indices: Iterable[int], problem: str) -> InputError:
         """An error that names these requests and their places."""
@@ -87,7 +61,8 @@ def _split(text: str, known: dict[str, int], *separators: str) -> Iterator[str]:
 def read_requests(settings: Settings) -> RequestList:
     """The requests, from their file or rows."""
     if isinstance(settings.requests, InputFile):
-        given = _from_file(settings.requests, settings.day_first)
+        rows = requests_in(settings.requests, settings.day_first)
+        given = RequestList([r for r, _ in rows], settings.requests.name, [p for _, p in rows])
     else:
         places = [f"row {number}" for number in range(1, len(settings.requests) + 1)]
         given = RequestList(list(settings.requests), "requests", places)
@@ -98,9 +73,13 @@ def read_requests(settings: Settings) -> RequestList:
             "requests",
         )
     _name_all(given)
+    zone = zone_of_study(settings, given.requests)
     for index, request in enumerate(given.requests):
+        for moment in stated_times(request):
+            if clock_jump(moment, zone) > 0:
+                raise given.error([index], f"the clocks of {zone} skip {clock(moment)}")
         given.requests[index] = request.model_copy(
-            update={"hours": _hours(given, index), "end": None}
+            update={"hours": _hours(given, index, zone), "end": None}
         )
     return given
 
@@ -134,61 +113,16 @@ def _name_all(given: RequestList) -> None:
             raise given.error([first[name.casefold()], index], "two requests have the same id")
 
 
-def _hours(given: RequestList, index: int) -> float:
+def _hours(given: RequestList, index: int, zone: tzinfo | None) -> float:
     request = given.requests[index]
     if request.end is None:
         if request.hours is None:
             raise given.error([index], "give its hours or its end")
         return request.hours
-    hours = (request.end - request.start) / HOUR
+    hours = (placed(request.end, zone) - placed(request.start, zone)) / HOUR
     if hours <= 0:
         raise given.error([index], f"it ends at {clock(request.end)}, which is not after its start")
     if request.hours is not None and not math.isclose(hours, request.hours, abs_tol=0.02):
         problem = f"hours is {request.hours:g}, but its start and end are {hours:g} hours apart"
         raise given.error([index], f"{problem}. Clear one of them")
     return hours
-
-
-def clock(moment: datetime) -> str:
-    """`2027-03-01 14:00`."""
-    return f"{moment:%Y-%m-%d %H:%M}"
-
-
-def is_request_list(file: InputFile) -> bool:
-    """Whether the file has a request list's headings, whatever stands under them."""
-    try:
-        table = read_table(file, _COLUMNS)
-    except InputError:
-        return False
-    return table.has("hours") or table.has("end")
-
-
-def _from_file(file: InputFile, day_first: bool | None) -> RequestList:
-    table = read_table(file, _COLUMNS, "requests", sheet="plan")
-    cells = _cells(table, day_first)
-    requests = []
-    for index in range(len(table)):
-        row = {key: column[index] for key, column in cells.items()}
-        try:
-            requests.append(Request.parse({k: v for k, v in row.items() if v not in ("", None)}))
-        except InputError as error:
-            raise table.error(index, str(error).rstrip(".")) from None
-    unused = [f'"{text}"' for text in table.unused if folded(text) not in _EXPORTED]
-    warnings = [f"{file.name}: these columns are not used: {listed(unused)}."] if unused else []
-    places = [f"{table.origin.line_word} {line}" for line in table.origin.lines]
-    return RequestList(requests, table.origin.place, places, warnings)
-
-
-def _cells(table: Table, day_first: bool | None) -> dict[str, list[Any]]:
-    cells: dict[str, list[Any]] = {}
-    for key in ("id", "equipment", "working_hours", "crew", "not_with", "with", "after"):
-        cells[key] = ["" if text == "-" else text for text in table.texts(key)]
-    for key in _TIMES:
-        cells[key] = table.datetimes(key, day_first, "day_first")
-    hours = table.hours("hours", math.nan) * _HOURS_IN[table.unit("hours")]
-    cells["hours"] = [None if math.isnan(value) else value for value in hours.tolist()]
-    cells["urgent"] = table.booleans("urgent")
-    words = table.texts("priority")
-    is_worded = any(word.casefold() in PRIORITY_WORDS for word in words)
-    cells["priority"] = words if is_worded else table.numbers("priority", 1.0).tolist()
-    return cells

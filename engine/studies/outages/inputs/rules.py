@@ -1,10 +1,10 @@
 """When each job may start, and the dependencies between jobs.
 
-A plan is a start hour for each job. The start `hours`, just past the window, defers the job.
+A plan is a start hour for each job, which keeps the minutes that it asked for. The start `hours`,
+just past the window, defers the job.
 """
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,8 +16,9 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.wording import listed
-from engine.studies.outages.inputs.request_lists import HOUR, RequestList, clock
-from engine.studies.outages.inputs.timeline import Window
+from engine.studies.outages.inputs.request_lists import RequestList
+from engine.studies.outages.inputs.timeline import Timeline, span_of
+from engine.studies.outages.inputs.window import Window, clock
 from engine.studies.outages.settings import Request
 
 LEAST_PRIORITY = 0.001  # so that no request moves for nothing
@@ -47,27 +48,18 @@ class Bound(NamedTuple):
     starts: Bools
 
 
-def is_broken(
-    dependency: Ints, first: Ints, first_hours: Ints, second: Ints, second_hours: Ints
-) -> Bools:
-    """Whether dependencies are broken by jobs that start at `first` and `second`."""
-    too_soon = first < second + second_hours
-    overlap = too_soon & (second < first + first_hours)
-    return np.where(
-        dependency == Dependency.APART,
-        overlap,
-        np.where(dependency == Dependency.AFTER, too_soon, first != second),
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class OutageRequests:
-    """The requests in whole hours from the window's start."""
+    """The requests on the window's hours and periods. Arrays are by job."""
 
     ids: list[str]
     hours: int  # of the window
-    duration: Ints
-    requested: Ints
+    per_hour: int  # periods
+    requested: Ints  # the start hour
+    minute: Ints  # of the start, within its hour
+    minutes: Ints  # how long it lasts
+    offset: Ints  # the periods of its start hour that come before it
+    length: Ints  # in periods
     priority: Floats
     bounds: list[list[Bound]]
     rules: list[Rule]
@@ -75,6 +67,20 @@ class OutageRequests:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def duration(self) -> Ints:
+        """The hours that each job touches."""
+        return -(-(self.minute + self.minutes) // 60)
+
+    @property
+    def periods(self) -> int:
+        """Those of the window."""
+        return self.hours * self.per_hour
+
+    def first_period(self, job: Ints | slice, start: Ints) -> Ints:
+        """Where these jobs begin if they start in these hours."""
+        return start * self.per_hour + self.offset[job]
 
     @cached_property
     def allowed(self) -> Bools:
@@ -104,16 +110,25 @@ class OutageRequests:
         return round(float(moved @ self.priority), 6)
 
     def out(self, starts: Ints) -> Bools:
-        """(..., hours, jobs): what is in progress under plans (..., jobs)."""
-        since = np.arange(self.hours)[:, None] - starts[..., None, :]
-        return np.asarray((since >= 0) & (since < self.duration))
+        """(..., periods, jobs): what is in progress under plans (..., jobs)."""
+        since = (
+            np.arange(self.periods)[:, None] - self.first_period(slice(None), starts)[..., None, :]
+        )
+        return np.asarray((since >= 0) & (since < self.length))
 
     def breaks(self, starts: Ints) -> Bools:
         """(..., rules): the rules that plans (..., jobs) break. No job is deferred."""
-        dependency, first, second = self.dependencies.T
-        one = starts[..., first]
-        other = starts[..., second]
-        return is_broken(dependency, one, self.duration[first], other, self.duration[second])
+        _, first, second = self.dependencies.T
+        return self.is_broken(self.dependencies, starts[..., first], starts[..., second])
+
+    def is_broken(self, dependencies: Ints, one: Ints, other: Ints) -> Bools:
+        """Whether dependencies (n, 3) are broken by their jobs' start hours (..., n)."""
+        kind, first, second = dependencies.T
+        lead = self.first_period(first, one) - self.first_period(second, other)
+        too_soon = lead < self.length[second]
+        overlap = too_soon & (-lead < self.length[first])
+        in_order = np.where(kind == Dependency.AFTER, too_soon, one != other)
+        return np.where(kind == Dependency.APART, overlap, in_order)
 
     def broken(self, starts: Ints, job: int | None = None) -> list[str]:
         """The words of each rule that a plan breaks, or of those about one job."""
@@ -127,28 +142,42 @@ class OutageRequests:
         return own + [rule.text for rule in rules if job in (None, rule.first, rule.second)]
 
 
-def jobs_of(given: RequestList, window: Window) -> OutageRequests:
+def jobs_of(given: RequestList, timeline: Timeline, step_hours: int) -> OutageRequests:
     """The requests on the window's hours. Refuses one that fits nowhere."""
     requests = given.requests
-    spans = np.array([_whole_hours(request, window) for request in requests], dtype=np.int64)
-    bounds = [list(_bounds(request, window)) for request in requests]
-    for index, (start, duration) in enumerate(spans.tolist()):
-        _check_window(given, index, start, duration, window)
-        _check_bounds(given, index, bounds[index])
-    priority = np.array([request.priority for request in requests]).clip(LEAST_PRIORITY)
-    ids = [request.id for request in requests]
-    return OutageRequests(
-        ids, window.hours, spans[:, 1], spans[:, 0], priority, bounds, _rules(given)
+    window = timeline.window
+    begins, ends = np.array([span_of(request, window) for request in requests]).T
+    requested, minute = np.divmod(begins, 60)
+    last_hour, last_minute = np.divmod(ends, 60)
+    per_hour = len(timeline.cuts)
+    offset = np.searchsorted(timeline.cuts, minute, side="right") - 1
+    stop = (last_hour - requested) * per_hour + np.searchsorted(timeline.cuts, last_minute)
+    jobs = OutageRequests(
+        ids=[request.id for request in requests],
+        hours=window.hours,
+        per_hour=per_hour,
+        requested=requested,
+        minute=minute,
+        minutes=ends - begins,
+        offset=offset,
+        length=stop - offset,
+        priority=np.array([request.priority for request in requests]).clip(LEAST_PRIORITY),
+        bounds=[],
+        rules=_rules(given),
     )
+    for job, request in enumerate(requests):
+        _check_window(given, job, int(requested[job]), int(jobs.duration[job]), window)
+        jobs.bounds.append(list(_bounds(request, window, step_hours)))
+        _check_bounds(given, job, jobs.bounds[job])
+    return jobs
 
 
 def timing_warnings(requests: list[Request], jobs: OutageRequests, window: Window) -> Iterator[str]:
     """Where a request is not studied at the times that it gives."""
-    spans = zip(requests, jobs.requested, jobs.duration, strict=True)
-    if ids := [
-        r.id for r, start, hours in spans if (r.start, r.hours) != (window.time(start), hours)
-    ]:
-        yield f"Widened to whole hours: {listed(ids)}."
+    for request, minute in zip(requests, jobs.minute, strict=True):
+        if request.pinned and window.minute(request.pinned) % 60 != minute:
+            kept = window.time(window.minute(request.pinned) // 60 + minute / 60)
+            yield f"{request.id} keeps the minutes of its start, so it is pinned at {clock(kept)}."
     outside = (jobs.requested < 0) | (jobs.requested + jobs.duration > jobs.hours)
     if outside.any():
         names = listed(itertools.compress(jobs.ids, outside))
@@ -158,47 +187,51 @@ def timing_warnings(requests: list[Request], jobs: OutageRequests, window: Windo
         )
 
 
-def _whole_hours(request: Request, window: Window) -> tuple[int, int]:
-    """The start and the length of the whole hours that the request touches."""
-    start = math.floor(window.offset(request.start))
-    end = math.ceil(window.offset(request.start + (request.hours or 0) * HOUR))
-    return start, max(end - start, 1)
-
-
-def _bounds(request: Request, window: Window) -> Iterator[Bound]:
-    requested, duration = _whole_hours(request, window)
+def _bounds(request: Request, window: Window, step_hours: int) -> Iterator[Bound]:
+    begin, end = span_of(request, window)
+    requested = begin // 60
     start = np.arange(window.hours)
+    begins = 60 * start + begin % 60
+    ends = begins + end - begin
     name = request.id
-    yield Bound(f"{name} must lie in the window, {window}", start + duration <= window.hours)
+    yield Bound(f"{name} must lie in the window, {window}", ends <= 60 * window.hours)
     if request.urgent:
         yield Bound(f"{name} is urgent, so it stays at {clock(request.start)}", start == requested)
     if request.pinned:
-        pinned = start == math.floor(window.offset(request.pinned))
+        pinned = start == window.minute(request.pinned) // 60
         yield Bound(f"{name} is pinned at {clock(request.pinned)}", pinned)
-    # A request that was widened to whole hours may stay where its own minutes keep the limits.
-    early = window.offset(request.start) - requested
+    elif step_hours > 1:
+        yield Bound(
+            f"{name} moves in steps of {step_hours} hours", on_step(window, requested, step_hours)
+        )
+    keeps = f", and starts at {begin % 60} minutes past an hour" if begin % 60 else ""
     if request.earliest:
-        late_enough = start >= window.offset(request.earliest)
-        late_enough |= (start == requested) & (request.start >= request.earliest)
-        yield Bound(f"{name} may not start before {clock(request.earliest)}", late_enough)
+        text = f"{name} may not start before {clock(request.earliest)}{keeps}"
+        yield Bound(text, begins >= window.minute(request.earliest))
     if request.latest:
-        latest = window.offset(request.latest)
-        in_time = start + duration <= latest
-        in_time |= (start == requested) & (start + early + (request.hours or 0) <= latest)
-        yield Bound(f"{name} must end by {clock(request.latest)}", in_time)
+        text = f"{name} must end by {clock(request.latest)}"
+        yield Bound(text, ends <= window.minute(request.latest))
     if request.working_hours:
-        text = f"{name}, of {duration} h, must keep to the working hours {request.working_hours}"
-        yield Bound(text, _within_working_hours(request.working_hours, duration, window))
+        text = f"{name}, of {request.hours:.4g} h, must keep to the working hours"
+        within = _within_working_hours(request.working_hours, (ends - 1) // 60, window)
+        yield Bound(f"{text} {request.working_hours}", within)
 
 
-def _within_working_hours(span: str, duration: int, window: Window) -> Bools:
+def on_step(window: Window, requested: int, step_hours: int) -> Bools:
+    """By hour: whether the clock is then a whole number of steps from the requested hour."""
+    moved = window.clock_hours - window.clock_minute(window.time(requested)) // 60
+    return np.asarray(moved % step_hours == 0)
+
+
+def _within_working_hours(span: str, last_hour: Ints, window: Window) -> Bools:
     """A job that fits one working day lies within one. A longer one starts and ends in one."""
     opens, closes = map(int, span.split("-"))
     length = (closes - opens - 1) % 24 + 1
-    since_opening = (window.hour_of_day - opens) % 24
-    if duration <= length < 24:
-        return since_opening + duration <= length
-    return (since_opening < length) & ((since_opening + duration - 1) % 24 < length)
+    first = (window.hour_of_day - opens) % 24
+    last = first + window.clock_hours[last_hour.clip(max=window.hours - 1)] - window.clock_hours
+    if last_hour[0] < length < 24:
+        return np.asarray(last < length)
+    return np.asarray((first < length) & (last % 24 < length))
 
 
 def _check_window(

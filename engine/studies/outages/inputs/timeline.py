@@ -1,47 +1,24 @@
-"""The window's hours, and the load level of each."""
+"""The window's periods, and the load level of each.
 
-import math
+Every hour is cut into periods at the minutes where any request starts or ends, or the load steps.
+Requests move by whole hours, so the same cuts serve every plan. Mostly a period is a whole hour.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, time
+from functools import cached_property
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Ints
 from engine.core.inputs import InputFile
-from engine.errors import InputError, TooLargeError
-from engine.formats.tabular.tables import Column, Table, read_table
-from engine.studies.outages.inputs.request_lists import HOUR, clock
-from engine.studies.outages.settings import MAX_HOURS, Level, Request, Settings, weekdays_of
+from engine.errors import InputError
+from engine.studies.outages.inputs.profiles import profile_minutes
+from engine.studies.outages.inputs.window import Window
+from engine.studies.outages.settings import Level, Request, Settings, weekdays_of
 
-_PROFILE_COLUMNS = (
-    Column("factor", ("load factor", "load", "fator"), required=True, units=("pu", "percent")),
-    Column("time", ("start", "date", "datetime", "timestamp", "data")),
-    Column("hour", ("hora",)),
-)
-
-
-@dataclass(frozen=True)
-class Window:
-    start: datetime
-    hours: int
-
-    def time(self, hour: int) -> datetime:
-        return self.start + int(hour) * HOUR
-
-    def offset(self, moment: datetime) -> float:
-        """Hours from the start, to the second."""
-        return round((moment - self.start).total_seconds()) / 3600
-
-    @property
-    def hour_of_day(self) -> Ints:
-        return (self.start.hour + np.arange(self.hours)) % 24
-
-    @property
-    def weekday(self) -> Ints:
-        return (self.start.weekday() + (self.start.hour + np.arange(self.hours)) // 24) % 7
-
-    def __str__(self) -> str:
-        return f"{clock(self.start)} to {clock(self.time(self.hours))}"
+MAX_CELLS = 2_000_000  # periods times requests
+GRAINS = (1, 15, 60)  # minutes: the finest that fits is taken
 
 
 @dataclass(frozen=True)
@@ -55,44 +32,68 @@ class Load:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """The periods of a window, in order."""
+
     window: Window
+    cuts: Ints  # the minutes of an hour at which its periods begin, from 0
     loads: list[Load]
-    level: Ints  # by hour, into `loads`
-    names: list[str]  # by hour
+    level: Ints  # by period, into `loads`
+    names: list[str]  # by period
+    warnings: list[str]
+    is_rounded: bool  # whether there were too many periods to keep every minute
+
+    @cached_property
+    def minutes(self) -> Ints:
+        """By period: when it begins, from the window's start."""
+        return (60 * np.arange(self.window.hours)[:, None] + self.cuts).ravel()
+
+    @cached_property
+    def weight(self) -> Ints:
+        """By period: its length, in the largest unit that keeps all lengths whole."""
+        lengths = np.diff(self.minutes, append=60 * self.window.hours)
+        return np.asarray(lengths // np.gcd.reduce(lengths))
 
 
-def window_of(settings: Settings, requests: list[Request]) -> Window:
-    start = settings.start
-    if start is None:
-        first = min(min(r.start, r.earliest or r.start) for r in requests)
-        start = datetime.combine(first.date(), time())
-    if start.minute or start.second:
-        raise InputError(f"start is {clock(start)}, but should be on the hour.", "start")
-    if settings.window_hours:
-        return Window(start, settings.window_hours)
-    last = max(max(r.start, r.pinned or r.start) + (r.hours or 0) * HOUR for r in requests)
-    last = max([last, *(r.latest - 24 * HOUR for r in requests if r.latest)])
-    hours = 24 * math.ceil((last - start.replace(hour=0)) / HOUR / 24 + 1) - start.hour
-    if hours > MAX_HOURS:
-        raise TooLargeError(
-            f"The requests run from {clock(start)} to {clock(last)}, past the limit of a year. "
-            "Check their dates, or split the list.",
-            "requests",
-        )
-    return Window(start, max(hours, 24))
+def span_of(request: Request, window: Window) -> tuple[int, int]:
+    """The minutes from the window's start at which a request asks to start and to end."""
+    start = window.minute(request.start)
+    return start, start + max(round(60 * (request.hours or 0)), 1)
 
 
-def timeline_of(settings: Settings, window: Window) -> Timeline:
+def timeline_of(settings: Settings, window: Window, requests: Sequence[Request]) -> Timeline:
+    """Cut the window into periods, and give each its level."""
     if settings.profile is not None and settings.levels:
         raise InputError("Give levels or a profile, not both.", "profile")
-    if settings.profile is not None:
-        factors = _profile(settings.profile, window, settings.day_first)
-        hourly = [Load(factor, None, f"{100 * factor:.4g}%") for factor in factors.tolist()]
-    else:
+    edges = np.array([span_of(request, window) for request in requests]).ravel()
+    warnings: list[str] = []
+    if settings.profile is None:
+        cuts, grain = _cuts(edges, window.hours * len(requests))
         hourly = _levels(settings.levels or (Level(name="base"),), window)
-    index = {load: number for number, load in enumerate(dict.fromkeys(hourly))}
-    level = np.array([index[load] for load in hourly], dtype=np.int64)
-    return Timeline(window, list(index), level, [load.name for load in hourly])
+        by_period = [load for load in hourly for _ in cuts]
+    else:
+        factors, warnings = profile_minutes(settings.profile, window, settings.day_first)
+        steps = np.flatnonzero(np.diff(factors)) + 1
+        cuts, grain = _cuts(np.append(edges, steps), window.hours * len(requests))
+        heaviest = np.maximum.reduceat(factors.reshape(-1, 60), cuts, axis=1).ravel()
+        by_period = [Load(factor, None, f"{100 * factor:.4g}%") for factor in heaviest.tolist()]
+    if grain > 1:
+        warnings.append(
+            f"There are too many different minutes to keep them all. Requests are widened to steps "
+            f"of {grain} minutes, each at its heaviest load. A conflict may come from that alone."
+        )
+    index = {load: number for number, load in enumerate(dict.fromkeys(by_period))}
+    level = np.array([index[load] for load in by_period], dtype=np.int64)
+    names = [load.name for load in by_period]
+    return Timeline(window, cuts, list(index), level, names, warnings, grain > 1)
+
+
+def _cuts(edges: Ints, cells: int) -> tuple[Ints, int]:
+    for grain in GRAINS:
+        around = np.concatenate([[0], edges // grain, -(-edges // grain)])
+        cuts = np.unique(around * grain % 60)
+        if len(cuts) * cells <= MAX_CELLS:
+            break
+    return cuts, grain
 
 
 def _levels(levels: tuple[Level, ...], window: Window) -> list[Load]:
@@ -124,55 +125,3 @@ def _week(levels: tuple[Level, ...], *, by_weekday: bool) -> Ints:
             raise InputError(f"levels, {both}: both cover {hour:02}:00.", "levels")
         week[cells] = number
     return week
-
-
-def _profile(
-    profile: InputFile | tuple[float, ...], window: Window, day_first: bool | None
-) -> Floats:
-    if not isinstance(profile, InputFile):
-        return _over_window(np.array(profile, dtype=float), window, "profile")
-    table = read_table(profile, _PROFILE_COLUMNS, "profile")
-    factors = table.numbers("factor") / (100 if table.unit("factor") == "percent" else 1)
-    for index in np.flatnonzero((factors <= 0) | (factors > 10)).tolist():
-        raise table.error(index, f"the factor is {factors[index]:g}, but should lie from 0 to 10")
-    if table.has("time") and len(table):
-        return factors[_rows_by_time(table, window, day_first, profile.name)]
-    if table.has("hour") and len(table):
-        factors = factors[_rows_by_hour(table)]
-    return _over_window(factors, window, profile.name)
-
-
-def _over_window(factors: Floats, window: Window, source: str) -> Floats:
-    if len(factors) == 24:
-        return factors[window.hour_of_day]
-    if len(factors) < window.hours:
-        raise InputError(
-            f"{source} has {len(factors)} factors. Give 24, one for each hour of the day, or one "
-            f"for each of the window's {window.hours} hours.",
-            "profile",
-        )
-    return factors[: window.hours]
-
-
-def _rows_by_hour(table: Table) -> Ints:
-    hours = table.hours("hour")
-    order = np.argsort(hours, kind="stable")
-    expected = min(hours.min(), 1) + np.arange(len(hours))
-    for place in np.flatnonzero(hours[order] != expected).tolist():
-        raise table.error(order[place], f"hour {expected[place]:g} was due next")
-    return order
-
-
-def _rows_by_time(table: Table, window: Window, day_first: bool | None, source: str) -> list[int]:
-    rows: dict[float, int] = {}
-    hours = table.hours("hour", 0.0)
-    for index, moment in enumerate(table.datetimes("time", day_first, "day_first")):
-        if moment is None:
-            raise table.error(index, "the time is blank")
-        offset = window.offset(moment) + (0 if moment.hour else hours[index])
-        if rows.setdefault(offset, index) != index:
-            raise table.error(index, f"{clock(moment)} is given twice")
-    for hour in range(window.hours):
-        if hour not in rows:
-            raise InputError(f"{source} has no factor for {clock(window.time(hour))}.", "profile")
-    return [rows[hour] for hour in range(window.hours)]

@@ -7,12 +7,13 @@ import numpy as np
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.compiled import kernel
 
-# The totals of a plan. Plans are compared on the first three in turn, then on the weighted rest.
-BROKEN, INSECURE, SHORT, MEAN, COST = range(5)
+# A scenario's steps are three tiers of harm, whether it is insecure, and two margins.
+TIERS, LEAST, STEPS = 3, 4, 6
+# A plan's totals are its broken rules, a sum for each of the steps, and its cost. Plans are
+# compared on each in turn up to the shortfall of the minimum margin, then on the weighted rest.
+BROKEN, MEAN, COST, TOTALS = 0, 6, 7, 8
 APART, TOGETHER = 0, 1
-SHORT_HOUR = (
-    1000  # an hour under the floor adds this, and its shortfall in steps up to 3 times this
-)
+SHORT_HOUR = 1000  # An hour under the floor adds this, and its shortfall up to 3 times this.
 MEMO_SIZE = 2**15
 
 # These allocate nothing, and counting references to their many arrays would take most of the time.
@@ -20,10 +21,11 @@ _inner = kernel(_nrt=False)
 
 
 class ScenarioModel(NamedTuple):
-    """Steps are (insecure, minimum, mean). A scenario that is not known is taken to be as bad as
-    the worst core within it, with the cores' changes of the mean added up."""
+    """A scenario that is not known is taken to have the least margin of the cores within it, and
+    the sum of their harm and of their changes of the mean."""
 
-    level: Ints  # by hour
+    level: Ints  # by period
+    weight: Ints
     level_key: Ints
     job_key: Ints
     keys: Ints  # sorted
@@ -37,7 +39,9 @@ class ScenarioModel(NamedTuple):
 class Moves(NamedTuple):
     """Where each job may go, and the jobs that it depends on."""
 
-    duration: Ints
+    per_hour: int  # periods
+    offset: Ints  # by job, in periods
+    length: Ints
     allowed: Bools  # by job and start
     starts: Ints  # by job: the allowed ones first
     start_count: Ints
@@ -58,21 +62,20 @@ class _AnnealState(NamedTuple):
     starts: Ints
     out: Bools
     key: Ints
-    value: Floats  # by hour: insecure, short, mean
+    value: Ints  # by period: its steps, with the shortfall in place of the minimum margin
     totals: Floats
     memo_key: Ints
-    memo: Floats
+    memo: Ints
 
 
 @_inner
-def scenario_steps(model: ScenarioModel, level: int, key: int, out: Bools) -> tuple[int, int, int]:
-    """One scenario's steps, known or estimated."""
+def _scenario_steps(model: ScenarioModel, level: int, key: int, out: Bools, steps: Ints) -> None:
+    """Fill in one scenario's steps, known or estimated."""
     place = np.searchsorted(model.keys, key)
     if place < len(model.keys) and model.keys[place] == key:
-        return model.steps[place, 0], model.steps[place, 1], model.steps[place, 2]
-    insecure = model.idle[level, 0]
-    least = model.idle[level, 1]
-    mean = model.idle[level, 2]
+        _assign(steps, model.steps[place])
+        return
+    _assign(steps, model.idle[level])
     for job in range(len(out)):
         if not out[job]:
             continue
@@ -82,20 +85,21 @@ def scenario_steps(model: ScenarioModel, level: int, key: int, out: Bools) -> tu
                 member = model.core_jobs[core, column]
                 is_within &= member < 0 or out[member]
             if is_within:
-                insecure = max(insecure, model.core_steps[core, level, 0])
-                least = min(least, model.core_steps[core, level, 1])
-                mean += model.core_steps[core, level, 2]
-    return insecure, least, mean
+                own = model.core_steps[core, level]
+                for tier in range(TIERS):
+                    steps[tier] += own[tier]
+                steps[TIERS - 1] += steps[TIERS] * own[TIERS]  # for stacking insecure work
+                steps[TIERS] = max(steps[TIERS], own[TIERS])
+                steps[LEAST] = min(steps[LEAST], own[LEAST])
+                steps[LEAST + 1] += own[LEAST + 1]
 
 
 @kernel()
 def estimated_steps(model: ScenarioModel, level: Ints, keys: Ints, out: Bools) -> Ints:
     """The steps of each scenario, known or estimated."""
-    steps = np.empty((len(keys), 3), dtype=np.int64)
+    steps = np.empty((len(keys), STEPS), dtype=np.int64)
     for row in range(len(keys)):
-        steps[row, 0], steps[row, 1], steps[row, 2] = scenario_steps(
-            model, level[row], keys[row], out[row]
-        )
+        _scenario_steps(model, level[row], keys[row], out[row], steps[row])
     return steps
 
 
@@ -103,27 +107,21 @@ def estimated_steps(model: ScenarioModel, level: Ints, keys: Ints, out: Bools) -
 def _flip(
     model: ScenarioModel, floor: int, state: _AnnealState, job: int, first: int, last: int
 ) -> None:
-    """Put the job in or out of these hours, and revalue them. Job -1 only revalues."""
-    keys = state.key
-    memo_key = state.memo_key
-    memo = state.memo
-    value = state.value
-    out, totals = state.out, state.totals
-    for hour in range(first, min(last, len(keys))):
+    """Put the job in or out of these periods, and revalue them. Job -1 only revalues."""
+    _, out, keys, value, totals, memo_key, memo = state
+    for period in range(first, min(last, len(keys))):
         if job >= 0:
-            out[hour, job] = not out[hour, job]
-            keys[hour] ^= model.job_key[job]
-        slot = keys[hour] % MEMO_SIZE
-        if memo_key[slot] != keys[hour]:
-            insecure, least, mean = scenario_steps(model, model.level[hour], keys[hour], out[hour])
-            short = SHORT_HOUR + min(floor - least, 3 * SHORT_HOUR) if least < floor else 0
-            memo_key[slot] = keys[hour]
-            memo[slot, 0] = insecure
-            memo[slot, 1] = short
-            memo[slot, 2] = mean
-        for part in range(3):
-            totals[INSECURE + part] += memo[slot, part] - value[hour, part]
-            value[hour, part] = memo[slot, part]
+            out[period, job] = not out[period, job]
+            keys[period] ^= model.job_key[job]
+        slot = keys[period] % MEMO_SIZE
+        if memo_key[slot] != keys[period]:
+            memo_key[slot] = keys[period]
+            _scenario_steps(model, model.level[period], keys[period], out[period], memo[slot])
+            short = floor - memo[slot, LEAST]
+            memo[slot, LEAST] = SHORT_HOUR + min(short, 3 * SHORT_HOUR) if short > 0 else 0
+        for part in range(STEPS):
+            totals[1 + part] += model.weight[period] * (memo[slot, part] - value[period, part])
+            value[period, part] = memo[slot, part]
 
 
 @_inner
@@ -131,18 +129,18 @@ def _broken(moves: Moves, starts: Ints, job: int, deferred: int) -> int:
     """Whatever must start with or after a deferred job is deferred too."""
     count = 0
     for row in range(moves.dependency_from[job], moves.dependency_from[job + 1]):
-        dependency = moves.dependencies[row, 0]
+        kind = moves.dependencies[row, 0]
         first = moves.dependencies[row, 1]
         second = moves.dependencies[row, 2]
-        too_soon = starts[first] < min(starts[second] + moves.duration[second], deferred)
-        if dependency == APART:
-            count += (
-                too_soon
-                and starts[second] < starts[first] + moves.duration[first]
-                and starts[second] < deferred
-            )
+        lead = (starts[first] - starts[second]) * moves.per_hour
+        lead += moves.offset[first] - moves.offset[second]
+        too_soon = starts[first] < deferred and lead < moves.length[second]
+        if kind == APART:
+            count += too_soon and -lead < moves.length[first] and starts[second] < deferred
+        elif kind == TOGETHER:
+            count += starts[first] != starts[second]
         else:
-            count += starts[first] != starts[second] if dependency == TOGETHER else too_soon
+            count += too_soon or starts[first] < starts[second] == deferred
     return count
 
 
@@ -152,12 +150,12 @@ def _move(
 ) -> None:
     """Move a job and those that start with it."""
     member = job
-    deferred = len(state.key)
+    deferred = len(state.key) // moves.per_hour
     while True:
         old = state.starts[member]
-        length = moves.duration[member]
-        early = min(old, start)
-        late = max(old, start)
+        length = moves.length[member]
+        early = min(old, start) * moves.per_hour + moves.offset[member]
+        late = max(old, start) * moves.per_hour + moves.offset[member]
         _flip(model, goal.floor, state, member, early, min(early + length, late))
         _flip(model, goal.floor, state, member, max(early + length, late), late + length)
         state.totals[BROKEN] -= _broken(moves, state.starts, member, deferred)
@@ -229,7 +227,8 @@ def _propose(moves: Moves, now: Ints, trial: Ints, deferred: int) -> None:
     elif kind < 0.4:
         for other in range(len(now)):
             start = now[other] + trial[job] - now[job]
-            touches = -moves.duration[other] <= now[other] - now[job] <= moves.duration[job]
+            lead = (now[other] - now[job]) * moves.per_hour
+            touches = -moves.length[other] <= lead <= moves.length[job]
             if touches and 0 <= start <= deferred and moves.allowed[other, start]:
                 trial[other] = start if np.random.random() < 0.8 else trial[other]
 
@@ -263,21 +262,22 @@ def _descend(
 
 @kernel()
 def _first_state(model: ScenarioModel, moves: Moves, goal: Goal, starts: Ints) -> _AnnealState:
-    hours = len(model.level)
+    periods = len(model.level)
     state = _AnnealState(
         starts.copy(),
-        np.zeros((hours, len(starts)), dtype=np.bool_),
-        np.zeros(hours, dtype=np.int64),
-        np.zeros((hours, 3)),
-        np.zeros(5),
+        np.zeros((periods, len(starts)), dtype=np.bool_),
+        np.zeros(periods, dtype=np.int64),
+        np.zeros((periods, STEPS), dtype=np.int64),
+        np.zeros(TOTALS),
         np.zeros(MEMO_SIZE, dtype=np.int64),
-        np.zeros((MEMO_SIZE, 3)),
+        np.zeros((MEMO_SIZE, STEPS), dtype=np.int64),
     )
-    for hour in range(hours):
-        state.key[hour] = model.level_key[model.level[hour]]
+    for period in range(periods):
+        state.key[period] = model.level_key[model.level[period]]
     for job in range(-1, len(starts)):
-        first, length = (starts[job], moves.duration[job]) if job >= 0 else (0, hours)
-        _flip(model, goal.floor, state, job, first, first + length)
+        first = starts[job] * moves.per_hour + moves.offset[job] if job >= 0 else 0
+        last = first + moves.length[job] if job >= 0 else periods
+        _flip(model, goal.floor, state, job, first, last)
     return state
 
 
@@ -287,11 +287,11 @@ def anneal(
 ) -> Ints:
     """The best plan met in a step at each heat. Like the first, it breaks no rule."""
     np.random.seed(seed)
-    hours = len(model.level)
+    hours = len(model.level) // moves.per_hour
     state = _first_state(model, moves, goal, starts)
     best = starts.copy()
     record = state.totals.copy()
-    before = np.zeros(5)
+    before = np.zeros(TOTALS)
     was = starts.copy()
     trial = starts.copy()
     _descend(model, moves, goal, state, best, record)

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from engine.core.arrays import Floats, Ints
-from engine.studies.outages.evaluation.scenarios import NO_WORK, ScoredSchedule
+from engine.studies.outages.evaluation.scenarios import (
+    INSECURE,
+    LEAST,
+    MEAN,
+    NO_WORK,
+    ScoredSchedule,
+)
 from engine.studies.outages.inputs.feasibility import linked
 from engine.studies.outages.inputs.rules import Dependency, OutageRequests
 from engine.studies.outages.settings import Objective
@@ -25,6 +31,7 @@ MAX_STEPS = 100_000
 MEAN_WORK = 4e6  # steps times hours moved in each
 RELIEF = 200  # steps by which other outages are hoped to ease a job
 INSECURE_HOUR = 2.0  # in energy; an hour under the floor costs from 0.5 to 2
+HARMFUL_HOUR = np.array([8.0, 3.0, 1.0])  # by tier, where its harm is the usual
 
 
 def moves_of(jobs: OutageRequests) -> Moves:
@@ -39,7 +46,9 @@ def moves_of(jobs: OutageRequests) -> Moves:
     owner = np.append(jobs.dependencies[:, 1], jobs.dependencies[:, 2])
     order = np.argsort(owner, kind="stable")
     return Moves(
-        np.ascontiguousarray(jobs.duration),
+        jobs.per_hour,
+        np.ascontiguousarray(jobs.offset),
+        np.ascontiguousarray(jobs.length),
         allowed,
         np.argsort(~allowed, axis=1, kind="stable"),
         allowed.sum(axis=1),
@@ -51,7 +60,7 @@ def moves_of(jobs: OutageRequests) -> Moves:
 
 @dataclass(frozen=True, eq=False)
 class Annealer:
-    """Each search puts the fewest insecure hours first, and returns no worse than it was given."""
+    """Each search puts the least harm first, and returns no worse than it was given."""
 
     jobs: OutageRequests
     moves: Moves
@@ -64,7 +73,10 @@ class Annealer:
         out = self.jobs.out(starts)
         keys = model.level_key[model.level] ^ np.bitwise_xor.reduce(out * model.job_key, -1)
         return ScoredSchedule.of(
-            starts, estimated_steps(model, model.level, keys, out), self.jobs.shift(starts)
+            starts,
+            estimated_steps(model, model.level, keys, out),
+            model.weight,
+            self.jobs.shift(starts),
         )
 
     def best(self, objective: Objective, starts: Ints) -> Ints:
@@ -90,18 +102,18 @@ class Annealer:
         self, starts: Ints, cost: Floats, floor: int = ANY_MARGIN, last_heat: float = 0.03
     ) -> Ints:
         """The starts found with the least `cost` (jobs, starts)."""
-        return self._annealed(starts, Goal(floor, cost, self._weights(0.0)), last_heat)
+        return self._annealed(starts, Goal(floor, cost, self._weights(starts, 0.0)), last_heat)
 
     def greatest_mean(self, starts: Ints, steps_per_shift: float, effort: float = 1.0) -> Ints:
-        """An hour of weighted shift is worth this many steps of the summed hourly means."""
-        work = self._steps * self.jobs.duration.mean()
+        """An hour of weighted shift is worth this many steps of the periods' weighted means."""
+        work = self._steps * self.jobs.length.mean()
         for run in range(int(np.clip(effort * MEAN_WORK / max(work, 1), 2, 20))):
             # By turns the margin freezes after the insecure hours do, and along with them.
             weight, last_heat = ((0.2, 0.005), (2.0, 0.03))[run % 2]
             weight /= self._mean_effect()
-            cost = self.jobs.shift_cost * steps_per_shift * weight
+            cost = self.jobs.shift_cost * steps_per_shift * weight / self._hour_weight
             starts = self._annealed(
-                starts, Goal(ANY_MARGIN, cost, self._weights(weight)), last_heat
+                starts, Goal(ANY_MARGIN, cost, self._weights(starts, weight)), last_heat
             )
         return starts
 
@@ -109,14 +121,14 @@ class Annealer:
         """What one job typically takes from an hour's mean margin, in steps."""
         model = self.model
         alone = np.eye(len(self.jobs), dtype=bool)
-        level = np.full(len(alone), np.argmin(model.idle[:, 2]))
+        level = np.full(len(alone), np.argmin(model.idle[:, MEAN]))
         steps = estimated_steps(model, level, model.level_key[level] ^ model.job_key, alone)
-        effects = np.abs(steps[steps[:, 0] == 0, 2] - model.idle[level[0], 2])
+        effects = np.abs(steps[steps[:, INSECURE] == 0, MEAN] - model.idle[level[0], MEAN])
         return max(float(np.mean(effects)), 1.0) if len(effects) else 1000.0
 
     def _greatest_minimum(self, plan: ScoredSchedule) -> ScoredSchedule:
         """Bisect on the margins that occur, trying for each to lift every hour to it."""
-        margins = np.union1d(self.model.steps[:, 1], self.model.core_steps[:, :, 1])
+        margins = np.union1d(self.model.steps[:, LEAST], self.model.core_steps[:, :, LEAST])
         margins = margins[margins <= self._ceiling()]
         no_cost = np.zeros_like(self.jobs.shift_cost)
         place = 0  # The next step up is tried first: most plans that come here are the best.
@@ -136,14 +148,26 @@ class Annealer:
         ceiling = NO_WORK - 1
         for core in np.flatnonzero((model.core_jobs >= 0).sum(axis=1) == 1):
             job = model.core_jobs[core, 0]
-            hourly = model.core_steps[core, model.level, 1]
-            by_start = sliding_window_view(hourly, jobs.duration[job]).min(axis=1)
+            least = model.core_steps[core, model.level, LEAST]
+            by_start = sliding_window_view(least, jobs.length[job]).min(axis=1)
+            by_start = by_start[jobs.offset[job] :: jobs.per_hour]
             ceiling = min(ceiling, by_start[jobs.allowed[job, : len(by_start)]].max() + RELIEF)
         return int(ceiling)
 
-    def _weights(self, mean: float) -> Floats:
-        broken_rule = 2 * INSECURE_HOUR * self.jobs.duration.mean()
-        return np.array([broken_rule, INSECURE_HOUR, 0.5 / SHORT_HOUR, -mean, 1.0])
+    def _weights(self, starts: Ints, mean: float) -> Floats:
+        """The energy of each total. From a secure plan, an insecure hour is barrier enough."""
+        harm = np.zeros(INSECURE)
+        if self.scored(starts).insecure:
+            tiers = self.model.steps[:, :INSECURE].T
+            harm = HARMFUL_HOUR / [np.median(tier[tier > 0]) if tier.any() else 1 for tier in tiers]
+        worst_hour = INSECURE_HOUR + HARMFUL_HOUR[0] * harm.any()
+        by_hour = np.array([*harm, INSECURE_HOUR, 0.5 / SHORT_HOUR, -mean])
+        broken_rule = 2 * worst_hour * self.jobs.duration.mean()
+        return np.array([broken_rule, *by_hour / self._hour_weight, 1.0])
+
+    @property
+    def _hour_weight(self) -> int:
+        return int(self.model.weight[: self.jobs.per_hour].sum())
 
     @property
     def _steps(self) -> int:

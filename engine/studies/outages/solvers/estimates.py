@@ -12,7 +12,14 @@ import numpy as np
 from engine.core.arrays import Bools, Ints
 from engine.core.progress import SILENT, Progress
 from engine.studies.outages.evaluation.outcomes import Outcomes
-from engine.studies.outages.evaluation.scenarios import NO_WORK, steps_of
+from engine.studies.outages.evaluation.scenarios import (
+    FAULTS,
+    INSECURE,
+    LEAST,
+    MEAN,
+    NO_WORK,
+    steps_of,
+)
 from engine.studies.outages.inputs.timeline import Load
 from engine.studies.outages.problem import Deadline, ScheduleProblem
 from engine.studies.outages.solvers.anneal_kernels import ScenarioModel, estimated_steps
@@ -86,24 +93,25 @@ class Estimates:
         self._add(out[_is_worse(found, expected)], self._anchors, progress.part(0.9, 1))
 
     def learn(self, starts: Ints, believed: ScenarioModel, floor: int, deadline: Deadline) -> None:
-        """Find the cause in each hour of a solved plan that was insecure or under the floor."""
+        """Find the cause wherever a solved plan was graver than believed, or under the floor."""
         level = self._problem.timeline.level
         out = self._problem.jobs.out(starts)
         found = steps_of(self._problem.hourly(starts))
         expected = estimated_steps(believed, level, self._scenarios.keys_of(level, out), out)
-        is_new_fault = found[:, 0] > expected[:, 0]
-        open_hours = is_new_fault | (_is_worse(found, expected) & (found[:, 1] < floor))
-        while open_hours.any() and deadline.left:
-            hour = np.lexsort((found[:, 1], ~is_new_fault, ~open_hours))[0]
-            most = NO_WORK if is_new_fault[hour] else (found[hour, 1] + floor) // 2
-            core = self._cause(level[hour], out[hour], found[hour, 0] * is_new_fault[hour], most)
-            self._add(core[None], np.union1d(self._anchors, level[hour]))
-            open_hours &= ~out[:, core].all(axis=1)
+        is_new_fault = _gravity(found) > _gravity(expected)
+        is_open = is_new_fault | (_is_worse(found, expected) & (found[:, LEAST] < floor))
+        while is_open.any() and deadline.left:
+            period = np.lexsort((found[:, LEAST], ~is_new_fault, ~is_open))[0]
+            most = NO_WORK if is_new_fault[period] else (found[period, LEAST] + floor) // 2
+            gravity = int(_gravity(found[period])) * is_new_fault[period]
+            core = self._cause(level[period], out[period], gravity, most)
+            self._add(core[None], np.union1d(self._anchors, level[period]))
+            is_open &= ~out[:, core].all(axis=1)
 
-    def _cause(self, level: int, out: Bools, insecure: int, most: int) -> Bools:
+    def _cause(self, level: int, out: Bools, gravity: int, most: int) -> Bools:
         def is_bad(outcome: Outcomes) -> bool:
             steps = steps_of(outcome)
-            return bool(steps[0] >= insecure and steps[1] <= most)
+            return bool(_gravity(steps) >= gravity and steps[LEAST] <= most)
 
         return culprits(self._problem, level, out, is_bad)
 
@@ -117,19 +125,24 @@ class Estimates:
             self._fits[tuple(np.flatnonzero(core).tolist())] = self._fitted(core)
 
     def _fitted(self, core: Bools) -> Ints:
-        """By level: insecure, minimum margin and, for a job alone, its change of the mean."""
-        fit = np.tile([0, NO_WORK, 0], (len(self._levels), 1))
+        """Its steps by level. The last is its change of the mean if it is one job, and else 0."""
+        fit = np.zeros((len(self._levels), MEAN + 1), dtype=np.int64)
+        fit[:, LEAST] = NO_WORK
         for levels in self._networks:
             solved = levels[self._scenarios.is_known(levels, core)]
-            if len(solved):
-                outcomes = self._scenarios.outcomes(solved, core)
-                steps = steps_of(outcomes)
-                change = (steps - steps_of(self._idle[solved]))[:, 2] * (core.sum() == 1)
-                stress, least, mean = (
-                    np.interp(self._factors[levels], self._factors[solved], values)
-                    for values in (outcomes["stress"], steps[:, 1], change)
-                )
-                fit[levels] = np.column_stack([stress > 0, least, mean])
+            if not len(solved):
+                continue
+            outcomes = self._scenarios.outcomes(solved, core)
+            known = steps_of(outcomes).astype(np.float64)
+            known[:, INSECURE] = outcomes["stress"]
+            known[:, MEAN] -= steps_of(self._idle[solved])[:, MEAN]
+            known[:, MEAN] *= core.sum() == 1
+            between = np.column_stack(
+                [np.interp(self._factors[levels], self._factors[solved], one) for one in known.T]
+            )
+            between[:, :FAULTS] = np.ceil(between[:, :FAULTS]) * (between[:, [INSECURE]] > 0)
+            between[:, INSECURE] = between[:, INSECURE] > 0
+            fit[levels] = between
         return fit
 
     def model(self) -> ScenarioModel:
@@ -142,6 +155,7 @@ class Estimates:
         fits = np.array([self._fits[core] for core in cores], dtype=np.int64)
         return ScenarioModel(
             self._problem.timeline.level,
+            self._problem.timeline.weight,
             scenarios.level_key,
             scenarios.job_key,
             scenarios.keys,
@@ -149,10 +163,15 @@ class Estimates:
             steps_of(self._idle),
             np.searchsorted(members[:, 0], np.arange(len(scenarios.job_key) + 1)),
             members,
-            fits.reshape(len(cores), len(self._levels), 3),
+            fits.reshape(len(cores), len(self._levels), MEAN + 1),
         )
 
 
+def _gravity(steps: Ints) -> Ints:
+    """0 where it is secure, and from 1 to 3 by its highest tier of harm."""
+    return np.asarray(((steps[..., :INSECURE] > 0) * np.arange(INSECURE, 0, -1)).max(axis=-1))
+
+
 def _is_worse(found: Ints, expected: Ints) -> Bools:
-    is_lower = found[:, 1] < expected[:, 1] - NOTICEABLE_STEPS
-    return np.asarray(is_lower | (found[:, 0] > expected[:, 0]))
+    is_lower = found[:, LEAST] < expected[:, LEAST] - NOTICEABLE_STEPS
+    return np.asarray(is_lower | (_gravity(found) > _gravity(expected)))

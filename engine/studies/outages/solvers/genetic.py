@@ -23,7 +23,9 @@ UNSOLVED_WEIGHT = 100.0  # wL
 VOLTAGE_WEIGHT = 1.0  # wV, for each pu
 BROKEN_RULE = 1e9
 MAX_SECONDS = 1800
-MAX_CELLS = 50_000_000  # of a population: individuals, hours and jobs
+MAX_CELLS = 50_000_000  # of a population: individuals, periods and jobs
+SECONDS_A_CELL = 3e-8  # of looking up a plan's scenarios, however many are solved already
+CELLS_A_PLAN = 200  # what breeding one costs besides
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,12 +136,16 @@ def check_genetic(problem: ScheduleProblem) -> None:
         )
     # Bred plans share most of their scenarios: about one in ten is new.
     changes = 2 * len(jobs) + int(np.count_nonzero(np.diff(problem.timeline.level)))
-    bred = settings.population * (1 + settings.generations / 10) * min(changes, jobs.hours)
+    bred = settings.population * (1 + settings.generations / 10) * min(changes, jobs.periods)
     possible = len(problem.timeline.loads) * 2.0 ** min(len(jobs), 60)
     seconds = min(bred * settings.runs, possible) * problem.scenarios.solver.seconds_a_scenario
-    if seconds > MAX_SECONDS or settings.population * jobs.hours * len(jobs) > MAX_CELLS:
+    cells = settings.population * jobs.periods * len(jobs)
+    plans = settings.population * settings.generations * settings.runs
+    work = plans * (jobs.periods * len(jobs) + CELLS_A_PLAN)
+    is_too_much = cells > MAX_CELLS or work * SECONDS_A_CELL > MAX_SECONDS
+    if seconds > MAX_SECONDS or is_too_much:
         raise TooLargeError(
-            "The genetic algorithm solves every plan that it breeds, and this study is past its "
+            "The genetic algorithm scores every plan that it breeds, and this study is past its "
             f'limit of about {MAX_SECONDS // 60} minutes. Use the method "best", or a smaller '
             "population, fewer generations or fewer runs.",
             "method",

@@ -1,11 +1,11 @@
 """The mixed-integer programme of a plan.
 
     x[job, start] binary, one start a job
-    z[hour, set] >= 0, one set an hour
-    sum of z[hour, set] over the sets that hold a job = sum of x[job, start] that cover the hour
+    z[period, set] >= 0, one set a period
+    sum of z[period, set] over the sets that hold a job = sum of x[job, start] that cover the period
 
 A set is a corner of the unit cube, and no corner is a mixture of others. So z is whole wherever x
-is, and an hour's score may be any function of its set: it need not be monotone.
+is, and a period's score may be any function of its set: it need not be monotone.
 """
 
 from collections.abc import Sequence
@@ -55,12 +55,13 @@ class ScheduleMilp:
             self._keep(rule)
 
     def _coverage(self) -> sparse.csr_array:
-        """Row `job * hours + hour` sums the starts that put the job in that hour."""
-        length = self._jobs.duration[self._job]
+        """Row `job * periods + period` sums the starts that put the job in that period."""
+        length = self._jobs.length[self._job]
         column = np.repeat(np.arange(len(length)), length)
         since = np.arange(len(column)) - np.repeat(np.cumsum(length) - length, length)
-        row = (self._job * self._jobs.hours + self._start)[column] + since
-        shape = (len(self._jobs) * self._jobs.hours, len(length))
+        first = self._jobs.first_period(self._job, self._start)
+        row = (self._job * self._jobs.periods + first)[column] + since
+        shape = (len(self._jobs) * self._jobs.periods, len(length))
         return sparse.csr_array((np.ones(len(row)), (row, column)), shape=shape)
 
     def _require(self, rows: sparse.csr_array, low: float, high: float) -> None:
@@ -69,26 +70,27 @@ class ScheduleMilp:
     def _keep(self, rule: Rule) -> None:
         first = rule.first
         second = rule.second
-        hours = self._jobs.hours
+        periods = self._jobs.periods
         lead = self._picks[[first]] - self._picks[[second]]
         lead = lead.multiply(self._start)
         if rule.dependency == Dependency.TOGETHER:
             self._require(lead, 0, 0)
             return
         if rule.dependency == Dependency.AFTER:
-            self._require(lead, self._jobs.duration[second], np.inf)
-        out = [self._cover[job * hours : (job + 1) * hours] for job in (first, second)]
+            gap = self._jobs.length[second] + self._jobs.offset[second] - self._jobs.offset[first]
+            self._require(lead, -(-gap // self._jobs.per_hour), np.inf)
+        out = [self._cover[job * periods : (job + 1) * periods] for job in (first, second)]
         self._require(out[0] + out[1], -np.inf, 1)
 
-    def choose_among(self, hour: Ints, out: Bools) -> None:
-        """Add the columns z: each hour must take one of these sets."""
-        self._sets = len(hour)
-        hours = self._jobs.hours
+    def choose_among(self, period: Ints, out: Bools) -> None:
+        """Add the columns z: each period must take one of these sets."""
+        self._sets = len(period)
+        periods = self._jobs.periods
         column, job = np.nonzero(out)
-        cells = (np.ones(len(job)), (job * hours + hour[column], column))
-        holds = sparse.csr_array(cells, shape=(self._cover.shape[0], len(hour)))
+        cells = (np.ones(len(job)), (job * periods + period[column], column))
+        holds = sparse.csr_array(cells, shape=(self._cover.shape[0], len(period)))
         self._require(sparse.hstack([-self._cover, holds]), 0, 0)
-        self._require(self._on_sets(_indicator(hour, hours)), 1, 1)
+        self._require(self._on_sets(_indicator(period, periods)), 1, 1)
 
     def limit(self, by_set: Ints, most: float) -> None:
         """The chosen sets' values may sum to at most this."""

@@ -6,19 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.core.arrays import Bools, Ints
-from engine.studies.outages.evaluation.scenarios import ScoredSchedule
+from engine.studies.outages.evaluation.scenarios import (
+    FAULTS,
+    INSECURE,
+    LEAST,
+    MEAN,
+    ScoredSchedule,
+)
 from engine.studies.outages.evaluation.tabulation import ScenarioTable
 from engine.studies.outages.problem import Deadline, ScheduleProblem
 from engine.studies.outages.solvers.milp import MilpSolution, ScheduleMilp
-
-INSECURE, LEAST, MEAN = range(3)  # the columns of a choice's steps
 
 
 @dataclass(frozen=True)
 class ScheduleProof:
     """What no other plan can beat. Each claim holds among the plans that tie on those above it."""
 
-    insecure: bool = False
+    insecure: bool = False  # neither less harm nor, at the same, less insecure time
     margin: bool = False
     shift: bool = False
     margin_bound: float | None = None  # in the steps of `ScoredSchedule.margin`
@@ -43,13 +47,14 @@ class ScheduleProver:
         self._objective = problem.settings.objective
         self._deadline = Deadline(problem.settings.proof_seconds)
         self._bound: float | None = None
+        self._faults = choices.steps[:, :FAULTS] * problem.timeline.weight[choices.period, None]
 
     def prove(self) -> ScheduleProof:
         """As many ranks as the time allows."""
         if not self._secure_if_possible():
             return ScheduleProof()
         proof = ScheduleProof(none_is_secure=self.plan.insecure > 0)
-        if not self._fewest_insecure():
+        if not all(self._least_fault(fault) for fault in range(FAULTS)):
             return proof
         proof = replace(proof, insecure=True)
         if self._objective == "min_margin" and not self._greatest_minimum():
@@ -66,26 +71,29 @@ class ScheduleProver:
         milp = self._milp(self._choices.steps[:, INSECURE] == 0)
         return self._settles(milp.minimise(self._deadline.left))
 
-    def _fewest_insecure(self) -> bool:
-        if self.plan.insecure <= max(self._unavoidable(), 1):
+    def _least_fault(self, fault: int) -> bool:
+        """The least of one fault, among the plans with no more of those that rank above it."""
+        values = self._faults[:, fault]
+        in_hand = self.plan.faults[fault]
+        if in_hand <= max(self._unavoidable(values), int(fault == INSECURE)):
             return True
-        steps = self._choices.steps
-        milp = self._milp(np.ones(len(steps), dtype=bool))
-        below = self.plan.insecure - 0.5
+        milp, kept = self._as_secure(values < in_hand, faults=fault)
         return self._settles(
-            milp.minimise(self._deadline.left, by_set=steps[:, INSECURE], below=below)
+            milp.minimise(self._deadline.left, by_set=values[kept], below=in_hand - 0.5)
         )
 
-    def _unavoidable(self) -> int:
-        """The insecure hours that some one job brings wherever it starts, whatever else is out."""
-        jobs, choices = self._problem.jobs, self._choices
-        row, job = np.nonzero(choices.out & (choices.steps[:, [INSECURE]] == 0))
-        is_doomed = np.ones((len(jobs), jobs.hours), dtype=bool)
-        is_doomed[job, choices.hour[row]] = False
-        so_far = np.pad(np.cumsum(is_doomed, axis=1), ((0, 0), (1, 0)))
-        ends = (np.arange(jobs.hours + 1) + jobs.duration[:, None]).clip(max=jobs.hours)
-        by_start = np.take_along_axis(so_far, ends, axis=1) - so_far
-        return int(np.where(jobs.allowed, by_start, jobs.hours).min(axis=1).max())
+    def _unavoidable(self, values: Ints) -> int:
+        """The sum of `values` that some one job brings wherever it starts, whatever else is out."""
+        jobs = self._problem.jobs
+        row, job = np.nonzero(self._choices.out)
+        least = np.full((len(jobs), jobs.periods), values.max())
+        np.minimum.at(least, (job, self._choices.period[row]), values[row])
+        so_far = np.pad(np.cumsum(least, axis=1), ((0, 0), (1, 0)))
+        job, start = np.nonzero(jobs.allowed)
+        first = jobs.first_period(job, start)
+        by_start = np.full(jobs.allowed.shape, np.inf)
+        by_start[job, start] = so_far[job, first + jobs.length[job]] - so_far[job, first]
+        return int(by_start.min(axis=1).max())
 
     def _greatest_minimum(self) -> bool:
         """It is the greatest once no plan can be made of the sets that beat it."""
@@ -123,25 +131,25 @@ class ScheduleProver:
         )
 
     def _mean_loss(self) -> tuple[Ints, int]:
-        """How far each choice falls short of the best in its hour, and the sum of those bests."""
-        hour = self._choices.hour
-        mean = self._choices.steps[:, MEAN]
-        best = np.maximum.reduceat(mean, np.flatnonzero(np.diff(hour, prepend=-1)))
-        return best[hour] - mean, int(best.sum())
+        """How far each choice falls short of the best in its period, and the sum of those bests."""
+        period = self._choices.period
+        mean = self._choices.steps[:, MEAN] * self._problem.timeline.weight[period]
+        best = np.maximum.reduceat(mean, np.flatnonzero(np.diff(period, prepend=-1)))
+        return best[period] - mean, int(best.sum())
 
-    def _as_secure(self, kept: Bools) -> tuple[ScheduleMilp, Bools]:
-        """The plans of these choices that have no more insecure hours than the plan in hand."""
-        insecure = self._choices.steps[:, INSECURE]
-        kept = kept & (insecure <= self.plan.insecure)
+    def _as_secure(self, kept: Bools, faults: int = FAULTS) -> tuple[ScheduleMilp, Bools]:
+        """The plans of these choices with no more of the first faults than the plan in hand."""
+        most = self.plan.faults[:faults]
+        kept = kept & (self._faults[:, :faults] <= most).all(axis=1)
         milp = self._milp(kept)
-        if self.plan.insecure:
-            milp.limit(insecure[kept], self.plan.insecure)
+        for fault in np.flatnonzero(most):
+            milp.limit(self._faults[kept, fault], most[fault] + 0.25)
         return milp, kept
 
     def _milp(self, kept: Bools) -> ScheduleMilp:
         jobs = self._problem.jobs
         milp = ScheduleMilp(jobs, jobs.rules, jobs.allowed)
-        milp.choose_among(self._choices.hour[kept], self._choices.out[kept])
+        milp.choose_among(self._choices.period[kept], self._choices.out[kept])
         return milp
 
     def _settles(self, solved: MilpSolution) -> bool:

@@ -142,14 +142,14 @@ class ScheduleSearch:
 
     def _seek_floor(self, floor: int, deadline: Deadline, progress: Progress) -> None:
         def rank(plan: ScoredSchedule) -> tuple[float, ...]:
-            return plan.insecure, max(floor - plan.least, 0), plan.shift
+            return *plan.faults, max(floor - plan.least, 0), plan.shift
 
         propose = partial(Annealer.least_shift, floor=floor)
         self._settle(propose, rank, deadline, progress, by_minimum=True)
 
     def _seek_price(self, price: float, deadline: Deadline, progress: Progress) -> None:
         def rank(plan: ScoredSchedule) -> tuple[float, ...]:
-            return plan.insecure, price * plan.shift - plan.total
+            return *plan.faults, price * plan.shift - plan.total
 
         propose = partial(Annealer.greatest_mean, steps_per_shift=price, effort=0.0)
         self._settle(propose, rank, deadline, progress)
@@ -161,7 +161,7 @@ class ScheduleSearch:
         everyone = np.arange(len(jobs))
 
         def rank(plan: ScoredSchedule) -> tuple[float, ...]:
-            return plan.insecure, float(cost[plan.starts == jobs.hours].sum())
+            return *plan.faults, float(cost[plan.starts == jobs.hours].sum())
 
         def propose(annealer: Annealer, starts: Ints) -> Ints:
             # Staying near the best plan keeps to scenarios that are solved already.
