@@ -10,7 +10,7 @@ from engine.studies.framework.result import Cell, Column, StudyResult, Table
 
 TRUST = {
     "proved": "a mathematical proof stands behind this answer, for the model in its basis.",
-    "exact": "computed directly, with no search.",
+    "exact": "computed directly, or by trying every plan.",
     "verified": "the reported state was solved in full, by AC power flow or by simulation.",
     "best found": "a search gave this answer, and a better one may exist.",
     "estimate": "this answer is not guaranteed.",

@@ -17,7 +17,8 @@ from engine.network.names import (
     group_name,
     unit_name,
 )
-from engine.network.topology import Topology, topology
+from engine.network.topology import topology
+from engine.security.lodf_islands import Splitter
 
 Islanding = Literal["apply", "list"]
 SPLITS = "It splits an island or leaves one without generation"
@@ -120,17 +121,10 @@ def _inner_buses(network: Network) -> Bools:
 
 def splits(network: Network, contingency: Contingency) -> bool:
     """Whether it parts an island, or leaves one with no running unit."""
-    before = topology(network)
     if contingency.is_one_branch:
-        return bool(before.is_bridge[contingency.branches[0]])
-    if not contingency.branches:
-        islands = before.island[network.units.bus]
-        left = np.delete(np.where(before.running, islands, -1), contingency.units)
-        lost = [row for row in contingency.units if before.running[row]]
-        return not np.isin(islands[lost], left).all()
-    after = Topology(network, contingency.branches, contingency.units)
-    dies = before.energised & ~after.energised & ~inner_buses(network)
-    return bool(dies.any() or (after.reference >= 0).sum() > (before.reference >= 0).sum())
+        return bool(topology(network).is_bridge[contingency.branches[0]])
+    cut_off = network.derived(Splitter).split(contingency).buses
+    return not inner_buses(network)[cut_off].all()
 
 
 def applicable(

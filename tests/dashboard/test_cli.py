@@ -162,6 +162,7 @@ def test_every_output_states_the_basis(gridroom, tmp_path):
     gridroom("flow", feeder, "--out", tmp_path / "out.xlsx")
     answer = CalamineWorkbook.from_path(tmp_path / "out.xlsx").get_sheet_by_index(0).to_python()
     assert ["Basis", "32 branches unrated", ""] in answer
+    assert "(Exact in DC;" in gridroom("run", STUDY)[1]
 
 
 def test_a_full_disk_leaves_the_earlier_report_whole(gridroom, tmp_path, monkeypatch):

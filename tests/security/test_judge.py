@@ -1,5 +1,7 @@
 from dataclasses import replace
+from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -7,7 +9,13 @@ from engine import InputError
 from engine.network.model import BranchGroup, BusKind
 from engine.powerflow.cases import Cases
 from engine.powerflow.solver import solver_for
-from engine.security.contingency import applicable, find_contingencies, find_contingency, splits
+from engine.security.contingency import (
+    Contingency,
+    applicable,
+    find_contingencies,
+    find_contingency,
+    splits,
+)
 from engine.security.limits import LimitKind, failures, operating_limits
 from engine.security.load_levels import at_level, cases_at_level
 from engine.security.violations import violations_in
@@ -100,3 +108,13 @@ def test_a_level_is_the_same_as_a_network_and_as_a_batch():
     alone = solver_for(at_level(network, 0.6)).base
     assert batch.unit_mw == pytest.approx(alone.unit_mw, abs=1e-5)
     assert alone.unit_mw[0, 1:] == pytest.approx(0.6 * network.units.p_mw[1:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_islanding_test_agrees_with_a_count_of_components(seed):
+    network = random_network(seed, 8, loops=2, generators=1)
+    ends = list(zip(network.branches.from_bus, network.branches.to_bus, strict=True))
+    for opened in combinations(range(len(ends)), 2):
+        graph = nx.MultiGraph([pair for row, pair in enumerate(ends) if row not in opened])
+        graph.add_nodes_from(range(8))
+        assert splits(network, Contingency("", opened)) == (not nx.is_connected(graph))
