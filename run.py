@@ -52,10 +52,12 @@ def install(extras: list[str]) -> None:
         make_environment()
     target = f".[{','.join(wanted)}]" if wanted else "."
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    # Building numba's compiler from source takes long, and then fails.
+    pip += ["--prefer-binary", "--only-binary", "numba,llvmlite"]
     if "test" in wanted:  # The tests import, and so compile, a small part of what they install.
         pip.append("--no-compile")
     if call(*pip, "--constraint", "constraints.txt", "--editable", target, quiet=True):
-        say("The tested versions do not install on this Python. Trying the nearest that do.")
+        say("The tested versions do not install here. Trying the nearest that do.")
         if call(*pip, "--editable", target, quiet=True):
             sys.exit("The installation failed; pip says why above.")
     STAMP.write_text(json.dumps({"digest": digest, "extras": wanted}))

@@ -1,5 +1,7 @@
 """The errors that Gridroom raises on purpose. Each message is fit to show to a planner."""
 
+import os
+
 
 class GridroomError(Exception):
     """Base of every error that has a known cause."""
@@ -26,9 +28,10 @@ class MissingExtraError(InputError):
     @classmethod
     def for_job(cls, job: str, extra: str, field: str | None = None) -> "MissingExtraError":
         """The error that says how to install `extra`. `job` opens its sentence."""
+        python = "py" if os.name == "nt" else "python3"
         return cls(
             f'{job} needs the "{extra}" extra. In the Gridroom folder, run '
-            f'python3 run.py install {extra} (or pip install ".[{extra}]").',
+            f'{python} run.py install {extra} (or pip install ".[{extra}]").',
             field,
         )
 
