@@ -15,14 +15,12 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.network.model import Network
+from engine.powerflow.controls.slack import participation, shared_within
 from engine.powerflow.dc import dc_model
 from engine.security.contingency import Contingency
-from engine.security.limits import capacity_mw
 from engine.security.lodf_islands import WHOLE, Split, Splitter
 
 Weights = dict[int, float]  # by branch or bus row
-_MAX_WEIGHT = 1e6  # stands for the capacity of a unit that states none
-_MAX_ROOM_MW = 1e9
 _NO_MW = 1e-9
 
 
@@ -176,24 +174,8 @@ def governor_mw(network: Network, output_mw: Floats, left: Bools, lost_mw: Float
     Those that generate share it by their weights. Each stops at its maximum, its minimum or zero.
     """
     units = network.units
-    most_mw = capacity_mw(network)
-    weights = np.where(np.isnan(units.slack_share), most_mw, units.slack_share)
-    weights = weights.clip(0, _MAX_WEIGHT) * (output_mw > _NO_MW)
-    given_mw = np.zeros(left.shape)
-    for sign, room_mw in ((1, most_mw - output_mw), (-1, output_mw - units.p_min_mw.clip(0))):
-        losses = np.flatnonzero(sign * lost_mw > 0)
-        movers = np.flatnonzero((weights > 0) & (room_mw > 0))
-        if not len(losses) or not len(movers):
-            continue
-        stops_at = room_mw[movers].clip(max=_MAX_ROOM_MW) / weights[movers]
-        movers = movers[stops_at.argsort()]
-        stops_at.sort()
-        own = left[np.ix_(losses, movers)] * weights[movers]
-        # With the first j stopped, the others must reach this level. The true one is the greatest.
-        spent_mw = (own * stops_at).cumsum(axis=1) - own * stops_at
-        moving = own[:, ::-1].cumsum(axis=1)[:, ::-1]
-        needed_mw = sign * lost_mw[losses, None] - spent_mw
-        level = np.divide(needed_mw, moving, out=np.zeros(own.shape), where=moving > 0)
-        reached = np.minimum(level.max(axis=1, keepdims=True), stops_at)
-        given_mw[np.ix_(losses, movers)] = sign * own * reached
-    return given_mw
+    weights = participation(network) * (output_mw > _NO_MW) * left
+    least_mw = np.minimum(units.p_min_mw.clip(0) - output_mw, 0)
+    most_mw = np.maximum(units.capacity_mw - output_mw, 0)
+    loss = np.broadcast_to(np.arange(len(lost_mw))[:, None], left.shape)
+    return shared_within(lost_mw, loss, weights, least_mw, most_mw)

@@ -135,14 +135,18 @@ class ContingencySet:
         """The factors (branches, channels) of the states `first` up to `last`, and their M."""
         start = self.starts[first]
         end = self.starts[last]
-        known = self._sources[start:end].T.toarray(order="C")
-        rows = slice(*np.searchsorted(self._made_up, (start, end)))
-        known[np.ix_(self._pickup_buses, self._made_up[rows] - start)] += self._pickup[rows].T
+        known = np.zeros((self._sources.shape[1], end - start))
+        rows, columns, values = _entries(self._sources, start, end)
+        known[columns, rows] = values
+        lost = slice(*np.searchsorted(self._made_up, (start, end)))
+        known[self._pickup_buses[:, None], self._made_up[lost] - start] += self._pickup[lost].T
         raw = self.model.reader @ self.model.solve(known)
-        shifts = self._shifts[start:end].tocoo()
-        raw[shifts.col, shifts.row] -= shifts.data
+        rows, branches, signs = _entries(self.on_flows, start, end)
+        raw[branches, rows] -= signs * self.model.susceptance_pu[branches]
+        coupling = np.zeros((end - start, end - start))
+        np.add.at(coupling, rows, signs[:, None] * raw[branches])
         states = self.state_of[start:end]
-        coupling = (self.on_flows[start:end] @ raw) * (states[:, None] == states)
+        coupling *= states[:, None] == states
         try:
             mixing = np.linalg.inv(np.diag(self.is_injection[start:end]) - coupling)
         except np.linalg.LinAlgError:
@@ -150,6 +154,8 @@ class ContingencySet:
             raise NoSolutionError(
                 f"The DC power flow has no solution, as reactances cancel after one of {names}."
             ) from None
+        if end - start == last - first:
+            return np.multiply(raw, mixing.diagonal(), out=raw), mixing
         return raw @ mixing, mixing
 
     def raw_rows(self, branches: Ints) -> Floats:
@@ -171,6 +177,13 @@ class ContingencySet:
         today_mw = self.model.flow_mw + factors @ self.today_mw[own]
         added_mw = change.flow_mw + change.signal_mw[:, own] @ factors.T
         return today_mw * is_live, added_mw * is_live
+
+
+def _entries(matrix: sparse.csr_array, start: int, end: int) -> tuple[Ints, Ints, Floats]:
+    """Rows (from `start`), columns and values. scipy's own slicing costs as much as the solve."""
+    own = slice(matrix.indptr[start], matrix.indptr[end])
+    rows = np.repeat(np.arange(end - start), np.diff(matrix.indptr[start : end + 1]))
+    return rows, matrix.indices[own], matrix.data[own]
 
 
 def _matrix(rows: Sequence[Weights], width: int) -> sparse.csr_array:

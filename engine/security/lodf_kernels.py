@@ -11,6 +11,7 @@ from engine.core.compiled import kernel
 
 TIE = 1e-9  # A limit replaces another only if it is tighter by more than this share.
 _HUGE_MW = 1e200  # stands for infinity, which cannot be multiplied by zero
+_NO_SIGNAL = 1e-30
 
 PairArrays = tuple[Ints, Ints, Floats, Floats, Ints, Ints, Floats]  # the fields of `Pairs`
 
@@ -28,7 +29,7 @@ def _bound(forward: float, backward: float, factor: float, spread: float, drift:
 
 @kernel()
 def _largest(signals: Floats) -> Floats:
-    largest = np.full(signals.shape[1], 1e-30)
+    largest = np.full(signals.shape[1], _NO_SIGNAL)
     for channel in range(len(signals)):
         for one in range(len(largest)):
             largest[one] = max(largest[one], abs(signals[channel, one]))
@@ -57,7 +58,9 @@ def walk_near_pairs(
     allowed, cause, doubts = found
     most = _largest(signals)
     farthest = _largest(lead_signals)
+    is_single = len(signals) == len(waived)  # Each state is then its own channel.
     for place, line in enumerate(lines):
+        ignored = ignored_mw[line]
         for one in range(len(bars)):
             direct = flows[line, one]
             led = lead_flows[line, one]
@@ -70,14 +73,20 @@ def walk_near_pairs(
             for pair in range(starts[line], starts[line + 1]):
                 if sizes[pair] < harmless:
                     break
-                factor = direct
-                for entry in range(entries[pair], entries[pair + 1]):
-                    factor += factors[entry] * signals[channels[entry], one]
-                if abs(factor) < cutoff or abs(today_mw[pair]) > ignored_mw[line]:
+                if abs(today_mw[pair]) > ignored:
                     continue
+                factor = direct
                 flow = today_mw[pair] + led
-                for entry in range(entries[pair], entries[pair + 1]):
-                    flow += factors[entry] * lead_signals[channels[entry], one]
+                if is_single:
+                    factor += factors[pair] * signals[states[pair], one]
+                else:
+                    for entry in range(entries[pair], entries[pair + 1]):
+                        factor += factors[entry] * signals[channels[entry], one]
+                if abs(factor) < cutoff:
+                    continue
+                if farthest[one] > _NO_SIGNAL:
+                    for entry in range(entries[pair], entries[pair + 1]):
+                        flow += factors[entry] * lead_signals[channels[entry], one]
                 mw = (max(ratings[line] - np.sign(factor) * flow, 0.0) + slack_mw) / abs(factor)
                 is_tighter = mw <= bars[one] and mw < allowed[one, place] * (1 - TIE)
                 if is_tighter and not waived[states[pair], one]:

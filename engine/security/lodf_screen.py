@@ -177,7 +177,7 @@ def _near_in(
     events, is_rated, small_mw = shared
     widths = np.diff(events.starts)[events.state_of]
     small = np.minimum(SMALL_FACTOR, small_mw / (np.abs(events.today_mw) + 1e-30)) / widths
-    switched_off = events.switched_off.tocsc()
+    off_branches, off_states = events.switched_off.nonzero()
     blocks = []
     for first, last in _blocks(start, min(start + _IN_A_TASK, len(events))):
         factors, mixing = events.columns(first, last)
@@ -185,8 +185,9 @@ def _near_in(
         is_near = np.abs(factors) > small[offset : events.starts[last]]
         if is_near.shape[1] > last - first:
             is_near = np.logical_or.reduceat(is_near, events.starts[first:last] - offset, axis=1)
-        is_near[switched_off[:, first:last].nonzero()] = False
-        is_near[~is_rated] = False
+        is_off = (off_states >= first) & (off_states < last)
+        is_near[off_branches[is_off], off_states[is_off] - first] = False
+        is_near &= is_rated[:, None]
         branches, states = np.divmod(np.flatnonzero(is_near), last - first)
         pair, channels = channels_of(events, states + first)
         found = _Found(branches, states + first, factors[branches[pair], channels - offset])

@@ -25,6 +25,8 @@ from engine.studies.injection.settings import Settings
 from engine.studies.injection.sizes import check_size
 from engine.studies.injection.study import checked_in_ac, headrooms
 
+_QUICK_IN_AC = 2e5  # contingencies x branches
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -55,7 +57,8 @@ class Detail:
         check_size(scope)
         answers = headrooms(scope, progress.part(0, 0.1 if scope.checks_ac else 1))
         if scope.checks_ac:
-            answers = checked_in_ac(scope, answers, progress.part(0.1, 1))
+            is_large = len(scope.events) * len(network.branches) > _QUICK_IN_AC
+            answers = checked_in_ac(scope, answers, progress.part(0.1, 1), stops_at_dc=is_large)
         self.scope = scope
         self.answer = next(answer for answer in answers if answer.bus == bus)
         self.shown = self.answer.leading

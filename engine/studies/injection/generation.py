@@ -9,7 +9,6 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.network.names import bus_label, find_buses
 from engine.powerflow.dc import DcModel
-from engine.security.limits import capacity_mw
 from engine.studies.injection.settings import Settings
 
 
@@ -65,7 +64,7 @@ class Generation:
         if self._settings.generator_limits == "zero":
             return self.output_mw.clip(0), free
         floor_mw = self._by_bus(self._network.units.p_min_mw)
-        ceiling_mw = np.where(self.has_unit, self._by_bus(capacity_mw(self._network)), np.inf)
+        ceiling_mw = np.where(self.has_unit, self._by_bus(self._network.units.capacity_mw), np.inf)
         return (self.output_mw - floor_mw).clip(0), (ceiling_mw - self.output_mw).clip(0)
 
     @cached_property
@@ -104,5 +103,5 @@ class Generation:
         elif self._is_falling:
             room_mw = output_mw - units.p_min_mw
         else:
-            room_mw = capacity_mw(self._network) - output_mw
+            room_mw = self._network.units.capacity_mw - output_mw
         return Movers(units.bus[rows], output_mw[rows], room_mw[rows].clip(0))

@@ -143,7 +143,7 @@ def _check_sentences(scope: Scope, dc_mw: float, ac_mw: float | None) -> list[st
         allows = "set no limit" if math.isinf(dc_mw) else f"allow {power(dc_mw)}"
         return [f"Ratings alone, in DC, {allows}."]
     is_more = math.isfinite(ac_mw) and power(ac_mw) != power(dc_mw)
-    return [f"AC allows {power(ac_mw)}." if is_more else "AC allows as much."]
+    return [f"AC allows {power(ac_mw)}." if is_more else "It holds in AC too."]
 
 
 def _has_no_ratings(scope: Scope) -> bool:

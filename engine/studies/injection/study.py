@@ -86,21 +86,27 @@ def _block(scope: Scope, buses: Ints) -> list[Answer]:
     return along_directions(scope, buses, detailed)
 
 
-def checked_in_ac(scope: Scope, answers: list[Answer], progress: Progress = SILENT) -> list[Answer]:
-    """Add what AC allows on the same way. Where even today has no solution, add nothing."""
+def checked_in_ac(
+    scope: Scope, answers: list[Answer], progress: Progress = SILENT, *, stops_at_dc: bool = False
+) -> list[Answer]:
+    """Add what AC allows on the same way. Where even today has no solution, add nothing.
+
+    With `stops_at_dc`, a lone bus is not searched past its DC figure, which saves half the time.
+    """
     try:
         AcLimits(scope).evaluator.today(progress.part(0, 0.2))
     except NoSolutionError:
         return answers
     rest = progress.part(0.2, 1)
     if scope.settings.is_joint:
-        by_bus = {one.bus: one for one in _towards(scope, [one for one in answers if one.point])}
+        placed = [answer for answer in answers if answer.point]
+        by_bus = {one.bus: one for one in ac_towards(scope, placed, rest)}
         in_ac = [by_bus.get(answer.bus, answer) for answer in answers]
     elif scope.settings.is_lp:
-        found = run_batch(_towards, scope, [[one] for one in answers], rest, "Checking in AC")
+        found = run_batch(ac_towards, scope, [[one] for one in answers], rest, "Checking in AC")
         in_ac = [one for (one,) in found]
     elif len(answers) == 1:
-        in_ac = _alone_in_ac(scope.in_ac, answers, rest)
+        in_ac = _alone_in_ac(scope.in_ac, answers, rest, stops_at_dc)
     else:
         blocks = _blocks(scope.in_ac, answers)
         found = run_batch(_alone_in_ac, scope.in_ac, blocks, rest, "Checking in AC")
@@ -108,14 +114,12 @@ def checked_in_ac(scope: Scope, answers: list[Answer], progress: Progress = SILE
     return [replace(answer, in_ac=one) for answer, one in zip(answers, in_ac, strict=True)]
 
 
-def _towards(scope: Scope, answers: list[Answer]) -> list[Answer]:
-    return ac_towards(scope, answers) if answers else []
-
-
-def _alone_in_ac(scope: Scope, answers: list[Answer], progress: Progress = SILENT) -> list[Answer]:
+def _alone_in_ac(
+    scope: Scope, answers: list[Answer], progress: Progress = SILENT, stops_at_dc: bool = False
+) -> list[Answer]:
     buses = np.array([answer.bus for answer in answers])
     dc_mw = np.array([answer.headroom_mw for answer in answers])
-    return ac_alone(scope, buses, False, progress, dc_mw)
+    return ac_alone(scope, buses, False, progress, dc_mw, stops_at_dc)
 
 
 def _ac_breaches(scope: Scope, answers: list[Answer], progress: Progress) -> list[AcBreach]:

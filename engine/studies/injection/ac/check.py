@@ -66,33 +66,61 @@ class _WorstStates:
         ]
 
 
-def caveats_at(paths: Paths, headroom_mw: Floats) -> list[Caveats]:
-    """Solve each path's point again in every state, and find what the search passed over."""
-    limits = paths.limits
-    mw = np.minimum(headroom_mw.clip(PROBE_MW, NO_LIMIT_MW), paths.most_mw)
-    is_applied = np.column_stack([mw > 0, paths.is_applied & (mw > 0)[:, None]])
-    which, states = np.nonzero(is_applied)
-    states += BASE
-    best = np.zeros((len(mw), len(Caveats._fields)))
-    found: list[list[BrokenLimit | None]] = [[None] * best.shape[1] for _ in mw]
-    for part in in_parts(len(which), limits.scope.network):
-        at = which[part]
-        now = limits.at(states[part], paths.points(at, mw[at]))
-        today = limits.today(states[part])
+class Review:
+    """What each path's point breaks although the search passed over it.
+
+    It keeps what it is shown of the search's last point, so that only the rest is solved again.
+    """
+
+    def __init__(self, paths: Paths) -> None:
+        self._paths = paths
+        count = len(paths.most_mw)
+        self._mw = np.zeros(count)
+        self._seen = np.zeros((count, paths.waived.shape[1] + 1), dtype=bool)  # BASE is last
+        self._scores = np.zeros((count, len(Caveats._fields)))
+        self._found = np.full(self._scores.shape, None, dtype=object)
+
+    def _move(self, paths: Ints, mw: Floats) -> None:
+        moved = paths[self._mw[paths] != mw]
+        self._mw[paths] = mw
+        self._seen[moved] = False
+        self._scores[moved] = 0.0
+        self._found[moved] = None
+
+    def observe(self, paths: Ints, states: Ints, mw: Floats, now: Readings) -> None:
+        """Take in these paths' readings, in these states."""
+        limits = self._paths.limits
+        self._move(paths, mw)
+        self._seen[paths, states] = now.solved
         case, index = np.nonzero(now.excess > TOLERANCE)
-        scores = _scores(limits, states[part], now, today, mw[at], (case, index))
-        scores[headroom_mw[at[case]] < PROBE_MW, 1:] = 0.0  # A probe is not the answer.
-        for kind, own in enumerate(scores.T):
-            order = np.lexsort((-own, at[case]))
-            for entry in order[np.unique(at[case[order]], return_index=True)[1]].tolist():
-                path = at[case[entry]]
-                if own[entry] > best[path, kind]:
-                    best[path, kind] = own[entry]
-                    shown = now if Caveats._fields[kind] == "uncounted" else today
-                    excess = shown.excess[case[entry], index[entry]]
-                    state = int(states[part[case[entry]]])
-                    found[path][kind] = limits.broken(index[entry], state, excess)
-    return [Caveats(*own) for own in found]
+        if not len(case):
+            return
+        today = limits.today(states)
+        for kind, scores in enumerate(_scores(limits, states, now, today, mw, (case, index)).T):
+            shown = now if Caveats._fields[kind] == "uncounted" else today
+            order = np.lexsort((-scores, paths[case]))
+            for entry in order[np.unique(paths[case[order]], return_index=True)[1]].tolist():
+                row = case[entry]
+                if scores[entry] > self._scores[paths[row], kind]:
+                    excess = shown.excess[row, index[entry]]
+                    found = limits.broken(index[entry], int(states[row]), excess)
+                    self._scores[paths[row], kind] = scores[entry]
+                    self._found[paths[row], kind] = found
+
+    def caveats(self, headroom_mw: Floats) -> list[Caveats]:
+        """By path, at these MW. With no headroom, what its first MW would worsen."""
+        paths = self._paths
+        mw = np.minimum(headroom_mw.clip(PROBE_MW, NO_LIMIT_MW), paths.most_mw)
+        self._move(np.arange(len(mw)), mw)
+        applies = np.column_stack([paths.is_applied, np.ones(len(mw), dtype=bool)])
+        which, states = np.nonzero(applies & ~self._seen & (mw > 0)[:, None])
+        states[states == applies.shape[1] - 1] = BASE
+        for part in in_parts(len(which), paths.limits.scope.network):
+            at = which[part]
+            now = paths.limits.at(states[part], paths.points(at, mw[at]), retry=False)
+            self.observe(at, states[part], mw[at], now)
+        self._found[headroom_mw < PROBE_MW, 1:] = None
+        return [Caveats(*own) for own in self._found]
 
 
 def _scores(

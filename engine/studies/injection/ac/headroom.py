@@ -9,7 +9,7 @@ from scipy import sparse
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.optimisation.highs import HighsModel
-from engine.studies.injection.ac.check import caveats_at
+from engine.studies.injection.ac.check import Review
 from engine.studies.injection.ac.search import NOTHING, Paths, Reach, farthest
 from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import (
@@ -54,6 +54,7 @@ def ac_alone(
     detailed: bool,
     progress: Progress = SILENT,
     dc_mw: Floats | None = None,
+    stops_at_dc: bool = False,
 ) -> list[Answer]:
     """Each bus alone. In a check of `dc_mw`, the caveats are those of the lower figure."""
     directions = Directions(scope, buses)
@@ -63,10 +64,16 @@ def ac_alone(
         return answers
     limits = AcLimits(scope)
     paths = _paths_alone(limits, directions, able)
-    reach = farthest(paths, progress.part(0, 0.8))
-    caveats = caveats_at(paths, reach.mw if dc_mw is None else np.fmin(reach.mw, dc_mw[able]))
+    checked_mw = np.full(len(able), np.inf) if dc_mw is None else dc_mw[able]
+    if stops_at_dc:
+        paths = replace(paths, most_mw=np.fmin(paths.most_mw, checked_mw))
+    review = Review(paths)
+    reach = farthest(paths, progress, review.observe)
+    caveats = review.caveats(np.fmin(reach.mw, checked_mw))
     for path, one in enumerate(able.tolist()):
         found = _limits(paths, reach, path)
+        if stops_at_dc and not found and reach.mw[path] >= checked_mw[path]:
+            found = [UNLIMITED._replace(mw=checked_mw[path])]
         if detailed and not len(scope.events):
             own = _paths_alone(limits, directions, able[[path]])
             found += _next_limits(own, int(reach.index[path]))
@@ -84,9 +91,9 @@ def _next_limits(paths: Paths, first: int) -> list[Limit]:
     return limits
 
 
-def ac_towards(scope: Scope, answers: list[Answer]) -> list[Answer]:
+def ac_towards(scope: Scope, answers: list[Answer], progress: Progress = SILENT) -> list[Answer]:
     """How far AC allows the straight line from today to the DC point that these answers share."""
-    point = answers[0].point
+    point = answers[0].point if answers else None
     if point is None or point.size_mw <= NO_ROOM_MW:
         return answers
     each = point.scaled(1 / point.size_mw)
@@ -97,9 +104,10 @@ def ac_towards(scope: Scope, answers: list[Answer]) -> list[Answer]:
         scope.waived(np.array([answer.bus for answer in answers])),
         0.0,
     )
-    reach = farthest(paths)
+    review = Review(paths)
+    reach = farthest(paths, progress, review.observe)
     share = float(reach.mw[0]) / point.size_mw
-    (caveats,) = caveats_at(paths, reach.mw)
+    (caveats,) = review.caveats(reach.mw)
     limits = _limits(paths, reach, 0)
     return [
         Answer(one.bus, one.headroom_mw * share, limits or one.limits, point.scaled(share), caveats)
@@ -151,7 +159,7 @@ def ac_together(scope: Scope, buses: Ints, progress: Progress) -> list[Answer]:
     paths = paths_of(split)
     point = paths.points(np.zeros(1, dtype=np.int64), best.mw)
     found = _limits(paths, best, 0) or [directions.exhausted(0)]
-    (caveats,) = caveats_at(paths, best.mw)
+    (caveats,) = Review(paths).caveats(best.mw)
     answers = group_answers(scope, buses, found, Point(point.new_mw[0], point.moved_mw[0]))
     return [replace(answer, caveats=caveats) for answer in answers]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.studies.injection.ac.states import NOISE, AcLimits, in_parts
-from engine.studies.injection.answers import BASE, NO_LIMIT_MW, Point
+from engine.studies.injection.ac.states import NOISE, AcLimits, Readings, in_parts
+from engine.studies.injection.answers import BASE, NO_LIMIT_MW, PROBE_MW, Point
 
 PRECISION = 1e-6  # as a share of the answer
 COLLAPSE_PRECISION = 1e-4
@@ -20,6 +20,8 @@ _GROWTH = 8.0
 _STATES_AT_ONCE = 4
 NOTHING = -2  # beside the places in an excess
 COLLAPSE = -1
+
+Observer = Callable[[Ints, Ints, Floats, Readings], None]  # of paths, in states, at MW
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,21 @@ class Paths:
         """(paths, contingencies): those that it must withstand."""
         return self.limits.is_applied & ~self.waived
 
-    def excess(self, paths: Ints, states: Ints, mw: Floats) -> Floats:
+    def excess(
+        self,
+        paths: Ints,
+        states: Ints,
+        mw: Floats,
+        retry: bool = True,
+        observer: Observer | None = None,
+    ) -> Floats:
         """(cases, limits): the excess that counts, or NaN where there is no solution."""
         limits = self.limits
-        found = limits.at(states, self.points(paths, mw)) if mw.any() else limits.today(states)
+        found = (
+            limits.at(states, self.points(paths, mw), retry) if mw.any() else limits.today(states)
+        )
+        if observer:
+            observer(paths, states, mw, found)
         excess = limits.excess(states, found, self.cutoff * mw)
         excess[np.ix_(found.solved, self.passed)] = -1.0
         return excess
@@ -64,7 +77,9 @@ def _crossings(mw: Floats, excess: Floats, other_mw: Floats, other: Floats) -> t
     return mw + ahead[np.arange(len(mw)), first], first
 
 
-def _search(paths: Paths, which: Ints, states: Ints, ceiling_mw: Floats, first_mw: Floats) -> Reach:
+def _search(
+    paths: Paths, which: Ints, states: Ints, ceiling_mw: Floats, first_mw: Floats, retry: bool
+) -> Reach:
     count = len(which)
     low = np.zeros(count)
     high = np.full(count, np.inf)
@@ -78,7 +93,7 @@ def _search(paths: Paths, which: Ints, states: Ints, ceiling_mw: Floats, first_m
     while len(at):
         step += 1
         mw = trial[at]
-        excess = paths.excess(which[at], states[at], mw)
+        excess = paths.excess(which[at], states[at], mw, retry)
         solved = ~np.isnan(excess[:, 0])
         holds = (excess <= 0).all(axis=1)
         low[at[holds]] = mw[holds]
@@ -106,6 +121,22 @@ def _search(paths: Paths, which: Ints, states: Ints, ceiling_mw: Floats, first_m
     return Reach(low, index, states)
 
 
+def _reach(paths: Paths, which: Ints, states: Ints, ceiling_mw: Floats, first_mw: Floats) -> Reach:
+    """Search quickly. Only a collapse that the damped method then disproves is searched with it."""
+    reach = _search(paths, which, states, ceiling_mw, first_mw, retry=False)
+    at = np.flatnonzero(reach.index == COLLAPSE)
+    if len(at):
+        beyond_mw = np.minimum(
+            reach.mw[at] * (1 + 2 * COLLAPSE_PRECISION) + PROBE_MW, ceiling_mw[at]
+        )
+        solves = ~np.isnan(paths.excess(which[at], states[at], beyond_mw)[:, 0])
+        if len(at := at[solves]):
+            again = _search(paths, which[at], states[at], ceiling_mw[at], beyond_mw[solves], True)
+            reach.mw[at] = again.mw
+            reach.index[at] = again.index
+    return reach
+
+
 def _zero_where_blocked(paths: Paths, which: Ints, reach: Reach, start: Floats) -> None:
     """A limit that is met at the start and only worsens allows 0, not its allowance for noise."""
     own = start[np.arange(len(which)), reach.index.clip(0)]
@@ -115,55 +146,81 @@ def _zero_where_blocked(paths: Paths, which: Ints, reach: Reach, start: Floats) 
         reach.mw[at[halfway[np.arange(len(at)), reach.index[at]] > own[at] - 0.5 * NOISE]] = 0.0
 
 
-def farthest(paths: Paths, progress: Progress = SILENT) -> Reach:
-    """Search the base case, then only those contingencies that the point found cannot stand."""
+def farthest(paths: Paths, progress: Progress = SILENT, observer: Observer | None = None) -> Reach:
+    """Search the base case, then only those contingencies that the point found cannot stand.
+
+    Those that failed are tried again until none does. Then all are, and `observer` sees them.
+    """
     scope = paths.limits.scope
     every = np.arange(len(paths.most_mw))
     usual_mw = max(np.abs(scope.model.demand_mw).mean() * 4, 1e-3 * scope.network.base_mva)
     ceiling_mw = paths.most_mw.clip(max=NO_LIMIT_MW)
     base = np.full(len(every), BASE)
-    reach = _search(paths, every, base, ceiling_mw, np.full(len(every), usual_mw))
+    reach = _reach(paths, every, base, ceiling_mw, np.full(len(every), usual_mw))
     if not scope.ignores:
         blocked, unsolved = np.nonzero(~paths.limits.is_applied & ~paths.waived)
         reach.mw[blocked] = 0.0
         reach.index[blocked] = COLLAPSE
         reach.state[blocked[::-1]] = unsolved[::-1]
-    unchecked = every[reach.mw > 0]
+    asked = paths.is_applied & (reach.mw > 0)[:, None]
+    is_whole = np.ones(len(every), dtype=bool)  # whether every contingency is asked
     left = 1.0  # of the progress
-    while len(unchecked) and len(scope.events):
-        part = progress.part(1 - left, 1 - left / 2)
-        left /= 2
-        which, states = _worst_states(paths, unchecked, reach.mw[unchecked], part)
-        if not len(which):
-            break
-        found = _search(paths, which, states, reach.mw[which], reach.mw[which])
+    while asked.any():
+        share = left * 0.5 * asked.mean()
+        part = progress.part(1 - left, 1 - left + share)
+        left -= share
+        fails_at, is_doubtful = _failures(paths, asked, reach.mw, part, observer)
+        has_fallen = _fall_back(paths, reach, fails_at)
+        is_whole = ~has_fallen & ~is_whole & asked.any(axis=1)
+        suspects = np.isfinite(fails_at) | is_doubtful
+        asked = (suspects & has_fallen[:, None]) | (paths.is_applied & is_whole[:, None])
+        asked[reach.mw <= 0] = False
+    return reach
+
+
+def _fall_back(paths: Paths, reach: Reach, fails_at: Floats) -> Bools:
+    """Lower each path's reach to what its earliest failures allow. Returns which have fallen."""
+    has_fallen = np.zeros(len(fails_at), dtype=bool)
+    worst = np.argsort(fails_at, axis=1, kind="stable")[:, :_STATES_AT_ONCE]
+    which, rank = np.nonzero(np.isfinite(np.take_along_axis(fails_at, worst, axis=1)))
+    if len(which):
+        found = _reach(paths, which, worst[which, rank], reach.mw[which], reach.mw[which])
         order = np.lexsort((found.mw, which))
         best = order[np.unique(which[order], return_index=True)[1]]
         best = best[found.mw[best] < reach.mw[which[best]]]
         at = which[best]
         reach.mw[at] = found.mw[best]
         reach.index[at] = found.index[best]
-        reach.state[at] = states[best]
-        unchecked = at[reach.mw[at] > 0]
-    return reach
+        reach.state[at] = found.state[best]
+        has_fallen[at] = True
+    return has_fallen
 
 
-def _worst_states(paths: Paths, which: Ints, mw: Floats, progress: Progress) -> tuple[Ints, Ints]:
-    """The (path, state) pairs that fail at these MW, a few to a path, earliest failure first."""
-    is_applied = paths.is_applied[which]
-    pairs = np.argwhere(is_applied)
-    fails_at = np.full(is_applied.shape, np.inf)
-    for part in in_parts(len(pairs), paths.limits.scope.network):
-        progress(part[0] / len(pairs), "Checking the contingencies")
-        at, states = pairs[part].T
-        excess = paths.excess(which[at], states, mw[at])
-        fails = ~(excess <= 0).all(axis=1)
+def _failures(
+    paths: Paths, asked: Bools, mw: Floats, progress: Progress, observer: Observer | None
+) -> tuple[Floats, Bools]:
+    """By path and contingency: about where it begins to fail, and if it may have no solution."""
+    fails_at = np.full(asked.shape, np.inf)
+    is_doubtful = np.zeros(asked.shape, dtype=bool)
+
+    def evaluate(pairs: Ints, retry: bool) -> None:
+        at, states = pairs.T
+        excess = paths.excess(at, states, mw[at], retry, observer)
+        is_doubtful[at, states] = np.isnan(excess[:, 0]) & (not retry)
+        fails = ~(excess <= 0).all(axis=1) & ~is_doubtful[at, states]
         if fails.any():
-            at, states = pairs[part[fails]].T
+            at, states = pairs[fails].T
             nothing = np.zeros(len(at))
-            start = paths.excess(which[at], states, nothing)
+            start = paths.excess(at, states, nothing)
             crossing_mw = _crossings(mw[at], excess[fails], nothing, start)[0]
             fails_at[at, states] = crossing_mw.clip(max=mw[at])
-    worst = np.argsort(fails_at, axis=1, kind="stable")[:, :_STATES_AT_ONCE]
-    at, rank = np.nonzero(np.isfinite(np.take_along_axis(fails_at, worst, axis=1)))
-    return which[at], worst[at, rank]
+
+    pairs = np.argwhere(asked)
+    for part in in_parts(len(pairs), paths.limits.scope.network):
+        progress(part[0] / len(pairs), "Checking the contingencies")
+        evaluate(pairs[part], retry=False)
+    # The damped method is slow, so it is asked only until a path has one failure that is sure.
+    while (unsure := is_doubtful & np.isinf(fails_at).all(axis=1, keepdims=True)).any():
+        progress(1.0, "Checking the contingencies")
+        evaluate(np.argwhere(unsure & (unsure.cumsum(axis=1) == 1)), retry=True)
+    return fails_at, is_doubtful

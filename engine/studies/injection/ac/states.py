@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.progress import SILENT, Progress
@@ -64,9 +65,13 @@ class AcEvaluator:
         self._cases = Cases.of_contingencies([*events.events, Contingency("")])
         self._bus = self.limits.row.copy()  # by limit: a bus that is cut off with it
         self._bus[: len(self.limits.branches)] = network.branches.from_bus[self.limits.branches]
+        intact = sparse.csr_array((1, len(network.buses)))
+        self._cut_off = sparse.vstack([events.cut_off.T, intact], format="csr")  # (states, buses)
         self._today: Readings | None = None
 
-    def solve(self, states: Ints, new_mva: Complexes, moved_mw: Floats) -> Solutions:
+    def solve(
+        self, states: Ints, new_mva: Complexes, moved_mw: Floats, retry: bool = True
+    ) -> Solutions:
         """Changes are (cases, buses). Units move, so that what one had moved is lost with it."""
         at = self.network.units.bus
         units = np.flatnonzero(moved_mw.any(axis=0)[at] & (self._unit_share > 0))
@@ -79,13 +84,18 @@ class AcEvaluator:
         )
         if (states == BASE).all():
             cases = replace(cases, branches_out=None, units_out=None)
-        return solver_for(self.network).solve(cases)
+        return solver_for(self.network).solve(cases, retry=retry)
 
     def read(self, states: Ints, solutions: Solutions) -> Readings:
-        """What an event cuts off is dropped, as in DC, even where it could live by itself."""
+        """What an event cuts off is dropped, as in DC, even where it could live by itself.
+
+        A case whose main part dies, for want of generation, counts as having no solution.
+        """
         excess = self.limits.excess(solutions, states != BASE).clip(-1.0)
         if solutions.cut_off.any():
-            excess[solutions.cut_off[:, self._bus]] = -1.0
+            cut_off = self._cut_off[states % self.count].toarray() > 0
+            excess[cut_off[:, self._bus]] = -1.0
+            excess[(solutions.cut_off & ~solutions.energised & ~cut_off).any(axis=1)] = np.nan
         excess[~solutions.solved] = np.nan
         return Readings(excess, solutions.from_mva[:, self.limits.branches])
 
@@ -124,15 +134,16 @@ class AcLimits:
         blocks_load = (judge.kind == LimitKind.LOW_VOLTAGE) & (scope.sign < 0)
         self._blocks = blocks_load | (judge.kind == LimitKind.UNIT_MW) | (not scope.ignores)
 
-    def solve(self, states: Ints, point: Point) -> Solutions:
+    def solve(self, states: Ints, point: Point, retry: bool = True) -> Solutions:
         """The power flow of one point, or of one for each case, in these states."""
         shape = (len(states), len(self.scope.network.buses))
         new_mva = np.broadcast_to(point.new_mw * self.scope.mva_per_mw, shape)
-        return self.evaluator.solve(states, new_mva, np.broadcast_to(point.moved_mw, shape))
+        return self.evaluator.solve(states, new_mva, np.broadcast_to(point.moved_mw, shape), retry)
 
-    def at(self, states: Ints, point: Point) -> Readings:
-        """The readings of the monitored limits at a point."""
-        return self._monitored(states, self.evaluator.read(states, self.solve(states, point)))
+    def at(self, states: Ints, point: Point, retry: bool = True) -> Readings:
+        """The readings of the monitored limits at a point. See `Solver.solve` for `retry`."""
+        solutions = self.solve(states, point, retry)
+        return self._monitored(states, self.evaluator.read(states, solutions))
 
     def today(self, states: Ints) -> Readings:
         """The readings of the monitored limits with nothing added."""

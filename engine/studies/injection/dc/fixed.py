@@ -31,8 +31,9 @@ def along_directions(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
     searched = scope.shared_losses.states[: 0 if scope.holds_pickup_shares else None]
     unscanned = waived.copy()
     unscanned[:, searched] = True
+    scanned, each_mw = _scanned(scope, directions, unscanned, detailed)
     answers = []
-    for one, limits in enumerate(_scanned(scope, directions, unscanned, detailed)):
+    for one, limits in enumerate(scanned):
         hidden = None
         states = searched[~waived[one, searched]]
         if len(states) and len(scope.lines) and directions.has_answer[one]:
@@ -44,19 +45,22 @@ def along_directions(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
             hidden = uncounted(scope.limits, change, unscanned[[one]]) or hidden
             answer = replace(answer, caveats=Caveats(uncounted=hidden))
         answers.append(answer)
-    return _with_overloads(scope, directions, waived, answers) if scope.overloads.exist else answers
+    if scope.overloads.exist:
+        return _with_overloads(scope, directions, waived, answers, each_mw)
+    return answers
 
 
 def _scanned(
     scope: Scope, directions: Directions, waived: Bools, detailed: bool
-) -> list[list[Limit]]:
-    """Each transfer's tightest lines, leg by leg."""
+) -> tuple[list[list[Limit]], FlowChange | None]:
+    """Each transfer's tightest lines, leg by leg; and what each MW does, if that is constant."""
     buses = directions.buses
     keep = RANKED if detailed else 1
     cutoff = max(scope.settings.min_factor, LEAST_FACTOR)
     found: list[dict[int, Limit]] = [{} for _ in buses]
     wanted = directions.has_answer & (len(scope.lines) > 0)
     start_mw = np.zeros(len(buses))
+    transfer = None
     for leg in directions.legs(wanted):
         new_mw = np.zeros(leg.shares.shape)
         new_mw[np.arange(len(leg.of)), buses[leg.of]] = scope.sign
@@ -76,7 +80,8 @@ def _scanned(
                 own[line] = _with_factor(scope, limit, transfer, index) if detailed else limit
         start_mw[leg.of] += leg.length_mw
         wanted &= np.isfinite(start_mw) & (np.array([len(lines) for lines in found]) < keep)
-    return [list(lines.values())[:keep] for lines in found]
+    tightest = [list(lines.values())[:keep] for lines in found]
+    return tightest, transfer if directions.is_straight else None
 
 
 def _change_at(scope: Scope, directions: Directions, of: Ints, mw: Floats) -> FlowChange:
@@ -106,13 +111,20 @@ def _with_factor(scope: Scope, limit: Limit, transfer: FlowChange, index: int) -
 
 
 def _with_overloads(
-    scope: Scope, directions: Directions, waived: Bools, answers: list[Answer]
+    scope: Scope,
+    directions: Directions,
+    waived: Bools,
+    answers: list[Answer],
+    each_mw: FlowChange | None,
 ) -> list[Answer]:
     """Add the existing overloads that each answer loads."""
     headroom_mw = np.array([answer.headroom_mw for answer in answers])
     mw = np.minimum(headroom_mw.clip(PROBE_MW, NO_LIMIT_MW), directions.most_mw)
     of = np.flatnonzero(mw > 0)
-    change = _change_at(scope, directions, of, mw[of])
+    if each_mw:
+        change = FlowChange(each_mw.flow_mw * mw[of, None], each_mw.signal_mw * mw[of, None])
+    else:
+        change = _change_at(scope, directions, of, mw[of])
     found = scope.overloads.caveats(change, mw[of], waived[of], scope.settings.min_factor)
     for one, caveats in zip(of.tolist(), found, strict=True):
         hidden = answers[one].caveats.uncounted

@@ -63,8 +63,9 @@ class Overloads:
     ) -> list[Caveats]:
         """For transfers of `mw` that make this change: the overloads they load, and reverse."""
         least_mw = max(cutoff, LEAST_FACTOR) * mw * (1 - 10 * TIE)
+        least_share = np.full(len(mw), 1 + TOLERANCE)
         worsened = self._strongest(change, waived, self._onward, least_mw)
-        turned = self._strongest(change, waived, self._backward, np.full(len(mw), 1 + TOLERANCE))
+        turned = self._strongest(change, waived, self._backward, least_share)
         return [
             Caveats(*(self._broken(entry) if entry >= 0 else None for entry in own))
             for own in zip(worsened.tolist(), turned.tolist(), strict=True)
