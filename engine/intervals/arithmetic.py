@@ -16,7 +16,7 @@ from engine.core.arrays import Floats, Ints
 
 EPS = 2.0**-52
 TINY = 1e-100  # above any error from underflow, and its cube is still a normal number
-LIBRARY_ERROR = 16 * EPS  # allowed to numpy's exp, whose real and complex forms keep a few ulp
+LIBRARY_ERROR = 16 * EPS  # allowed to numpy's exp and log, which keep a few ulp
 
 Numbers: TypeAlias = NDArray[Any]
 Operand: TypeAlias = "MidRadInterval | Numbers | complex"
@@ -70,6 +70,11 @@ class MidRadInterval:
     def high(self) -> Floats:
         """An upper bound, for real intervals."""
         return np.asarray(np.nextafter(self.mid + self.rad, np.inf))
+
+    @property
+    def ends(self) -> Floats:
+        """(2, ...): `low`, then `high`."""
+        return np.array([self.low, self.high])
 
     @property
     def magnitude(self) -> Floats:
@@ -130,6 +135,24 @@ class MidRadInterval:
         mid = np.exp(self.mid)
         spread = np.expm1(self.rad) * (1 + 2 * LIBRARY_ERROR) + LIBRARY_ERROR
         return _rounded(mid, np.abs(mid) * spread)
+
+    def log(self) -> "MidRadInterval":
+        """The natural logarithm, of a real interval above zero."""
+        mid = np.log(self.mid)
+        return _rounded(mid, self.rad / self.low + LIBRARY_ERROR * np.abs(mid))
+
+    def __rmatmul__(self, matrix: Floats) -> "MidRadInterval":
+        terms = matrix.shape[-1]
+        spread = np.abs(matrix) @ (self.rad + terms * EPS * np.abs(self.mid))
+        return MidRadInterval(matrix @ self.mid, round_up(spread, terms + 8))
+
+    def without(self, matrix: Floats, term: "MidRadInterval") -> "MidRadInterval":
+        """Encloses the rest of a sum in which `matrix @ term` was enclosed by itself."""
+        rounding = (matrix.shape[-1] + 8) * EPS
+        sizes = np.abs(matrix)
+        left = np.maximum(self.rad - (1 - rounding) * (sizes @ term.rad), 0)
+        error = rounding * (self.rad + sizes @ np.abs(term.mid))
+        return _rounded(self.mid - matrix @ term.mid, left + error)
 
     def summed(self, groups: Ints, count: int) -> "MidRadInterval":
         """The sum of each group of a one-dimensional interval."""

@@ -5,12 +5,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from engine.core.arrays import Bools, Floats
-from engine.intervals.arithmetic import MidRadInterval, round_up
+from engine.intervals.arithmetic import round_up
 from engine.intervals.enclosure import Enclosure
 from engine.intervals.point import OperatingPoint
+from engine.network.model import Network
 from engine.powerflow.solutions import Solutions
+from engine.security.limits import LimitKind, OperatingLimits
 
-TOLERANCE = 1e-9  # a set point that equals its limit is not past it
+_JUDGED = (LimitKind.RATING, LimitKind.LOW_VOLTAGE, LimitKind.HIGH_VOLTAGE)
+AT_SETPOINT_PU = 1e-12  # A band that is narrower is a set point, and its rounding.
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Band:
     q_mvar: Floats
     loading: Floats
     loss_mw: Floats
+    reference_mw: Floats  # by reference
 
     @classmethod
     def reached_by(cls, solutions: Solutions, point: OperatingPoint) -> "Band":
@@ -45,18 +49,37 @@ class Band:
             ends(solutions.from_mva.imag),
             ends(solutions.loading),
             ends(solutions.loss_mw),
+            ends(point.at_references(solutions.unit_mw)),
         )
 
     @classmethod
     def enclosed_by(cls, enclosure: Enclosure, point: OperatingPoint) -> "Band":
         """The ends of an enclosure, moved from nodes and branch ends to buses and branches."""
-        vm_pu, va_deg = _ends(enclosure.vm_pu), _ends(enclosure.va_deg)
-        vm_pu[:, point.held] = point.vm_pu[point.held]
+        vm_pu = enclosure.vm_pu.ends
+        is_held = point.regulated[enclosure.vm_pu.rad[point.regulated] < AT_SETPOINT_PU]
+        vm_pu[:, is_held] = point.vm_pu[is_held]
+        va_deg = enclosure.va_deg.ends
         va_deg[:, point.is_reference] = point.va_deg[point.is_reference]
-        loss_mw = _ends(enclosure.loss_mw)
+        loss_mw = enclosure.loss_mw.ends
         if point.is_passive:
             loss_mw = np.maximum(loss_mw, 0.0)
-        return cls(point.by_bus(vm_pu), point.by_bus(va_deg), *_flows(enclosure, point), loss_mw)
+        return cls(
+            point.by_bus(vm_pu),
+            point.by_bus(va_deg),
+            *_flows(enclosure, point),
+            loss_mw,
+            enclosure.reference_mw.ends,
+        )
+
+    def excess(self, limits: OperatingLimits) -> Floats:
+        """By limit on a rating or a voltage: how far the band passes it. NaN without a bound."""
+        excess = np.full(len(limits), np.nan)
+        bounds = limits.bounds()
+        rated, low, high = (limits.kind == kind for kind in _JUDGED)
+        excess[rated] = self.loading[1, limits.row[rated]] - 1
+        excess[low] = bounds[low] - self.vm_pu[0, limits.row[low]]
+        excess[high] = self.vm_pu[1, limits.row[high]] - bounds[high]
+        return excess
 
     def hull(self, other: "Band") -> "Band":
         """The least band that holds both."""
@@ -64,18 +87,29 @@ class Band:
         return Band(*(np.array([np.fmin(a[0], b[0]), np.fmax(a[1], b[1])]) for a, b in pairs))
 
 
-def _ends(interval: MidRadInterval) -> Floats:
-    return np.array([interval.low, interval.high])
+def band_limits(network: Network) -> OperatingLimits:
+    """The ratings and voltage limits against which a band is held, built once."""
+    return network.derived(_limits)
+
+
+def _limits(network: Network) -> OperatingLimits:
+    return OperatingLimits(network, unit_mw=False)
 
 
 def _flows(enclosure: Enclosure, point: OperatingPoint) -> tuple[Floats, Floats, Floats]:
-    branches, rows = point.network.branches, point.branch_rows
+    branches = point.network.branches
+    rows = point.branch_rows
     p_mw, q_mvar, loading = np.zeros((3, 2, len(branches)))
-    p_mw[:, rows] = _ends(enclosure.p_mw)[:, : len(rows)]
-    q_mvar[:, rows] = _ends(enclosure.q_mvar)[:, : len(rows)]
+    p_mw[:, rows] = enclosure.p_mw.ends[:, : len(rows)]
+    q_mvar[:, rows] = enclosure.q_mvar.ends[:, : len(rows)]
     at = np.tile(rows, 2)[enclosure.ends]
     most_mva = np.hypot(enclosure.p_mw.magnitude, enclosure.q_mvar.magnitude)
-    np.maximum.at(loading[1], at, round_up(most_mva / branches.rating_mva[at]))
+    lowest_pu = enclosure.vm_pu.low[np.concatenate(point.branch_nodes)[enclosure.ends]]
+    # A rating in amperes carries less at a low voltage.
+    allowed_mva = branches.rating_mva[at] * np.where(
+        branches.rating_is_current[at], lowest_pu.clip(1e-3), 1.0
+    )
+    np.maximum.at(loading[1], at, round_up(most_mva / allowed_mva))
     for values in (p_mw, q_mvar, loading):
         values[:, point.jumper_rows] = np.nan
     return p_mw, q_mvar, loading

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.intervals.band import Band
@@ -37,19 +37,32 @@ def effects(point: OperatingPoint, inputs: UncertainInputs, gains: Floats) -> Fl
     return np.asarray(gains[..., nodes] * change.real + gains[..., reactive] * change.imag)
 
 
-def visit_corners(outputs: Outputs, scenarios: Scenarios, progress: Progress = SILENT) -> Corners:
-    """Solve the corners for both ends of each voltage's band and of the loss's."""
-    equations, inputs = outputs.equations, scenarios.inputs
-    point, heavy = equations.point, inputs.heavy
-    voltage_gains = outputs.prover.inverse.matrix[: equations.nodes] * equations.has_a[:, None]
-    falls = effects(point, inputs, np.vstack([-voltage_gains, outputs.loss_gains])) * heavy
+def visit_corners(
+    outputs: Outputs,
+    scenarios: Scenarios,
+    switching: Bools | None = None,
+    progress: Progress = SILENT,
+) -> Corners:
+    """Solve the corners for both ends of each voltage's band and of the loss's.
+
+    Each control that is marked as `switching` is also pushed as far as it will go, either way.
+    """
+    equations = outputs.equations
+    point = equations.point
+    inputs = scenarios.inputs
+    inverse = outputs.prover.inverse.matrix
+    moves = np.ones(equations.nodes, dtype=bool)
+    moves[point.regulated] = False
+    pushed = inverse[equations.watched[switching]] if switching is not None else inverse[:0]
+    gains = np.vstack([-inverse[: equations.nodes] * moves[:, None], outputs.loss_gains, pushed])
+    falls = effects(point, inputs, gains) * inputs.heavy
     # An input without effect stays with the heavy corner, so that many buses share one corner.
     against = falls < -1e-9 * np.abs(falls).max(axis=1, keepdims=True, initial=0.0)
     index = {pattern.tobytes(): row for row, pattern in enumerate(against)}
-    levels = np.where(against[list(index.values())], -heavy, heavy)
+    levels = np.where(against[list(index.values())], -inputs.heavy, inputs.heavy)
     words = dict(zip(index, (_in_words(row, inputs.kind) for row in levels), strict=True))
     by_node = [
-        words[row.tobytes()] * int(a) for row, a in zip(against, equations.has_a, strict=False)
+        words[row.tobytes()] if one else "" for row, one in zip(against, moves, strict=False)
     ]
     reached, unsolved = reach(scenarios, np.vstack([levels, -levels]), progress)
     return Corners(reached, unsolved, [by_node[n] if n >= 0 else "" for n in point.node.tolist()])
@@ -68,12 +81,12 @@ def _reach(scenarios: Scenarios, levels: Floats) -> tuple[Band, int]:
 
 
 def _in_words(levels: Floats, kinds: Ints) -> str:
-    counts = (
-        np.bincount(2 * kinds + (levels > 0), minlength=2 * len(InputKind)).reshape(-1, 2).tolist()
-    )
-    parts = dict(zip(("load MW", "load Mvar", "units"), counts, strict=True))
-    if not counts[InputKind.LOAD_MW][0] and not counts[InputKind.LOAD_MVAR][0]:
-        parts = {"loads": [0, counts[0][1] + counts[1][1]], "units": counts[InputKind.UNIT]}
+    places = 2 * np.minimum(kinds, InputKind.UNIT) + (levels > 0)
+    load_mw, load_mvar, generation = np.bincount(places, minlength=6).reshape(3, 2).tolist()
+    parts = {"load MW": load_mw, "load Mvar": load_mvar}
+    if not load_mw[0] and not load_mvar[0]:
+        parts = {"loads": [0, load_mw[1] + load_mvar[1]]}
+    parts["generation" if (kinds == InputKind.EMBEDDED).any() else "units"] = generation
     return "; ".join(
         f"{name}: {high} high, {low} low"
         if low and high

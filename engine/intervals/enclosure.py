@@ -15,8 +15,9 @@ from engine.intervals.arithmetic import (
     odd_tail,
     round_up,
 )
+from engine.intervals.control_curves import ControlCurves
 from engine.intervals.equations import IntervalEquations, SparseInterval
-from engine.intervals.krawczyk import Prover
+from engine.intervals.krawczyk import Inclusion, Prover
 from engine.intervals.linear_enclosure import responses
 from engine.intervals.remainders import Radii, RightSide, Terms
 
@@ -31,7 +32,8 @@ class Enclosure:
     p_mw: MidRadInterval
     q_mvar: MidRadInterval
     loss_mw: MidRadInterval  # one number
-    supply_mvar: MidRadInterval  # the change in each voltage control's Q
+    reference_mw: MidRadInterval  # by reference
+    wanted_mvar: Floats  # (2, plants): each one's share of its control's duty, whatever its limits
 
 
 class Outputs:
@@ -44,7 +46,7 @@ class Outputs:
         self.ends = np.flatnonzero(np.concatenate([np.ones_like(rated), rated]))
         self._flow = equations.flow[self.ends].parts()
         self._loss = _Loss(equations)
-        slots = np.arange(2 * equations.nodes)
+        slots = np.arange(equations.size)
         flows = len(slots) + np.arange(2 * len(self.ends))
         last = len(slots) + len(flows)
         self._rows = SparseInterval.of(
@@ -60,29 +62,52 @@ class Outputs:
         """How the loss answers to an injection, by equation."""
         return np.ravel(self._rows.mid[-1:] @ self.prover.inverse.matrix)
 
-    def estimate(self, side: RightSide, progress: Progress = SILENT) -> Enclosure:
-        """The first-order part alone, which is no enclosure."""
+    def estimate(
+        self, side: RightSide, curves: ControlCurves | None, progress: Progress = SILENT
+    ) -> Enclosure:
+        """The first-order part alone, for the bus types of the solved point. It is no enclosure."""
+        equations = self.equations
         x, flow, loss = self._first_order(side, side.first_order(), progress)
-        vm_pu = (
-            1.0 + x[: self.equations.nodes] * self.equations.has_a
-        ) * self.equations.point.vm_pu
-        return self._in_units(x, vm_pu, self._flow + flow, self._loss.solved.total() + loss)
+        vm_pu = (1.0 + x[: equations.nodes] * equations.has_a) * equations.point.vm_pu
+        places = curves.estimated(x[curves.watched, None]) if curves else None
+        wanted_mvar = self._wanted_mvar(x, curves, places)
+        loss = self._loss.solved.total() + loss
+        return self._in_units(x, vm_pu, self._flow + flow, loss, wanted_mvar)
 
     def enclose(
-        self, side: RightSide, tracked: Floats, vm_pu: MidRadInterval, progress: Progress = SILENT
+        self,
+        side: RightSide,
+        curves: ControlCurves | None,
+        inclusion: Inclusion,
+        vm_pu: MidRadInterval,
+        progress: Progress = SILENT,
     ) -> Enclosure:
-        """`tracked` is one column of radii, within which the solutions are proved to lie."""
-        radii = self.prover.radii(tracked[:, None])
-        terms = side.within(radii, np.ones(1))
+        """Every quantity, where the first multiple of `inclusion` is 1 and was proved."""
+        radii = self.prover.radii(inclusion.image.magnitude[:, :1])
+        places = inclusion.places[:, :, :1]
+        terms = side.within(radii, np.ones(1), curves.shifts(places) if curves else None)
         x, flow, loss = self._first_order(side, terms, progress)
         flow = self._flow + flow + self._flow_remainder(flow, radii, terms)
         loss = loss + (self._loss.solved + self._loss.remainder(radii)).total()
-        return self._in_units(x, vm_pu, flow, loss)
+        return self._in_units(x, vm_pu, flow, loss, self._wanted_mvar(x, curves, places))
+
+    def _wanted_mvar(
+        self, x: MidRadInterval, curves: ControlCurves | None, places: Floats | None
+    ) -> Floats:
+        controls = self.equations.point.controls
+        base_mva = self.equations.point.network.base_mva
+        more_duty = x[self.equations.watched[controls.control]] * base_mva
+        wanted_mvar = (more_duty * controls.share + controls.supply_mva.imag).ends
+        if curves and places is not None:
+            wanted = curves.wanted(places)[:, : len(curves.plants), 0] * base_mva
+            wanted_mvar[:, curves.plants] = wanted[0].low, wanted[1].high
+        return wanted_mvar
 
     def _first_order(
         self, side: RightSide, terms: Terms, progress: Progress
     ) -> tuple[MidRadInterval, MidRadInterval, MidRadInterval]:
-        inverse, slots = self.prover.inverse, 2 * self.equations.nodes
+        inverse = self.prover.inverse
+        slots = self.equations.size
         demand = inverse.prepared(side, terms)
         blocks = responses(inverse, self._rows, progress)
         rows = MidRadInterval.joined([block.enclose(demand) for block in blocks])[:, 0]
@@ -110,18 +135,28 @@ class Outputs:
         return self._flow * MidRadInterval.between(0.0, exp_tail(twice_a)) + mixed
 
     def _in_units(
-        self, x: MidRadInterval, vm_pu: MidRadInterval, flow: MidRadInterval, loss: MidRadInterval
+        self,
+        x: MidRadInterval,
+        vm_pu: MidRadInterval,
+        flow: MidRadInterval,
+        loss: MidRadInterval,
+        wanted_mvar: Floats,
     ) -> Enclosure:
-        equations, point = self.equations, self.equations.point
-        base_mva, count = point.network.base_mva, len(self.ends)
+        equations = self.equations
+        point = equations.point
+        base_mva = point.network.base_mva
+        t = x[equations.nodes : 2 * equations.nodes]
+        # A reference that shares the slack keeps within its MW, so it needs no band.
+        is_alone = ~np.isin(point.references, point.sharing.reference)
         return Enclosure(
             vm_pu=vm_pu,
-            va_deg=x[equations.nodes :] * equations.has_t * DEGREES_PER_RADIAN + point.va_deg,
+            va_deg=t * equations.has_t * DEGREES_PER_RADIAN + point.va_deg,
             ends=self.ends,
-            p_mw=flow[:count] * base_mva,
-            q_mvar=flow[count:] * base_mva,
+            p_mw=flow[: len(self.ends)] * base_mva,
+            q_mvar=flow[len(self.ends) :] * base_mva,
             loss_mw=loss[0] * base_mva,
-            supply_mvar=x[point.held] * base_mva,
+            reference_mw=t[point.references] * (base_mva * is_alone) + point.reference_mw,
+            wanted_mvar=wanted_mvar,
         )
 
 

@@ -11,7 +11,9 @@ or a voltage control supplies. Taking out the first-order part gives J x = b, wi
 uncertain inputs and of remainders of the exponentials (see `remainders`).
 
 x has two slots a node: every a, then every t. A control's Q takes the slot of the magnitude that
-it holds, and a reference's P that of its angle. The equations are every P, then every Q.
+it holds, and an island's imbalance that of its reference's angle. The equations are every P, then
+every Q. A control that regulates but could reach a limit needs both its Q and that magnitude. Its Q
+takes one more slot, and one more equation sets the magnitude (see `control_curves`).
 """
 
 from dataclasses import dataclass
@@ -69,20 +71,40 @@ class IntervalEquations:
 
     def __init__(self, point: OperatingPoint) -> None:
         self.point = point
-        self.nodes, self.branches = len(point.vm_pu), len(point.branch_rows)
+        self.nodes = len(point.vm_pu)
+        self.branches = len(point.branch_rows)
         self.start, self.end = point.branch_nodes
         self.this_end = np.concatenate([self.start, self.end])
         self.sign = np.repeat([1.0, -1.0], self.branches)
+
+        controls = point.controls
+        self.loose = np.flatnonzero(controls.regulates & controls.can_switch)
+        self.size = 2 * self.nodes + len(self.loose)
+        more = np.arange(2 * self.nodes, self.size)
+        # By control: the slot of its Q if it regulates, or else that of its target's magnitude.
+        self.watched: Ints = controls.target.copy()
+        self.watched[self.loose] = more
+        self.pinned: Ints = controls.target[controls.regulates & ~controls.can_switch]
+        # The equations that a shift enters: the Q of each plant that can switch, the P of each unit
+        # that shares the slack, and then the added ones.
+        plant_nodes = controls.node[controls.can_switch[controls.control]]
+        self.shifted: Ints = np.concatenate([self.nodes + plant_nodes, point.sharing.node, more])
         self.has_a = np.ones(self.nodes)
-        self.has_a[point.held] = 0
+        self.has_a[self.pinned] = 0
         self.has_t = np.where(point.is_reference, 0.0, 1.0)
+
         self.per_mva = MidRadInterval.of(point.network.base_mva).reciprocal()
         self.s_self, self.s_mutual = _end_powers(point)
         self.flow = self.s_self + self.s_mutual
         self.k0, self.k1, k2 = (mva * self.per_mva for mva in _injections_mva(point))
-        self.mismatch = (
-            self.k0 + self.k1 + k2 - self.flow.summed(self.this_end, self.nodes)
-        ).parts()
+        sent = self.flow.summed(self.this_end, self.nodes)
+        self.mismatch = self.by_equation(self.k0 + self.k1 + k2 - sent)
+
+    def by_equation(self, by_node: MidRadInterval) -> MidRadInterval:
+        """Complex powers as the P and Q equations take them. The added equations get 0."""
+        return MidRadInterval.joined(
+            [by_node.parts(), MidRadInterval.of(np.zeros(len(self.loose)))]
+        )
 
     def on_a(self, rows: Ints, nodes: Ints, factor: MidRadInterval) -> Entries:
         """The entries that add `factor * a[node]` to each row."""
@@ -116,23 +138,34 @@ class IntervalEquations:
     @cached_property
     def supplies(self) -> tuple[Ints, Ints, Floats]:
         """s as entries: the equation that it enters, the slot that it comes from, and its share."""
-        point = self.point
-        references = np.flatnonzero(point.is_reference)
-        return (
-            np.concatenate([references, self.nodes + point.supplier]),
-            np.concatenate([self.nodes + references, point.held[point.supplier_control]]),
-            np.concatenate([np.ones(len(references)), point.supplier_share]),
+        controls = self.point.controls
+        sharing = self.point.sharing
+        alone = np.setdiff1d(self.point.references, sharing.reference)
+        free = controls.is_free
+        parts = (
+            (alone, self.nodes + alone, np.ones(len(alone))),
+            (sharing.node, self.nodes + sharing.reference[sharing.control], sharing.share),
+            (
+                self.nodes + controls.node[free],
+                self.watched[controls.control[free]],
+                controls.share[free],
+            ),
         )
+        equations, slots, shares = map(np.concatenate, zip(*parts, strict=True))
+        return equations, slots, shares
 
     @cached_property
     def jacobian(self) -> SparseInterval:
         """J, by equation and slot."""
-        nodes, (equations, slots, shares) = np.arange(self.nodes), self.supplies
+        nodes = np.arange(self.nodes)
+        equations, slots, shares = self.supplies
+        targets = self.point.controls.target[self.loose]
         return SparseInterval.of(
-            (2 * self.nodes, 2 * self.nodes),
+            (self.size, self.size),
             *self.on_mutual(self.both(self.this_end), np.arange(len(self.this_end))),
             self.on_a(self.both(nodes), np.tile(nodes, 2), (2.0 * self.k0 + self.k1).parts()),
             (equations, slots, MidRadInterval.of(-shares)),
+            (self.watched[self.loose], targets, MidRadInterval.of(np.ones(len(targets)))),
         )
 
     @cached_property
@@ -156,7 +189,7 @@ class IntervalEquations:
         rows, branch = self.both(self.this_end), np.tile(np.arange(self.branches), 4)
         factors = enumerate([even, even * 1j, odd, odd * 1j])
         return SparseInterval.of(
-            (2 * self.nodes, 4 * self.branches),
+            (self.size, 4 * self.branches),
             *((rows, k * self.branches + branch, factor.parts()) for k, factor in factors),
         )
 

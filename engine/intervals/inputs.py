@@ -17,6 +17,7 @@ class InputKind(IntEnum):
     LOAD_MW = 0
     LOAD_MVAR = 1
     UNIT = 2
+    EMBEDDED = 3  # the MW, or the Mvar, of generation that a load's record holds
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class UncertainInputs:
 
     bus: Ints
     kind: Ints
+    row: Ints  # of the unit, or else of the load
     share: Floats  # of the load or the output, at level 1
     mva: Complexes  # (3, inputs): what level 1 injects, as constant power, current and admittance
     percent: float  # the figure by which this uncertainty is known
@@ -34,13 +36,19 @@ class UncertainInputs:
 
     @property
     def heavy(self) -> Floats:
-        """The levels at which every load is high and every unit low."""
-        return np.where(self.kind == InputKind.UNIT, -1.0, 1.0)
+        """The levels at which every load consumes most and every generator supplies least."""
+        mva = self.mva.sum(axis=0)
+        return np.where(np.where(mva.real == 0, mva.imag, mva.real) > 0, -1.0, 1.0)
 
     @property
     def moves_both(self) -> Bools:
-        """Only a unit can, and it has constant power alone."""
+        """Whether it moves MW and Mvar together. Only a unit can, at constant power."""
         return np.asarray((self.mva[0].real != 0) & (self.mva[0].imag != 0))
+
+    @property
+    def is_generation(self) -> Bools:
+        """Whether it is a unit's, or that of embedded generation."""
+        return self.kind >= InputKind.UNIT
 
 
 def uncertain_inputs(
@@ -50,28 +58,31 @@ def uncertain_inputs(
     named_percent: float,
     q_follows: Bools | None = None,
 ) -> UncertainInputs:
-    """`q_follows` marks the units whose Mvar moves with their MW."""
-    buses, units, live = network.buses, network.units, topology(network)
-    load_mw = np.array(
-        [network.totals.load_mw, network.totals.load_current_mw, network.totals.load_admittance_mw]
-    )
-    load_mvar = np.array(
-        [
-            network.totals.load_mvar,
-            network.totals.load_current_mvar,
-            network.totals.load_admittance_mvar,
-        ]
-    )
-    unit_mva = np.zeros((3, len(units)), dtype=np.complex128)
-    unit_mva[0] = units.p_mw + 1j * units.q_mvar * (False if q_follows is None else q_follows)
-    unit_mva[0, ~live.running | live.is_reference[units.bus]] = 0
+    """An input for each load's MW and Mvar, its embedded generation's, and each unit's MW.
 
-    every = np.arange(len(buses))
-    bus = np.concatenate([every, every, units.bus])
-    kind = np.repeat(list(InputKind), [len(buses), len(buses), len(units)])
-    percent = np.concatenate([load_percent, load_percent, generation_percent[units.bus]])
+    The percentages are by bus. `q_follows` marks the units whose Mvar moves with their MW.
+    """
+    loads = network.loads
+    units = network.units
+    live = topology(network)
+    load_mw = np.array([loads.p_mw, loads.current_mw, loads.admittance_mw])
+    load_mvar = np.array([loads.q_mvar, loads.current_mvar, loads.admittance_mvar])
+    unit_mva = units.p_mw + 1j * units.q_mvar * (False if q_follows is None else q_follows)
+    unit_mva *= live.running & ~live.is_reference[units.bus]
+    constant = np.array([[1], [0], [0]])
+    groups = (
+        (InputKind.LOAD_MW, loads, -load_mw),
+        (InputKind.LOAD_MVAR, loads, -1j * load_mvar),
+        (InputKind.UNIT, units, constant * unit_mva),
+        (InputKind.EMBEDDED, loads, constant * loads.generation_mw),
+        (InputKind.EMBEDDED, loads, constant * 1j * loads.generation_mvar),
+    )
+    kind = np.concatenate([np.full(len(table), kind) for kind, table, _ in groups])
+    bus = np.concatenate([table.bus for _, table, _ in groups])
+    row = np.concatenate([np.arange(len(table)) for _, table, _ in groups])
+    percent = np.where(kind >= InputKind.UNIT, generation_percent[bus], load_percent[bus])
     share = percent / 100 * (1 + 4 * EPS)  # never less than the percentage asks
-    mva = np.hstack([-load_mw, -1j * load_mvar, unit_mva]) * share
+    mva = np.hstack([mva * table.in_service for _, table, mva in groups]) * share
     kept = mva.any(axis=0) & live.energised[bus]
-    named = named_percent or percent[kept].max(initial=0)
-    return UncertainInputs(bus[kept], kind[kept], share[kept], mva[:, kept], float(named))
+    named = float(named_percent or percent[kept].max(initial=0))
+    return UncertainInputs(bus[kept], kind[kept], row[kept], share[kept], mva[:, kept], named)

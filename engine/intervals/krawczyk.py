@@ -3,7 +3,8 @@
 X is the set of x whose magnitudes, supplies and branch differences lie within some radii. If
 x -> inverse(J) b(x) maps X into its interior for every input, then X holds a solution for every
 input (Brouwer), and no solution lies on its boundary. So the operating point cannot leave X,
-however the inputs move within their ranges.
+however the inputs move within their ranges. Where plants can reach or leave a reactive limit, the
+test of `control_curves` must pass with it.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from engine.core.arrays import Bools, Floats
 from engine.core.progress import SILENT, Progress
 from engine.errors import TooLargeError
 from engine.intervals.arithmetic import MidRadInterval
+from engine.intervals.control_curves import ControlCurves
 from engine.intervals.equations import IntervalEquations, SparseInterval
 from engine.intervals.linear_enclosure import Inverse, Response, responses
 from engine.intervals.remainders import Radii, RightSide
@@ -56,19 +58,22 @@ class Inclusion:
     proved: Bools
     tried: Floats  # the radii of X, by tracked row
     image: MidRadInterval  # encloses the tracked rows over the image of X
+    places: Floats  # (2, controls, multiples): the ends of each `ControlCurves` stretch
 
 
 class Prover:
     """What a proof needs of one solved network, whatever the uncertainty."""
 
     def __init__(self, equations: IntervalEquations, progress: Progress = SILENT) -> None:
-        self.equations, self._progress = equations, progress
+        self.equations = equations
+        self._progress = progress
         self.inverse = Inverse(equations)
-        references = np.flatnonzero(equations.point.is_reference)
-        self.slots = np.concatenate([np.arange(equations.nodes), equations.nodes + references])
+        nodes = equations.nodes
+        supplies = np.r_[nodes + equations.point.references, 2 * nodes : equations.size]
+        self.slots = np.concatenate([np.arange(nodes), supplies])  # ascending
         self._largest = np.full((len(self.slots) + 2 * equations.branches, 1), MAX_RADIUS)
-        self._largest[equations.point.held] = MAX_SUPPLY_PU
-        self._largest[equations.nodes : len(self.slots)] = MAX_SUPPLY_PU
+        self._largest[equations.pinned] = MAX_SUPPLY_PU
+        self._largest[nodes : len(self.slots)] = MAX_SUPPLY_PU
 
     @property
     def is_regular(self) -> bool:
@@ -83,7 +88,7 @@ class Prover:
         is_alpha = np.repeat([1.0, 0.0], equations.branches)
         rows = count + np.arange(len(branches))
         return SparseInterval.of(
-            (len(self._largest), 2 * equations.nodes),
+            (len(self._largest), equations.size),
             (np.arange(count), self.slots, MidRadInterval.of(np.ones(count))),
             *equations.on_differences(
                 rows, branches, MidRadInterval.of(is_alpha), MidRadInterval.of(1 - is_alpha)
@@ -97,50 +102,53 @@ class Prover:
     def radii(self, tracked: Floats) -> Radii:
         """Sort radii (tracked rows, multiples) by what they bound."""
         equations = self.equations
-        slots = np.zeros((2 * equations.nodes, tracked.shape[1]))
+        slots = np.zeros((equations.size, tracked.shape[1]))
         slots[self.slots] = tracked[: len(self.slots)]
         differences = tracked[len(self.slots) :]
         a = slots[: equations.nodes] * equations.has_a[:, None]
         return Radii(slots, a, differences[: equations.branches], differences[equations.branches :])
 
     def include(
-        self, side: RightSide, multiples: Floats, progress: Progress = SILENT, *, wanted: int = 1
+        self,
+        side: RightSide,
+        curves: ControlCurves | None,
+        multiples: Floats,
+        progress: Progress = SILENT,
+        *,
+        wanted: int = 1,
     ) -> Inclusion:
         """Grow the radii from zero, inflating each time, until the image falls inside.
 
         Multiples after the first `wanted` are given up early.
         """
         shape = len(self._largest), len(multiples)
-        tried, image = np.zeros(shape), MidRadInterval(np.zeros(shape), np.zeros(shape))
+        tried = np.zeros(shape)
+        image = MidRadInterval(np.zeros(shape), np.zeros(shape))
+        places = np.tile(curves.start if curves else np.zeros((0, 1)), (2, 1, len(multiples)))
         proved = np.zeros(len(multiples), dtype=bool)
         open_ = np.arange(len(multiples) if self.is_regular else 0)
         for step in range(MAX_STEPS):
             if not len(open_):
                 break
-            found = self._image(side, tried[:, open_], multiples[open_])
-            image.mid[:, open_], image.rad[:, open_] = found.mid, found.rad
+            stretch = places[:, :, open_]
+            shifts = curves.shifts(stretch) if curves else None
+            terms = side.within(self.radii(tried[:, open_]), multiples[open_], shifts)
+            demand = self.inverse.prepared(side, terms)
+            found = MidRadInterval.joined([block.enclose(demand) for block in self._tracked])
+            image.mid[:, open_] = found.mid
+            image.rad[:, open_] = found.rad
             reach = found.magnitude
             inside = (reach < tried[:, open_]).all(axis=0)
+            if curves and shifts is not None:
+                watched = found[np.searchsorted(self.slots, curves.watched)]
+                passed, stretch = curves.tested(stretch, shifts, watched)
+                inside &= passed
             proved[open_[inside]] = True
             going = ~inside & (INFLATION * reach <= self._largest).all(axis=0)
+            going &= ~np.isnan(stretch).any(axis=(0, 1))
             going &= (open_ < wanted) | (step < FEW_STEPS)
             open_ = open_[going]
             tried[:, open_] = INFLATION * reach[:, going]
+            places[:, :, open_] = stretch[:, :, going]
             progress(1 - 0.8**step, "Testing the inclusion")
-        return Inclusion(multiples, proved, tried, image)
-
-    def _image(self, side: RightSide, tracked: Floats, multiples: Floats) -> MidRadInterval:
-        demand = self.inverse.prepared(side, side.within(self.radii(tracked), multiples))
-        return MidRadInterval.joined([block.enclose(demand) for block in self._tracked])
-
-    def largest_multiple(self, side: RightSide, progress: Progress = SILENT) -> float:
-        """The most of the uncertainty, below all of it, that can be proved, to within 2%."""
-        best, ladder = 0.0, np.exp2(-np.arange(1.0, 15.0))
-        for stage, ratio in enumerate((2 ** (1 / 6), 2 ** (1 / 36), 1.0)):
-            part = progress.part(stage / 3, (stage + 1) / 3)
-            proved = self.include(side, ladder, part, wanted=len(ladder)).proved
-            best = float(ladder[proved].max(initial=best))
-            if best == 0:
-                break
-            ladder = best * ratio ** np.arange(1, 6)
-        return best
+        return Inclusion(multiples, proved, tried, image, places)

@@ -23,7 +23,8 @@ class Inverse:
     """C, with a proof that J is regular where `contraction` is below 1."""
 
     def __init__(self, equations: IntervalEquations) -> None:
-        self.equations, size = equations, 2 * equations.nodes
+        self.equations = equations
+        size = equations.size
         self.matrix: Floats = equations.factors.solve(np.eye(size), trans="T").T
         self._jacobian = equations.jacobian.mid.T
         self.remainders = equations.remainders.mid.T

@@ -1,7 +1,8 @@
 """The final inclusion, repeated in mpmath's intervals from the network's own numbers.
 
-Only the approximate inverse and the radii come from the fast proof, and a proof may take any.
-The notation is that of `equations`.
+The fast proof gives the approximate inverse, the radii and the places, and a proof may take any.
+It also gives the limits of each control's members. The notation is that of `equations` and
+`control_curves`.
 """
 
 from collections import defaultdict
@@ -13,9 +14,11 @@ from mpmath.ctx_iv import MPIntervalContext
 from engine.core.arrays import Floats
 from engine.core.progress import SILENT, Progress
 from engine.errors import TooLargeError
+from engine.intervals.analysis import Analysis
+from engine.intervals.control_curves import ControlCurves
+from engine.intervals.equations import IntervalEquations
 from engine.intervals.inputs import UncertainInputs
-from engine.intervals.krawczyk import Prover
-from engine.intervals.point import OperatingPoint
+from engine.intervals.krawczyk import Inclusion
 from engine.intervals.remainders import Radii
 from engine.network.model import Network
 from engine.network.topology import topology
@@ -56,16 +59,18 @@ def _tail(radius: float) -> Interval:
 class _System:
     """J by column, and b as a sum of columns, each times an interval."""
 
-    def __init__(self, point: OperatingPoint, inputs: UncertainInputs, radii: Radii) -> None:
-        self.point, self.nodes = point, len(point.vm_pu)
+    def __init__(self, equations: IntervalEquations, inputs: UncertainInputs, radii: Radii) -> None:
+        self.equations = equations  # for its numbering alone
+        self.point = equations.point
+        self.nodes = equations.nodes
         self.a = radii.a[:, 0].tolist()
-        self.jacobian: list[Column] = [defaultdict(int) for _ in range(2 * self.nodes)]
+        self.jacobian: list[Column] = [defaultdict(int) for _ in range(equations.size)]
         self.nodal: Column = defaultdict(int)
         self.terms: list[tuple[Column, Interval]] = []
         self._add_injections()
         self._add_inputs(inputs)
         self._add_supplies(radii.slots[:, 0].tolist())
-        for branch in range(len(point.branch_rows)):
+        for branch in range(equations.branches):
             self._add_branch(branch, float(radii.alpha[branch, 0]), float(radii.theta[branch, 0]))
 
     def _put(self, column: Column, node: int, value: Interval) -> Column:
@@ -74,7 +79,7 @@ class _System:
         return column
 
     def _on_a(self, slot: int, node: int, value: Interval) -> None:
-        if slot not in self.point.held:
+        if slot not in self.equations.pinned:
             self._put(self.jacobian[slot], node, value)
 
     def _on_t(self, slot: int, node: int, value: Interval) -> None:
@@ -105,14 +110,21 @@ class _System:
                     self._put(self.nodal, node, d * level)
 
     def _add_supplies(self, slots: list[float]) -> None:
-        point = self.point
-        active = [(n, self.nodes + n, 1.0) for n in np.flatnonzero(point.is_reference).tolist()]
-        held, shares = point.held[point.supplier_control], 1j * point.supplier_share
-        reactive = zip(point.supplier.tolist(), held.tolist(), shares.tolist(), strict=True)
-        for node, slot, share in (*active, *reactive):
-            self._put(self.jacobian[slot], node, -_exact(share))
-            change = _within(slots[slot] * (iv.exp(2 * self.a[node]) - 1))
-            self._put(self.nodal, node, _exact(share) * change)
+        for equation, slot, share in zip(
+            *(p.tolist() for p in self.equations.supplies), strict=True
+        ):
+            self.jacobian[slot][equation] -= share
+            self.add_remainder(equation, share * iv.mpf(slots[slot]))
+        for control in self.equations.loose:
+            target = self.point.controls.target[control]
+            self.jacobian[target][int(self.equations.watched[control])] += 1
+
+    def add_remainder(self, equation: int, supplied: Interval) -> None:
+        """What is left of `supplied * exp(-2a)` once `supplied` is taken out."""
+        if equation < 2 * self.nodes:
+            self.nodal[equation] += _within(
+                supplied * (iv.exp(2 * self.a[equation % self.nodes]) - 1)
+            )
 
     def _add_branch(self, branch: int, alpha: float, theta: float) -> None:
         start, end = (int(nodes[branch]) for nodes in self.point.branch_nodes)
@@ -176,30 +188,87 @@ def _remainders(alpha: float, theta: float) -> list[Interval]:
     ]
 
 
+def _on_curve(
+    curves: ControlCurves, places: Floats, base_mva: float
+) -> tuple[list[Interval], list[Interval]]:
+    """y by control and w by shift, at one place for each control."""
+    duties = np.clip(places, curves.first_duty[:, 0], curves.last_duty[:, 0])
+    more_duty = []
+    rises = []
+    for duty, place, start, setpoint_pu, solved_pu in np.column_stack(
+        [duties, places, curves.start, curves.setpoint_pu, curves.solved_pu]
+    ).tolist():
+        more_duty.append(iv.mpf(duty) - start)
+        rises.append(iv.log(iv.mpf(setpoint_pu) / solved_pu) + duty - place)
+    shifts = []
+    members = np.hstack(
+        [curves.share, curves.is_free, curves.solved_mva, *curves.least, *curves.most]
+    )
+    for control, (share, is_free, solved_mva, *limits) in zip(
+        curves.control, members.tolist(), strict=True
+    ):
+        wanted = share * iv.mpf(float(duties[control]))
+        low = min(max(wanted.a, limits[0]), limits[2])
+        high = min(max(wanted.b, limits[1]), limits[3])
+        followed = share * is_free * more_duty[control]
+        shifts.append(iv.mpf([low, high]) - iv.mpf(solved_mva) / base_mva - followed)
+    watched = [more_duty[k] if one else -rises[k] for k, one in enumerate(curves.regulates)]
+    return watched, shifts + [rises[control] for control in curves.loose]
+
+
 def certified_image(
-    prover: Prover, inputs: UncertainInputs, tried: Floats, progress: Progress = SILENT
-) -> tuple[Floats, Floats]:
-    """Each tracked row's least and greatest value over the image of X, whose radii are `tried`."""
-    system = _System(prover.equations.point, inputs, prover.radii(tried[:, None]))
-    size, tracked = len(prover.inverse.matrix), prover.tracked_rows.mid.toarray()
-    rows = np.vstack([np.eye(size), tracked[len(prover.slots) :]])
+    analysis: Analysis, inclusion: Inclusion, progress: Progress = SILENT
+) -> tuple[Floats, Floats, bool]:
+    """Each tracked row's least and greatest value over the image of X, for the first multiple.
+
+    Also whether each control is bracketed by its two places.
+    """
+    prover = analysis.prover
+    equations = prover.equations
+    curves = analysis.curves
+    base_mva = analysis.point.network.base_mva
+    system = _System(equations, analysis.scenarios.inputs, prover.radii(inclusion.tried[:, :1]))
+    ends = [_on_curve(curves, at, base_mva) for at in inclusion.places[:, :, 0] if curves]
+    pairs = zip(*(at_end for _, at_end in ends), strict=True)
+    shifts = [iv.mpf([min(one.a, other.a), max(one.b, other.b)]) for one, other in pairs]
+    for equation, shift in zip(equations.shifted.tolist(), shifts, strict=True):
+        system.add_remainder(equation, shift)
+
+    rows = np.vstack(
+        [np.eye(equations.size), prover.tracked_rows.mid[len(prover.slots) :].toarray()]
+    )
+    gains = rows @ prover.inverse.matrix
     applied = []
     for done, row in enumerate(rows):
         progress(done / len(rows), "Repeating the proof in mpmath")
-        applied.append(system.apply(row, row @ prover.inverse.matrix))
-    contraction = max(misses.b for _, misses in applied[:size])
+        applied.append(system.apply(row, gains[done]))
+
+    def shifted(row: int, values: list[Interval], chosen: Any = slice(None)) -> Interval:
+        picked = np.arange(len(values))[chosen].tolist()
+        return sum(float(gains[row, equations.shifted[k]]) * values[k] for k in picked)
+
+    contraction = max(misses.b for _, misses in applied[: equations.size])
     if not contraction < 1:
-        return np.full(len(tried), -np.inf), np.full(len(tried), np.inf)
-    reach = max(abs(image).b for image, _ in applied[:size]) / (1 - contraction)
-    chosen = [applied[slot] for slot in prover.slots] + applied[size:]
-    images = [image + _within(misses * reach) for image, misses in chosen]
-    low, high = np.array([(float(image.a), float(image.b)) for image in images]).T
-    return np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
+        return np.full(len(inclusion.tried), -np.inf), np.full(len(inclusion.tried), np.inf), False
+    images = [image + shifted(row, shifts) for row, (image, _) in enumerate(applied)]
+    reach = max(abs(image).b for image in images[: equations.size]) / (1 - contraction)
+    errors = [_within(misses * reach) for _, misses in applied]
+
+    is_bracketed = True
+    for control, slot in enumerate(curves.watched.tolist() if curves else []):
+        assert curves
+        is_own = curves.shift_control == control
+        rest = applied[slot][0] + errors[slot] + shifted(slot, shifts, ~is_own)
+        sign = 1 if curves.regulates[control] else -1
+        first, second = (y[control] - sign * (shifted(slot, w, is_own) + rest) for y, w in ends)
+        is_bracketed &= bool(first.b < 0 < second.a)
+    tracked = [images[row] + errors[row] for row in np.r_[prover.slots, equations.size : len(rows)]]
+    low, high = np.array([(float(image.a), float(image.b)) for image in tracked]).T
+    return np.nextafter(low, -np.inf), np.nextafter(high, np.inf), is_bracketed
 
 
-def certify(
-    prover: Prover, inputs: UncertainInputs, tried: Floats, progress: Progress = SILENT
-) -> bool:
-    """Whether mpmath too finds that X, whose radii are `tried`, maps inside itself."""
-    low, high = certified_image(prover, inputs, tried, progress)
-    return bool(((-tried < low) & (high < tried)).all())
+def certify(analysis: Analysis, inclusion: Inclusion, progress: Progress = SILENT) -> bool:
+    """Whether mpmath too finds that the first multiple passes both tests."""
+    low, high, is_bracketed = certified_image(analysis, inclusion, progress)
+    tried = inclusion.tried[:, 0]
+    return is_bracketed and bool(((-tried < low) & (high < tried)).all())

@@ -4,53 +4,69 @@ Nothing here needs to be accurate but the network's data and the set points: wha
 voltages leave unbalanced enters the proof as a mismatch.
 """
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.intervals.controls import SlackSharing, VoltageControls
+from engine.network.controls import ActiveControls
 from engine.network.model import Network
-from engine.powerflow.model.equations import Mode
+from engine.powerflow.controls.converters import commutation_of
+from engine.powerflow.settled import held, settled
 from engine.powerflow.solver import solver_for
 
 
 class OperatingPoint:
-    """Nodes are the solver's energised ones. A control is the plants that hold one voltage."""
+    """A network's solution, over the solver's energised nodes.
+
+    `network` is the one that the equations describe: its converters, taps, banks, shifters and
+    interchange are held where the base case leaves them.
+    """
 
     def __init__(self, network: Network, q_limits: bool) -> None:
-        self.network, self.base = network, solver_for(network, q_limits).base
-        grid, states = self.base.grid, self.base.states
+        is_shared = network.active_controls.slack == "distributed"
+        network = _without_outer_loops(network, q_limits)
+        self.network = network
+        self.base = solver_for(network, q_limits).base
+        grid = self.base.grid
         renumbered = np.where(grid.energised, np.cumsum(grid.energised) - 1, -1)
         self.node: Ints = renumbered[grid.node]  # by bus; -1 where it is de-energised
         self.branch_rows: Ints = np.flatnonzero(grid.topology.live)
         self.jumper_rows: Ints = grid.jumpers
-        ends = network.branches.from_bus, network.branches.to_bus
         self.branch_nodes = (
-            self.node[ends[0][self.branch_rows]],
-            self.node[ends[1][self.branch_rows]],
+            self.node[network.branches.from_bus[self.branch_rows]],
+            self.node[network.branches.to_bus[self.branch_rows]],
         )
+        self.controls = VoltageControls(self.base, renumbered, q_limits)
+        self.regulated: Ints = self.controls.target[self.controls.regulates]  # at their set points
 
-        mode, plant_node = states.mode[0], renumbered[grid.plant_node]
-        self.setpoint_pu: Floats = self.base.equations.setpoint[0]
-        self.plants: Ints = np.flatnonzero(np.isin(mode, (Mode.PV, Mode.PV_REMOTE, Mode.REFERENCE)))
-        is_remote = mode[self.plants] == Mode.PV_REMOTE
-        self.supplier: Ints = plant_node[self.plants]
-        self.supplier_share: Floats = np.where(is_remote, grid.plant_share[self.plants], 1.0)
-        target = np.where(is_remote, renumbered[grid.plant_target[self.plants]], self.supplier)
-        self.held, self.supplier_control = np.unique(target, return_inverse=True)
-
-        self.supply_mvar: Floats = states.supply[0].imag * network.base_mva  # by plant
-
-        voltage = states.voltage[0, grid.energised]
+        voltage = self.base.states.voltage[0, grid.energised]
         self.vm_pu: Floats = np.abs(voltage)
-        self.vm_pu[target] = self.setpoint_pu[self.plants]
+        self.vm_pu[self.regulated] = self.controls.setpoint_pu[self.controls.regulates]
         self.va_deg: Floats = np.angle(voltage, deg=True)
-        self.is_reference = np.zeros(len(voltage), dtype=bool)
-        self.is_reference[plant_node[mode == Mode.REFERENCE]] = True
+        self.references: Ints = self.controls.node[self.controls.is_reference]
+        self.is_reference: Bools = np.isin(np.arange(len(voltage)), self.references)
+        references = self.controls.bus[self.controls.is_reference]
+        self.sharing = SlackSharing(network, self.node, references, is_shared)
 
     def by_bus(self, by_node: Floats) -> Floats:
-        """A de-energised bus gets 0."""
+        """Values (..., nodes) as (..., buses). A de-energised bus gets 0."""
         return np.where(self.node >= 0, by_node[..., self.node], 0.0)
+
+    def at_references(self, by_unit: Floats) -> Floats:
+        """Values (..., units) summed over the running units of each reference."""
+        units = self.network.units
+        running = self.base.grid.topology.running
+        is_there = (self.node[units.bus] == self.references[:, None]) & running
+        return np.stack([by_unit[..., chosen].sum(axis=-1) for chosen in is_there], axis=-1)
+
+    @cached_property
+    def reference_mw(self) -> Floats:
+        """What each reference gives."""
+        return self.at_references(self.base.unit_mw[0])
 
     @property
     def shown(self) -> Ints:
@@ -67,23 +83,24 @@ class OperatingPoint:
     def injections(self) -> list[tuple[Ints, Complexes]]:
         """Nodes and the MVA that they inject at 1 pu: constant power, current and admittance.
 
-        Nothing is summed, so that no rounding comes before the proof's own.
+        These are the solver's own sums by bus. They are not added to each other here, so that no
+        further rounding comes before the proof's own.
         """
-        totals, every = self.network.totals, np.arange(len(self.node))
-        grid, supply = self.base.grid, self.base.states.supply[0, self.plants]
+        totals = self.network.totals
+        every = np.arange(len(self.node))
+        # Where the slack is shared, the reference has no surplus of its own.
+        is_shared = np.isin(self.controls.node, self.sharing.reference)
+        supply_mva = self.controls.supply_mva - self.controls.supply_mva.real * is_shared
         parts: list[list[tuple[Any, Any]]] = [
             [
                 (every, -totals.load_mw - 1j * totals.load_mvar),
                 (every, totals.fixed_mw + 1j * totals.fixed_mvar),
                 (self.network.units.bus, self._scheduled_mva()),
-                (grid.first_bus[grid.plant_node[self.plants]], supply * self.network.base_mva),
+                (self.controls.bus, supply_mva),
             ],
             [(every, -totals.load_current_mw - 1j * totals.load_current_mvar)],
             [
-                (
-                    every,
-                    -totals.load_admittance_mw - 1j * totals.load_admittance_mvar,
-                ),
+                (every, -totals.load_admittance_mw - 1j * totals.load_admittance_mvar),
                 (every, -totals.shunt_mw + 1j * totals.shunt_mvar),
             ],
         ]
@@ -95,12 +112,21 @@ class OperatingPoint:
         return found
 
     def _scheduled_mva(self) -> Complexes:
-        units, grid, mode = self.network.units, self.base.grid, self.base.unit_mode[0]
+        """By unit: what it gives apart from its control. One with no range gives its maximum."""
+        units = self.network.units
+        grid = self.base.grid
         q_mvar = np.select(
-            [~grid.unit_regulates, mode == Mode.PQ_AT_QMAX, mode == Mode.PQ_AT_QMIN],
-            [units.q_mvar, units.q_max_mvar, units.q_min_mvar],
+            [~grid.unit_regulates, self.controls.unit_plant < 0], [units.q_mvar, units.q_max_mvar]
         )
-        return np.where(grid.topology.running, units.p_mw + 1j * q_mvar, 0)
+        return np.where(grid.topology.running, units.p_mw + 1j * np.nan_to_num(q_mvar), 0)
+
+
+def _without_outer_loops(network: Network, q_limits: bool) -> Network:
+    if len(solver_for(network, q_limits).grid.devices) or any(map(commutation_of, network.links)):
+        network = held(network, q_limits)
+    if network.active_controls == ActiveControls():
+        return network
+    return replace(settled(network, q_limits), active_controls=ActiveControls())
 
 
 def operating_point(network: Network, q_limits: bool) -> OperatingPoint:

@@ -1,10 +1,11 @@
 """Enclosures of the right-hand side b, for every x within given radii and every input.
 
-    b = mismatch + (d0 + s) exp(-2a) - s + d1 exp(-a) + d2 + K0 r(-2a) + K1 r(-a)
+    b = mismatch + (d0 + s + w) exp(-2a) - s + d1 exp(-a) + d2 + K0 r(-2a) + K1 r(-a)
         - sum over branch ends of s_mutual * (E +- O)
 
-d0, d1 and d2 are the uncertain parts of K0, K1 and K2, and r(x) = exp(x) - 1 - x. Arrays have a
-column for each multiple of the uncertainty, so that several are tried at once.
+d0, d1 and d2 are the uncertain parts of K0, K1 and K2, w is a control's shift, and
+r(x) = exp(x) - 1 - x. Arrays have a column for each multiple of the uncertainty, so that several
+are tried at once.
 """
 
 from dataclasses import dataclass
@@ -57,9 +58,12 @@ class RightSide:
         self._d = []
         for power, mva in enumerate(inputs.mva[:, ~tied]):
             sizes = np.abs(np.concatenate([mva.real, mva.imag])) * volts**power * per_mva
-            by_equation = np.bincount(rows, sizes, 2 * equations.nodes)
+            by_equation = np.bincount(rows, sizes, equations.size)
             self._d.append(round_up(by_equation, len(rows) + 32)[:, None])
-        self._k0, self._k1 = equations.k0.parts()[:, None], equations.k1.parts()[:, None]
+        self._shifted_rows = np.unique(equations.shifted)
+        self._onto_rows = 1.0 * (equations.shifted == self._shifted_rows[:, None])
+        self._k0 = equations.by_equation(equations.k0)[:, None]
+        self._k1 = equations.by_equation(equations.k1)[:, None]
 
     @property
     def constant_power(self) -> Floats:
@@ -74,9 +78,11 @@ class RightSide:
             np.full((len(self.tied_nodes), 1), self._per_mva),
         )
 
-    def within(self, radii: Radii, multiples: Floats) -> Terms:
-        """Encloses b for every x within the radii, and every input."""
-        a = np.concatenate([radii.a, radii.a])
+    def within(
+        self, radii: Radii, multiples: Floats, shifts: MidRadInterval | None = None
+    ) -> Terms:
+        """Encloses b for every x within the radii, every input and every shift."""
+        a = np.vstack([radii.a, radii.a, np.zeros((len(self.equations.loose), len(multiples)))])
         once, twice = exp_tail(a), exp_tail(2 * a)
         rise_once, rise_twice = round_up(a + once), round_up(2 * a + twice)
         spread = self._d[0] * (1 + rise_twice) + self._d[1] * (1 + rise_once) + self._d[2]
@@ -88,6 +94,14 @@ class RightSide:
             once / 2, once / 2
         )
         known = curvature + self.equations.mismatch[:, None]
+        if shifts is not None:
+            rows = self._shifted_rows
+            spread[rows] += (
+                round_up(self._onto_rows @ shifts.magnitude, len(shifts.mid)) * rise_twice[rows]
+            )
+            shifted = known[rows] + self._onto_rows @ shifts
+            known.mid[rows] = shifted.mid
+            known.rad[rows] = shifted.rad
         return Terms(
             MidRadInterval(known.mid, round_up(known.rad + spread, len(slots) + 32)),
             _branch_remainders(radii.alpha, radii.theta),

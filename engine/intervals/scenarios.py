@@ -1,14 +1,16 @@
 """Real power flows at chosen levels of the uncertain inputs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Complexes, Floats
 from engine.intervals.inputs import InputKind, UncertainInputs
 from engine.intervals.point import OperatingPoint, operating_point
 from engine.network.model import Network
-from engine.powerflow.cases import BusChanges, Cases
+from engine.powerflow.cases import BusChanges, Cases, UnitChanges
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, solver_for
 
@@ -41,17 +43,56 @@ class Scenarios:
     def solve(
         self, levels: Floats, more: BusChanges | None = None, *, retry: bool = True
     ) -> Solutions:
-        """`levels` has a row for each case. `more` is injected too, at buses given by case."""
-        inputs, count, size = self.inputs, len(levels), len(self.network.buses)
-        scale = np.zeros((count, size), dtype=np.complex128)
-        for part, kind in ((scale.real, InputKind.LOAD_MW), (scale.imag, InputKind.LOAD_MVAR)):
-            chosen = inputs.kind == kind
-            part[:, inputs.bus[chosen]] = levels[:, chosen] * inputs.share[chosen]
-        units = inputs.kind == InputKind.UNIT
-        buses = np.broadcast_to(inputs.bus[units], (count, units.sum()))
-        mva = levels[:, units] * inputs.mva[0, units]
+        """`levels` is (cases, inputs). `more` is injected too."""
+        inputs = self.inputs
+        every = np.arange(len(self.network.buses))
+        power, scale, admittance = (
+            BusChanges(every, _summed(levels, by_bus)) if by_bus.nnz else None
+            for by_bus in self._by_bus
+        )
         if more is not None:
-            buses, mva = np.hstack([buses, more.buses]), np.hstack([mva, more.mva])
-        injection = BusChanges(buses, mva) if mva.size else None
-        cases = Cases(count, load_scale=BusChanges(np.arange(size), scale), injection=injection)
+            added = more.spread(len(every))
+            power = BusChanges(every, added if power is None else power.mva + added)
+        units = inputs.kind == InputKind.UNIT
+        unit_mw = UnitChanges(inputs.row[units], levels[:, units] * inputs.mva[0, units].real)
+        cases = Cases(
+            len(levels),
+            load_scale=scale,
+            injection=power,
+            shunt=admittance,
+            unit_mw=unit_mw if units.any() else None,
+        )
         return self.solver.solve(cases, retry=retry)
+
+    @cached_property
+    def _by_bus(self) -> list[sparse.csr_array]:
+        """What each input adds to each bus's injection, load scale and shunt, as real pairs.
+
+        A case can change constant current only by scaling a bus's whole load. The injection and
+        the shunt take back what that scaling does to the other two parts.
+        """
+        inputs = self.inputs
+        totals = self.network.totals
+        power, current, admittance = np.stack([inputs.mva.real, inputs.mva.imag], axis=1)
+        power[0, inputs.kind == InputKind.UNIT] = 0  # The unit's own MW moves.
+        bus_power = np.array([totals.load_mw, totals.load_mvar])[:, inputs.bus]
+        bus_current = np.array([totals.load_current_mw, totals.load_current_mvar])[:, inputs.bus]
+        bus_admittance = np.array([totals.load_admittance_mw, totals.load_admittance_mvar])
+        # Where a bus's currents cancel there is nothing to scale, and they count as power at 1 pu.
+        cancels = bus_current == 0
+        scale = -current / np.where(cancels, np.inf, bus_current)
+        power = power + scale * bus_power + current * cancels
+        admittance = admittance + scale * bus_admittance[:, inputs.bus]
+
+        rows = np.concatenate([2 * inputs.bus, 2 * inputs.bus + 1])
+        columns = np.tile(np.arange(len(inputs)), 2)
+        shape = (2 * len(self.network.buses), len(inputs))
+        matrices = []
+        for values in (power.ravel(), scale.ravel(), admittance.ravel()):
+            kept = values != 0
+            matrices.append(sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape))
+        return matrices
+
+
+def _summed(levels: Floats, by_bus: sparse.csr_array) -> Complexes:
+    return np.ascontiguousarray((by_bus @ levels.T).T).view(np.complex128)

@@ -13,13 +13,16 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.intervals.arithmetic import EPS, MidRadInterval, round_up
+from engine.intervals.control_curves import ControlCurves
 from engine.intervals.krawczyk import Inclusion, Prover
 from engine.intervals.remainders import RightSide
 
 SHARPENED_NODES = 1000  # the cost is cubic
 
 
-def voltage_bands(prover: Prover, side: RightSide, inclusion: Inclusion) -> MidRadInterval:
+def voltage_bands(
+    prover: Prover, side: RightSide, curves: ControlCurves | None, inclusion: Inclusion
+) -> MidRadInterval:
     """By node, with a column for each multiple that was proved."""
     equations, proved = prover.equations, inclusion.proved
     a = inclusion.image[: equations.nodes, proved] * equations.has_a[:, None]
@@ -28,6 +31,10 @@ def voltage_bands(prover: Prover, side: RightSide, inclusion: Inclusion) -> MidR
         reach = prover.radii(inclusion.tried[:, proved]).a
         raised, lowered = _savings(prover, side, a, reach, inclusion.multiples[proved])
         low, high = (MidRadInterval.of(low) + raised).low, (MidRadInterval.of(high) - lowered).high
+    if curves:  # A target is no further from its set point than the curve says.
+        rise = curves.target_rise(inclusion.places[:, :, proved])[:, : len(curves.target)]
+        low[curves.target] = np.maximum(low[curves.target], rise[1].low)
+        high[curves.target] = np.minimum(high[curves.target], rise[0].high)
     ratio = MidRadInterval.between(
         MidRadInterval.of(low).exp().low, MidRadInterval.of(high).exp().high
     )

@@ -88,3 +88,15 @@ def test_constants_enclose_and_radii_stay_small():
     assert holds(arithmetic.DEGREES_PER_RADIAN, 180 / iv.pi)
     assert (MidRadInterval.of(0.1) * 3.0 + 1.0).reciprocal().rad == pytest.approx(0, abs=1e-14)
     assert MidRadInterval(np.array(1.0), np.array(1.0)).reciprocal().rad == np.inf
+
+
+def test_a_logarithm_and_a_product_with_a_matrix_enclose_and_a_term_comes_out_again():
+    rng = np.random.default_rng(0)
+    term = MidRadInterval(rng.uniform(0.5, 2, (5, 1)), rng.uniform(0, 0.1, (5, 1)))
+    matrix = rng.normal(size=(1, 5))
+    parts = [exact(term[row, 0]) for row in range(5)]
+    assert all(holds(term.log()[row, 0], iv.log(part)) for row, part in enumerate(parts))
+    product = sum(factor * part for factor, part in zip(matrix[0].tolist(), parts, strict=True))
+    assert holds((matrix @ term)[0, 0], product)
+    rest = (matrix @ term + MidRadInterval(np.ones((1, 1)), np.ones((1, 1)))).without(matrix, term)
+    assert holds(rest[0, 0], iv.mpf([0, 2])) and rest.rad < 1 + 1e-12

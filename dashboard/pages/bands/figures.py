@@ -5,18 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dashboard.pages.shared.bands import voltages
+from dashboard.pages.shared.bands import voltage_limits, voltages
 from dashboard.ui import charts
 from dashboard.ui.profile import Profile
 from engine.errors import NoSolutionError
 from engine.network.model import Network
 from engine.studies import bands
 from engine.studies.bands import Histogram, Result, Settings
-from engine.studies.framework.uncertainty import voltage_limits
 
 QUICK_VOLTAGES = 400_000  # samples times buses
 QUICK_LINEAR_BUSES = 500
-NAMES = {"guaranteed": "Guaranteed band", "linear": "Estimate", "monte_carlo": "Sampled range"}
+
+
+def name_of(result: Result) -> str:
+    """What the legends call the result's bands."""
+    if result.method == "monte_carlo":
+        return "Sampled range"
+    return "Guaranteed band" if result.guaranteed else "Estimate"
 
 
 @functools.lru_cache(maxsize=4)
@@ -44,7 +49,7 @@ def profile_chart(
 ) -> charts.Chart:
     profile, (low, solved, high) = Profile.of(network, axis), voltages(network, result.buses)
     traces = [
-        profile.band(NAMES[result.method], low, high, charts.BLUE),
+        profile.band(name_of(result), low, high, charts.BLUE),
         profile.points("Solved", low, solved, high, charts.BLUE) | {"showlegend": False},
     ]
     if (samples := sampled(network, settings, result)) and samples is not result:

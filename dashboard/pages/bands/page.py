@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from dashboard.diagram.overlay import Mark, Overlay
 from dashboard.pages.bands import figures, panels
 from dashboard.pages.base import Block, Change, Effort, Event, Page, Selection, Tab, View
-from dashboard.pages.shared.bands import TONES, bus_row, status_colours
+from dashboard.pages.shared.bands import branch_band, branch_marks, bus_row, status_colours
 from dashboard.ui.controls import Component, button, number_of, slider
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.profile import axis_switch, chosen_axis
@@ -57,7 +57,7 @@ class BandsPage(Page[Settings, Result]):
     def inspect(self, view: BandsView) -> Sequence[Component]:
         result, settings = view.result, view.result_settings
         if (branch := view.selected("branch")) is not None and result and settings:
-            return panels.branch_band(settings, result, result.branches[branch])
+            return branch_band(result.branches[branch], panels.claim(result))
         if (bus := view.selected("bus")) is None:
             return []
         band = panels.bus_band(view.network, settings, result, bus) if result and settings else []
@@ -67,15 +67,11 @@ class BandsPage(Page[Settings, Result]):
         if not (result := view.result):
             return Overlay()
         settings = view.result_settings or view.settings
-        marks = [
-            Mark("branch", row, TONES[branch.status.capitalize()])
-            for row, branch in enumerate(result.branches)
-            if branch.status in ("at risk", "violated")
-        ]
-        for row, own in override_rows(view.network, settings)[0].items():
+        marks = branch_marks(result.branches)
+        for row, own in override_rows(view.network, settings).items():
             percent = own.generation_percent if own.load_percent is None else own.load_percent
             marks += [] if percent is None else [Mark("bus", row, "neutral", f"\u00b1{percent:g}%")]
-        colours = status_colours(view.network, result.buses, figures.NAMES[result.method])
+        colours = status_colours(view.network, result.buses, figures.name_of(result))
         return Overlay(buses=colours, marks=marks)
 
     def tabs(self, view: BandsView) -> Sequence[Tab]:
@@ -134,7 +130,7 @@ class BandsPage(Page[Settings, Result]):
 
 
 def _rows(view: BandsView, without: int | None = None) -> list[dict[str, Any]]:
-    rows = override_rows(view.network, view.settings)[0]
+    rows = override_rows(view.network, view.settings)
     return [row.model_dump(exclude_none=True) for bus, row in rows.items() if bus != without]
 
 
@@ -146,7 +142,7 @@ def _editor(view: BandsView) -> RowsEditor:
 
 def _profile(view: BandsView, settings: Settings, result: Result, axis: str) -> list[Block]:
     """The profile, and beside it the histogram of the selected bus or else of the loss."""
-    network, row, name = view.network, view.selected("bus"), figures.NAMES[result.method]
+    network, row, name = view.network, view.selected("bus"), figures.name_of(result)
     profile = figures.profile_chart(network, settings, result, axis, row)
     samples = figures.sampled(network, settings, result)
     if samples is None:

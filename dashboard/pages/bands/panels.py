@@ -1,29 +1,25 @@
 """What the side panel says of the whole answer, of a bus and of a branch."""
 
 from dashboard.pages.bands import figures
+from dashboard.pages.shared.bands import ESTIMATED, PROVED, span, voltage_limits
 from dashboard.ui.controls import Component, button, form, text_field
-from dashboard.ui.text import facts, heading, hint, notice, sentence, small_table
+from dashboard.ui.text import facts, heading, hint, sentence, small_table
 from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.studies.bands import Result, Settings, drivers
 from engine.studies.framework.uncertainty import (
-    BranchBand,
     by_row,
     outward,
     override_rows,
-    voltage_limits,
 )
 
-_CLAIMS = {
-    "guaranteed": "is proved to stay",
-    "linear": "is estimated, not guaranteed, to stay",
-    "monte_carlo": "was, in the samples,",
-}
 
-
-def _span(low: float, high: float, unit: str, decimals: int = 5) -> str:
-    return f"{' to '.join(outward(low, high, decimals))} {unit}"
+def claim(result: Result) -> str:
+    """How a quantity is known to stay within its band."""
+    if result.method == "monte_carlo":
+        return "was, in the samples,"
+    return PROVED if result.guaranteed else ESTIMATED
 
 
 def loss_facts(result: Result) -> list[Component]:
@@ -46,25 +42,19 @@ def bus_band(network: Network, settings: Settings, result: Result, row: int) -> 
     if bus.status == "de-energised":
         return [sentence("This bus is de-energised.")]
     low, high = outward(bus.vm_low_pu, bus.vm_high_pu, 5)
-    claim = f"{bus.status}: its voltage {_CLAIMS[result.method]} between {low} and {high} pu."
+    text = f"{bus.status}: its voltage {claim(result)} between {low} and {high} pu."
     limits = [f"{limit[row]:g}" for limit in voltage_limits(network, settings)]
     pairs = [("Solved", f"{bus.vm_pu:.5f} pu"), ("Limits", f"{' to '.join(limits)} pu")]
     if bus.reached_low_pu is not None and bus.low_corner:
         pairs.append(("Corners reach", f"{bus.reached_low_pu:.5f} to {bus.reached_high_pu:.5f} pu"))
         pairs.append(("Low corner", bus.low_corner))
     pairs += _beside(network, settings, result, bus.bus)
-    pairs.append(("Angle", _span(bus.va_low_deg, bus.va_high_deg, "deg", 3)))
+    pairs.append(("Angle", span(bus.va_low_deg, bus.va_high_deg, "deg", 3)))
     return [
-        sentence(claim),
-        *_premise(settings, result),
+        sentence(text),
         facts(pairs),
         *_drivers(network, settings, row),
     ]
-
-
-def _premise(settings: Settings, result: Result) -> list[Component]:
-    text = "That holds only while no unit reaches or leaves a reactive limit, and some may."
-    return [notice(text, "warning")] if result.crossings and settings.q_limits else []
 
 
 def _beside(
@@ -87,7 +77,7 @@ def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
     cells = [
         [
             button(
-                f"{'Units' if one.is_unit else 'Load'} at {bus_label(network, one.bus)}",
+                f"{'Generation' if one.is_unit else 'Load'} at {bus_label(network, one.bus)}",
                 "show",
                 one.bus,
                 look="link",
@@ -103,10 +93,14 @@ def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
 
 
 def own_uncertainty(network: Network, settings: Settings, row: int) -> list[Component]:
-    own = override_rows(network, settings)[0].get(row)
+    own = override_rows(network, settings).get(row)
+    loads = network.loads
     present = {
-        "load_percent": ("Load", bool(network.totals.nominal_load_mva[row])),
-        "generation_percent": ("Generation", row in network.units.bus),
+        "load_percent": ("Load", row in loads.bus),
+        "generation_percent": (
+            "Generation",
+            row in network.units.bus or row in loads.bus[loads.generation_mw != 0],
+        ),
     }
     fields = [
         text_field(
@@ -121,16 +115,3 @@ def own_uncertainty(network: Network, settings: Settings, row: int) -> list[Comp
         if is_there
     ]
     return [heading("Its own uncertainty"), form(fields, "Set", "override", row)] if fields else []
-
-
-def branch_band(settings: Settings, result: Result, branch: BranchBand) -> list[Component]:
-    p_low, p_high = branch.p_low_mw, branch.p_high_mw
-    q_low, q_high = branch.q_low_mvar, branch.q_high_mvar
-    if p_low is None or p_high is None or q_low is None or q_high is None:
-        return [sentence("A branch without impedance has no band. Monte Carlo gives its range.")]
-    low, high = outward(p_low, p_high, 3)
-    pairs = [("Reactive flow", _span(q_low, q_high, "Mvar", 3))]
-    if branch.loading_high is not None:
-        pairs.append(("Loading", f"{branch.loading:.1%}, and up to {branch.loading_high:.1%}"))
-    claim = f"Its flow at the from end {_CLAIMS[result.method]} between {low} and {high} MW."
-    return [sentence(claim), *_premise(settings, result), facts(pairs)]

@@ -4,12 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dashboard.diagram.overlay import Colouring, Tone
+from dashboard.diagram.overlay import Colouring, Mark, Tone
+from dashboard.ui.controls import Component
+from dashboard.ui.text import facts, sentence
 from engine.core.arrays import Floats
 from engine.errors import InputError
 from engine.network.model import Network
-from engine.studies.framework.uncertainty import BusBand, by_row
+from engine.security.limits import voltage_band
+from engine.studies.framework.studied import studied
+from engine.studies.framework.uncertainty import (
+    BranchBand,
+    BusBand,
+    UncertainSettings,
+    by_row,
+    outward,
+)
 
+PROVED = "is proved to stay"
+ESTIMATED = "is estimated, not guaranteed, to stay"
 TONES: dict[str, Tone] = {"Safe": "good", "At risk": "warning", "Violated": "bad"}
 
 
@@ -33,3 +45,38 @@ def voltages(
     records = by_row(network, buses)
     low, solved, high = np.array([[getattr(bus, key, np.nan) for bus in records] for key in keys])
     return low, solved, high
+
+
+def voltage_limits(network: Network, settings: UncertainSettings) -> tuple[Floats, Floats]:
+    """Those against which a result with these settings was judged."""
+    return voltage_band(studied(network, settings))
+
+
+def branch_marks(branches: Sequence[BranchBand]) -> list[Mark]:
+    """A mark on each branch whose band passes its rating."""
+    return [
+        Mark("branch", row, TONES[branch.status.capitalize()])
+        for row, branch in enumerate(branches)
+        if branch.status in ("at risk", "violated")
+    ]
+
+
+def span(low: float, high: float, unit: str, decimals: int) -> str:
+    """A band, rounded outwards."""
+    return f"{' to '.join(outward(low, high, decimals))} {unit}"
+
+
+def branch_band(branch: BranchBand, claim: str) -> list[Component]:
+    """A selected branch. `claim` says how its flow is known to stay within the band."""
+    p_low, p_high = branch.p_low_mw, branch.p_high_mw
+    q_low, q_high = branch.q_low_mvar, branch.q_high_mvar
+    if p_low is None or p_high is None or q_low is None or q_high is None:
+        return [sentence("A branch without impedance has no band. Monte Carlo gives its range.")]
+    low, high = outward(p_low, p_high, 3)
+    pairs = [("Reactive flow", span(q_low, q_high, "Mvar", 3))]
+    if branch.loading_high is not None:
+        pairs.append(("Loading", f"{branch.loading:.1%}, and up to {branch.loading_high:.1%}"))
+    return [
+        sentence(f"Its flow at the from end {claim} between {low} and {high} MW."),
+        facts(pairs),
+    ]

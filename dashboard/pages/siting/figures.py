@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from dashboard.pages.shared.bands import voltages
+from dashboard.pages.shared.bands import voltage_limits, voltages
 from dashboard.ui import charts
 from dashboard.ui.profile import Profile
 from engine.network.model import Network
-from engine.studies.framework.uncertainty import voltage_limits
 from engine.studies.siting import Result, Settings
 
 

@@ -5,7 +5,14 @@ from typing import Any, TypeAlias
 
 from dashboard.diagram.overlay import Mark, Overlay
 from dashboard.pages.base import Block, Change, Effort, Event, Page, Tab, Variant, View
-from dashboard.pages.shared.bands import bus_row, status_colours
+from dashboard.pages.shared.bands import (
+    ESTIMATED,
+    PROVED,
+    branch_band,
+    branch_marks,
+    bus_row,
+    status_colours,
+)
 from dashboard.pages.siting import figures
 from dashboard.ui.controls import Component, button, form, number_of, text_field
 from dashboard.ui.grids import RowsEditor
@@ -29,7 +36,7 @@ class SitingPage(Page[Settings, Result]):
     study = "siting"
     question = (
         "Where should new generation go, and how much, for the least loss with every voltage "
-        "band within limits?"
+        "and rating within limits?"
     )
     sample = "siting_feeder33_dg.toml"
     primary = ("candidates", "max_sites", "max_penetration", "load_percent")
@@ -61,6 +68,8 @@ class SitingPage(Page[Settings, Result]):
         return [row(*buttons), *(advice if is_picking else [])]
 
     def inspect(self, view: SitingView) -> Sequence[Component]:
+        if (branch := view.selected("branch")) is not None:
+            return _branch(view.result, branch) if view.result else []
         if (bus := view.selected("bus")) is None:
             return []
         number = int(view.network.buses.number[bus])
@@ -88,6 +97,7 @@ class SitingPage(Page[Settings, Result]):
         ]
         if not view.result:
             return Overlay(marks=marks)
+        marks += branch_marks(view.result.branches)
         colours = status_colours(view.network, view.result.buses, "Band with the new units")
         return Overlay(buses=colours, marks=marks)
 
@@ -183,6 +193,18 @@ def _band(result: Result, number: int) -> list[Component]:
         sentence(f"{unit}With this plan the bus is {band.status}."),
         facts([("Band before", f"{before} pu"), ("Band after", f"{after} pu")]),
     ]
+
+
+def _branch(result: Result, row: int) -> list[Component]:
+    if row >= len(result.branches):  # An earlier release stored none.
+        return []
+    branch = result.branches[row]
+    parts = branch_band(branch, PROVED if result.guaranteed else ESTIMATED)
+    for flow in result.reverse_flows:
+        if flow.branch == branch.branch:
+            text = f"The plan can reverse this flow, by up to {power(flow.reverse_high_mw)}."
+            parts.append(notice(text, "warning"))
+    return parts
 
 
 def _convergence(result: Result) -> list[Block]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.intervals.corners import effects
 from engine.intervals.equations import IntervalEquations
-from engine.intervals.inputs import InputKind
 from engine.intervals.point import operating_point
 from engine.network.model import Network
+from engine.studies.framework.studied import studied
 from engine.studies.framework.uncertainty import UncertainSettings, scenarios_of
 
 
@@ -29,17 +29,18 @@ def _equations(network: Network, q_limits: bool) -> IntervalEquations:
 
 def drivers(network: Network, settings: UncertainSettings, bus: int, most: int = 5) -> list[Driver]:
     """Largest first. One sparse solve, so it suits a network of any size."""
-    equations = network.derived(_equations, settings.q_limits)
-    point, inputs = equations.point, scenarios_of(network, settings).inputs
+    scenarios = scenarios_of(studied(network, settings), settings)
+    equations = scenarios.network.derived(_equations, settings.q_limits)
+    point = equations.point
+    inputs = scenarios.inputs
     node = point.node[bus]
-    if node < 0 or not equations.has_a[node]:
+    if node < 0 or node in point.regulated:
         return []
-    gains = equations.factors.solve(np.eye(1, 2 * equations.nodes, node)[0], trans="T")
+    gains = equations.factors.solve(np.eye(1, equations.size, node)[0], trans="T")
     change_pu = effects(point, inputs, gains) * point.vm_pu[node]
-    sources, source = np.unique(
-        2 * inputs.bus + (inputs.kind == InputKind.UNIT), return_inverse=True
-    )
-    radius_pu, net_pu = np.bincount(source, np.abs(change_pu)), np.bincount(source, change_pu)
+    sources, source = np.unique(2 * inputs.bus + inputs.is_generation, return_inverse=True)
+    radius_pu = np.bincount(source, np.abs(change_pu))
+    net_pu = np.bincount(source, change_pu)
     return [
         Driver(
             bus=int(sources[k] // 2),

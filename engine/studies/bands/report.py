@@ -4,68 +4,78 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats
 from engine.core.schema import optional
 from engine.core.wording import counted, listed
 from engine.intervals.analysis import BandProof
-from engine.intervals.band import Band
-from engine.intervals.corners import Corners
-from engine.intervals.enclosure import Enclosure
-from engine.intervals.point import OperatingPoint
+from engine.intervals.band import Band, band_limits
 from engine.intervals.scenarios import Scenarios
+from engine.network.model import Network
 from engine.network.names import branch_names, bus_label
+from engine.security.limits import ratings_mva
 from engine.studies.bands.result import BusChances, BusCorners, Growth, Overload, Result
 from engine.studies.bands.sampling import Tally
 from engine.studies.bands.settings import Settings
+from engine.studies.framework.basis import basis_of
 from engine.studies.framework.uncertainty import (
+    Assessment,
     branch_rows,
     bus_columns,
-    find_switches,
+    holds_in_words,
     outward,
     outward_power,
-    percents_of,
-    switch_warnings,
+    reference_shortfall,
+    sentences,
+    stepping_holds,
+    uncertainty_in_words,
     without_internal,
+    worst_breaches,
 )
 
 PERCENTILES = (5, 50, 95)
-BEYOND_PU = 1e-6  # well above the power flow's own error
 
 
 class Report:
     """Turns what a method found into the result."""
 
     def __init__(
-        self, scenarios: Scenarios, limits: tuple[Floats, Floats], settings: Settings
+        self, network: Network, scenarios: Scenarios, settings: Settings, warnings: tuple[str, ...]
     ) -> None:
-        self.network, self.point, self.inputs = scenarios.network, scenarios.point, scenarios.inputs
-        self.base, self.limits, self.settings = scenarios.solver.base, limits, settings
+        self.network = network
+        self.point = scenarios.point
+        self.inputs = scenarios.inputs
+        self.settings = settings
+        self.warnings = warnings
 
-    def proved(self, proof: BandProof, enclosure: Enclosure, corners: Corners) -> Result:
-        """The result of a proof that held."""
-        band = Band.enclosed_by(enclosure, self.point)
-        crossings = find_switches(self.point, self.inputs, enclosure, band)
+    def proved(self, found: Assessment, proof: BandProof) -> Result:
+        """The result of a proof that needs no further premise."""
         lead = "Proved, and confirmed in mpmath" if self.settings.certify else "Proved"
-        if crossings and self.settings.q_limits:
-            buses = listed((crossing.bus for crossing in crossings), most=4)
-            lead += f" only while no unit reaches or leaves a reactive limit (bus {buses} may)"
+        if found.switches and found.q_limits:
+            lead += f", across the reactive limits of {counted(len(found.switches), 'plant')}"
+        elif found.switches:
+            lead += (
+                f" without reactive limits, which {counted(len(found.switches), 'plant')} may pass"
+            )
         return self._result(
-            band,
+            found,
+            found.band,
             lead,
-            corners,
-            switch_warnings(crossings, self.settings.q_limits) + self._beyond(band, corners),
+            [],
             trust="proved",
             method="guaranteed",
             guaranteed=True,
             certified=self.settings.certify,
-            crossings=crossings,
             growth=_growth_rows(proof, self.inputs.percent),
         )
 
-    def unproved(
-        self, proof: BandProof, estimate: Enclosure, corners: Corners, provable: float | None
-    ) -> Result:
-        """`provable` is None where the fast proof held and mpmath did not confirm it."""
+    def unproved(self, found: Assessment, proof: BandProof, provable: float | None) -> Result:
+        """`provable` is the largest percentage that can be proved, where the fast proof failed."""
+        lead = "Estimated, not guaranteed"
+        if found.is_proved:
+            reason = "The proof holds controls that would move."
+            if not any(hold.is_on for hold in found.holds):
+                reason = f"The power flow has a state that the proof does not cover. {found.escape}"
+            warning = f"{reason} The bands are its own, widened to what the corners reach."
+            return self._result(found, found.judged, lead, [warning], method="guaranteed")
         if provable is None:
             reason = "mpmath did not confirm the proof."
         elif provable == 0:
@@ -74,43 +84,48 @@ class Report:
             reason = f"The proof fails at {self.inputs.percent:g}%; it holds up to {provable:g}%."
         warning = f"{reason} The bands are the linear estimate, widened to what the corners reach."
         return self._result(
-            Band.enclosed_by(estimate, self.point).hull(corners.reached),
-            f"{reason} Estimated, not guaranteed",
-            corners,
+            found,
+            found.judged,
+            f"{reason} {lead}",
             [warning],
             provable_percent=provable,
             growth=_growth_rows(proof, self.inputs.percent),
         )
 
-    def linear(self, estimate: Enclosure, corners: Corners) -> Result:
+    def linear(self, found: Assessment) -> Result:
         """The result of the linear method."""
-        band = Band.enclosed_by(estimate, self.point)
-        crossings = find_switches(self.point, self.inputs, estimate, band)
-        warnings = switch_warnings(crossings, self.settings.q_limits)
-        warnings += self._beyond(band, corners)
+        warning = f"{found.escape} Each status allows for what the corners reach."
         lead = "A linear estimate, which real cases can pass"
-        return self._result(band, lead, corners, warnings, crossings=crossings)
+        return self._result(found, found.band, lead, [warning] if found.escape else [])
 
     def sampled(self, tally: Tally) -> Result:
         """The result of Monte Carlo."""
         total = self.settings.samples * self.settings.runs
-        unsolved, shown = total - tally.solved, self.point.shown
-        numbers, names = self.network.buses.number[shown].tolist(), branch_names(self.network)
+        unsolved = total - tally.solved
+        shown = self.point.shown
+        numbers = self.network.buses.number[shown].tolist()
+        names = branch_names(self.network)
         levels = np.array([tally.percentile(percent) for percent in PERCENTILES])
-        chances = np.array([tally.too_low, tally.too_high]) / tally.solved
-        columns = [numbers, *levels[:, shown].tolist(), *chances[:, shown].tolist()]
+        overloaded, *outside = tally.chances()
+        columns = [numbers, *levels[:, shown].tolist(), *np.array(outside)[:, shown].tolist()]
         histograms = {str(n): tally.histogram(row) for n, row in zip(numbers, shown, strict=True)}
         failures = f"{unsolved:,} of the {total:,} samples have no power flow solution"
+        # A control that is on acts in every sample.
+        holds = [
+            hold
+            for hold in stepping_holds(self.network, self.settings, tally.band)
+            if not hold.is_on
+        ]
         return self._result(
+            Assessment(self.point, self.settings.q_limits, tally.band, holds, unsolved=unsolved),
             tally.band,
             f"The range of {counted(tally.solved, 'sample')}, which real cases can pass",
-            None,
             [f"{failures}. The ranges and chances leave them out."] if unsolved else [],
             method="monte_carlo",
             chances=BusChances.rows(*columns),
             overloads=[
-                Overload(branch=names[row], chance=tally.overloaded[row] / tally.solved)
-                for row in np.flatnonzero(tally.overloaded)
+                Overload(branch=names[row], chance=overloaded[row])
+                for row in np.flatnonzero(overloaded)
             ],
             samples=total,
             unsolved_samples=unsolved,
@@ -120,24 +135,30 @@ class Report:
         )
 
     def _result(
-        self, band: Band, lead: str, corners: Corners | None, warnings: list[str], **fields: Any
+        self, found: Assessment, shown: Band, lead: str, warnings: list[str], **fields: Any
     ) -> Result:
-        judged = band.hull(corners.reached) if corners else band
-        buses = _bus_rows(self.point, band, judged, self.limits, corners)
-        branches = branch_rows(self.point, self.base, band, judged)
-        states = _states([bus.status for bus in buses], [branch.status for branch in branches])
-        loss_mw = corners.reached.loss_mw if corners else np.full(2, np.nan)
+        buses = _bus_rows(found, shown)
+        branches = branch_rows(found, shown)
+        statuses = [bus.status for bus in buses], [branch.status for branch in branches]
+        loss_mw = found.corners.reached.loss_mw if found.corners else np.full(2, np.nan)
+        premises = [hold.premise for hold in found.holds]
         unproved: dict[str, Any] = {"trust": "estimate", "method": "linear", "guaranteed": False}
         return Result(
             **(unproved | fields),
-            summary=f"{lead}: {self._extent(band)} {states}",
-            warnings=[*warnings, *self._warnings(band, corners)],
-            loss_mw=float(self.base.loss_mw[0]),
-            loss_low_mw=band.loss_mw[0],
-            loss_high_mw=band.loss_mw[1],
+            summary=sentences(
+                f"{lead}: {self._extent(shown)}",
+                _limits_in_words(found, *statuses),
+                holds_in_words(found.holds),
+            ),
+            warnings=[*warnings, *found.warnings(), *self._warnings(shown)],
+            basis=basis_of(self.network, self.settings, assumptions=premises),
+            loss_mw=float(self.point.base.loss_mw[0]),
+            loss_low_mw=shown.loss_mw[0],
+            loss_high_mw=shown.loss_mw[1],
             loss_reached_mw=tuple(loss_mw) if np.isfinite(loss_mw).all() else None,
             buses=buses,
             branches=branches,
+            crossings=list(found.switches),
         )
 
     def _extent(self, band: Band) -> str:
@@ -145,28 +166,13 @@ class Report:
         lowest = int(shown[band.vm_pu[0, shown].argmin()])
         low, high = outward(band.vm_pu[0, lowest], band.vm_pu[1, lowest])
         return (
-            f"with {_uncertainty_in_words(self.settings)}, the voltage at "
+            f"with {uncertainty_in_words(self.settings)}, the voltage at "
             f"{bus_label(self.network, lowest)}, which falls lowest, lies between {low} and {high} "
             f"pu, and the loss between {' and '.join(outward_power(*band.loss_mw))}."
         )
 
-    def _beyond(self, band: Band, corners: Corners) -> list[str]:
-        reached = corners.reached.vm_pu
-        beyond = np.nan_to_num([band.vm_pu[0] - reached[0], reached[1] - band.vm_pu[1]])
-        side, bus = np.unravel_index(beyond.argmax(), beyond.shape)
-        if beyond[side, bus] <= BEYOND_PU:
-            return []
-        return [
-            f"A real power flow at a corner takes {bus_label(self.network, int(bus))} to "
-            f"{reached[side, bus]:.5f} pu, past its band's {band.vm_pu[side, bus]:.5f} pu. "
-            "Each status allows for what the corners reach."
-        ]
-
-    def _warnings(self, band: Band, corners: Corners | None) -> list[str]:
-        warnings = list(percents_of(self.network, self.settings).warnings)
-        if corners and corners.unsolved:
-            count = counted(corners.unsolved, "corner")
-            warnings.append(f"No power flow solution was found at {count} of the uncertainty.")
+    def _warnings(self, band: Band) -> list[str]:
+        warnings = list(self.warnings)
         unbounded = np.flatnonzero(np.isnan(band.p_mw[0]))
         if len(unbounded):
             names = listed(branch_names(self.network)[row] for row in unbounded)
@@ -176,39 +182,38 @@ class Report:
         return warnings
 
 
-def _uncertainty_in_words(settings: Settings) -> str:
-    parts = [f"loads within {settings.load_percent:g}%"]
-    if settings.generation_percent:
-        parts.append(f"generation within {settings.generation_percent:g}%")
-    return listed(parts + ["the per-bus overrides"] * bool(settings.overrides))
-
-
-def _states(buses: list[Any], branches: list[Any]) -> str:
-    sentences = []
+def _limits_in_words(found: Assessment, buses: list[Any], branches: list[Any]) -> str:
+    network = found.point.network
+    parts = []
     for status, words in (("violated", "Already outside limits"), ("at risk", "At risk")):
         counts = (buses.count(status), "bus"), (branches.count(status), "branch")
-        if found := listed(counted(count, noun) for count, noun in counts if count):
-            sentences.append(f"{words}: {found}.")
-    return " ".join(sentences) or "No band passes a limit."
+        if things := listed(counted(count, noun) for count, noun in counts if count):
+            parts.append(f"{words}: {things}.")
+    limits = band_limits(network)
+    if breaches := worst_breaches(limits, found.judged.excess(limits)):
+        parts.append(f"At worst, {', and '.join(breaches.values())}.")
+    if found.may_collapse:
+        parts.append("Some cases have no power flow solution.")
+    parts.append(reference_shortfall(found.point, found.judged))
+    if any(parts):
+        return sentences(*parts)
+    is_rated = np.isfinite(ratings_mva(network)).any()
+    return "No band passes a limit with nothing out" + (
+        "." if is_rated else ", but no branch has a rating."
+    )
 
 
-def _bus_rows(
-    point: OperatingPoint,
-    band: Band,
-    judged: Band,
-    limits: tuple[Floats, Floats],
-    corners: Corners | None,
-) -> list[BusCorners]:
-    columns = bus_columns(point, band, judged, limits)
-    if corners:
-        columns += [*map(optional, corners.reached.vm_pu), corners.low_corner]
+def _bus_rows(found: Assessment, shown: Band) -> list[BusCorners]:
+    columns = bus_columns(found, shown)
+    if found.corners:
+        columns += [*map(optional, found.corners.reached.vm_pu), found.corners.low_corner]
     else:
-        count = len(point.node)
+        count = len(found.point.node)
         columns += [[None] * count, [None] * count, [""] * count]
-    return without_internal(point.network, BusCorners.rows(*columns))
+    return without_internal(found.point.network, BusCorners.rows(*columns))
 
 
 def _growth_rows(proof: BandProof, percent: float) -> list[Growth]:
-    percents, vm_pu = percent * proof.inclusion.multiples[proof.inclusion.proved], proof.vm_pu
-    columns = np.array([percents, vm_pu.rad.max(axis=0), vm_pu.low.min(axis=0)])
+    percents = percent * proof.inclusion.multiples[proof.inclusion.proved]
+    columns = np.array([percents, proof.vm_pu.rad.max(axis=0), proof.vm_pu.low.min(axis=0)])
     return Growth.rows(*columns[:, np.argsort(percents)].tolist())

@@ -11,13 +11,16 @@ from scipy import special
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
-from engine.errors import NoSolutionError
+from engine.errors import NoSolutionError, TooLargeError
 from engine.execution.threads import run_batch
-from engine.intervals.band import TOLERANCE, Band
+from engine.intervals.band import Band, band_limits
 from engine.intervals.scenarios import Scenarios
+from engine.network.model import Network
+from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits
 from engine.studies.bands.result import Histogram
-from engine.studies.bands.settings import Settings
+from engine.studies.bands.settings import MAX_SAMPLES, Settings
 
+MAX_VOLTAGES = 10_000_000_000  # samples times runs times buses
 BINS = 512
 SHOWN_BINS = 24
 DEVIATIONS = 3  # from the middle of an input's range to its end, in normal draws
@@ -45,7 +48,6 @@ class Bins:
 @dataclass(frozen=True)
 class _Job:
     scenarios: Scenarios
-    limits: tuple[Floats, Floats]
     settings: Settings
     bins: Bins | None = None
 
@@ -55,18 +57,21 @@ class _Block:
     band: Band
     bins: Bins
     binned: NDArray[np.int16]
-    broken: tuple[Ints, Ints, Ints]  # how often each bus is too low, too high; each branch too full
+    broken: Ints  # by limit: how often
     violating: int
 
 
 class Tally:
     """What the samples so far add up to."""
 
-    def __init__(self, first: _Block) -> None:
-        self.band, self.bins = first.band, first.bins
+    def __init__(self, first: _Block, limits: OperatingLimits) -> None:
+        self.band = first.band
+        self.bins = first.bins
+        self._limits = limits
         self.counts = np.zeros((len(self.bins.start), BINS), dtype=np.int64)
-        self.too_low, self.too_high, self.overloaded = map(np.zeros_like, first.broken)
-        self.solved = self.violating = 0
+        self._broken = np.zeros_like(first.broken)
+        self.solved = 0
+        self.violating = 0
         self.add(first)
 
     def add(self, block: _Block) -> None:
@@ -74,11 +79,22 @@ class Tally:
         self.band = self.band.hull(block.band)
         places = block.binned + BINS * np.arange(len(self.counts))
         self.counts += np.bincount(places.ravel(), minlength=self.counts.size).reshape(-1, BINS)
-        self.too_low += block.broken[0]
-        self.too_high += block.broken[1]
-        self.overloaded += block.broken[2]
+        self._broken += block.broken
         self.solved += len(block.binned)
         self.violating += block.violating
+
+    def chances(self) -> list[Floats]:
+        """Of an overload by branch, then of too low and of too high a voltage by bus."""
+        limits = self._limits
+        network = limits.network
+        return [
+            np.bincount(limits.row, self._broken * (limits.kind == kind), size)[:size] / self.solved
+            for kind, size in (
+                (LimitKind.RATING, len(network.branches)),
+                (LimitKind.LOW_VOLTAGE, len(network.buses)),
+                (LimitKind.HIGH_VOLTAGE, len(network.buses)),
+            )
+        ]
 
     def percentile(self, percent: float) -> Floats:
         """Of each bus's voltage, then of the loss."""
@@ -108,15 +124,26 @@ def draw(rng: np.random.Generator, shape: tuple[int, int], distribution: str) ->
     return np.asarray(special.ndtri(rng.uniform(tail, 1 - tail, shape)) / DEVIATIONS)
 
 
+def check_size(network: Network, settings: Settings) -> None:
+    """Refuse more samples, over all the runs, than could be solved in reasonable time."""
+    most = min(MAX_SAMPLES, MAX_VOLTAGES // len(network.buses))
+    if settings.samples * settings.runs > most:
+        raise TooLargeError(
+            f"{settings.samples:,} samples times {settings.runs:,} runs are too many. On a network "
+            f"of {len(network.buses):,} buses their product may be at most {most:,}.",
+            "runs" if settings.samples <= most else "samples",
+        )
+
+
 def sample(
     scenarios: Scenarios,
-    limits: tuple[Floats, Floats],
     settings: Settings,
     progress: Progress = SILENT,
 ) -> Tally:
     """Solve every sample, block by block, and add them up."""
-    job, total = _Job(scenarios, limits, settings), settings.samples * settings.runs
-    tally = Tally(_sample_block(job, 0))
+    job = _Job(scenarios, settings)
+    total = settings.samples * settings.runs
+    tally = Tally(_sample_block(job, 0), band_limits(scenarios.network))
     rest = range(scenarios.block, total, scenarios.block)
     for block in run_batch(
         _sample_block, replace(job, bins=tally.bins), rest, progress, "Sampling"
@@ -128,17 +155,14 @@ def sample(
 
 
 def _sample_block(job: _Job, first: int) -> _Block:
-    scenarios, settings = job.scenarios, job.settings
+    scenarios = job.scenarios
+    settings = job.settings
     count = min(scenarios.block, settings.samples * settings.runs - first)
     rng = np.random.default_rng([settings.seed, first])
     solutions = scenarios.solve(draw(rng, (count, len(scenarios.inputs)), settings.distribution))
-    solved, point = solutions.solved, scenarios.point
-    vm_pu = np.abs(solutions.voltage_pu[solved])
-    values = np.column_stack([vm_pu, solutions.loss_mw[solved]])
+    solved = solutions.solved
+    values = np.column_stack([np.abs(solutions.voltage_pu[solved]), solutions.loss_mw[solved]])
     bins = job.bins or Bins.around(values)
-    low = (vm_pu < job.limits[0] - TOLERANCE) & (point.node >= 0)
-    high = vm_pu > job.limits[1] + TOLERANCE
-    full = solutions.loading[solved] > 1 + TOLERANCE
-    violating = int((low.any(axis=1) | high.any(axis=1) | full.any(axis=1)).sum())
-    broken = low.sum(axis=0), high.sum(axis=0), full.sum(axis=0)
-    return _Block(Band.reached_by(solutions, point), bins, bins.of(values), broken, violating)
+    broken = band_limits(scenarios.network).excess(solutions) > TOLERANCE
+    band = Band.reached_by(solutions, scenarios.point)
+    return _Block(band, bins, bins.of(values), broken.sum(axis=0), int(broken.any(axis=1).sum()))

@@ -4,21 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Bools, Floats
 from engine.core.progress import SILENT, Progress
 from engine.errors import NoSolutionError
 from engine.intervals.analysis import Analysis
-from engine.intervals.band import TOLERANCE, Band
-from engine.intervals.corners import reach, visit_corners
+from engine.intervals.band import Band
+from engine.intervals.corners import reach
 from engine.intervals.krawczyk import fits
-from engine.intervals.point import OperatingPoint
 from engine.intervals.scenarios import Scenarios
 from engine.network.edits import AddUnit, apply_edits
-from engine.studies.framework.uncertainty import QLimitSwitch, find_switches, scenarios_of
-from engine.studies.siting.problem import SitingPlan, SitingProblem
+from engine.powerflow.settled import settled
+from engine.security.limits import TOLERANCE
+from engine.studies.framework.uncertainty import Assessment, assess, scenarios_of, stepping_holds
+from engine.studies.siting.constraints import PENALTIES, Constraints, Tier
+from engine.studies.siting.problem import PROBE, SitingPlan, SitingProblem
 from engine.studies.siting.ranking import measure, ranked_loss
+from engine.studies.siting.settings import Settings
 
 SAME_EXCESS_PU = 1e-6
+LEAST_RELIEF = 0.05  # MVA off an overloaded branch, for each MW of a unit that counts as a help
 
 
 @dataclass(frozen=True)
@@ -26,55 +30,45 @@ class PlanEvaluation:
     """A plan's band, and how far that lies outside the limits."""
 
     plan: SitingPlan
-    point: OperatingPoint
-    band: Band
-    guaranteed: bool
-    crossings: list[QLimitSwitch]
+    found: Assessment
+    band: Band  # widened to what the corners reach
     loss_mw: float
     ranked_mw: float
-    excess_pu: Floats  # (2, buses): how far the band passes each limit
-    worst_pu: float  # the most at any bus that a unit can move
-
-    @property
-    def within_limits(self) -> bool:
-        """Whether every voltage band is within its limits."""
-        return bool(self.excess_pu.max() <= TOLERANCE)
+    excess: Floats  # by limit
 
 
 def evaluate(
     problem: SitingProblem, plan: SitingPlan, progress: Progress = SILENT
 ) -> PlanEvaluation:
     """Raises NoSolutionError where the network has no power flow with these units."""
-    numbers, settings = problem.network.buses.number[plan.buses].tolist(), problem.settings
+    settings = problem.settings
+    numbers = problem.network.buses.number[plan.buses].tolist()
     units = [
         AddUnit(bus=bus, p_mw=mw, q_mvar=mw * problem.mvar_per_mw)
         for bus, mw in zip(numbers, plan.mw.tolist(), strict=True)
     ]
     network = apply_edits(problem.network, units)
     is_new = np.arange(len(network.units)) >= len(problem.network.units)
-    scenarios = scenarios_of(network, settings, is_new)
+    if network.active_controls.slack == "distributed":  # A new unit keeps its size.
+        network = replace(network, units=network.units.changed(is_new, slack_share=0.0))
+        network = settled(network, settings.q_limits)
+    scenarios = scenarios_of(network, settings, problem.percents, is_new)
     loss_mw = float(scenarios.solver.base.loss_mw[0])
-    band, guaranteed, crossings = _band(scenarios, progress)
-    excess = np.array([problem.limits[0] - band.vm_pu[0], band.vm_pu[1] - problem.limits[1]])
-    excess = np.where(scenarios.point.node >= 0, np.maximum(excess, -1), -1)
+    found = _assessed(scenarios, settings, progress)
+    band = found.judged
     ranked_mw = ranked_loss(settings.rank_by, loss_mw, *band.loss_mw.tolist())
-    worst_pu = float(excess[:, problem.watched].max(initial=-1.0))
-    return PlanEvaluation(
-        plan, scenarios.point, band, guaranteed, crossings, loss_mw, ranked_mw, excess, worst_pu
-    )
+    excess = np.fmax(band.excess(problem.limits), -1)
+    return PlanEvaluation(plan, found, band, loss_mw, ranked_mw, excess)
 
 
-def _band(scenarios: Scenarios, progress: Progress) -> tuple[Band, bool, list[QLimitSwitch]]:
+def _assessed(scenarios: Scenarios, settings: Settings, progress: Progress) -> Assessment:
     if not fits(scenarios.network):
-        return reach(scenarios, np.outer([0, 1, -1], scenarios.inputs.heavy))[0], False, []
+        band, unsolved = reach(scenarios, np.outer([0, 1, -1], scenarios.inputs.heavy))
+        holds = stepping_holds(scenarios.network, settings, band)
+        return Assessment(scenarios.point, settings.q_limits, band, holds, unsolved=unsolved)
     analysis = Analysis(scenarios, progress.part(0, 0.2))
-    proved = analysis.prove(progress=progress.part(0.2, 0.8)).enclosure
-    enclosure = proved or analysis.estimate()
-    band = analysis.band(enclosure)
-    crossings = find_switches(analysis.point, scenarios.inputs, enclosure, band)
-    if proved is None or (crossings and scenarios.q_limits):
-        band = band.hull(visit_corners(analysis.outputs, scenarios, progress.part(0.8, 1)).reached)
-    return band, proved is not None, crossings
+    proof = analysis.prove(progress=progress.part(0.2, 0.8))
+    return assess(analysis, proof.enclosure, settings, progress.part(0.8, 1))
 
 
 def evaluate_if_solved(
@@ -87,22 +81,57 @@ def evaluate_if_solved(
         return None
 
 
+def outside(problem: SitingProblem, evaluation: PlanEvaluation) -> Floats:
+    """By tier: how far the band breaks the constraints, or 0 where it keeps them."""
+    worst = problem.constraints.worst(evaluation.excess)
+    return np.where(worst > TOLERANCE, worst, 0.0)
+
+
 def is_better(problem: SitingProblem, one: PlanEvaluation, other: PlanEvaluation) -> bool:
-    """Within the limits, or else nearer to them; then by the ranking."""
-    outside = [
-        evaluation.worst_pu if evaluation.worst_pu > TOLERANCE else 0.0
-        for evaluation in (one, other)
-    ]
-    if (outside[0] == 0) != (outside[1] == 0) or abs(outside[0] - outside[1]) > SAME_EXCESS_PU:
-        return outside[0] < outside[1]
+    """With no new overload; then within the limits, or else nearer to them; then by the ranking."""
+    ours, theirs = (outside(problem, evaluation) for evaluation in (one, other))
+    if (ours[Tier.RATING] == 0) != (theirs[Tier.RATING] == 0):
+        return bool(ours[Tier.RATING] == 0)
+    further_pu = (ours - theirs) @ PENALTIES / PENALTIES[Tier.VOLTAGE]
+    if ours.any() != theirs.any() or abs(further_pu) > SAME_EXCESS_PU:
+        return bool(further_pu < 0)
     if problem.settings.rank_by == "measure":
         return measure(tuple(one.band.loss_mw), tuple(other.band.loss_mw)) > 0
     return one.ranked_mw < other.ranked_mw
 
 
 def calibrated(problem: SitingProblem, evaluation: PlanEvaluation) -> SitingProblem:
-    """The problem whose fast score of this plan's voltages equals the evaluation's."""
-    scores = problem.score(evaluation.plan.buses, evaluation.plan.mw[None, :])
+    """The problem whose fast score of this plan's limits equals the evaluation's."""
+    scores = problem.score_plan(evaluation.plan)
     if not scores.solved[0]:
         return problem
-    return replace(problem, allowance_pu=evaluation.excess_pu - scores.excess_pu[0])
+    return replace(problem, allowance=evaluation.excess - scores.excess[0])
+
+
+def constrained(problem: SitingProblem, before: PlanEvaluation) -> SitingProblem:
+    """The problem with its constraints, calibrated on the network without new units."""
+    limits = problem.limits
+    movable = _moved_by_all(problem)
+    overloaded = ~limits.is_voltage & (before.excess > TOLERANCE)
+    if overloaded.any():
+        movable[overloaded] = _relieved_by_one(problem, overloaded)
+    constraints = Constraints.of(limits, before.excess, movable)
+    return calibrated(replace(problem, constraints=constraints), before)
+
+
+def _moved_by_all(problem: SitingProblem) -> Bools:
+    """By limit: whether small units at every candidate move it at all."""
+    each = np.full(len(problem.candidates), 1 / len(problem.candidates))
+    scores = problem.score(problem.candidates, np.outer([0, 10 * PROBE * problem.typical_mw], each))
+    moves = np.abs(scores.excess[1] - scores.excess[0]) > 1e-11
+    return np.asarray(moves | ~scores.solved.all())
+
+
+def _relieved_by_one(problem: SitingProblem, chosen: Bools) -> Bools:
+    """For the chosen ratings: whether a unit at some candidate takes flow off the branch."""
+    probe_mw = PROBE * problem.typical_mw
+    buses = np.append(problem.candidates, problem.candidates[0])[:, None]
+    mw = np.append(np.full(len(problem.candidates), probe_mw), 0.0)[:, None]
+    excess = problem.score(buses, mw).excess[:, chosen]
+    relief_mva = (excess[-1] - excess[:-1].min(axis=0)) * problem.limits.bounds()[chosen]
+    return np.asarray(relief_mva > LEAST_RELIEF * probe_mw)

@@ -1,19 +1,21 @@
 """The default method: sequential quadratic programming on sizes, within a search over sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Floats
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
-from engine.studies.siting.model import SizingModel
-from engine.studies.siting.problem import PROBE, SitingPlan, SitingProblem
+from engine.studies.siting.candidates import near
+from engine.studies.siting.model import SizingModel, model_at
+from engine.studies.siting.problem import SitingPlan, SitingProblem
 from engine.studies.siting.sites import promising_sets
 
 MAX_STEPS = 15
 MAX_SETBACKS = 5
 MAX_PASSES = 5
+MAX_REFINEMENTS = 4
 FINALISTS = 8
 SETTLED = 1e-4  # of the typical size
 NEGLIGIBLE_SIZE = 1e-4
@@ -25,34 +27,6 @@ class Sized:
 
     plan: SitingPlan
     cost: float
-
-
-def model_at(
-    problem: SitingProblem, sites: Ints, mw: Floats, progress: Progress = SILENT
-) -> tuple[SizingModel | None, float]:
-    """The local model and the cost, from one more power flow for each site.
-
-    The loss is the sum of R |I|^2, which gives its curvature from the currents' slopes alone.
-    """
-    built, count = np.flatnonzero(mw), len(sites)
-    buses = np.column_stack([np.tile(sites[built], (count + 1, 1)), np.append(sites, sites[0])])
-    probes = np.append(np.full(count, PROBE * problem.typical_mw), 0.0)
-    sizes = np.column_stack([np.tile(mw[built], (count + 1, 1)), probes])
-    scores = problem.score(buses, sizes, progress, currents=True)
-    cost = float(problem.cost(scores)[-1])
-    if not scores.solved.all():
-        return None, cost
-    network, x, excess = problem.network, mw / problem.typical_mw, problem.excess(scores)
-    weights = np.sqrt(2 * np.abs(network.branches.r_pu) * network.base_mva / problem.base_loss_mw)
-    currents = (scores.current_pu[:-1] - scores.current_pu[-1]) * (weights / PROBE)
-    hessian = currents.real @ currents.real.T + currents.imag @ currents.imag.T
-    rise = (scores.loss_mw[:-1] - scores.loss_mw[-1]) / problem.base_loss_mw
-    gradient = rise / PROBE - PROBE / 2 * hessian.diagonal()
-    slopes = (excess[:-1] - excess[-1]) / PROBE
-    total = problem.cap_mw / problem.typical_mw
-    return SizingModel(
-        hessian, gradient - hessian @ x, excess[-1] - x @ slopes, slopes, total
-    ), cost
 
 
 def least_of(problem: SitingProblem, model: SizingModel) -> Floats:
@@ -78,7 +52,9 @@ def within_cap(problem: SitingProblem, mw: Floats) -> Floats:
 
 def best_sizes(problem: SitingProblem, start: SitingPlan, progress: Progress = SILENT) -> Sized:
     """Steps overshoot a curved limit at first, so only a third setback in a row pulls back."""
-    sites, mw, setbacks = start.buses, start.mw, 0
+    sites = start.buses
+    mw = start.mw
+    setbacks = 0
     best = Sized(SitingPlan(sites, np.zeros(len(sites))), np.inf)
     for step in range(MAX_STEPS):
         model, cost = model_at(
@@ -100,15 +76,16 @@ def best_sizes(problem: SitingProblem, start: SitingPlan, progress: Progress = S
 
 
 def _scored(problem: SitingProblem, plan: SitingPlan) -> Sized:
-    return Sized(plan, float(problem.cost(problem.score(plan.buses, plan.mw[None, :]))[0]))
+    return Sized(plan, float(problem.cost(problem.score_plan(plan))[0]))
 
 
 def best_plan(problem: SitingProblem, start: SitingPlan, progress: Progress = SILENT) -> SitingPlan:
     """Rank sets of sites on the model, size the leaders on real power flows, and model again."""
-    candidates, best = problem.candidates, _scored(problem, start)
+    candidates = problem.candidates
+    best = _scored(problem, start)
     if problem.max_sites == len(candidates):
         found = best_sizes(problem, SitingPlan(candidates, _spread(problem, start)), progress)
-        return min(best, found, key=lambda one: one.cost).plan.drop_small_units(0)
+        return min(best, found, key=lambda one: one.cost).plan.drop_small_units()
     tried: set[bytes] = set()
     for done in range(MAX_PASSES):
         part = progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1))
@@ -116,10 +93,27 @@ def best_plan(problem: SitingProblem, start: SitingPlan, progress: Progress = SI
         starts = [plan for plan in starts if plan.buses.tobytes() not in tried]
         tried.update(plan.buses.tobytes() for plan in starts)
         sized = run_batch(best_sizes, problem, starts, part.part(0.7, 1), "Sizing the units")
-        before, best = best, min([best, *sized], key=lambda one: one.cost)
+        before = best
+        best = min([best, *sized], key=lambda one: one.cost)
         if best.cost >= before.cost * (1 - 1e-7):
             break
-    return best.plan.drop_small_units(0)
+    return best.plan.drop_small_units()
+
+
+def refined(
+    problem: SitingProblem, plan: SitingPlan, progress: Progress = SILENT
+) -> tuple[SitingProblem, SitingPlan]:
+    """Where the candidates were screened, try the buses around each site until no site moves."""
+    is_screened = len(problem.candidates) < len(problem.allowed)
+    if not is_screened or problem.max_sites == len(problem.candidates):
+        return problem, plan
+    for done in range(MAX_REFINEMENTS if len(plan.mw) else 0):
+        nearby = replace(problem, candidates=near(problem.network, problem.allowed, plan.buses))
+        before = plan
+        plan = best_plan(nearby, plan, progress.part(1 - 0.6**done, 1 - 0.6 ** (done + 1)))
+        if not len(plan.mw) or np.array_equal(plan.buses, before.buses):
+            break
+    return replace(problem, candidates=np.union1d(problem.candidates, plan.buses)), plan
 
 
 def _spread(problem: SitingProblem, plan: SitingPlan) -> Floats:

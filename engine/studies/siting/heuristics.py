@@ -7,11 +7,17 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.core.progress import SILENT, Progress
+from engine.errors import TooLargeError
+from engine.network.model import Network
 from engine.optimisation.metaheuristics.repeats import repeat
 from engine.optimisation.metaheuristics.swarm import Swarm, particle_swarm
 from engine.optimisation.metaheuristics.symbiosis import Habitat, symbiotic_search
 from engine.studies.siting.gradient import NEGLIGIBLE_SIZE, within_cap
-from engine.studies.siting.problem import MARGIN_PU, SitingPlan, SitingProblem
+from engine.studies.siting.problem import SitingPlan, SitingProblem
+from engine.studies.siting.settings import Settings
+
+MAX_PLANS = 10_000_000  # population times iterations times runs
+MAX_VOLTAGES = 1_000_000_000  # those plans times buses
 
 
 @dataclass(frozen=True)
@@ -20,8 +26,20 @@ class HeuristicRun:
 
     plan: SitingPlan
     cost: float
-    excess_pu: float
+    outside: Floats  # by tier: how far its score breaks the constraints
     curve_mw: list[float]  # the ranked loss of the best plan so far
+
+
+def check_size(network: Network, settings: Settings) -> None:
+    """Refuse a search whose sizes, multiplied together, would not end in reasonable time."""
+    plans = settings.population * settings.iterations * settings.runs
+    most = min(MAX_PLANS, MAX_VOLTAGES // len(network.buses))
+    if settings.method != "best" and not settings.sizes and plans > most:
+        raise TooLargeError(
+            f"population x iterations x runs is {plans:,}. On a network of "
+            f"{len(network.buses):,} buses it may be at most {most:,}. Reduce one of them.",
+            "iterations",
+        )
 
 
 def _repaired(problem: SitingProblem, positions: Floats) -> Floats:
@@ -35,13 +53,13 @@ def _search(
     problem: SitingProblem, rng: np.random.Generator, progress: Progress = SILENT
 ) -> HeuristicRun:
     settings = problem.settings
-    leaders: dict[float, tuple[float, float]] = {}
+    leaders: dict[float, tuple[float, Floats]] = {}
 
     def cost(positions: Floats) -> Floats:
         scores = problem.score(problem.candidates, _repaired(problem, positions))
         costs = problem.cost(scores)
         first = costs.argmin()
-        leaders[costs[first]] = float(scores.loss_mw[first]), float(problem.worst(scores)[first])
+        leaders[costs[first]] = float(scores.loss_mw[first]), problem.worst(scores)[first]
         return costs
 
     low = np.zeros(len(problem.candidates))
@@ -56,14 +74,15 @@ def _search(
         position, curve = flight.position, flight.curve
     plan = SitingPlan(
         problem.candidates, _repaired(problem, position[None, :])[0]
-    ).drop_small_units(0)
-    excess_pu = max(leaders[curve[-1]][1] - MARGIN_PU, 0.0)
-    return HeuristicRun(plan, curve[-1], excess_pu, [leaders[cost][0] for cost in curve])
+    ).drop_small_units()
+    outside = leaders[curve[-1]][1].clip(0)
+    return HeuristicRun(plan, curve[-1], outside, [leaders[cost][0] for cost in curve])
 
 
 def repeated_trials(problem: SitingProblem, progress: Progress = SILENT) -> list[HeuristicRun]:
     """Every run of the chosen search, each from its own seed."""
-    runs, seed = problem.settings.runs, problem.settings.seed
+    runs = problem.settings.runs
+    seed = problem.settings.seed
     if runs == 1:  # It stays in this process, and so can report each iteration.
         return repeat(functools.partial(_search, progress=progress), problem, runs=1, seed=seed)
     return repeat(_search, problem, runs=runs, seed=seed, progress=progress)

@@ -5,59 +5,103 @@ from typing import Any, Literal
 import numpy as np
 
 from engine.core.wording import counted, listed, power
-from engine.intervals.band import TOLERANCE
 from engine.intervals.krawczyk import MAX_BRANCHES, MAX_BUSES, fits
-from engine.network.names import branch_names, bus_label
+from engine.network.model import Network
+from engine.network.names import branch_names
 from engine.optimisation.metaheuristics.repeats import settled_at, spread
+from engine.security.limits import TOLERANCE, ratings_mva
+from engine.studies.framework.basis import Premise, basis_of
 from engine.studies.framework.uncertainty import (
+    branch_rows,
     bus_columns,
-    outward,
+    holds_in_words,
     outward_power,
-    percents_of,
-    switch_warnings,
+    reference_shortfall,
+    sentences,
+    uncertainty_in_words,
     without_internal,
+    worst_breaches,
 )
+from engine.studies.siting.constraints import MARGINS, Tier
 from engine.studies.siting.evaluation import PlanEvaluation
 from engine.studies.siting.heuristics import HeuristicRun
 from engine.studies.siting.problem import SitingProblem
 from engine.studies.siting.result import BusChange, Outcome, Result, Run, Site
+from engine.studies.siting.reverse_flow import export_mw, reversal_in_words, reverse_flows
 from engine.studies.siting.search import SearchOutcome
 
 MAX_CURVES = 10
 CURVE_TOLERANCE = 1e-4  # of the final loss
+BINDING = 10 * MARGINS[Tier.RATING]  # A rating this near the band is what limits the plan.
 
 
-def report(problem: SitingProblem, before: PlanEvaluation, found: SearchOutcome) -> Result:
+def report(
+    network: Network, problem: SitingProblem, before: PlanEvaluation, searched: SearchOutcome
+) -> Result:
     """The result for the plan that was found, beside the network without it."""
-    after, buses = found.evaluation, problem.network.buses
-    rows, mw = after.plan.buses, after.plan.mw
-    columns = [buses.number[rows], buses.name[rows], mw, mw * problem.mvar_per_mw]
-    sites = sorted(Site.rows(*(column.tolist() for column in columns)), key=lambda s: s.bus)
-    earlier = before.band.vm_pu[0], before.point.by_bus(before.point.vm_pu), before.band.vm_pu[1]
-    bands = bus_columns(after.point, after.band, after.band, problem.limits)
-    scored: Literal["proved", "estimate"] = "proved" if after.guaranteed else "estimate"
+    after = searched.evaluation
+    found = after.found
+    sites = _sites(problem, after)
+    flows = reverse_flows(problem, before, after)
+    export = export_mw(before, after)
+    outcomes = [_outcome(problem, "Before", before), _outcome(problem, "After", after)]
+    overloads = outcomes[1].branches_over
+    earlier = (
+        before.band.vm_pu[0],
+        before.found.point.by_bus(before.found.point.vm_pu),
+        before.band.vm_pu[1],
+    )
+    buses = BusChange.rows(*bus_columns(found, after.band), *(one.tolist() for one in earlier))
+    is_screened = len(problem.candidates) < len(problem.allowed)
+    premises = [hold.premise for hold in found.holds]
+    if is_screened:
+        premises.append(
+            Premise(text=f"{len(problem.allowed):,} candidates screened", setting="candidates")
+        )
+    scored: Literal["proved", "estimate"] = "proved" if found.guaranteed else "estimate"
     return Result(
-        summary=f"{_plan_in_words(sites, before, after)} {_limits_in_words(problem, after)}",
+        summary=sentences(
+            _plan_in_words(sites, before, after),
+            _limits_in_words(problem, after),
+            reference_shortfall(found.point, after.band),
+            reversal_in_words(problem, flows, export),
+            holds_in_words(found.holds),
+        ),
         trust=scored if problem.settings.sizes else "best found",
-        warnings=_warnings(problem, before, after),
+        warnings=_warnings(problem, after),
+        basis=basis_of(network, problem.settings, assumptions=premises),
         sites=sites,
-        total_mw=float(mw.sum()),
+        total_mw=float(after.plan.mw.sum()),
         loss_mw=after.loss_mw,
         loss_low_mw=after.band.loss_mw[0],
         loss_high_mw=after.band.loss_mw[1],
-        within_voltage_limits=after.within_limits,
-        guaranteed=after.guaranteed,
-        outcomes=[_outcome("Before", before), _outcome("After", after)],
-        buses=without_internal(
-            problem.network, BusChange.rows(*bands, *(column.tolist() for column in earlier))
-        ),
-        crossings=after.crossings,
-        **_runs(found.trials),
+        within_voltage_limits=not outcomes[1].buses_outside and not found.may_collapse,
+        within_ratings=None if overloads is None else not overloads and not found.may_collapse,
+        export_mw=export[1],
+        screened_from=len(problem.allowed) if is_screened else None,
+        guaranteed=found.guaranteed,
+        outcomes=outcomes,
+        buses=without_internal(network, buses),
+        branches=branch_rows(found, after.band),
+        reverse_flows=flows,
+        crossings=list(found.switches),
+        **_runs(searched.trials),
     )
 
 
-def _outcome(case: str, evaluation: PlanEvaluation) -> Outcome:
-    shown = evaluation.point.shown
+def _sites(problem: SitingProblem, after: PlanEvaluation) -> list[Site]:
+    buses = problem.network.buses
+    rows = after.plan.buses
+    mw = after.plan.mw
+    columns = [buses.number[rows], buses.name[rows], mw, mw * problem.mvar_per_mw]
+    return sorted(Site.rows(*(column.tolist() for column in columns)), key=lambda site: site.bus)
+
+
+def _outcome(problem: SitingProblem, case: str, evaluation: PlanEvaluation) -> Outcome:
+    shown = evaluation.found.point.shown
+    limits = problem.limits
+    is_broken = evaluation.excess > TOLERANCE
+    rated = limits.branches[np.isfinite(ratings_mva(problem.network)[limits.branches])]
     return Outcome(
         case=case,
         loss_low_mw=evaluation.band.loss_mw[0],
@@ -65,8 +109,10 @@ def _outcome(case: str, evaluation: PlanEvaluation) -> Outcome:
         loss_high_mw=evaluation.band.loss_mw[1],
         vm_low_pu=evaluation.band.vm_pu[0, shown].min(),
         vm_high_pu=evaluation.band.vm_pu[1, shown].max(),
-        buses_outside=int((evaluation.excess_pu > TOLERANCE).any(axis=0).sum()),
-        guaranteed=evaluation.guaranteed,
+        buses_outside=len(set(limits.row[is_broken & limits.is_voltage].tolist())),
+        guaranteed=evaluation.found.guaranteed,
+        loading_high=evaluation.band.loading[1, rated].max() if len(rated) else None,
+        branches_over=int((is_broken & ~limits.is_voltage).sum()) if len(rated) else None,
     )
 
 
@@ -77,7 +123,7 @@ def _runs(trials: list[HeuristicRun]) -> dict[str, Any]:
         Run(
             run=number,
             loss_mw=trial.curve_mw[-1],
-            excess_pu=trial.excess_pu,
+            excess_pu=trial.outside[Tier.VOLTAGE],
             settled_at=settled_at(trial.curve_mw, CURVE_TOLERANCE * abs(trial.curve_mw[-1])),
         )
         for number, trial in enumerate(trials, start=1)
@@ -100,43 +146,78 @@ def _plan_in_words(sites: list[Site], before: PlanEvaluation, after: PlanEvaluat
 
 
 def _limits_in_words(problem: SitingProblem, after: PlanEvaluation) -> str:
-    if after.within_limits:
-        if not after.guaranteed:
-            return "The estimated voltage band is within limits, but that is not proved."
-        if after.crossings and problem.settings.q_limits:
-            return "The voltage band is within limits while no unit changes its reactive limit."
-        return "The whole voltage band is proved to be within limits."
-    side, bus = map(int, np.unravel_index(after.excess_pu.argmax(), after.excess_pu.shape))
-    reach = outward(after.band.vm_pu[0, bus], after.band.vm_pu[1, bus])[side]
-    breach = (
-        f"{bus_label(problem.network, bus)} can {('fall', 'rise')[side]} to {reach} pu, "
-        f"{('below', 'above')[side]} its limit of {problem.limits[side][bus]:g} pu"
-    )
+    collapse = "Some cases have no power flow solution." if after.found.may_collapse else ""
+    trouble = sentences(_breaches(problem, after), collapse)
+    return sentences(trouble or _kept(problem, after), _ratings(problem, after))
+
+
+def _breaches(problem: SitingProblem, after: PlanEvaluation) -> str:
+    """The worst voltage and the worst loading, where they are outside their limits."""
+    broken = worst_breaches(problem.limits, after.excess)
+    if not broken:
+        return ""
+    names = " and ".join(broken)
+    breaches = ", and ".join(broken.values())
     if problem.settings.sizes:
-        return f"This plan is outside the voltage limits: {breach}."
-    return f"No plan was found that meets the voltage limits. This one is the nearest: {breach}."
+        return f"This plan is outside the {names}: {breaches}."
+    return f"No plan was found that meets the {names}. This one is the nearest: {breaches}."
 
 
-def _warnings(problem: SitingProblem, before: PlanEvaluation, after: PlanEvaluation) -> list[str]:
-    network, settings = problem.network, problem.settings
-    warnings = list(percents_of(network, settings).warnings)
-    if not after.within_limits:
-        advice = "" if settings.sizes else " To put loss first, widen vm_min_pu and vm_max_pu."
-        warnings.append(_limits_in_words(problem, after) + advice)
-    if not fits(network):
+def _kept(problem: SitingProblem, after: PlanEvaluation) -> str:
+    found = after.found
+    is_rated = np.isfinite(ratings_mva(problem.network))
+    what = "every voltage and rated branch" if is_rated.any() else "every voltage"
+    when = f"For {uncertainty_in_words(problem.settings)}, with nothing out,"
+    # A branch without impedance has only the range of the corners.
+    if not found.guaranteed or is_rated[found.point.jumper_rows].any():
+        return f"{when} {what} is estimated to stay within limits, but that is not proved."
+    premise = ", ignoring reactive limits" if found.switches and not found.q_limits else ""
+    return f"{when} {what} is proved to stay within limits{premise}."
+
+
+def _ratings(problem: SitingProblem, after: PlanEvaluation) -> str:
+    """That there is no rating, or which ones hold the plan back."""
+    network = problem.network
+    limits = problem.limits
+    if not np.isfinite(ratings_mva(network)).any():
+        return "No branch has a rating."
+    binds = ~limits.is_voltage & (after.excess > -BINDING) & (after.excess <= TOLERANCE)
+    if problem.settings.sizes or not len(after.plan.mw) or not binds.any():
+        return ""
+    names = listed((branch_names(network)[row] for row in limits.row[binds]), most=3)
+    return f"The plan is limited by the rating of {names}."
+
+
+def _warnings(problem: SitingProblem, after: PlanEvaluation) -> list[str]:
+    settings = problem.settings
+    found = after.found
+    warnings = list(problem.percents.warnings)
+    if breaches := _breaches(problem, after):
+        is_voltage = (after.excess[problem.limits.is_voltage] > TOLERANCE).any()
+        advice = "To put loss first, widen the voltage limits."
+        warnings.append(sentences(breaches, advice if is_voltage and not settings.sizes else ""))
+    if not fits(problem.network):
         warnings.append(
             f"The band proof takes at most {MAX_BUSES:,} buses and {MAX_BRANCHES:,} branches. "
             "These bands are the range of two corners, and real cases can pass them."
         )
-    elif not after.guaranteed:
+    elif not found.is_proved:
         warnings.append("The proof fails at this uncertainty, so the bands are an estimate.")
+    elif not found.guaranteed:
+        reason = found.escape or "The proof holds controls that would move."
+        warnings.append(f"{reason} So the bands are an estimate.")
+    if len(problem.candidates) < len(problem.allowed):
+        then = ", and then the buses around the best" * (
+            settings.method == "best" and problem.max_sites < len(problem.candidates)
+        )
+        warnings.append(
+            f"{len(problem.allowed):,} candidates are too many to try. Screening kept the "
+            f"{len(problem.candidates)} that take most off the loss{then}."
+        )
     if after.plan.mw.sum() > problem.cap_mw * (1 + 1e-9):
-        total, cap = power(after.plan.mw.sum()), power(problem.cap_mw)
+        total = power(after.plan.mw.sum())
+        cap = power(problem.cap_mw)
         warnings.append(f"The sizes total {total}, above the {cap} that max_penetration allows.")
     if settings.max_sites and len(after.plan.mw) > settings.max_sites:
         warnings.append(f"The plan has more sites than max_sites, {settings.max_sites}.")
-    worse = np.flatnonzero(after.band.loading[1] > np.maximum(before.band.loading[1] + 1e-4, 1))
-    if len(worse):
-        names = listed(branch_names(network)[row] for row in worse)
-        warnings.append(f"Ratings do not limit the search, and this plan may overload {names}.")
-    return warnings + switch_warnings(after.crossings, settings.q_limits)
+    return warnings + found.warnings()

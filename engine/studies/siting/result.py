@@ -5,7 +5,7 @@ from typing import Annotated
 from engine.core.schema import Record, about
 from engine.optimisation.metaheuristics.repeats import Spread
 from engine.studies.framework.result import StudyResult
-from engine.studies.framework.uncertainty import BusBand, QLimitSwitch
+from engine.studies.framework.uncertainty import BranchBand, BusBand, QLimitSwitch
 
 
 class Site(Record):
@@ -28,6 +28,8 @@ class Outcome(Record):
     vm_high_pu: Annotated[float, about("Highest voltage", unit="pu")]
     buses_outside: Annotated[int, about("Buses outside limits")]
     guaranteed: Annotated[bool, about("Guaranteed")]
+    loading_high: Annotated[float | None, about("Highest loading", unit="ratio")] = None
+    branches_over: Annotated[int | None, about("Branches over their rating")] = None
 
 
 class BusChange(BusBand):
@@ -36,6 +38,16 @@ class BusChange(BusBand):
     before_low_pu: Annotated[float, about("Before, low", unit="pu")]
     before_pu: Annotated[float, about("Before", unit="pu")]
     before_high_pu: Annotated[float, about("Before, high", unit="pu")]
+
+
+class ReverseFlow(Record):
+    """MW at the from end, counted in the direction that they took without the plan."""
+
+    branch: Annotated[str, about("Branch")]
+    before_mw: Annotated[float, about("Before", unit="MW")]
+    mw: Annotated[float, about("After", unit="MW")]
+    reverse_high_mw: Annotated[float, about("Most in reverse", unit="MW")]
+    loading_high: Annotated[float | None, about("Loading high", unit="ratio")]
 
 
 class Run(Record):
@@ -57,9 +69,14 @@ class Result(StudyResult):
     loss_mw: Annotated[float, about("Loss", unit="MW")]
     loss_high_mw: Annotated[float, about("Loss, high", unit="MW")]
     within_voltage_limits: Annotated[bool, about("Within voltage limits")]
+    within_ratings: Annotated[bool | None, about("Within ratings")] = None  # None with no rating
+    export_mw: Annotated[float | None, about("Most fed back", unit="MW")] = None  # to a reference
+    screened_from: int | None = None  # how many candidates, where not all were tried
     guaranteed: Annotated[bool, about("Bands guaranteed")]
     outcomes: Annotated[list[Outcome], about("Before and after")]
     buses: Annotated[list[BusChange], about("Buses")]
+    branches: Annotated[list[BranchBand], about("Branches")] = []
+    reverse_flows: Annotated[list[ReverseFlow], about("Reverse flow")] = []
     crossings: Annotated[list[QLimitSwitch], about("Reactive limits")] = []
     runs: Annotated[list[Run], about("Runs")] = []
     spread: Spread | None = None  # of the runs' ranked losses, in MW

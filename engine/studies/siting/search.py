@@ -4,17 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.core.arrays import Floats
 from engine.core.progress import Progress
-from engine.intervals.band import TOLERANCE
+from engine.security.limits import TOLERANCE
+from engine.studies.siting.constraints import MARGINS, Tier
 from engine.studies.siting.evaluation import (
     PlanEvaluation,
     calibrated,
     evaluate_if_solved,
     is_better,
+    outside,
 )
-from engine.studies.siting.gradient import best_plan, best_sizes, least_of, model_at
+from engine.studies.siting.gradient import best_plan, best_sizes, least_of, refined
 from engine.studies.siting.heuristics import HeuristicRun, repeated_trials
-from engine.studies.siting.problem import MARGIN_PU, SitingPlan, SitingProblem
+from engine.studies.siting.model import model_at
+from engine.studies.siting.problem import SitingPlan, SitingProblem
 
 MAX_ROUNDS = 6
 HEURISTIC_ROUNDS = 3
@@ -35,7 +39,6 @@ def by_gradient(
     problem: SitingProblem, before: PlanEvaluation, progress: Progress
 ) -> SearchOutcome:
     """The default method. `before` is the evaluation of no new unit."""
-    problem = calibrated(problem, before)
     if problem.scored_by == "nominal":
         return SearchOutcome(_searched(problem, before, progress), [])
     # Where the loss is least the band is at its narrowest, so that plan can win any ranking.
@@ -45,13 +48,14 @@ def by_gradient(
 
 
 def _searched(problem: SitingProblem, best: PlanEvaluation, progress: Progress) -> PlanEvaluation:
-    plan = best_plan(problem, SitingPlan.empty(), progress.part(0, 0.5))
+    plan = best_plan(problem, SitingPlan.empty(), progress.part(0, 0.3))
+    problem, plan = refined(problem, plan, progress.part(0.3, 0.5))
     best = _settled(problem, plan, best, progress.part(0.5, 0.7))
-    if best.worst_pu <= TOLERANCE:
+    if not outside(problem, best).any():
         return best
     # A stressed network's limits can trap the search near its start. The plan of least loss
     # relieves the stress, so the search sets out again from there.
-    unlimited = replace(problem, watched=problem.watched[:0])
+    unlimited = replace(problem, constraints=problem.constraints.only(Tier.RATING))
     plan = best_plan(unlimited, SitingPlan.empty(), progress.part(0.7, 0.8))
     evaluation = evaluate_if_solved(problem, plan)
     if evaluation is None:
@@ -72,26 +76,23 @@ def _settled(
         if evaluation is None:
             break
         best = evaluation if is_better(problem, evaluation, best) else best
-        if _agree(_expected_pu(problem, plan), evaluation.worst_pu):
+        expected = problem.worst(problem.score_plan(plan))[0]
+        if _agree(expected, problem.constraints.worst(evaluation.excess)):
             break
         problem = calibrated(problem, evaluation)
         if done == 0:
             plan = best_plan(problem, plan, part.part(0.5, 1))
         else:
-            plan = best_sizes(problem, plan, part.part(0.5, 1)).plan.drop_small_units(0)
+            plan = best_sizes(problem, plan, part.part(0.5, 1)).plan.drop_small_units()
     return best
 
 
-def _expected_pu(problem: SitingProblem, plan: SitingPlan) -> float:
-    return float(problem.worst(problem.score(plan.buses, plan.mw[None, :]))[0]) - MARGIN_PU
-
-
-def _agree(expected_pu: float, proved_pu: float) -> bool:
-    """Both are clear of the limits, both are on one, or both are far outside."""
-    gap_pu = abs(expected_pu - proved_pu)
-    if proved_pu > TOLERANCE:
-        return expected_pu > 0 and gap_pu < 0.02 * proved_pu
-    return expected_pu < -5 * MARGIN_PU or gap_pu < MARGIN_PU
+def _agree(expected: Floats, proved: Floats) -> bool:
+    """In each tier, both are clear of the limits, both are on one, or both are far outside."""
+    gap = np.abs(expected - proved)
+    both_outside = (expected > 0) & (gap < 0.02 * proved)
+    both_inside = (expected < -5 * MARGINS) | (gap < MARGINS)
+    return bool(np.where(proved > TOLERANCE, both_outside, both_inside).all())
 
 
 def _polished(problem: SitingProblem, best: PlanEvaluation, progress: Progress) -> PlanEvaluation:
@@ -100,7 +101,9 @@ def _polished(problem: SitingProblem, best: PlanEvaluation, progress: Progress) 
         return best
     for step in range(POLISH_STEPS):
         progress(step / POLISH_STEPS, "Refining on the proved band")
-        problem, plan, last = calibrated(problem, best), best.plan, best
+        problem = calibrated(problem, best)
+        plan = best.plan
+        last = best
         model, _ = model_at(problem, plan.buses, plan.mw)
         nudges = POLISH_PROBE * problem.typical_mw * np.eye(len(plan.mw))
         probes = [
@@ -115,7 +118,7 @@ def _polished(problem: SitingProblem, best: PlanEvaluation, progress: Progress) 
         move = least_of(problem, replace(model, gradient=gradient)) - plan.mw
         for share in (1.0, 0.5, 0.2):
             trial = evaluate_if_solved(
-                problem, SitingPlan(plan.buses, plan.mw + share * move).drop_small_units(0)
+                problem, SitingPlan(plan.buses, plan.mw + share * move).drop_small_units()
             )
             if trial and is_better(problem, trial, best):
                 best = trial
@@ -129,18 +132,21 @@ def by_heuristic(
     problem: SitingProblem, before: PlanEvaluation, progress: Progress
 ) -> SearchOutcome:
     """SOS or PSO, repeated further from the limits where the proof refuses its plan."""
-    problem, best = calibrated(problem, before), None
+    best = None
     for done in range(HEURISTIC_ROUNDS):
         trials = repeated_trials(problem, progress.part(1 - 0.2**done, 1 - 0.2 ** (done + 1)))
         leader = min(trials, key=lambda trial: trial.cost)
         evaluation = evaluate_if_solved(problem, leader.plan) or before
         if best is None or is_better(problem, evaluation, best.evaluation):
             best = SearchOutcome(evaluation, trials)
-        if evaluation.worst_pu <= TOLERANCE or leader.excess_pu > 0:
+        refused = outside(problem, evaluation) * (leader.outside == 0)
+        if not refused.any():
             break
         # The proof refused a plan that the score passed. Each try keeps further from the limits.
         problem = calibrated(problem, evaluation)
-        problem = replace(problem, allowance_pu=problem.allowance_pu + evaluation.worst_pu)
+        on_ratings = refused[[Tier.RATING, Tier.RELIEF]].max()
+        further = np.where(problem.limits.is_voltage, refused[Tier.VOLTAGE], on_ratings)
+        problem = replace(problem, allowance=problem.allowance + further)
     assert best is not None
     return (
         SearchOutcome(before, best.trials) if is_better(problem, before, best.evaluation) else best

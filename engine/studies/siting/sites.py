@@ -35,7 +35,8 @@ def promising_sets(
         progress(1 - 0.3 / (1 + swap), "Swapping sites")
         leaders = best.sets[: _width(model, most * most)]
         fewer = np.vstack([np.delete(leaders, site, axis=1) for site in range(most)])
-        before, best = best, _ranked(model, np.vstack([leaders, _with_each(model, fewer)]))
+        before = best
+        best = _ranked(model, np.vstack([leaders, _with_each(model, fewer)]))
         if best.costs[0] >= before.costs[0] - 1e-8:
             break
     return best
@@ -52,14 +53,16 @@ def _grown(model: SizingModel, beam: Ints) -> Ints:
 def _with_each(model: SizingModel, sets: Ints) -> Ints:
     """Every set with every site that it lacks."""
     count = len(model.gradient)
-    old, new = np.repeat(sets, count, axis=0), np.tile(np.arange(count), len(sets))[:, None]
+    old = np.repeat(sets, count, axis=0)
+    new = np.tile(np.arange(count), len(sets))[:, None]
     return np.asarray(np.hstack([old, new])[(old != new).all(axis=1)])
 
 
 def _ranked(model: SizingModel, sets: Ints) -> Ranked:
     sets = np.unique(np.sort(sets, axis=1), axis=0)
     blocks = np.array_split(sets, -(-len(sets) // SETS_PER_BLOCK))
-    solved = [model.best_sizes(block, rounds=5, per_round=1) for block in blocks]
+    rounds = 5 + sets.shape[1] * (len(model.penalties) - 1)  # Each site may meet its own rating.
+    solved = [model.best_sizes(block, rounds, per_round=1) for block in blocks]
     sizes, costs = (np.concatenate(parts) for parts in zip(*solved, strict=True))
     order = np.argsort(costs, kind="stable")
     return Ranked(sets[order], sizes[order], costs[order])

@@ -1,7 +1,9 @@
+import io
 import tomllib
 
 import numpy as np
 import pytest
+import xlsxwriter
 from scipy import stats
 
 from engine.core.inputs import InputFile
@@ -127,10 +129,29 @@ def test_overrides_inline_and_from_a_file():
     result = run(network, load_percent=0, overrides=rows)
     heavier = apply_edits(network, [SetLoad(bus=18, p_mw=0.135, q_mvar=0.06)])
     assert result.buses[17].reached_low_pu == pytest.approx(solver_for(heavier).base.vm_pu[0, 17])
-    file = InputFile("own.csv", b"Bus;Load (%);Generation (%);Note\r\n18,0;50,0;;x\r\n")
+    file = InputFile("own.csv", b"Bus;Load (%);Generation (%);Remedy\r\n18,0;50,0;;x\r\n")
     from_file = run(network, load_percent=0, overrides=file)
     assert from_file.buses == result.buses
-    assert from_file.warnings == ['own.csv: column "Note" is not used.']
+    assert len(from_file.warnings) == 1 and '"Remedy"' in from_file.warnings[0]
+    in_portuguese = InputFile("own.csv", "Barra;Incerteza da carga\n18;50%\n".encode("cp1252"))
+    assert run(network, load_percent=0, overrides=in_portuguese).buses == result.buses
+
+
+def test_an_override_that_is_formatted_as_a_percentage_means_what_it_shows():
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["bus", "load_percent"])
+        sheet.write_row(1, 0, [18])
+        sheet.write(1, 1, 0.3, book.add_format({"num_format": "0%"}))
+    result = run("feeder33", overrides=InputFile("own.xlsx", saved.getvalue()))
+    assert result.buses == run("feeder33", overrides=[{"bus": 18, "load_percent": 30}]).buses
+
+
+def test_an_override_with_nothing_to_vary_is_named():
+    rows = [{"bus": 1, "load_percent": 9}, {"bus": 5, "generation_percent": 9}]
+    no_load, no_generation = run("feeder33", overrides=rows).warnings
+    assert "no load at bus 1" in no_load and "no generation at bus 5" in no_generation
 
 
 def test_the_reference_unit_is_not_uncertain():
@@ -206,6 +227,8 @@ def test_printed_ends_are_rounded_outwards():
         ({"overrides": [{"bus": 2}, {"bus": "2"}]}, "overrides", "bus 2 twice"),
         ({"overrides": InputFile("a.csv", b"bus,load\n2,5\n3,-1\n")}, "overrides", "line 3.*-1"),
         ({"overrides": InputFile("a.csv", b"bus,size\n2,5\n")}, "overrides", "no column"),
+        ({"load_percent": True}, "load_percent", "load_percent"),
+        ({"method": "monte_carlo", "samples": 10**7, "runs": 1000}, "runs", "their product"),
         ({"vm_min_pu": 1.2}, "vm_min_pu", "above the highest"),
     ],
 )

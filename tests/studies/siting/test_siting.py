@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from engine.errors import InputError, NoSolutionError, TooLargeError
+from engine.errors import InputError, NoSolutionError
 from engine.execution.threads import use_executor
 from engine.formats import read_network
 from engine.network.edits import AddUnit, ScaleLoad, apply_edits
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
 from engine.studies import run_study, siting
+from engine.studies.siting import candidates
 from tests.support import PUBLIC, ROOT, load, needs_public, network_of, random_network
 
 CASES = tomllib.loads((ROOT / "tests/cases/siting.toml").read_text())["case"]
@@ -124,7 +125,9 @@ def test_sites_on_a_meshed_network_match_brute_force(seed):
 
 @needs_public
 def test_a_network_near_collapse_does_not_trap_the_search():
-    result = run(read_network(PUBLIC / "ejemplo_facts.raw"), candidates=[155, 215])
+    network = read_network(PUBLIC / "ejemplo_facts.raw")
+    unrated = replace(network, branches=replace(network.branches, rating_mva=np.inf))
+    result = run(unrated, candidates=[155, 215])
     before, after = result.outcomes
     assert after.buses_outside < before.buses_outside and after.vm_low_pu > before.vm_low_pu
     assert min(site.mw for site in result.sites) > 1
@@ -192,6 +195,7 @@ def test_an_unproved_band_is_not_called_proved():
         ({"candidates": [3]}, "candidates", "bus 3 is de-energised"),
         ({"candidates": []}, "candidates", "no candidate"),
         ({"generation_percent": -1}, "generation_percent", "is -1"),
+        ({"method": "sos", "population": 1000, "iterations": 10**5}, "iterations", "at most"),
         ({"power_factor": 1.2}, "power_factor", "is 1.2"),
         ({"sizes": [{"bus": 2, "mw": 1}] * 2}, "sizes", "bus 2 twice"),
     ],
@@ -207,13 +211,33 @@ def test_a_base_case_without_a_solution():
         run(network_of([(1, 2)], buses={"load_mw": [0, 900]}))
 
 
-def test_a_large_network_needs_few_candidates_and_gets_an_estimate():
-    ends = [(1, bus) for bus in range(2, 2502)]
-    star = network_of(ends, buses={"load_mw": 1.0}, branches={"r_pu": 0.1})
-    with pytest.raises(TooLargeError, match="Name at most"):
-        run(star)
-    result = run(star, candidates=[7], power_factor=1)
-    assert result.sites[0].mw == pytest.approx(1, abs=0.01) and not result.guaranteed
+def test_a_large_feeder_is_screened_and_gets_the_best_site_of_all():
+    rng = np.random.default_rng(0)
+    size = 2600
+    parent = np.maximum(np.arange(1, size) - rng.geometric(0.1, size - 1), 0)
+    ends = np.column_stack([parent, np.arange(1, size)]) + 1
+    feeder = network_of(ends, buses={"load_mw": 1e-3}, branches={"r_pu": 0.002, "x_pu": 0.002})
+    result = run(feeder, max_sites=1, power_factor=1, load_percent=0)
+    # At nearly flat voltage a unit saves (sum of r P)^2 / (sum of r), over its path to the source.
+    below = np.ones(size)
+    for bus in range(size - 1, 0, -1):
+        below[parent[bus - 1]] += below[bus]
+    drop, path = np.zeros((2, size))
+    for bus in range(1, size):
+        drop[bus] = drop[parent[bus - 1]] + below[bus]
+        path[bus] = path[parent[bus - 1]] + 1
+    saving = drop**2 / path.clip(1)
+    assert saving[result.sites[0].bus - 1] > 0.9999 * saving.max()
+    assert result.screened_from == size - 1 and "screened" in str(result.basis)
+    assert not result.guaranteed and "not proved" in result.summary
+
+
+def test_screened_candidates_lead_to_the_best_known_three_sites(monkeypatch):
+    monkeypatch.setattr(candidates, "MAX_PAIRS", 0)
+    monkeypatch.setattr(candidates, "SCREENED", 15)
+    case = CASES[-1]
+    result = run(case["network"], **case["settings"])
+    assert result.screened_from == 68 and [site.bus for site in result.sites] == case["buses"]
 
 
 class Copying:

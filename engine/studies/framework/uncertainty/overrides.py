@@ -1,7 +1,6 @@
 """From a study's percentages and per-bus overrides to the inputs that vary."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,17 +9,22 @@ from engine.core.inputs import InputFile
 from engine.core.wording import listed
 from engine.errors import InputError
 from engine.formats.tabular.tables import Column, read_table
+from engine.formats.tabular.vocabulary import BUS, words
 from engine.intervals.inputs import uncertain_inputs
 from engine.intervals.scenarios import Scenarios
 from engine.network.model import Network
 from engine.network.names import bus_label, find_bus
+from engine.network.topology import topology
 from engine.studies.framework.uncertainty.settings import Override, UncertainSettings
 
-_PERCENT = ("percent",)
-_COLUMNS = (
-    Column("bus", ("bus number", "bus name", "node", "barra"), required=True),
-    Column("load_percent", ("load", "load uncertainty", "percent", "carga"), units=_PERCENT),
-    Column("generation_percent", ("generation", "generation uncertainty", "gen"), units=_PERCENT),
+_BUS = replace(BUS, aliases=(*BUS.aliases, "bus name", "nome da barra"))
+_LOAD = words(
+    "load, load uncertainty, uncertainty, percent, demand, carga, incerteza da carga, incerteza"
+)
+_GENERATION = words("generation, generation uncertainty, gen, geração, incerteza da geração")
+_PERCENTS = (
+    Column("load_percent", _LOAD, units=("percent",)),
+    Column("generation_percent", _GENERATION, units=("percent",)),
 )
 
 
@@ -37,39 +41,43 @@ def percents_of(network: Network, settings: UncertainSettings) -> Percents:
     """The study's percentages, with each override in its place."""
     load = np.full(len(network.buses), settings.load_percent)
     generation = np.full(len(network.buses), settings.generation_percent)
-    rows, warnings = override_rows(network, settings)
+    rows = override_rows(network, settings)
+    warnings = []
     for bus, row in rows.items():
         if row.load_percent is not None:
             load[bus] = row.load_percent
         if row.generation_percent is not None:
             generation[bus] = row.generation_percent
-    idle = [b for b, r in rows.items() if r.load_percent and not network.totals.nominal_load_mva[b]]
-    if idle:
-        numbers = listed(network.buses.number[idle])
-        warnings.append(f"There is no load at bus {numbers}, so its load override does nothing.")
+    loads = network.loads.taken(network.loads.in_service)
+    generating = [network.units.bus[topology(network).running], loads.bus[loads.generation_mw != 0]]
+    for noun, present in (("load", loads.bus), ("generation", np.concatenate(generating))):
+        named = [bus for bus, row in rows.items() if getattr(row, f"{noun}_percent")]
+        if numbers := listed(network.buses.number[np.setdiff1d(named, present).astype(int)]):
+            warnings.append(f"There is no {noun} at bus {numbers}, so that override does nothing.")
     return Percents(load, generation, tuple(warnings))
 
 
 def scenarios_of(
-    network: Network, settings: UncertainSettings, q_follows: Bools | None = None
+    network: Network,
+    settings: UncertainSettings,
+    percents: Percents | None = None,
+    q_follows: Bools | None = None,
 ) -> Scenarios:
-    """The network with its uncertain inputs. `q_follows` marks units whose Mvar follow their MW."""
-    percents = percents_of(network, settings)
+    """The network with its inputs. `q_follows` marks units whose Mvar follow their MW."""
+    percents = percents or percents_of(network, settings)
     named = settings.load_percent or settings.generation_percent
     inputs = uncertain_inputs(network, percents.load, percents.generation, named, q_follows)
     return Scenarios(network, settings.q_limits, inputs)
 
 
-def override_rows(
-    network: Network, settings: UncertainSettings
-) -> tuple[dict[int, Override], list[str]]:
-    """The overrides by bus row, and any warnings about their file."""
+def override_rows(network: Network, settings: UncertainSettings) -> dict[int, Override]:
+    """The overrides by bus row, whether they are typed or in a file."""
     if isinstance(settings.overrides, InputFile):
         return _read_overrides(network, settings.overrides)
     rows: dict[int, Override] = {}
     for row in settings.overrides:
         _add(network, rows, row)
-    return rows, []
+    return rows
 
 
 def _add(network: Network, rows: dict[int, Override], row: Override) -> None:
@@ -79,40 +87,18 @@ def _add(network: Network, rows: dict[int, Override], row: Override) -> None:
     rows[bus] = row
 
 
-def _read_overrides(network: Network, file: InputFile) -> tuple[dict[int, Override], list[str]]:
-    table = read_table(file, _COLUMNS, "overrides")
-    keys = [column.key for column in _COLUMNS[1:] if table.has(column.key)]
+def _read_overrides(network: Network, file: InputFile) -> dict[int, Override]:
+    table = read_table(file, (_BUS, *_PERCENTS), "overrides")
+    keys = [column.key for column in _PERCENTS if table.has(column.key)]
     if not keys:
-        problem = 'has no column "load_percent" or "generation_percent"'
-        raise InputError(f"{file.name} {problem}.", "overrides")
-    columns = {key: table.numbers(key, np.nan) for key in keys}
+        problem = 'there is no column "load_percent" or "generation_percent"'
+        raise table.heading_error(problem, "load_percent")
+    columns = {key: table.numbers(key, np.nan).tolist() for key in keys}
     rows: dict[int, Override] = {}
-    for index, bus in enumerate(table.texts("bus")):
-        given = {key: float(cells[index]) for key, cells in columns.items()}
-        given = {key: value for key, value in given.items() if not np.isnan(value)}
+    for index, bus in enumerate(table.labels("bus")):
+        given = {key: cells[index] for key, cells in columns.items() if not np.isnan(cells[index])}
         try:
-            _add(
-                network,
-                rows,
-                Override.parse({"bus": re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", bus)} | given),
-            )
+            _add(network, rows, Override.parse({"bus": bus} | given))
         except InputError as error:
             raise table.error(index, str(error).rstrip(".")) from None
-    unused = listed(f'"{heading}"' for heading in table.unused)
-    return rows, [f"{file.name}: column {unused} is not used."] if unused else []
-
-
-def voltage_limits(network: Network, settings: UncertainSettings) -> tuple[Floats, Floats]:
-    """By bus. A bus that a reader made, such as a star point, has none."""
-    buses = network.buses
-    low = np.where(buses.is_internal, -np.inf, settings.vm_min_pu or buses.vm_min_pu)
-    high = np.where(buses.is_internal, np.inf, settings.vm_max_pu or buses.vm_max_pu)
-    crossed = np.flatnonzero(low > high)
-    if len(crossed) and (settings.vm_min_pu or settings.vm_max_pu):
-        bus = int(crossed[0])
-        raise InputError(
-            f"At {bus_label(network, bus)} the lowest voltage allowed, {low[bus]:g} pu, is above "
-            f"the highest, {high[bus]:g} pu.",
-            "vm_min_pu" if settings.vm_min_pu else "vm_max_pu",
-        )
-    return low, high
+    return rows

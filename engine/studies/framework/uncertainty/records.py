@@ -7,7 +7,10 @@ from engine.core.schema import Record, about
 from engine.network.model import Network
 
 # Violated is outside the limits at the solved point; at risk, somewhere else in the band.
-Status: TypeAlias = Literal["safe", "at risk", "violated", "de-energised"]
+# Unknown stands in for safe where some cases have no solution.
+Status: TypeAlias = Literal[
+    "safe", "at risk", "violated", "unknown", "not monitored", "de-energised"
+]
 
 
 class BusBand(Record):

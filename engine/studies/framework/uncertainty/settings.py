@@ -33,7 +33,8 @@ class UncertainSettings(LimitSettings):
         float,
         about(
             "Generation uncertainty",
-            "The MW of each unit away from a reference bus varies by this much, either way.",
+            "Each unit's MW, away from a reference bus, and the MW and Mvar of the generation "
+            "embedded in each load vary independently by this much, either way.",
             unit="%",
             ge=0,
             le=100,
@@ -50,6 +51,6 @@ class UncertainSettings(LimitSettings):
         bool,
         about(
             "Reactive limits",
-            "Enforce them in each power flow. A proof holds for the bus types of the solved point.",
+            "A unit at its Mvar limit stops holding its voltage. A proof covers that.",
         ),
     ] = True
