@@ -124,7 +124,9 @@ class ControlCurves:
         """(controls, knots): the start, every place where the curve bends, and its two ends."""
         order = np.argsort(self.control, kind="stable")
         rank = np.empty(len(order), dtype=np.int64)
-        rank[order] = np.arange(len(order)) - np.searchsorted(*[self.control[order]] * 2)
+        rank[order] = np.arange(len(order)) - np.searchsorted(
+            self.control[order], self.control[order]
+        )
         bends = np.repeat(self.start[:, :, None], rank.max() + 1, axis=1).repeat(4, axis=2)
         bends[self.control, rank] = np.hstack([*self.least, *self.most]) / self.share
         first = np.minimum(self.first_duty, self.start) - 1
@@ -160,7 +162,8 @@ class ControlCurves:
 
     def _left_side(self, places: Floats) -> MidRadInterval:
         watched, shifts = self._on_curve(places)
-        return watched - self._own_gains @ shifts
+        own: MidRadInterval = self._own_gains @ shifts
+        return watched - own
 
     def shifts(self, places: Floats) -> MidRadInterval:
         """(shifts, multiples): encloses w between the two places."""

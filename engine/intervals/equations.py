@@ -142,17 +142,12 @@ class IntervalEquations:
         sharing = self.point.sharing
         alone = np.setdiff1d(self.point.references, sharing.reference)
         free = controls.is_free
-        parts = (
-            (alone, self.nodes + alone, np.ones(len(alone))),
-            (sharing.node, self.nodes + sharing.reference[sharing.control], sharing.share),
-            (
-                self.nodes + controls.node[free],
-                self.watched[controls.control[free]],
-                controls.share[free],
-            ),
+        references = np.concatenate([alone, sharing.reference[sharing.control]])
+        return (
+            np.concatenate([alone, sharing.node, self.nodes + controls.node[free]]),
+            np.concatenate([self.nodes + references, self.watched[controls.control[free]]]),
+            np.concatenate([np.ones(len(alone)), sharing.share, controls.share[free]]),
         )
-        equations, slots, shares = map(np.concatenate, zip(*parts, strict=True))
-        return equations, slots, shares
 
     @cached_property
     def jacobian(self) -> SparseInterval:
