@@ -56,12 +56,6 @@ def voltage_band(network: Network, after_event: bool = False) -> tuple[Floats, F
     return np.where(judged, low, -np.inf), np.where(judged, high, np.inf)
 
 
-def capacity_mw(network: Network) -> Floats:
-    """By unit: the most that it can give. A maximum of 0 on a unit that gives more is a blank."""
-    units = network.units
-    return np.where((units.p_max_mw == 0) & (units.p_mw > 0), np.inf, units.p_max_mw)
-
-
 def unrated_branches(network: Network) -> Bools:
     """By branch: live and monitored, but with no rating. A jumper needs none."""
     branches = network.branches
@@ -109,7 +103,7 @@ class OperatingLimits:
         joined = topology(network)
         ratings = np.stack([ratings_mva(network), ratings_mva(network, True)])
         low, high = np.stack([voltage_band(network), voltage_band(network, True)], axis=1)
-        self._capacity_mw = np.where(joined.running, capacity_mw(network), 0.0)
+        self._capacity_mw = np.where(joined.running, network.units.capacity_mw, 0.0)
         by_bus_mw = np.bincount(network.units.bus, self._capacity_mw, len(network.buses))
 
         self.branches: Ints = np.flatnonzero(joined.live & np.isfinite(ratings).any(axis=0))

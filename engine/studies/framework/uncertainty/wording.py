@@ -9,7 +9,7 @@ from engine.core.wording import listed, power
 from engine.intervals.band import Band
 from engine.intervals.point import OperatingPoint
 from engine.network.names import branch_names, bus_label
-from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits, capacity_mw
+from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits
 from engine.studies.framework.uncertainty.settings import UncertainSettings
 
 
@@ -66,7 +66,7 @@ def _breach(limits: OperatingLimits, excess: Floats, limit: int) -> str:
 
 def reference_shortfall(point: OperatingPoint, band: Band) -> str:
     """A sentence on the reference that the band asks furthest beyond its MW, if there is one."""
-    most_mw = point.at_references(capacity_mw(point.network))
+    most_mw = point.at_references(point.network.units.capacity_mw)
     short_mw = np.where(most_mw > 0, band.reference_mw[1] - most_mw * (1 + TOLERANCE), -1)
     worst = int(np.nan_to_num(short_mw, nan=-1, neginf=-1).argmax())
     if not short_mw[worst] > 0:

@@ -12,7 +12,6 @@ from engine.network.model import Network
 from engine.network.names import unit_name
 from engine.network.topology import topology
 from engine.powerflow.model.bus_branch import bus_branch_model
-from engine.security.limits import capacity_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Plants:
         self.regulates: Bools = self.summed(self._unit_regulates * 1.0) > 0
         _check_limits(network, self.units)
         self.p_min_mw = self.summed(units.p_min_mw)
-        self.p_max_mw = self.summed(capacity_mw(network))
+        self.p_max_mw = self.summed(network.units.capacity_mw)
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -67,7 +66,7 @@ class Plants:
         rows = self.units
         plant = self.of_unit
         low = units.p_min_mw[rows]
-        high = capacity_mw(self.network)[rows]
+        high = self.network.units.capacity_mw[rows]
         shared = np.clip(units.p_mw[rows], low, high)
         weight = np.abs(units.p_mw[rows]) + 1e-9
         for _ in range(np.bincount(plant).max()):
@@ -85,7 +84,7 @@ class Plants:
         network = self.network
         # A blank maximum is told by the unit's output, which is about to change.
         units = replace(
-            network.units, p_mw=self.unit_mw(dispatch.p_mw), p_max_mw=capacity_mw(network)
+            network.units, p_mw=self.unit_mw(dispatch.p_mw), p_max_mw=network.units.capacity_mw
         ).changed(self.units, vm_setpoint_pu=dispatch.vm_pu[self.of_unit], remote_bus=-1)
         buses = network.buses
         if start_pu is not None:
@@ -111,7 +110,7 @@ def reactive_range(network: Network, output_mw: Floats) -> tuple[Floats, Floats]
 def _check_limits(network: Network, rows: Ints) -> None:
     units = network.units
     for name, low, high in (
-        ("MW", units.p_min_mw, capacity_mw(network)),
+        ("MW", units.p_min_mw, network.units.capacity_mw),
         ("Mvar", units.q_min_mvar, units.q_max_mvar),
     ):
         if len(crossed := rows[low[rows] > high[rows]]):

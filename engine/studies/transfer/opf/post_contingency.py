@@ -10,7 +10,7 @@ from engine.network.topology import Topology
 from engine.optimisation.ipopt import Expression, NonlinearProgramme, picked
 from engine.powerflow.solutions import Solutions
 from engine.security.contingency import Contingency
-from engine.security.limits import LimitKind, capacity_mw
+from engine.security.limits import LimitKind
 from engine.studies.transfer.opf.equations import OpfState, StateBounds, gathered
 from engine.studies.transfer.opf.regulation import ReactiveOutput
 from engine.studies.transfer.problem import TransferProblem
@@ -54,7 +54,7 @@ class PostContingencyState:
 
         weight = np.abs(network.units.p_mw) + 1e-9
         self._kept = plants.summed(weight * self._running) / plants.summed(weight)
-        capacity = np.where(self._running, capacity_mw(network), 0.0)
+        capacity = np.where(self._running, network.units.capacity_mw, 0.0)
         capacity_pu = plants.summed(capacity).clip(0, _NO_CAPACITY_MW) / network.base_mva
         self._capacity_pu = np.where(
             self._is_reference & (capacity_pu == 0), _NO_CAPACITY_MW, capacity_pu
