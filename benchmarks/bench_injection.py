@@ -18,6 +18,7 @@ from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
 from engine.powerflow.dc import dc_model
+from engine.studies.framework.criteria import cautious_criteria
 from engine.studies.injection import Detail, Result, Settings, run
 
 N_1 = Settings(contingencies="all")
@@ -220,9 +221,9 @@ _WATCH = """(words) => {
 def _click_seconds(planner: Any, path: Path) -> float:
     network, seconds = read_network(path), []
     planner.open(path)
-    planner.set("contingencies", "all")
+    settings = Settings.parse(cautious_criteria(network))  # where the page starts on such a file
     for bus in np.linspace(0, len(network.buses) - 1, 7).astype(int).tolist():
-        planner.page.evaluate(_WATCH, Detail(network, N_1, bus).sentence)
+        planner.page.evaluate(_WATCH, Detail(network, settings, bus).sentences[0])
         planner.click_bus(network.buses.number[bus])
         seconds.append(planner.page.evaluate("window.answered") / 1000)
         planner.page.wait_for_timeout(300)
@@ -234,7 +235,8 @@ def _on_screen() -> Iterator[Measure]:
     from tests.serving import chromium, serving
 
     method = (
-        "Chromium, N-1, the median of 5 warm clicks on new buses. The sentence is the engine's."
+        "Chromium, every branch and unit, the median of 5 warm clicks on new buses. The sentence "
+        "is the engine's, in DC."
     )
     cases = (
         ("118", SAMPLES / "ieee118.m", 0.2),

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from engine.core.wording import counted, figure, listed, power
-from engine.network.names import branch_label, bus_label
+from engine.network.names import branch_label, branch_names, bus_label
 from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
 from engine.security.limits import unrated_branches, voltage_band
 from engine.studies.framework.basis import Premise
@@ -16,7 +16,6 @@ from engine.studies.injection.result import AcBreach, Bottleneck
 from engine.studies.injection.scope import Scope
 
 Trust = Literal["exact", "verified", "best found", "estimate"]
-_HOLDERS = {"branch": "Branch", "voltage": "The voltage at"}
 
 
 def _opening(text: str) -> str:
@@ -238,8 +237,9 @@ def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) 
         sentences = _map_sentences(scope, finite, bottlenecks, conditions)
     count = sum(bool(answer.all_caveats.worsens) for answer in answers)
     if count and not scope.settings.is_joint:
+        share = "All" if count == len(answers) else f"{count:,} of the"
         sentences.append(
-            f"{count:,} of the {len(answers):,} buses would load a limit that is already broken, "
+            f"{share} {len(answers):,} buses would load a limit that is already broken, "
             f"and {'has' if count == 1 else 'have'} no room until it is relieved."
         )
     return " ".join(sentences + _unrated_sentences(scope))
@@ -285,8 +285,11 @@ def _map_sentences(
     elif scope.checks_ac:
         sentences += _check_sentences(scope, math.nan, None)
     elif bottlenecks and (first := bottlenecks[0]).buses > 1:
-        what = _HOLDERS.get(first.kind, "The limit of")
-        sentences.append(f"{what} {first.element} holds back {counted(first.buses, 'bus')}.")
+        what = "the voltage at" if first.kind == "voltage" else "the limit of"
+        holder = f"{what} {first.element}"
+        if first.kind == "branch":
+            holder = branch_label(scope.network, branch_names(scope.network).index(first.element))
+        sentences.append(f"{_opening(holder)} holds back {counted(first.buses, 'bus')}.")
     return sentences
 
 

@@ -22,6 +22,7 @@ from engine.studies.injection.result import Kind
 from engine.studies.injection.scope import Scope
 
 NOISE = 1e-7  # A limit that is met or broken at the start may be worsened by this much.
+_NEAR = 1e-3  # A search would stop just short of a rating, so the cutoff applies from here on.
 _ENTRIES_AT_ONCE = 400_000
 _KINDS: dict[int, Kind] = {
     LimitKind.RATING: "branch",
@@ -164,7 +165,7 @@ class AcLimits:
         if least_mva.any():
             change_mva = np.abs(found.from_mva - today.from_mva[index])
             ratings = excess[:, : self.ratings]
-            ratings[(ratings > 0) & (change_mva < least_mva[:, None])] = -1.0
+            ratings[(ratings > -_NEAR) & (change_mva < least_mva[:, None])] = -1.0
         excess[((today.excess > TOLERANCE) & ~self._blocks)[index]] = -1.0
         excess[~found.solved] = np.nan
         return excess
