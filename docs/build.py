@@ -39,7 +39,7 @@ def _values(info: FieldInfo) -> str:
 
 def _is_shared(name: str, info: FieldInfo) -> bool:
     """Whether the page on criteria says all that there is to say of a study's key."""
-    shared = Criteria.model_fields.get(name)
+    shared = None if name == "columns" else Criteria.model_fields.get(name)
     return shared is not None and (shared.default, shared.description) == (
         info.default,
         info.description,
@@ -48,7 +48,7 @@ def _is_shared(name: str, info: FieldInfo) -> bool:
 
 def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, info in model.model_fields.items():
-        if not prefix and model is not Criteria and _is_shared(name, info):
+        if not prefix and _is_shared(name, info) != (model is Criteria):
             continue
         key = prefix + (info.alias or name)
         meaning = info.description or label_of(name, info)
