@@ -67,8 +67,10 @@ def harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
         harms.append(f"blacks out {power(state.load_lost_mw)} of load")
     if abs(islanded_mw := state.load_cut_off_mw - state.load_lost_mw) > 1e-9:
         harms.append(f"leaves {power(islanded_mw)} of load on an island")
-    if state.generation_cut_off_mw:
+    if state.generation_cut_off_mw > 0:
         harms.append(f"cuts off {power(state.generation_cut_off_mw)} of generation")
+    elif state.generation_cut_off_mw < 0:
+        harms.append(f"cuts off units that draw {power(-state.generation_cut_off_mw)}")
     harms += [one.violation.clause for one in consequences[:1]]
     return listed(harms) or ("isolates a bus" if state.status == "islanded" else "")
 
