@@ -39,13 +39,18 @@ class Drawing:
     windings: Floats  # (branches, 3): x, y and the turn of a transformer's symbol
 
 
+def shunt_mvar(network: Network) -> Floats:
+    """By bus: its shunts at 1 pu, with any bank that is modelled as constant power."""
+    given = network.injections
+    banks = given.q_mvar * (given.in_service & (given.name == "bank"))
+    return network.totals.shunt_mvar + np.bincount(given.bus, banks, len(network.buses))
+
+
 def has_symbol(network: Network) -> Bools:
     """(buses, 3): whether each bus has a UNIT, a LOAD and a SHUNT."""
     buses = network.buses
     units = np.bincount(network.units.bus, minlength=len(buses)) > 0
-    return np.column_stack(
-        [units, network.totals.nominal_load_mva != 0, network.totals.shunt_mvar != 0]
-    )
+    return np.column_stack([units, network.totals.nominal_load_mva != 0, shunt_mvar(network) != 0])
 
 
 def middle_of_longest(corners: Sequence[Sequence[float]]) -> tuple[float, float, float]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dashboard.diagram.colours import NO_LIMIT, NO_VALUE, TONES, Scale, Tone, ramp
-from engine.core.arrays import Floats
+from engine.core.arrays import Bools, Floats
+from engine.security.limits import TOLERANCE
 
 __all__ = ["Colouring", "Kind", "Mark", "Overlay", "Symbol", "Tone"]
 
@@ -25,6 +26,7 @@ class Colouring:
 
     In `values`, NaN is no value and infinity is no limit. The scale is "sequential" for an amount,
     "heat" where more is worse, or "diverging" about `centre`. `range` defaults to the values' own.
+    Rows that are `violated` are red, and so by default are those past the top of a "heat" range.
     """
 
     values: ArrayLike
@@ -37,6 +39,7 @@ class Colouring:
     missing: str = "No value"
     unlimited: str = "No limit"
     tones: Mapping[str, Tone] = field(default_factory=dict)
+    violated: ArrayLike | None = None
 
     @classmethod
     def categories(cls, names: Sequence[str | None], title: str, tones: Mapping[str, Tone]) -> Self:
@@ -52,16 +55,26 @@ class Colouring:
         """
         values = np.asarray(self.values, dtype=np.float64)
         content = self._named(values) if self.tones else self._continuous(values)
-        index, size = content["index"], len(content["palette"])
+        index = content["index"]
+        size = len(content["palette"])
         for where, name, colour in (
+            (self._violated(values), "Violation", TONES["bad"]),
             (np.isposinf(values), self.unlimited, NO_LIMIT),
             (np.isnan(values), self.missing, NO_VALUE),
         ):
             if where.any():
-                index[where], size = size, size + 1
+                index[where] = size
+                content["urgent"] += [size] * (colour == TONES["bad"])
+                size += 1
                 content["palette"].append(colour)
                 content["keys"].append(name)
         return content | {"title": self.title, "unit": self.unit, "index": index.tolist()}
+
+    def _violated(self, values: Floats) -> Bools:
+        if self.violated is not None:
+            return np.asarray(self.violated, dtype=np.bool_)
+        top = self.range[1] if self.range and self.scale == "heat" else np.inf
+        return np.isfinite(values) & (values > top * (1 + TOLERANCE))
 
     def _named(self, values: Floats) -> dict[str, Any]:
         return {

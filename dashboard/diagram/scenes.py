@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from dashboard.diagram.colours import LEVELS, NO_VALUE, TONES
-from dashboard.diagram.drawing import LOAD, SHAPES, SHUNT, UNIT, UNIT_CENTRE, Drawing, has_symbol
+from dashboard.diagram.drawing import (
+    LOAD,
+    SHAPES,
+    SHUNT,
+    UNIT,
+    UNIT_CENTRE,
+    Drawing,
+    has_symbol,
+    shunt_mvar,
+)
 from dashboard.diagram.feeder import draw_feeder
 from dashboard.diagram.layout import layout
 from dashboard.diagram.layout.mesh import MAX_UNTANGLED
@@ -87,22 +96,19 @@ def _box(drawing: Drawing) -> list[float]:
 
 
 def _levels(network: Network) -> dict[str, Any]:
-    """The voltage levels as a colouring of the buses. If there are many, the closest share one."""
-    base_kv, real = network.buses.base_kv, ~network.buses.is_internal
-    values = np.unique(base_kv[real])[::-1]
-    widest_gaps = np.argsort(np.diff(np.sqrt(np.abs(values))), kind="stable")[: len(LEVELS) - 1]
-    bands = np.split(values, np.sort(widest_gaps) + 1)
-    index = np.searchsorted([-band[-1] for band in bands], -base_kv)
-    palette = LEVELS[: len(bands)]
-    commonest = np.bincount(index[real]).argmax()
-    palette[-1] = palette[commonest] if len(bands) == len(LEVELS) else palette[-1]
-    palette[commonest] = LEVELS[-1]
+    """The voltage levels as a colouring of the buses. Levels of one class share a colour."""
+    base_kv = network.buses.base_kv
+    real = ~network.buses.is_internal
+    classes = np.searchsorted(-np.array(list(LEVELS)), -np.nan_to_num(base_kv))
+    present = np.unique(classes[real])
+    bands = [base_kv[real & (classes == one)] for one in present]
+    colours = list(LEVELS.values())
     return {
         "title": "",
         "steps": 0,
-        "palette": [*palette, NO_VALUE],
-        "keys": [_band_name(band[-1], band[0]) for band in bands],
-        "index": np.where(real, index, len(bands)).tolist(),
+        "palette": [*(colours[one] for one in present), NO_VALUE],
+        "keys": [_band_name(band.min(), band.max()) for band in bands],
+        "index": np.where(real, np.searchsorted(present, classes), len(present)).tolist(),
     }
 
 
@@ -143,7 +149,8 @@ def _branches(network: Network, drawing: Drawing) -> dict[str, Any]:
 
 def _symbols(network: Network, drawing: Drawing) -> dict[str, list[Any]]:
     """By shape. A transformer's row is its branch's; the others have their bus's."""
-    shown, supplies = has_symbol(network), network.totals.shunt_mvar > 0
+    shown = has_symbol(network)
+    supplies = shunt_mvar(network) > 0
     places = {
         "unit": (shown[:, UNIT], drawing.symbols[:, UNIT]),
         "load": (shown[:, LOAD], drawing.symbols[:, LOAD]),

@@ -21,7 +21,12 @@ def layout() -> Component:
         html.Button(id="theme", className="button", title="Light or dark theme", type="button"),
     ]
     below = [
-        html.Div(id="splitter", title="Drag to resize. Double-click to reset."),
+        html.Div(
+            id="splitter",
+            role="separator",
+            tabIndex=0,
+            title="Drag to resize. Double-click to reset.",
+        ),
         _part("tabs", html.Nav),
         _part("toolbar"),
         _part("pane"),

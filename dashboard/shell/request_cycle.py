@@ -37,6 +37,9 @@ from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.text import notice
 from engine.core.schema import nested_model
 from engine.errors import GridroomError
+from engine.network.names import branch_names, group_name
+from engine.studies.framework.criteria import ContingencySettings
+from engine.studies.framework.studied import named_contingencies
 
 LAST = "last"
 
@@ -138,6 +141,7 @@ def _parts(tab: BrowserTab, screen: Screen, dark: bool) -> dict[str, Any]:
     pane = next((pane for pane in tabs if pane.name == state.tabs.get(state.page)), tabs[0])
     return {
         "overlay": overlay.to_json(),
+        "contingencies": _named_contingencies(tab),
         "networks": frame.network_menu(tab),
         "pages": frame.page_menu(tab),
         "undo": frame.undo_button(tab),
@@ -152,6 +156,23 @@ def _parts(tab: BrowserTab, screen: Screen, dark: bool) -> dict[str, Any]:
         "pane": guarded(lambda: [_drawn(tab, block, dark) for block in pane.blocks()]),
         "dialog": guarded(lambda: frame.dialog(tab)),
     }
+
+
+def _named_contingencies(tab: BrowserTab) -> list[str]:
+    """For the search box, which knows single branches and units by itself."""
+    network = tab.network
+    names = [group_name(network, group) for group in network.branch_groups]
+    with contextlib.suppress(GridroomError):
+        page = tab.state.page
+        settings = None if page == COMPARE else tab.loader.settings(page, tab.page_state.settings)
+        if isinstance(settings, ContingencySettings) and not isinstance(
+            settings.contingencies, str
+        ):
+            single = set(branch_names(network))
+            names += [
+                c.name for c in named_contingencies(network, settings) if c.name not in single
+            ]
+    return list(dict.fromkeys(names))
 
 
 def _tab_button(pane: Tab, is_open: bool) -> Component:

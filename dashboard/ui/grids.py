@@ -27,6 +27,8 @@ _OPTIONS = {
     "tooltipShowMode": "whenTruncated",
     "tooltipShowDelay": 300,
 }
+# Tab leaves a table of results, and the arrow keys move within it.
+_ONE_TAB_STOP = {"tabToNextCell": {"function": "false"}, "tabToNextHeader": {"function": "false"}}
 _SELECTABLE = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
 
 
@@ -59,7 +61,9 @@ class DataTable:
             rowData=records,
             columnDefs=columns,
             defaultColDef={"cellDataType": False, "flex": 1},
-            dashGridOptions=_OPTIONS | {"rowSelection": _SELECTABLE, "context": context},
+            dashGridOptions=_OPTIONS
+            | _ONE_TAB_STOP
+            | {"rowSelection": _SELECTABLE, "context": context},
             style={"height": "100%"},
         )
         cut = len(table.rows) > MAX_ROWS
@@ -73,7 +77,7 @@ def _framed(children: list[Component], width: float) -> Component:
 
 def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
     longest = max((len(cell) for cell in cells[:200] if isinstance(cell, str)), default=0)
-    characters = max(len(heading(column)) + 3, min(longest + 2, 70), 7)
+    characters = max(len(heading(column)) + 5, min(longest + 2, 70), 7)
     definition: dict[str, Any] = {
         "field": name,
         "headerName": heading(column),
@@ -89,7 +93,11 @@ def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
     scale = 100 if column.unit == "ratio" else 1
     digits = DECIMALS.get(column.unit, -1) if any(isinstance(c, float) for c in cells) else "null"
     formatter = {"function": f"cellText(params.value, {scale}, {digits})"}
-    return definition | {"type": "rightAligned", "valueFormatter": formatter}
+    definition |= {"type": "rightAligned", "valueFormatter": formatter}
+    if any(isinstance(cell, bool) for cell in cells):
+        return definition
+    shown = {"function": f"cellNumber(params.data.{name}, {scale})"}
+    return definition | {"filter": "agNumberColumnFilter", "filterValueGetter": shown}
 
 
 def _element_rows(network: Network) -> dict[Cell, str]:

@@ -13,7 +13,7 @@ _HTML = """<link rel="stylesheet" href="assets/css/diagram.css">
   import { diagram } from "/assets/js/diagram/diagram.mjs";
   Object.assign(window, { gridroomDiagram: diagram, heard: [] });
   const hear = (event) => heard.push(event);
-  diagram.mount(document.getElementById("diagram"), { select: hear, move: hear });
+  diagram.mount(document.getElementById("diagram"), { select: hear, move: hear, takeOut: hear });
 </script>"""
 PANE = {"width": 980, "height": 440}
 

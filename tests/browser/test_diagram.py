@@ -56,7 +56,9 @@ def test_hover_search_badges_and_saved_pictures_keep_names_as_text(diagram):
     label = page.locator(".diagram-label").inner_text()
     assert label.splitlines() == [f"Bus 2 ({MARKUP})", "138 kV", "Headroom: 422.5 MW"]
     page.get_by_role("combobox", name="Find a bus").fill("north")
+    page.keyboard.type("f")
     page.keyboard.press("ArrowDown")
+    page.keyboard.press("ArrowUp")
     page.keyboard.press("Enter")
     assert diagram.read("heard") == [{"kind": "bus", "row": 2}]
     saved = {}
@@ -120,6 +122,35 @@ def test_the_cause_of_an_answer_keeps_its_badge_when_out_of_view(diagram):
     diagram.page.evaluate("row => gridroomDiagram.focus('bus', row)", near)
     assert far not in diagram.read("view.inView().bus")
     assert diagram.read("view.layers.marks.textContent") == "Limit"
+
+
+def test_the_view_frames_a_new_answer_and_then_leaves_the_user_alone(diagram):
+    network = load("case1354pegase.m")
+    diagram.show(scene(network))
+    fitted = diagram.read(CAMERA)
+    bus = int(network.branches.from_bus[5])
+    marks = [
+        Mark("branch", 5, "limit"),
+        Mark("branch", 900, "contingency"),
+        Mark("bus", bus, "selected"),
+    ]
+    diagram.paint(Overlay(marks=marks[::2]))
+    assert diagram.read(CAMERA)[2] > 2 * fitted[2]
+    assert 900 not in diagram.read("view.inView().branch")
+    diagram.paint(Overlay(marks=marks))
+    assert {5, 900} <= set(diagram.read("view.inView().branch"))
+    assert bus in diagram.read("view.inView().bus")
+    diagram.page.evaluate("gridroomDiagram.view.pan(3000, 0)")
+    panned = diagram.read(CAMERA)
+    diagram.paint(Overlay(marks=marks))
+    assert diagram.read(CAMERA) == panned
+
+
+def test_zoomed_in_it_prints_names_kv_and_mw(diagram):
+    network = network_of([(1, 2)], buses={"name": ["North", "South"], "base_kv": [230.0, 69.0]})
+    diagram.show(scene(network), Overlay(flow_mw=[-42.4]))
+    words = diagram.page.locator(".diagram-stage text").all_text_contents()
+    assert {"North, 230 kV", "South, 69 kV", "42 MW"} <= set(words)
 
 
 def test_paint_for_another_network_is_not_shown(diagram):

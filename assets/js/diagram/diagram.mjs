@@ -3,12 +3,12 @@ import { Gestures } from "./gestures.mjs";
 import { Toolbar } from "./toolbar.mjs";
 import { View } from "./view.mjs";
 
-/** @import { GridElement, Kind, Listeners, Overlay } from "./types.js" */
+/** @import { Found, GridElement, Kind, Listeners, Overlay } from "./types.js" */
 
 /** The one-line diagram, as the page sees it. */
 class Diagram {
   view = new View();
-  #toolbar = new Toolbar(this.view, (element) => this.#select(element));
+  #toolbar = new Toolbar(this.view, (found) => this.#choose(found));
   #status = html("div", { class: "diagram-status", role: "status" });
   /** @type {Listeners | null} */
   #listeners = null;
@@ -30,6 +30,20 @@ class Diagram {
   #select(element) {
     this.view.select(element);
     this.#listeners?.select(element);
+  }
+
+  /** @param {Found} found */
+  #choose({ element, contingency }) {
+    if (contingency) this.#listeners?.takeOut(contingency);
+    if (!element) return;
+    this.#select(element);
+    this.#toolbar.reveal(element);
+    this.view.forgetAnswer();
+  }
+
+  /** @param {string[]} names */
+  offerContingencies(names) {
+    this.#toolbar.contingencies = names;
   }
 
   isReady() {
@@ -57,20 +71,32 @@ class Diagram {
     if (overlay) this.view.paint(overlay);
     this.#toolbar.sceneChanged(this.view.setScene(scene));
     if (focused) this.#toolbar.reveal(focused);
+    this.view.followAnswer();
     this.#status.textContent = "";
     this.view.stage.ariaBusy = "false";
   }
 
   /** @param {Overlay} overlay */
   paint(overlay) {
-    if (this.#pending) this.#pending.overlay = overlay;
-    else this.view.paint(overlay);
+    if (this.#pending) {
+      this.#pending.overlay = overlay;
+      return;
+    }
+    this.view.paint(overlay);
+    this.view.followAnswer();
   }
 
   /** @param {Kind} kind @param {number} row */
   focus(kind, row) {
-    if (this.#pending) this.#pending.focused = { kind, row };
-    else this.#toolbar.reveal({ kind, row });
+    if (this.#pending) {
+      this.#pending.focused = { kind, row };
+      return;
+    }
+    this.#toolbar.reveal({ kind, row });
+    const { selected } = this.view;
+    if (selected?.kind !== kind || selected.row !== row) return;
+    this.view.forgetAnswer();
+    this.view.followAnswer();
   }
 
   /** @param {number | null} row A bus's. */

@@ -24,6 +24,11 @@ export function widened([left, top, right, bottom], margin) {
 /** Boxes that only touch do not overlap. @param {Box} a @param {Box} b */
 export const overlap = (a, b) => a[0] < b[2] && a[2] > b[0] && a[1] < b[3] && a[3] > b[1];
 
+/** @param {Box} outer @param {Box} inner */
+export function holds(outer, inner) {
+  return outer[0] <= inner[0] && outer[1] <= inner[1] && outer[2] >= inner[2] && outer[3] >= inner[3];
+}
+
 /** A line's straight runs. @param {Line} line @returns {Line[]} */
 export function runsOf(line) {
   return Array.from({ length: line.length / 2 - 1 }, (_, run) => line.slice(2 * run, 2 * run + 4));

@@ -7,12 +7,27 @@ import { boxOf, clamp, middle, overlap, runsOf, widened } from "./geometry.mjs";
 /** @typedef {{ badges: Box[], marked: Box[], buses: Box[] }} Obstacles */
 
 /** The tones of what limits an answer, and of the outage under which it does. */
-export const CAUSES = ["limit", "contingency"];
+const CAUSES = ["limit", "contingency"];
 const HEIGHT = 17;
 const EDGE = 8;
 const MAX_BADGES = 60;
 // biome-ignore format: one list of directions
 const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.6, -1], [-0.6, -1], [0.6, 1], [-0.6, 1]];
+
+/**
+ * The marks that tell an answer: its limit, the outage, new power, and the worst violations.
+ * None where the paint is about no one place.
+ * @param {Mark[]} marks
+ */
+export function answerAmong(marks) {
+  if (!marks.some((mark) => ["selected", "contingency", "out"].includes(mark.tone))) return [];
+  const told = marks.filter((mark) => [...CAUSES, "out"].includes(mark.tone));
+  if (!told.length) return [];
+  const worst = ["branch", "bus"].map((kind) => marks.find((mark) => mark.tone === "bad" && mark.kind === kind));
+  const added = marks.filter((mark) => mark.tone === "added");
+  const hasLimit = told.some((mark) => mark.tone === "limit");
+  return [...told, ...added, ...(hasLimit ? [] : worst.filter((mark) => mark !== undefined))];
+}
 
 /** @param {Look} look @param {GridElement} element */
 function pixels(look, { kind, row }) {

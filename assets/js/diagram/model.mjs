@@ -108,15 +108,19 @@ export class Model {
     return this.branchesAt(bus).flatMap((row) => this.busesOf("branch", row));
   }
 
+  /** Its name in a study file. @param {Kind} kind @param {number} row */
+  key(kind, row) {
+    const numbers = this.busesOf(kind, row).map((bus) => this.buses.number[bus]);
+    if (kind === "unit") return `gen ${numbers[0]}:${this.units.id[row]}`;
+    return kind === "bus" ? String(numbers[0]) : `${numbers.join("-")}:${this.branches.circuit[row]}`;
+  }
+
   /** @param {Kind} kind @param {number} row */
   title(kind, row) {
-    const numbers = this.busesOf(kind, row).map((bus) => this.buses.number[bus]);
-    if (kind === "unit") return `Unit ${numbers[0]}:${this.units.id[row]}`;
-    if (kind === "branch") {
-      const word = this.windings.has(row) ? "Transformer" : "Line";
-      return `${word} ${numbers.join("-")}:${this.branches.circuit[row]}`;
-    }
-    const numbered = `${this.internal.has(row) ? "Star point" : "Bus"} ${numbers[0]}`;
+    const key = this.key(kind, row);
+    if (kind === "unit") return key.replace("gen", "Unit");
+    if (kind === "branch") return `${this.windings.has(row) ? "Transformer" : "Line"} ${key}`;
+    const numbered = `${this.internal.has(row) ? "Star point" : "Bus"} ${key}`;
     return this.nameOf(row) ? `${numbered} (${this.nameOf(row)})` : numbered;
   }
 

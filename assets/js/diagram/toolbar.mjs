@@ -3,11 +3,11 @@ import { html, svg } from "../dom.mjs";
 import { save } from "./saving.mjs";
 import { search } from "./search.mjs";
 
-/** @import { GridElement } from "./types.js" */
+/** @import { Found, GridElement } from "./types.js" */
 /** @import { View } from "./view.mjs" */
 
 const FILTERS_FROM = 500; // buses
-const MAX_FOUND = 8;
+const MAX_FOUND = 10;
 const ICONS = {
   in: "M8 3v10M3 8h10",
   out: "M3 8h10",
@@ -22,47 +22,48 @@ function icon(name) {
   return svg("svg", { viewBox: "0 0 16 16", "aria-hidden": true }, [svg("path", { d: ICONS[name] })]);
 }
 
-/** @param {View} view @param {(element: GridElement) => void} choose */
-function searchBox(view, choose) {
+/** @param {(text: string) => Found[]} find @param {(found: Found) => void} choose */
+function searchBox(find, choose) {
   const list = html("ul", { id: "diagram-found", role: "listbox", hidden: "" });
   const input = html("input", {
-    placeholder: "Find a bus",
+    placeholder: "Find\u2026",
+    title: "A number or a name, such as 49, 49-42, gen 49 or trip 49-42",
     autocomplete: "off",
     spellcheck: false,
     role: "combobox",
     "aria-controls": list.id,
     "aria-expanded": false,
-    "aria-label": "Find a bus by number or name",
+    "aria-label": "Find a bus, branch, unit or contingency",
   });
-  /** @type {GridElement[]} */
+  /** @type {Found[]} */
   let found = [];
   let active = 0;
 
   /** @param {boolean} isOpen */
   function show(isOpen) {
-    const options = found.map((element, at) => {
+    const options = found.map((match, at) => {
       const roles = { id: `diagram-found-${at}`, role: "option", "aria-selected": at === active };
-      const option = html("li", roles, [view.model.title(element.kind, element.row)]);
-      option.onpointerdown = () => take(element);
+      const option = html("li", roles, [match.title]);
+      option.onpointerdown = () => take(match);
       return option;
     });
-    const nothing = html("li", { role: "alert" }, ["No bus has that number or name"]);
+    const nothing = html("li", { role: "alert" }, ["Nothing has that number or name"]);
     list.replaceChildren(...(options.length ? options : [nothing]));
     list.hidden = !isOpen;
     input.ariaExpanded = String(isOpen);
     input.setAttribute("aria-activedescendant", options[active]?.id ?? "");
   }
 
-  /** @param {GridElement} element */
-  function take(element) {
+  /** @param {Found} match */
+  function take(match) {
     input.value = "";
     found = [];
     show(false);
-    choose(element);
+    choose(match);
   }
 
   input.oninput = () => {
-    found = view.hasScene ? search(view.model, input.value, MAX_FOUND) : [];
+    found = find(input.value);
     active = 0;
     show(input.value.trim() !== "");
   };
@@ -83,9 +84,11 @@ export class Toolbar {
   #area = html("select", { "aria-label": "Area shown", hidden: "" });
   #voltage = html("select", { "aria-label": "Voltages shown", hidden: "" });
   #mover;
+  /** The named ones, for the search. @type {string[]} */
+  contingencies = [];
 
-  /** @param {View} view @param {(element: GridElement) => void} select */
-  constructor(view, select) {
+  /** @param {View} view @param {(found: Found) => void} choose */
+  constructor(view, choose) {
     this.view = view;
     this.#mover = this.#button(icon("move"), "Move buses by dragging", () => {
       this.#mover.ariaPressed = String(!this.movesBuses);
@@ -97,10 +100,7 @@ export class Toolbar {
       view.fit();
     };
     this.element = html("div", { class: "diagram-tools", role: "toolbar", "aria-label": "Diagram" }, [
-      searchBox(view, (element) => {
-        select(element);
-        this.reveal(element);
-      }),
+      searchBox((text) => (view.hasScene ? search(view.model, this.contingencies, text, MAX_FOUND) : []), choose),
       this.#button(icon("in"), "Zoom in", () => view.zoom(1.5)),
       this.#button(icon("out"), "Zoom out", () => view.zoom(1 / 1.5)),
       this.#button(icon("fit"), "Show the whole network", () => view.fit()),

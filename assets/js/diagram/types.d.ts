@@ -23,6 +23,13 @@ export interface GridElement {
   row: number;
 }
 
+/** A match of the search: an element, or a contingency's name. */
+export interface Found {
+  title: string;
+  element?: GridElement;
+  contingency?: string;
+}
+
 export interface Mark extends GridElement {
   tone: string;
   colour: Colour;
@@ -105,5 +112,6 @@ export interface Look {
 /** What the diagram tells the page. */
 export interface Listeners {
   select(element: GridElement | null): void;
+  takeOut(contingency: string): void;
   move(place: { bus: number; x: number; y: number }): void;
 }

@@ -1,13 +1,13 @@
 import { html, svg } from "../dom.mjs";
 import { Camera } from "./camera.mjs";
 import { drawDetail, drawUrgent, SYMBOLS_FROM } from "./detail.mjs";
-import { boxOf, middle, widened } from "./geometry.mjs";
+import { boxOf, holds, middle, widened } from "./geometry.mjs";
 import { drawLegend } from "./legend.mjs";
-import { drawMarks } from "./marks.mjs";
+import { answerAmong, drawMarks } from "./marks.mjs";
 import { Model, SYMBOL_REACH } from "./model.mjs";
 import { Overview } from "./overview.mjs";
 
-/** @import { Coloured, GridElement, Look, Overlay, Point, Scene } from "./types.js" */
+/** @import { Box, Coloured, GridElement, Look, Overlay, Point, Scene } from "./types.js" */
 
 /** @type {Overlay} */
 const BLANK = { buses: null, branches: null, flow_mw: null, marks: [] };
@@ -34,7 +34,9 @@ export class View {
   #canvas = html("canvas", { hidden: "" });
   #painted = BLANK;
   #colours = "";
-  #isFitted = true;
+  /** Frames the same again after a resize, until the user moves the view. @type {(() => void) | null} */
+  #reframe = () => this.fit();
+  #answer = "";
   #stale = new Set();
 
   constructor() {
@@ -70,7 +72,7 @@ export class View {
   #resized() {
     this.camera.width = this.stage.clientWidth || 1;
     this.camera.height = this.stage.clientHeight || 1;
-    if (this.hasScene && this.#isFitted) this.fit();
+    if (this.hasScene) this.#reframe?.();
     this.redraw();
   }
 
@@ -79,6 +81,7 @@ export class View {
     const isNew = scene.layout !== this.#model?.scene.layout;
     this.#model = new Model(scene);
     this.#hovered = null;
+    if (isNew) this.forgetAnswer();
     this.#resized();
     if (isNew && this.model.count("bus") > MAX_AT_FIRST) this.focus(this.selected ?? this.#highestBus());
     else if (isNew) this.fit();
@@ -177,8 +180,9 @@ export class View {
     return overview ? drawUrgent(look, inView) : drawDetail(look, inView);
   }
 
-  #moved(isFitted = false) {
-    this.#isFitted = isFitted;
+  /** @param {(() => void) | null} reframe */
+  #moved(reframe = null) {
+    this.#reframe = reframe;
     this.redraw(["network", "marks", "hover"]);
   }
 
@@ -189,7 +193,7 @@ export class View {
     const isFiltered = shown.length > 0 && shown.length < buses.at.length;
     const whole = isFiltered ? widened(boxOf(shown.flat()), SYMBOL_REACH) : scene.box;
     this.camera.frame(whole, this.camera.scaleFor(whole) * 0.985);
-    this.#moved(true);
+    this.#moved(() => this.fit());
   }
 
   /** @param {number} factor @param {Point} [pixel] */
@@ -224,6 +228,39 @@ export class View {
     camera.frame(box, scale);
     camera.keepWithin(model.scene.box);
     this.#moved();
+  }
+
+  /** The next answer is followed even if it is the same. */
+  forgetAnswer() {
+    this.#answer = "";
+  }
+
+  /** Frame a new answer with the selection, if a part of it is out of view or too small to read. */
+  followAnswer() {
+    const { model, camera, selected } = this;
+    const marks = answerAmong(this.#overlay().marks);
+    const answer = marks.map(({ kind, row }) => kind + row).join();
+    const isNew = answer !== this.#answer;
+    this.#answer = answer;
+    if (!isNew || !marks.length) return;
+    const shown = selected ? [selected, ...marks] : marks;
+    const box = boxOf(shown.flatMap(({ kind, row }) => model.points(kind, row)));
+    const room = widened(box, SYMBOL_REACH);
+    const gainsMuch = camera.scale < SYMBOLS_FROM && camera.scaleFor(room) > 1.5 * camera.scale;
+    if (gainsMuch || !holds(camera.box(), box)) this.#frame(room, Math.max(camera.scale, CLOSE));
+  }
+
+  /** @param {Box} box @param {number} largestScale */
+  #frame(box, largestScale) {
+    const { camera, model } = this;
+    const scale = Math.min(camera.scaleFor(box), largestScale);
+    if (scale <= camera.scaleFor(model.scene.box)) {
+      this.fit();
+      return;
+    }
+    camera.frame(box, scale);
+    camera.keepWithin(model.scene.box);
+    this.#moved(() => this.#frame(box, largestScale));
   }
 
   /** @param {GridElement | null} element */

@@ -1,10 +1,11 @@
-// The frame: start-up, the theme, the split, and what each reply changes on the page.
+// The frame: start-up, the theme, and what each reply changes on the page.
 import { diagram } from "../diagram/diagram.mjs";
 import { byId, download, setFlag } from "../dom.mjs";
 import { onReply, send, watchServer } from "./connection.mjs";
 import { lightRows } from "./grids.mjs";
 import { followJob } from "./jobs.mjs";
 import { showParts } from "./parts.mjs";
+import { dragToResize } from "./splitter.mjs";
 
 /** @import { Reply } from "./types.js" */
 
@@ -31,21 +32,13 @@ function startTheme() {
   };
 }
 
-/** @param {HTMLElement} handle @param {HTMLElement} pane */
-function dragToResize(handle, pane) {
-  handle.onpointerdown = (event) => handle.setPointerCapture(event.pointerId);
-  handle.ondblclick = () => pane.style.removeProperty("height");
-  handle.onpointermove = (event) => {
-    if (handle.hasPointerCapture(event.pointerId)) pane.style.height = `${innerHeight - event.clientY}px`;
-  };
-}
-
 /** @param {Reply} reply */
 function show(reply) {
-  const { overlay, ...parts } = reply.parts;
+  const { overlay, contingencies, ...parts } = reply.parts;
   const { selection, job } = reply.state;
   showParts(parts);
   diagram.show(reply.scene);
+  if (contingencies) diagram.offerContingencies(JSON.parse(contingencies));
   if (overlay) diagram.paint(JSON.parse(overlay));
   if (reply.focus && reply.selected && selection) diagram.focus(...selection);
   if (reply.selected !== selected) {
@@ -68,6 +61,7 @@ export function start() {
   dragToResize(byId("splitter"), byId("below"));
   diagram.mount(byId("diagram"), {
     select: (element) => send("select", element && `${element.kind}:${element.row}`),
+    takeOut: (name) => send("find_contingency", name),
     move: (place) => send("move_bus", null, place),
   });
   onReply(show);

@@ -94,6 +94,8 @@ const THEME = {
 /** What a column definition may call. */
 export const gridFunctions = {
   cellText,
+  /** @param {number | null} value @param {number} scale */
+  cellNumber: (value, scale) => (value === null ? null : value * scale),
   /** @param {{ withParams(theme: object): unknown }} quartz */
   gridTheme: (quartz) => quartz.withParams(THEME),
   /** @param {string | undefined} reference */

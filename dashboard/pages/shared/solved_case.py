@@ -18,6 +18,7 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver
 from engine.security.contingency import Contingency
 from engine.security.limits import (
+    TOLERANCE,
     LimitKind,
     OperatingLimits,
     operating_limits,
@@ -109,9 +110,18 @@ def case_overlay(case: Case, marks: list[Mark]) -> Overlay:
         (0, 100),
         missing="No rating",
     )
+    low, high = voltage_band(case.network, case.outage is not None)
+    vm_pu = state.vm_pu[0]
+    outside = (vm_pu < low - TOLERANCE) | (vm_pu > high + TOLERANCE)
     return Overlay(
         buses=Colouring(
-            state.vm_pu[0], "Voltage", "pu", "diverging", centre=1.0, missing="De-energised"
+            vm_pu,
+            "Voltage",
+            "pu",
+            "diverging",
+            centre=1.0,
+            missing="De-energised",
+            violated=outside,
         ),
         branches=loadings if np.isfinite(loading).any() else None,
         flow_mw=state.from_mva[0].real,

@@ -17,7 +17,7 @@ from dashboard.shell.actions import (
 )
 from dashboard.shell.exports import exported
 from dashboard.shell.samples import FIRST_SAMPLE
-from dashboard.shell.state import TabState
+from dashboard.shell.state import COMPARE, TabState
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import Positions
 from engine.core.inputs import InputFile
@@ -43,6 +43,14 @@ def _select(tab: BrowserTab, event: Event) -> None:
 def _find(tab: BrowserTab, event: Event) -> None:
     _select(tab, event)
     tab.focus = True
+
+
+def _find_contingency(tab: BrowserTab, event: Event) -> None:
+    """Show the state that it leaves, on this page if that can."""
+    if tab.state.page == COMPARE or not hasattr(tab.page, "on_take_out"):
+        tab.state.page = "contingencies"
+    tab.state.selection = None
+    changes.page_action(tab, "take_out", event)
 
 
 def _show_tab(tab: BrowserTab, event: Event) -> None:
@@ -133,6 +141,7 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "export": _export,
     "export_network": _export_network,
     "find": _find,
+    "find_contingency": _find_contingency,
     "fold": _fold,
     "go_to_address": navigation.go_to_address,
     "go_to_page": navigation.go_to_page,

@@ -1,9 +1,11 @@
+import colorsys
 import json
+from typing import get_args
 
 import numpy as np
 import pytest
 
-from dashboard.diagram.colours import NO_LIMIT, NO_VALUE, TONES
+from dashboard.diagram.colours import LEVELS, NO_LIMIT, NO_VALUE, TONES, Scale, ramp
 from dashboard.diagram.overlay import Colouring, Mark, Overlay
 
 
@@ -40,6 +42,18 @@ def test_values_take_their_place_on_the_scale(values, options, index, ticks):
 
 def test_a_colouring_with_no_finite_value_has_only_keys():
     assert colours(Colouring([np.inf, np.nan], "Headroom")) == [NO_LIMIT, NO_VALUE]
+
+
+def test_red_is_for_violations_alone():
+    def is_red(colour):
+        hue, saturation, _ = colorsys.rgb_to_hsv(*bytes.fromhex(colour[1:]))
+        return saturation > 0.45 and not 25 < 360 * hue < 330
+
+    loading = colours(Colouring([99.9, 100, 100.1], "Loading", "%", "heat", (0, 100)))
+    assert [is_red(light) for light, _ in loading] == [False, False, True]
+    others = [*LEVELS.values(), *(colour for tone, colour in TONES.items() if tone != "bad")]
+    others += [colour for scale in get_args(Scale) for colour in ramp(scale, 33)]
+    assert [form for colour in others for form in colour if is_red(form)] == []
 
 
 def test_categories_take_their_tones():

@@ -147,6 +147,14 @@ def test_many_voltage_levels_share_colours_by_band():
     assert len(set(levels["palette"])) == len(levels["palette"])
 
 
+def test_a_voltage_level_has_one_colour_in_every_network():
+    def colour_of_500_kv(base_kv):
+        levels = scene(network_of([(1, 2), (2, 3)], buses={"base_kv": base_kv}))["levels"]
+        return levels["palette"][levels["index"][base_kv.index(500)]]
+
+    assert colour_of_500_kv([500, 500, 230]) == colour_of_500_kv([765, 13.8, 500])
+
+
 def test_the_report_picture_has_its_legend_and_keeps_text_as_text():
     network = replace(load("ieee14_adapted.m"), name="<b>&")
     overlay = Overlay(
