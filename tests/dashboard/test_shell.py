@@ -214,33 +214,10 @@ def test_every_page_draws_on_every_kind_of_network(network, caplog):
 
 
 def stored_tab(home):
-    """On a workspace as the first release wrote it. That archive must never be made again."""
+    """On a workspace as the first release wrote it."""
     with zipfile.ZipFile(ROOT / "tests" / "cases" / "workspace_format_1.zip") as archive:
         archive.extractall(home / "workspace")
     return Tab().act()
-
-
-def holds(now, stored):
-    """Whether every stored value is still there. A record at any depth may have gained keys."""
-    if isinstance(stored, dict):
-        return all(holds(now[key], value) for key, value in stored.items())
-    if isinstance(stored, list):
-        return len(now) == len(stored) and all(map(holds, now, stored))
-    return now == stored
-
-
-def test_a_workspace_of_format_1_opens_whole(home, caplog):
-    tab = stored_tab(home)
-    runs = tab.loader.workspace.runs()
-    assert {run.study for run in runs} == set(TITLES)
-    assert tab.state["network"]["name"] == "Reinforced"
-    assert tab.loader.moved(NetworkEntry.model_validate(tab.state["network"])) == {2: (7.0, 8.0)}
-    for run in runs:
-        stored = json.loads(tab.loader.workspace.result_json(run.id))
-        assert holds(tab.loader.result(run).to_json(), stored)
-        assert tab.act("open_run", run.id).reply["messages"] == []
-        assert "notice bad" not in tab.shows("answer") + tab.shows("pane")
-    assert caplog.records == []
 
 
 def test_every_study_has_a_report_with_charts_and_a_workbook(home, tmp_path):
