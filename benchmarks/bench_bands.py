@@ -13,7 +13,7 @@ from benchmarks.harness import ROOT, SAMPLES, Measure, matpower_case, peak_mb, t
 from engine.core.arrays import Floats
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
-from engine.network.model import Network
+from engine.network.model import Branches, Buses, BusKind, Loads, Network, Units
 from engine.studies import bands, siting
 
 PEER_SAMPLES = 3000
@@ -98,24 +98,35 @@ def against_sampling() -> Iterator[Measure]:
     )
 
 
+def _width_ratio(result: bands.Result) -> float:
+    ends = [(b.vm_low_pu, b.vm_high_pu, b.reached_low_pu, b.reached_high_pu) for b in result.buses]
+    low, high, reached_low, reached_high = np.array(ends).sum(axis=0)
+    return float((high - low) / (reached_high - reached_low))
+
+
 def tightness() -> Iterator[Measure]:
     for name in (*FEEDERS, *GRIDS):
         result = bands.run(sample(name), bands.Settings(q_limits=False))
         assert result.guaranteed and result.loss_reached_mw
-        ends = [
-            (b.vm_low_pu, b.vm_high_pu, b.reached_low_pu, b.reached_high_pu) for b in result.buses
-        ]
-        low, high, reached_low, reached_high = np.array(ends).sum(axis=0)
         loss = (result.loss_high_mw - result.loss_low_mw) / np.ptp(result.loss_reached_mw)
         yield Measure(
             f"Width of {name}'s voltage bands over what power flows reach",
-            (high - low) / (reached_high - reached_low),
+            _width_ratio(result),
             "x",
             at_most=1.02 if name in FEEDERS else 1.10,
             method="Summed over buses, at 5%, without reactive limits",
         )
         if name in FEEDERS:
             yield Measure(f"Width of {name}'s loss band, likewise", float(loss), "x", at_most=1.10)
+    result = bands.run(sample("ieee118"), bands.Settings())
+    assert result.guaranteed
+    yield Measure(
+        "Width of ieee118's voltage bands across its reactive limits",
+        _width_ratio(result),
+        "x",
+        at_most=1.25,
+        method=f"With default settings, under which {len(result.crossings)} plants may switch",
+    )
 
 
 def _run_file(path: Path, settings: dict[str, Any]) -> tuple[float, bool]:
@@ -152,6 +163,24 @@ def siting_speed() -> Iterator[Measure]:
         what = f"Siting on {Path(case['network']).stem}, among {among}"
         method = f"Reaches the known optimum of {case['loss_kw']} kW"
         yield Measure(what, result.seconds, "s", at_most=2, method=method)
+    result = siting.run(_long_feeder(5000), siting.Settings(max_sites=3))
+    assert result.screened_from and len(result.sites) == 3 and result.within_ratings
+    method = "Any three buses of a random rated feeder; the band is an estimate"
+    yield Measure("Siting on 5,000 buses, screened", result.seconds, "s", at_most=20, method=method)
+
+
+def _long_feeder(size: int) -> Network:
+    rows = np.arange(size)
+    parents = np.maximum(rows[1:] - np.random.default_rng(0).geometric(0.04, size - 1), 0)
+    lines = {"r_pu": 0.02, "x_pu": 0.02, "rating_mva": 12.0, "circuit": "1"}
+    return Network(
+        "long feeder",
+        100.0,
+        Buses.of(number=rows + 1, kind=np.where(rows, BusKind.PQ, BusKind.REFERENCE)),
+        Branches.of(from_bus=parents, to_bus=rows[1:], **lines),
+        Units.of(bus=[0], id="1"),
+        loads=Loads.of(bus=rows[1:], id="1", p_mw=0.002, q_mvar=0.001),
+    )
 
 
 def measure() -> Iterator[Measure]:
