@@ -237,6 +237,7 @@ class Network:
     branch_groups: tuple[BranchGroup, ...] = ()
     owner_names: tuple[tuple[int, str], ...] = ()
     frequency_is_stated: bool = False
+    stores_set_points: bool = False  # in place of the solved voltage of a bus that a control holds
     stated_options: StatedOptions = StatedOptions()
     active_controls: ActiveControls = ActiveControls()
 

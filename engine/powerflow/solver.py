@@ -72,6 +72,11 @@ class Solver:
         return solver_for, (self.network, self.q_limits)
 
     @property
+    def has_solution(self) -> bool:
+        """Whether the base case solves."""
+        return bool(self._base.solutions.solved[0])
+
+    @property
     def base(self) -> Solutions:
         """The network as it stands, as a batch of one. Raises `NoSolutionError`."""
         base = self._base.solutions

@@ -14,9 +14,7 @@ def test_click_a_bus_try_more_and_set_its_limiter_aside(planner):
     expected = run_study("injection", load("ieee118.m"), buses=[49], contingencies="all")
     planner.click_bus(49)
     planner.wait()
-    assert "Bus 49 can take 42.2 MW more with any one branch out" in planner.text(
-        "selection"
-    )
+    assert "Bus 49 can take 42.2 MW more with any one branch out" in planner.text("selection")
     assert "Ratings alone, in DC, allow 422 MW." in planner.text("selection")
     assert {"limit", "contingency"} <= marks(planner).keys()
 

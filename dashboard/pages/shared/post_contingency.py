@@ -41,9 +41,6 @@ class StatePage(Page[S, R]):
     def solver(self, network: Network, settings: S) -> Solver:
         raise NotImplementedError
 
-    def intact(self, network: Network, settings: S) -> Solutions:
-        return self.solver(network, settings).base
-
     def case(self, view: View[S, R]) -> Case | None:
         if view.result_settings is None:
             return None
@@ -54,8 +51,7 @@ class StatePage(Page[S, R]):
                 outage = find_contingency(view.network, str(view.page_state["out"]))
         except InputError:  # It was part of a variant that has been undone.
             outage = None
-        # An outage is set against the base case as the same solver has it.
-        before = solver.base if outage else self.intact(view.network, view.result_settings)
+        before = solver.base
         case = self._last
         if case is None or (case.before, case.outage) != (before, outage):
             case = self._last = Case(view.network, solver, outage, before)

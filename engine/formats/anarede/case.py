@@ -49,6 +49,7 @@ def read_pwf(file: InputFile) -> Network:
         buses,
         read_branches(deck, dlin, index),
         read_units(deck, dbar, kind, buses, index),
+        stores_set_points=True,
         loads=read_loads(buses, deck, dbar, index),
         injections=_equivalents(deck, index),
         compensators=read_compensators(deck, buses, index),

@@ -14,7 +14,7 @@ MAX_ROUNDS = 300
 
 
 class OuterLoop(Protocol):
-    """One control. It keeps nothing itself, so one instance serves every batch and thread."""
+    """One control. It keeps nothing of a case, so one instance serves every batch and thread."""
 
     moves: tuple[str, ...]  # the fields of `ControlPositions` that it writes
 

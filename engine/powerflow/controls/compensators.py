@@ -11,7 +11,7 @@ from engine.powerflow.model.equations import LIMIT_SLACK_PU, is_at_limit
 from engine.powerflow.model.positions import ControlPositions
 from engine.powerflow.solutions import Solutions
 
-SETTLED_PU = 1e-7
+SETTLED_PU = 1e-6
 
 
 class CompensatorCharacteristic:

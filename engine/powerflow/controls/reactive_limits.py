@@ -66,6 +66,16 @@ def fix_at_limits(equations: Equations, states: SolverState, chosen: Bools) -> N
     states.supply[chosen] = 1j * np.where(is_high, equations.q_max, equations.q_min)[chosen]
 
 
+def release_from_limits(
+    grid: BusBranchModel, equations: Equations, states: SolverState, chosen: Bools
+) -> None:
+    """Let the chosen plants (1, plants) of a single case regulate again."""
+    states.mode[chosen] = equations.mode[chosen]
+    holds_own = chosen[0] & (states.mode[0] == Mode.PV)
+    nodes = grid.plant_node[holds_own]
+    states.voltage[0, nodes] *= equations.setpoint[0, holds_own] / np.abs(states.voltage[0, nodes])
+
+
 def switch_plants(
     grid: BusBranchModel, equations: Equations, states: SolverState, releases: Ints, cautious: bool
 ) -> bool:
@@ -78,9 +88,6 @@ def switch_plants(
     excess = limit_excess(equations, states)
     fixed = excess > (excess.max() / 2 if cautious else 0.0)
     fix_at_limits(equations, states, fixed)
-    states.mode[released] = equations.mode[released]
+    release_from_limits(grid, equations, states, released)
     releases += released[0]
-    holds_own = released[0] & (states.mode[0] == Mode.PV)
-    nodes = grid.plant_node[holds_own]
-    states.voltage[0, nodes] *= equations.setpoint[0, holds_own] / np.abs(states.voltage[0, nodes])
     return bool(fixed.any() or released.any())

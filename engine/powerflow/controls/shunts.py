@@ -49,16 +49,14 @@ class SwitchedShunts(BandControl):
         """A plant that holds the bus comes first."""
         return solutions.is_held[:, self._controlled_bus]
 
-    def effects(self, case: Solutions, *, past_plants: bool) -> Floats:
+    def effects(self, case: Solutions) -> Floats:
         """Pu of voltage for a Mvar at 1 pu."""
         grid = case.grid
         vm_pu = np.abs(case.states.voltage[0])
         nodes = grid.node[self._bus, None]
         watched = grid.node[self._controlled_bus]
         drawn_pu = -1j * vm_pu[nodes] ** 2 / grid.network.base_mva
-        response = voltage_response(
-            case, nodes, drawn_pu, watched, watched[: len(watched) * past_plants]
-        )
+        response = voltage_response(case, nodes, drawn_pu, watched, watched)
         return np.asarray(response.real * vm_pu[watched, None])
 
 

@@ -1,7 +1,8 @@
 """Distributed slack, and pickup after a contingency: who takes an island's imbalance.
 
-Running units with an output above zero share it in proportion to their capacity. A unit stops at
-its limit and never crosses zero. What is left when all have stopped stays on the reference.
+Running units with an output above zero, or a stated share, take it in proportion to that share or
+their capacity. A unit stops at its limit and never crosses zero, unless it has no lower limit, like
+an external grid. What is left when all have stopped stays on the reference.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from engine.powerflow.model.islands import Islands
 from engine.powerflow.model.positions import ControlPositions
 from engine.powerflow.solutions import Solutions
 
-SETTLED_PU = 1e-6
+SETTLED_SHARE = 2e-7  # of the generation
 
 
 class DistributedSlack:
@@ -41,7 +42,7 @@ class DistributedSlack:
             grid.network, schedule_mw, solutions.islands.running, island, surplus_mw
         )
         change_mw = np.abs(pickup_mw - positions.pickup_mw).sum(axis=1)
-        moved = wanted & (change_mw > SETTLED_PU * grid.network.base_mva)
+        moved = wanted & (change_mw > SETTLED_SHARE * np.abs(schedule_mw).sum(axis=1) + 1e-9)
         positions.pickup_mw[moved] = pickup_mw[moved]
         return np.asarray(moved)
 
@@ -129,8 +130,10 @@ def _pickup(
     network: Network, schedule_mw: Floats, running: Bools, island: Ints, total_mw: Floats
 ) -> Floats:
     units = network.units
-    weight = np.broadcast_to(participation(network) * (running & (schedule_mw > 0)), island.shape)
-    least_mw = np.minimum(units.p_min_mw.clip(0) - schedule_mw, 0)
+    shares = running & ((schedule_mw > 0) | (units.slack_share > 0))
+    weight = np.broadcast_to(participation(network) * shares, island.shape)
+    floor_mw = np.where(np.isinf(units.p_min_mw), -np.inf, units.p_min_mw.clip(0))
+    least_mw = np.minimum(floor_mw - schedule_mw, 0)
     most_mw = np.maximum(units.capacity_mw - schedule_mw, 0)
     return shared_within(total_mw, island, weight, least_mw, most_mw)
 

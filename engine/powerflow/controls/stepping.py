@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.powerflow.model.bus_branch import BusBranchModel
@@ -20,6 +21,10 @@ from engine.powerflow.solutions import Solutions
 MAX_STEPS = 3  # of one device in a round
 MAX_REVERSALS = 3  # after which a stepped device is locked
 MAX_CONTINUOUS_MOVES = 40
+# Continuous devices on almost the same value would chase the last digits for ever. After this many
+# moves, each makes do with a wider tolerance.
+EXACT_MOVES = 6
+WIDER_TOLERANCE = 100
 _SAME_POSITION = 1e-7
 
 
@@ -62,6 +67,7 @@ class BandControl(ABC):
         """`base` gives the solved base case, whose sensitivities serve every batch."""
         self.devices = devices
         self._base = base
+        self._first_effects: Floats | None = None  # while the base case itself is being solved
         self._max_reversals = grid.network.stated_options.max_reversals or MAX_REVERSALS
 
     @abstractmethod
@@ -69,10 +75,10 @@ class BandControl(ABC):
         """(cases, devices): the value that each holds. NaN where it is out or dead."""
 
     @abstractmethod
-    def effects(self, case: Solutions, *, past_plants: bool) -> Floats:
+    def effects(self, case: Solutions) -> Floats:
         """(devices, devices): the change of each value for a unit of each position, in one case.
 
-        With `past_plants`, as it would be once the plants that hold those values are at a limit.
+        It is as it would be once the plants that hold those values are at a limit.
         """
 
     def is_overruled(self, solutions: Solutions) -> Bools:
@@ -87,10 +93,14 @@ class BandControl(ABC):
             steppers["moves"] >= MAX_CONTINUOUS_MOVES,
         )
 
+    def is_outside(self, value: Floats) -> Bools:
+        """By device: whether the value is outside its band by enough to report."""
+        return np.abs(self._past_band(value)) > WIDER_TOLERANCE * self.devices.tolerance
+
     @cached_property
     def _base_effects(self) -> Floats | None:
         base = self._base()
-        return self.effects(base, past_plants=True) if base.solved[0] else None
+        return self.effects(base) if base.solved[0] else None
 
     def check(self, solutions: Solutions, positions: ControlPositions, wanted: Bools) -> Bools:
         """Move the devices that are outside their band, in the cases in which they may act."""
@@ -119,11 +129,13 @@ class BandControl(ABC):
 
     def _effects_for(self, solutions: Solutions, can_act: Bools) -> Floats:
         if solutions.is_base:
-            return self.effects(solutions, past_plants=False)
+            if self._first_effects is None:
+                self._first_effects = self.effects(solutions)
+            return self._first_effects
         if self._base_effects is not None:
             return self._base_effects
         first = np.flatnonzero(can_act.any(axis=1))[:1]
-        return self.effects(solutions.of_cases(first), past_plants=True)
+        return self.effects(solutions.of_cases(first))
 
     def _past_band(self, value: Floats) -> Floats:
         """How far the value must rise to reach its band. Negative where it must fall."""
@@ -191,17 +203,22 @@ class BandControl(ABC):
         highest = np.where(has_edges & (left < 0), steppers["start"], highest)
         has_room = np.where(error * sign > 0, position < highest, position > lowest)
         is_free = can_act & is_engaged & has_room
-        is_free &= (is_free & (np.abs(error) > devices.tolerance)).any(axis=1, keepdims=True)
+        tolerance = devices.tolerance * np.where(
+            steppers["moves"] < EXACT_MOVES, 1, WIDER_TOLERANCE
+        )
+        is_free &= (is_free & (np.abs(error) > tolerance)).any(axis=1, keepdims=True)
         if not is_free.any():
             return
 
         overshot = error * steppers["last_error"] < -0.5 * steppers["last_error"] ** 2
         steppers["reversals"] += is_free & overshot & (np.abs(error) > devices.tolerance)
         change = np.zeros_like(error)
-        sets, which = np.unique(is_free, axis=0, return_inverse=True)
-        for index, free in enumerate(sets):
-            cases = np.flatnonzero(which.ravel() == index)
-            change[cases] = self._newton_step(effects, np.flatnonzero(free), error[cases])
+        alike: dict[bytes, list[int]] = {}
+        for case in np.flatnonzero(is_free.any(axis=1)).tolist():
+            alike.setdefault(is_free[case].tobytes(), []).append(case)
+        for cases in alike.values():
+            free = np.flatnonzero(is_free[cases[0]])
+            change[cases] = self._newton_step(effects, free, error[cases])
         change = np.clip(change, -devices.longest_move, devices.longest_move)
         change /= 1 + steppers["reversals"]
         steppers["position"] = np.where(
@@ -216,8 +233,8 @@ class BandControl(ABC):
             self.devices.group[free], return_index=True, return_inverse=True
         )
         sign = np.sign(effects.diagonal()[free])
-        by_group = np.zeros((len(first), len(first)))
-        np.add.at(by_group, member, (effects[np.ix_(free[first], free)] * sign).T)
+        members = sparse.csr_array((sign, (member, np.arange(len(free)))))
+        by_group = members @ effects[np.ix_(free[first], free)].T
         # Devices on nearly the same value would otherwise fight with huge, opposite moves.
         by_group += 1e-3 * np.diag(by_group.diagonal())
         change = np.zeros_like(error)

@@ -60,14 +60,12 @@ class VoltageTaps(BandControl):
         """A plant that holds the bus comes first."""
         return solutions.is_held[:, solutions.grid.taps.controlled_bus]
 
-    def effects(self, case: Solutions, *, past_plants: bool) -> Floats:
+    def effects(self, case: Solutions) -> Floats:
         """Pu of voltage for a pu of ratio."""
         grid = case.grid
         watched = grid.node[grid.taps.controlled_bus]
         nodes, drawn_pu = _nudged(case, grid.taps, case.positions.taps["position"])
-        response = voltage_response(
-            case, nodes, drawn_pu, watched, watched[: len(watched) * past_plants]
-        )
+        response = voltage_response(case, nodes, drawn_pu, watched, watched)
         return np.asarray(response.real * np.abs(case.states.voltage[0, watched, None]))
 
 
@@ -101,7 +99,7 @@ class PhaseShifters(BandControl):
         mva = np.where(at_to, solutions.to_mva[:, rows], solutions.from_mva[:, rows])
         return np.where(solutions.closed[:, rows], mva.real, np.nan)
 
-    def effects(self, case: Solutions, *, past_plants: bool) -> Floats:
+    def effects(self, case: Solutions) -> Floats:
         """MW for a degree: the shifter's own push, and the response of the voltages at its ends."""
         grid = case.grid
         changers = grid.shifters

@@ -11,7 +11,7 @@ from engine.powerflow.model.plants import reactive_range
 def unit_outputs(
     grid: BusBranchModel, output_mw: Floats, running: Bools, states: SolverState
 ) -> Complexes:
-    """Each unit's MVA (cases, units). A reference's units share the imbalance by their capacity."""
+    """Each unit's MVA (cases, units). A reference's imbalance goes by share or by capacity."""
     network = grid.network
     units = network.units
     supply = states.supply * network.base_mva
@@ -21,6 +21,8 @@ def unit_outputs(
     on_reference = is_reference(states.mode)[:, grid.unit_plant]
     sharing = regulating | (running & on_reference & ~has_regulator)
     capacity = np.clip(units.p_max_mw, 1e-6, 1e6)
+    stated = np.nan_to_num(units.slack_share) * sharing
+    capacity = np.where(grid.by_plant(stated)[:, grid.unit_plant] > 0, stated, capacity)
     active = output_mw * running + _split(grid, supply.real, capacity * sharing)
     fixed = units.q_mvar * (running & ~grid.unit_regulates)
     least, most = reactive_range(network, output_mw)

@@ -12,6 +12,7 @@ from engine.powerflow.newton.single_case import restrained, solve_case, worst_mi
 from engine.powerflow.newton.sparse import plain_newton
 
 LOW_BRANCH_PU = 0.5  # a solution below this may be the unstable one, so other guesses are tried
+HIGH_BRANCH_PU = 2.0  # and so for one above this
 
 
 class Attempt(NamedTuple):
@@ -26,7 +27,9 @@ def solve_base(grid: BusBranchModel, equations: Equations) -> Attempt:
 
     def lowest_pu(attempt: Attempt) -> float:
         vm_pu = np.abs(attempt.states.voltage[0, grid.energised])
-        return float(vm_pu.min()) if attempt.states.solved[0] else 0.0
+        if not attempt.states.solved[0]:
+            return 0.0
+        return float(vm_pu.min()) if vm_pu.max() < HIGH_BRANCH_PU else float(1 / vm_pu.max())
 
     def merit(attempt: Attempt) -> tuple[float, bool, float]:
         # A miss that got as far as the reactive limits says more about the cause.

@@ -6,10 +6,12 @@ from engine.powerflow.controls.reactive_limits import (
     fix_at_limits,
     limit_excess,
     proportional_shares,
+    release_from_limits,
     switch_plants,
 )
 from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import (
+    MAX_RELEASES,
     Equations,
     Mode,
     SolverState,
@@ -23,6 +25,7 @@ from engine.powerflow.newton.jacobian import Iterate, MismatchSystem
 from engine.powerflow.newton.sparse import Method, damped_newton, factorised
 
 COLLAPSED_PU = 0.05  # V = 0 balances the power of any bus without load, but not its current
+_ONLY = np.array([0])
 
 
 def solve_case(
@@ -35,20 +38,34 @@ def solve_case(
 ) -> bool:
     """Solve a single case in place, and say whether it got as far as switching any plant.
 
-    A round of switching that diverges is done again cautiously, as are all after it.
+    Where a round diverges, plants at the opposite limit may be what holds the voltage down or up,
+    so they are released. If that fails too, the switching begins again, cautiously.
     """
     _solve_in_modes(grid, equations, states, method)
+    first = states.of_cases(_ONLY)
     releases = np.zeros(len(grid.plant_node), dtype=np.int64)
     has_switched = False
     while states.solved[0]:
-        before = states.of_cases(np.array([0]))
+        earlier_mode = states.mode.copy()
         if not switch_plants(grid, equations, states, releases, cautious):
             break
         has_switched = True
+        switched = states.of_cases(_ONLY)
         _solve_in_modes(grid, equations, states, method)
+        if not states.solved[0]:
+            needs_more = (switched.mode[switched.mode != earlier_mode] == Mode.PQ_AT_QMAX).any()
+            opposite = Mode.PQ_AT_QMIN if needs_more else Mode.PQ_AT_QMAX
+            freed = (switched.mode == opposite) & (switched.mode != equations.mode)
+            freed &= releases < MAX_RELEASES
+            if freed.any():
+                releases += freed[0]
+                release_from_limits(grid, equations, switched, freed)
+                set_rows(states, 0, switched, 0)
+                _solve_in_modes(grid, equations, states, method)
         if not states.solved[0] and not cautious:
             cautious = True
-            set_rows(states, 0, before, 0)
+            releases[:] = 0
+            set_rows(states, 0, first, 0)
     return has_switched
 
 
@@ -66,7 +83,7 @@ def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> Solv
     iterate = Iterate(states.voltage[0], states.supply[0].imag)
     if (solve := factorised(system, iterate)) is None:
         return None
-    stepped = states.of_cases(np.array([0]))
+    stepped = states.of_cases(_ONLY)
     stepped.supply[0].imag = system.moved_reactive(iterate, -solve(system.residual(iterate)))
     fix_at_limits(equations, stepped, regulates & (limit_excess(equations, stepped) > 0))
     if (stepped.mode == states.mode).all():
@@ -76,6 +93,7 @@ def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> Solv
 
 def rescue(grid: BusBranchModel, equations: Equations, states: SolverState, start: Start) -> None:
     """Solve a single case that the batch gave up, going on from where the batch left it."""
+    release_from_limits(grid, equations, states, states.mode == Mode.PQ_AT_QMIN)
     solve_case(grid, equations, states, cautious=True)
     if not states.solved[0] and (again := restrained(grid, equations, start)) is not None:
         solve_case(grid, equations, again, cautious=True)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from engine.core.schema import Record, about
+from engine.powerflow.devices import DeviceState
 from engine.security.violations import Violation
 from engine.studies.framework.result import StudyResult
 
@@ -32,6 +33,8 @@ class BranchFlow(Record):
 
 
 class UnitOutput(Record):
+    """What a unit supplies, and whether it holds a voltage."""
+
     unit: Annotated[str, about("Unit")]
     bus: Annotated[int, about("Bus")]
     p_mw: Annotated[float, about("P", unit="MW")]
@@ -39,14 +42,29 @@ class UnitOutput(Record):
     state: Annotated[str, about("State")]
 
 
+class StoredSolution(Record):
+    """The largest difference from the voltages that the file stores."""
+
+    distance_pu: float
+    bus: int
+    agrees: bool  # as far as the stored digits can tell
+    explanation: str
+
+
 class Result(StudyResult):
+    """A solved base case."""
+
     study: str = "flow"
     converged: bool = True
     load_mw: Annotated[float, about("Load at 1 pu", unit="MW")]
     served_mw: Annotated[float, about("Load served", unit="MW")]
     generation_mw: Annotated[float, about("Generation", unit="MW")]
     loss_mw: Annotated[float, about("Loss", unit="MW")]
+    stored_distance_pu: Annotated[float | None, about("From the stored voltages", unit="pu")] = None
+    stored_solution: StoredSolution | None = None
+    file_settings: dict[str, bool] = {}  # with which the file says that it was solved
     buses: Annotated[list[BusVoltage], about("Buses")]
     branches: Annotated[list[BranchFlow], about("Branches")]
     units: Annotated[list[UnitOutput], about("Units")]
     violations: Annotated[list[Violation], about("Violations")]
+    controls: Annotated[list[DeviceState], about("Controls")] = []

@@ -11,9 +11,12 @@ from pydantic import BaseModel
 from engine.core.compiled import watch_compiling
 from engine.core.progress import SILENT, Progress
 from engine.core.schema import Record, about, is_list, label_of, nested_model, unit_of
+from engine.errors import NoSolutionError
 from engine.formats.tabular.tables import Preview, tables_read
 from engine.network.model import Network
 from engine.network.topology import topology
+from engine.powerflow.devices import control_warnings
+from engine.powerflow.solver import solver_for
 from engine.security.contingency import LeftOutEvent
 from engine.studies.framework.basis import Basis, basis_of
 from engine.studies.framework.criteria import FlowSettings
@@ -121,6 +124,13 @@ def network_warnings(network: Network) -> list[str]:
     return notes + topology(network).warnings
 
 
+def _control_warnings(network: Network, settings: FlowSettings) -> list[str]:
+    try:
+        return list(control_warnings(solver_for(network, getattr(settings, "q_limits", True))))
+    except NoSolutionError:
+        return []
+
+
 def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
     """Decorate a study's top function, which is then given the `studied` network.
 
@@ -135,8 +145,11 @@ def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
             network = studied(network, settings)
             result = run(network, settings, progress)
             basis = result.basis or basis_of(network, settings)
+            controls = _control_warnings(network, settings) if basis.model == "ac" else []
             seconds = max(time.perf_counter() - started - compiling.seconds, 0.0)
-        warnings = list(dict.fromkeys(result.warnings + read.warnings + network_warnings(network)))
+        warnings = list(
+            dict.fromkeys(result.warnings + read.warnings + network_warnings(network) + controls)
+        )
         added = {"seconds": seconds, "basis": basis, "table_previews": read.previews}
         return result.model_copy(update={"warnings": warnings, **added})
 
