@@ -18,7 +18,15 @@ from engine.network.model import Network
 from engine.network.names import find_branch, find_bus
 from engine.network.topology import topology
 from engine.studies.framework.result import Table
-from engine.studies.transfer import Dispatch, PlantRow, Result, Settings, TransferFault, plants_of
+from engine.studies.transfer import (
+    Dispatch,
+    PlantRow,
+    Result,
+    Settings,
+    TransferFault,
+    is_dc_tie,
+    plants_of,
+)
 
 Here = View[Settings, Result]
 _NO_AREAS = {"from_area": None, "to_area": None}
@@ -31,7 +39,7 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
         "click the tie lines, then press Run."
     )
     sample = "transfer_birds.toml"
-    primary = ("ties", "clearing_s", "faults", "dynamics")
+    primary = ("ties", "movable", "clearing_s", "faults", "after_faults", "dynamics")
     hidden = ("from_area", "to_area")
     hidden_tables = ("iterations", "region")
 
@@ -42,6 +50,10 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
 
     def defaults(self, network: Network) -> dict[str, Any]:
         return ties.busiest_border(network)
+
+    def cautious(self, network: Network) -> dict[str, Any]:
+        own = {"after_faults": "enforce", "existing_violations": "tolerate"}
+        return super().cautious(network) | own
 
     def relevant(self, settings: Settings, setting: str) -> bool:
         is_by_areas = settings.from_area is not None and not settings.ties
@@ -57,6 +69,7 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
 
     def overlay(self, view: Here) -> Overlay:
         marks = [*_limit_marks(view), *fault_views.fault_marks(view), *ties.tie_marks(view)]
+        marks += _overload_marks(view)
         if view.result is None:
             return Overlay(marks=marks)
         change_mw = np.full(len(view.network.buses), np.nan)
@@ -108,7 +121,8 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
 
     def on_remove_tie(self, view: Here, event: Event) -> Change:
         kept = [name for tie, name in ties.chosen_ties(view).items() if tie != event.key]
-        return Change(settings=_NO_AREAS | {"ties": kept or None})
+        links = [name for name in view.settings.ties if is_dc_tie(name)]
+        return Change(settings=_NO_AREAS | {"ties": kept + links if kept else None})
 
     def on_point(self, view: Here, event: Event) -> Change:
         return Change(page_state={"point": str(event.key)})
@@ -116,12 +130,15 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
 
 def _figures(result: Result) -> Component:
     missing = "none found" if result.stability_checked else "not checked"
+    is_overloaded = any(not row.tolerated for row in result.after_fault_violations)
     values = {
         "Base transfer": result.base_mw,
         "Static limit": result.ttc_mw,
-        "Secure limit": result.secure_mw,
-        "Available": result.atc_mw,
+        "In-step limit" if is_overloaded else "Secure limit": result.secure_mw,
+        "Available, if in step is enough" if is_overloaded else "Available": result.atc_mw,
     }
+    if result.redispatch_mw is not None:
+        values["Generation moved"] = result.redispatch_mw
     return facts((name, missing if mw is None else f"{mw:,.1f} MW") for name, mw in values.items())
 
 
@@ -145,8 +162,19 @@ def _limit_marks(view: Here) -> list[Mark]:
     """The ratings that bind, where the static limit is the answer."""
     if view.result is None or view.result.limiting_fault:
         return []
-    names = {limit.element for limit in view.result.static_limits if limit.kind == "rating"}
+    limits = view.result.static_limits
+    names = {limit.element for limit in limits if limit.kind in ("rating", "angle")}
     return [Mark("branch", find_branch(view.network, name), "limit") for name in sorted(names)]
+
+
+def _overload_marks(view: Here) -> list[Mark]:
+    """The branches that the fault on show leaves overloaded."""
+    fault = fault_views.shown_fault(view)
+    return [
+        Mark("branch", find_branch(view.network, row.element), "bad", f"then {row.loading:.0%}")
+        for row in (view.result.after_fault_violations if view.result and fault else ())
+        if fault and row.open == fault.open and row.kind == "overload" and row.element
+    ]
 
 
 def _dispatch_at(result: Result, point: str) -> Dispatch:

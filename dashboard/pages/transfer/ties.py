@@ -14,7 +14,14 @@ from engine.network.model import Network
 from engine.network.names import find_branch
 from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
-from engine.studies.transfer import Result, Settings, area_label, find_area, find_interface
+from engine.studies.transfer import (
+    Result,
+    Settings,
+    area_label,
+    find_area,
+    find_interface,
+    is_dc_tie,
+)
 
 Here = View[Settings, Result]
 _MAX_BADGES = 8
@@ -99,6 +106,7 @@ def tie_marks(view: Here) -> list[Mark]:
         if tie.secure_mw is None
         else tie.secure_mw
         for tie in rows
+        if not is_dc_tie(tie.branch)
     }
     ties = chosen_ties(view)
     badges = {tie: f"tie {power(flows[tie])}" if tie in flows else "tie" for tie in ties}

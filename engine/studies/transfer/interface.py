@@ -17,7 +17,7 @@ from engine.powerflow.solutions import Solutions
 from engine.studies.transfer.settings import Settings
 
 _ONLY_DC = "A link keeps its order, so no redispatch changes the transfer."
-_DC = re.compile(r"dc\s+(.+)", re.IGNORECASE)
+_DC = re.compile(r"dc\s+[0-9]+\s*-\s*[0-9]+", re.IGNORECASE)
 
 
 class DcTie(NamedTuple):
@@ -69,6 +69,11 @@ def find_interface(network: Network, settings: Settings) -> Interface:
     return replace(interface, label=label, warnings=(*interface.warnings, *leaks))
 
 
+def is_dc_tie(name: str) -> bool:
+    """Whether a tie's name is a DC link's, such as `dc 1-2`."""
+    return bool(_DC.fullmatch(name.strip()))
+
+
 def _dc_ends(network: Network) -> Iterator[tuple[DcTie, int, int]]:
     """Each running link both ways round, with its exporting and its importing bus row."""
     number = network.buses.number
@@ -94,7 +99,7 @@ def _of_ties(network: Network, names: tuple[str, ...]) -> Interface:
     metered: dict[int, int] = {}
     dc_ties: dict[int, DcTie] = {}
     for name in names:
-        if _DC.fullmatch(name.strip()):
+        if is_dc_tie(name):
             dc_ties |= {tie.link: tie for tie in _dc_ties_named(network, name)}
             continue
         row, bus = find_branch_from(network, name, "ties")

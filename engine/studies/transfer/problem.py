@@ -92,6 +92,17 @@ class TransferProblem:
         """These limits, widened to today's values where what is broken today is tolerated."""
         return (np.fmin(low, today), np.fmax(high, today)) if self.steady.tolerates else (low, high)
 
+    @property
+    def is_broken_today(self) -> bool:
+        """Whether today's dispatch breaks a limit or has no solution, intact or after an event."""
+        plants = self.plants
+        today_mw = self.dispatch_of(self.base).p_mw
+        out_of_range = (today_mw < plants.p_min_mw - _LEAST_OUTPUT_MW).any()
+        after = self.steady.today
+        return bool(
+            out_of_range or self.breach(self.base) or after.excess.nnz or not after.solved.all()
+        )
+
     def withstands(self, events: Iterable[Contingency]) -> bool:
         """Whether all these are among its contingencies."""
         return set(events) <= set(self.steady.contingencies)
@@ -158,7 +169,7 @@ def angles_across_deg(flow: Solutions) -> Floats:
 
 
 def build_problem(
-    network: Network, settings: Settings, openings: Iterable[Contingency] = ()
+    network: Network, settings: Settings, openings: Iterable[Contingency], *, tolerates: bool
 ) -> TransferProblem:
     """The settings' problem. The faults' `openings` are withstood like contingencies."""
     interface = find_interface(network, settings)
@@ -167,9 +178,7 @@ def build_problem(
     distinct = {(one.branches, one.units): one for one in [*named, *openings] if one.name}
     contingencies = list(distinct.values())
     _check_size(network, settings, len(contingencies))
-    steady = SteadyState(
-        network, contingencies, tolerates=settings.existing_violations == "tolerate"
-    )
+    steady = SteadyState(network, contingencies, tolerates=tolerates)
     names = {one.name for one in contingencies}
     left_out = [event for event in left_out if event.name not in names]
     left_out += [

@@ -70,6 +70,8 @@ class Answer:
         if optimum is self.static:
             return f"That is the static limit{_set_by(self.static)}. The {least}"
         static = f"The static limit is {power(self.static.transfer_mw)}"
+        if power(self.static.transfer_mw) == power(optimum.transfer_mw):
+            return f"That is about the static limit{_set_by(self.static)}. The {least}"
         if self.settled:
             return (
                 f"{static}, but beyond {power(optimum.transfer_mw)} {machines} lose step "
@@ -80,10 +82,11 @@ class Answer:
 
 def static_limit(problem: TransferProblem, static: Optimum, findings: list[Finding]) -> str:
     """The static limit, and what sets it."""
+    premise = " if what is broken today may stay so" if problem.steady.tolerates else ""
     return (
         f"The static limit {problem.interface.label} is {power(static.transfer_mw)}"
         f"{_dc_share(problem)} "
-        f"{_events(problem) or 'with nothing out'}{_set_by(static)}{_but(findings)}."
+        f"{_events(problem) or 'with nothing out'}{premise}{_set_by(static)}{_but(findings)}."
     )
 
 
@@ -110,8 +113,8 @@ def _events(problem: TransferProblem) -> str:
 
 
 def _limits_kept(problem: TransferProblem) -> str:
-    further = "further " if problem.steady.tolerates and _broken_today(problem) else ""
-    return f"no {further}limit broken {_events(problem)}".rstrip()
+    further = "further " if problem.steady.tolerates else ""
+    return f"no {further}limit broken {_events(problem) or 'in the intact network'}"
 
 
 def _but(findings: list[Finding]) -> str:
@@ -170,7 +173,9 @@ def premises(problem: TransferProblem, findings: list[Finding]) -> list[str]:
             f"{counted(len(problem.interface.branches), 'tie')}."
         )
     if steady.tolerates and (broken := _broken_today(problem)):
-        said.append(f"{broken}; what is broken today is only kept from worsening.")
+        said.append(
+            f"{broken}; none was found that cures all, so these are only kept from worsening."
+        )
     elif tolerated := [finding for finding in findings if finding.row.tolerated]:
         said.append(f"As with today's dispatch, {tolerated[0].clause}.")
     if count := int((~steady.is_judged).sum()):
@@ -278,7 +283,7 @@ def remedies(problem: TransferProblem, settings: Settings) -> list[str]:
     """The settings that would give an answer where no dispatch keeps the limits."""
     steady = problem.steady
     said = []
-    if not steady.tolerates and (problem.breach(problem.base) or steady.broken(problem.network)):
+    if not steady.tolerates and problem.is_broken_today:
         said.append(
             "Today's dispatch breaks limits too: "
             'existing_violations = "tolerate" only keeps those from worsening.'

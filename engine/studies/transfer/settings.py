@@ -59,8 +59,8 @@ class Settings(TransientSettings, ContingencySettings):
         Literal["cure", "tolerate"],
         about(
             "Limits broken today",
-            "What today's dispatch breaks, intact or after an event, must be cured, or may stay "
-            "so long as it does not worsen.",
+            "Where no dispatch cures all that today's breaks, intact or after an event: give no "
+            "answer, or tolerate those limits so long as they do not worsen.",
         ),
     ] = "cure"
     movable: Annotated[

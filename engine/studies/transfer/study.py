@@ -1,16 +1,19 @@
 """The transfer study's method."""
 
+import contextlib
+
 from engine.core.arrays import Ints
 from engine.core.progress import Progress
 from engine.dynamics.initial_state import OperatingPoint, for_simulation
 from engine.dynamics.machines import LoneMachineError
-from engine.errors import NoSolutionError
+from engine.errors import NoSolutionError, TooLargeError
 from engine.network.model import Network
 from engine.studies.framework.result import study
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.framework.transient.machine_data import has_machine_data
 from engine.studies.transfer.after_faults import openings_of
 from engine.studies.transfer.groups import automatic_groups, given_groups
+from engine.studies.transfer.opf.model import ExtraConstraints
 from engine.studies.transfer.opf.solver import Opf, Optimum
 from engine.studies.transfer.problem import TransferProblem, build_problem
 from engine.studies.transfer.region import Slice, security_region
@@ -36,17 +39,14 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     held = for_simulation(network)
     found = _fault_set(held, settings)
     fault_set = found if isinstance(found, FaultSet) else None
-    opf = _opf(held, settings, fault_set)
-    groups = given_groups(opf.problem, settings)
-    static = _static_maximum(opf, settings, progress.part(0.0, 0.05))
+    opf, static = _static_maximum(held, settings, fault_set, progress.part(0.0, 0.05))
     if fault_set:
         stressed = OperatingPoint.of(static.network, static.flow)
         fault_set.prepare(stressed, progress.part(0.05, 0.2), settings.max_iterations)
     openings = openings_of(held, settings, fault_set)
     if settings.after_faults == "enforce" and not opf.problem.withstands(openings):
         # Automatic faults are known only now.
-        opf = _opf(held, settings, fault_set)
-        static = _static_maximum(opf, settings, progress.part(0.2, 0.2))
+        opf, static = _static_maximum(held, settings, fault_set, progress.part(0.2, 0.2))
     problem = opf.problem
     report = Report(network, settings, problem, static, openings)
     answer: Optimum | None
@@ -59,6 +59,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     rays = rays if settings.region_rays is None else settings.region_rays
     if answer is None or not rays:
         return result
+    groups = given_groups(problem, settings)
     progress(0.85, "Tracing the security region", result)
     return _with_region(result, problem, answer, fault_set, groups, rays, progress.part(0.85, 1.0))
 
@@ -73,17 +74,23 @@ def _fault_set(network: Network, settings: Settings) -> FaultSet | str:
         return "no island has two machines with data"
 
 
-def _opf(network: Network, settings: Settings, fault_set: FaultSet | None) -> Opf:
+def _static_maximum(
+    network: Network, settings: Settings, fault_set: FaultSet | None, progress: Progress
+) -> tuple[Opf, Optimum]:
+    """What is broken today is cured if it can be, and only otherwise tolerated."""
     enforced = (
         openings_of(network, settings, fault_set) if settings.after_faults == "enforce" else {}
     )
     cut_count = CUT_SLOTS if fault_set and settings.redispatch == "best" else 0
-    return Opf(build_problem(network, settings, enforced), cut_count)
-
-
-def _static_maximum(opf: Opf, settings: Settings, progress: Progress) -> Optimum:
+    opf = Opf(build_problem(network, settings, enforced, tolerates=False), cut_count)
+    given_groups(opf.problem, settings)  # to refuse bad ones before the long work
+    if settings.existing_violations == "tolerate" and opf.problem.is_broken_today:
+        with contextlib.suppress(TooLargeError):
+            if cured := opf.solve(ExtraConstraints(), progress=progress):
+                return opf, cured
+        opf = Opf(build_problem(network, settings, enforced, tolerates=True), cut_count)
     try:
-        return opf.maximum(progress)
+        return opf, opf.maximum(progress)
     except NoSolutionError as error:
         raise NoSolutionError(" ".join([str(error), *remedies(opf.problem, settings)])) from None
 

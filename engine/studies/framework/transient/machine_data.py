@@ -1,6 +1,5 @@
 """Machine data, from a DYR file or a table, matched to the network's units."""
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from engine.dynamics.machines import FIELD
 from engine.errors import InputError
 from engine.formats.psse.dyr import MACHINE_MODELS, read_dyr
 from engine.formats.tabular.tables import Column, read_table
+from engine.formats.tabular.vocabulary import BUS, words
 from engine.network.model import Network
 from engine.network.names import find_bus, unit_name
 from engine.network.topology import topology
@@ -27,15 +27,38 @@ _PLACEHOLDERS = (999.0, 999.9)
 _LEAST_MVA = 0.01
 _RAW_DEFAULT_X_PU = 1.0
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
-_WHOLE = re.compile(r"^(\d+)[.,]0$")  # a number as some exports write it
+_OTHER_REACTANCES = ("synchronous_x_pu", "subtransient_x_pu")  # known, lest they pass for X'd
 _COLUMNS = (
-    Column("bus", ("bus number", "barra"), required=True),
-    Column("id", ("unit", "machine", "unit id")),
-    Column("inertia_s", ("inertia", "h"), required=True, units=("s",)),
-    Column("damping_pu", ("damping", "d"), units=("pu",)),
-    Column("transient_x_pu", ("transient reactance", "x'd", "xdp", "xd1"), units=("pu",)),
-    Column("base_mva", ("base", "mbase", "mva"), units=("mva",)),
-    Column("assumed"),
+    BUS,
+    Column("id", words("unit, machine, unit id, machine id, unidade, máquina")),
+    Column(
+        "inertia_s",
+        words("inertia, h, inertia constant, inércia, constante de inércia"),
+        required=True,
+        units=("s",),
+    ),
+    Column("damping_pu", words("damping, d, amortecimento"), units=("pu",)),
+    Column(
+        "transient_x_pu",
+        words("transient reactance, x'd, xdp, xpd, xd1, xld, reatância transitória"),
+        units=("pu", "percent"),
+    ),
+    Column(
+        "synchronous_x_pu",
+        words("xd, synchronous reactance, reatância síncrona, x, reactance"),
+        units=("pu", "percent"),
+        is_remark=True,
+    ),
+    Column(
+        "subtransient_x_pu",
+        words("x''d, xdpp, xppd, xd2, subtransient reactance, reatância subtransitória"),
+        units=("pu", "percent"),
+        is_remark=True,
+    ),
+    Column(
+        "base_mva", words("base, mbase, mva, machine base, rating, potência base"), units=("mva",)
+    ),
+    Column("assumed", words("typical, típico")),
 )
 
 
@@ -78,17 +101,36 @@ def machine_data(network: Network, settings: TransientSettings) -> MachineData:
             f"Machine data are assumed for {_units(network, assumed)}, so the stability figures "
             "are only a guide."
         )
-    on_default = [
+    warnings += _source_warnings(network, settings, by_unit)
+    return MachineData(by_unit, warnings, len(assumed), len(missing), is_detailed)
+
+
+def _source_warnings(
+    network: Network, settings: TransientSettings, by_unit: dict[int, MachineRow]
+) -> list[str]:
+    """Of reactances that the machine data leave to the network."""
+    source_x_pu = network.units.source_x_pu
+    left = [
         unit
         for unit, row in by_unit.items()
-        if row.transient_x_pu is None and network.units.source_x_pu[unit] == _RAW_DEFAULT_X_PU
+        if row.transient_x_pu is None and source_x_pu[unit] > 0
     ]
-    if on_default:
+    warnings = []
+    if left and not _is_dyr(settings.dynamics):
         warnings.append(
-            f"X'd is 1 pu for {_units(network, on_default)}. That is what a RAW file's ZX means "
+            f"The machine table gives no X'd for {_units(network, left)}, so the network's source "
+            "reactance stands for it. That is often X''d, with which machines look too stable."
+        )
+    if blank := [unit for unit in left if source_x_pu[unit] == _RAW_DEFAULT_X_PU]:
+        warnings.append(
+            f"X'd is 1 pu for {_units(network, blank)}. That is what a RAW file's ZX means "
             "when left blank, and is about three times a real machine's."
         )
-    return MachineData(by_unit, warnings, len(assumed), len(missing), is_detailed)
+    return warnings
+
+
+def _is_dyr(source: object) -> bool:
+    return isinstance(source, InputFile) and source.suffix not in _TABLE_ENDINGS
 
 
 def has_machine_data(settings: TransientSettings) -> bool:
@@ -133,7 +175,7 @@ def read_rows(
     """The machines of a DYR file, a table or a list."""
     if not isinstance(source, InputFile):
         return MachineRows(list(source or ()), [])
-    return _table_rows(source) if source.suffix in _TABLE_ENDINGS else _dyr_rows(source)
+    return _dyr_rows(source) if _is_dyr(source) else _table_rows(source)
 
 
 def _dyr_rows(file: InputFile) -> MachineRows:
@@ -158,12 +200,20 @@ def _dyr_rows(file: InputFile) -> MachineRows:
 
 def _table_rows(file: InputFile) -> MachineRows:
     table = read_table(file, _COLUMNS, FIELD)
+    others = [table.heading(key) for key in _OTHER_REACTANCES if table.has(key)]
+    if others and not table.has("transient_x_pu"):
+        raise table.heading_error(
+            f"there is no column X'd, the transient reactance, and {listed(others, last='or')} "
+            "cannot stand for it",
+            "transient_x_pu",
+        )
+    per_unit = 0.01 if table.unit("transient_x_pu") == "percent" else 1.0
     columns = {
-        "bus": [_WHOLE.sub(r"\1", text) for text in table.texts("bus")],
-        "id": [_WHOLE.sub(r"\1", text) for text in table.texts("id")],
+        "bus": table.labels("bus"),
+        "id": table.labels("id"),
         "inertia_s": table.numbers("inertia_s").tolist(),
         "damping_pu": table.numbers("damping_pu", 0.0).tolist(),
-        "transient_x_pu": table.numbers("transient_x_pu", np.nan).tolist(),
+        "transient_x_pu": (per_unit * table.numbers("transient_x_pu", np.nan)).tolist(),
         "base_mva": table.numbers("base_mva", np.nan).tolist(),
         "assumed": table.booleans("assumed"),
     }
@@ -176,8 +226,7 @@ def _table_rows(file: InputFile) -> MachineRows:
             raise table.error(index, str(error).rstrip(".")) from None
     if not rows:
         raise InputError(f"{file.name} lists no machines.", FIELD)
-    unused = f"Columns of {file.name} that are not used: {listed(table.unused)}."
-    return MachineRows(rows, [unused] if table.unused else [])
+    return MachineRows(rows, [])
 
 
 def _matched(network: Network, rows: list[MachineRow]) -> tuple[dict[int, MachineRow], list[str]]:
