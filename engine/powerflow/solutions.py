@@ -226,7 +226,7 @@ class Solutions:
         A winding of a three-winding transformer is rated at its terminal, not at the star point.
         """
         branches = self.grid.network.branches
-        star_end = self.grid.network.derived(_star_ends)
+        star_end = self.grid.network.derived(star_ends)
         rows = np.flatnonzero(branches.rating_is_current | star_end.any(axis=0))
         if not len(rows):
             return self.flow_mva
@@ -359,7 +359,7 @@ class Solutions:
         return np.asarray((load_mw * buses).sum(axis=1))
 
 
-def _star_ends(network: Network) -> Bools:
+def star_ends(network: Network) -> Bools:
     """(2, branches): whether the from end, and the to end, is a transformer's star point."""
     branches = network.branches
     is_star = np.zeros((2, len(branches)), dtype=bool)

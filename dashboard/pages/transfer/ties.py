@@ -94,7 +94,7 @@ def chosen_ties(view: Here) -> dict[int, str]:
     """By branch row, each tie's name. Empty while the settings name no interface."""
     try:
         interface = find_interface(view.network, view.settings)
-    except InputError:
+    except (InputError, NoSolutionError):
         return {}
     return dict(zip(interface.branches.tolist(), interface.names(view.network), strict=True))
 

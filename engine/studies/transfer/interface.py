@@ -14,6 +14,7 @@ from engine.network.model import Network
 from engine.network.names import branch_label, branch_names, find_branch_from
 from engine.network.topology import Topology, topology
 from engine.powerflow.solutions import Solutions
+from engine.powerflow.solver import solver_for
 from engine.studies.transfer.settings import Settings
 
 _ONLY_DC = "A link keeps its order, so no redispatch changes the transfer."
@@ -21,11 +22,16 @@ _DC = re.compile(r"dc\s+[0-9]+\s*-\s*[0-9]+", re.IGNORECASE)
 
 
 class DcTie(NamedTuple):
-    """A DC link across the interface, which keeps its order. `mw` is at its exporting end."""
+    """A DC link across the interface, which keeps its order. `mw` is today's export."""
 
-    link: int
+    terminal: int  # the exporting one: twice its link's place, plus its end
     name: str  # "dc 1-2", the exporting bus first
     mw: float
+
+    @property
+    def link(self) -> int:
+        """Its place among the network's links."""
+        return self.terminal // 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +48,9 @@ class Interface:
         """What each AC tie and then each DC tie exports in one solved state."""
         rows = self.branches
         ac_mw = np.where(self.at_from, flow.from_mva[0, rows], flow.to_mva[0, rows]).real
-        return np.append(ac_mw, [tie.mw for tie in self.dc_ties])
+        if not self.dc_ties:
+            return ac_mw
+        return np.append(ac_mw, -flow.terminal_mva[0, [tie.terminal for tie in self.dc_ties]].real)
 
     def ends(self, network: Network) -> tuple[Ints, Ints]:
         """Each tie's exporting and importing bus."""
@@ -78,11 +86,14 @@ def _dc_ends(network: Network) -> Iterator[tuple[DcTie, int, int]]:
     """Each running link both ways round, with its exporting and its importing bus row."""
     number = network.buses.number
     energised = topology(network).energised
+    supplied_mw = solver_for(network).base.terminal_mva[0].real.tolist() if network.links else []
     for place, link in enumerate(network.links):
         if link.in_service and all(energised[end.bus] for end in link.terminals):
-            for start, end in (link.terminals, link.terminals[::-1]):
+            for terminal, (start, end) in enumerate(
+                (link.terminals, link.terminals[::-1]), 2 * place
+            ):
                 name = f"dc {number[start.bus]}-{number[end.bus]}"
-                yield DcTie(place, name, -start.p_mw), start.bus, end.bus
+                yield DcTie(terminal, name, -supplied_mw[terminal]), start.bus, end.bus
 
 
 def _dc_ties_named(network: Network, name: str) -> list[DcTie]:

@@ -62,7 +62,8 @@ def test_a_table_gives_what_the_dyr_file_does():
     rows = [{"bus": bus, "inertia_s": h} for bus, h in ((1, 23.64), (2, 6.4), (3, 3.01))]
     from_file = study(dynamics=table)
     assert from_file.faults == study(dynamics=rows).faults == study().faults
-    assert "Columns of machines.csv that are not used: Note." in from_file.warnings
+    assert 'machines.csv: column "Note" is not used.' in from_file.warnings
+    assert any("gives no X'd for 3 units" in text for text in from_file.warnings)
 
 
 def test_units_without_data_are_named_and_typical_values_need_asking_for():

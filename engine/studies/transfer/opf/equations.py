@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.dynamics.initial_state import base_point
+from engine.dynamics.initial_state import base_point, converter_change_mva
 from engine.network.model import Network
 from engine.optimisation.ipopt import (
     Block,
@@ -20,7 +20,9 @@ from engine.optimisation.ipopt import (
     picked,
 )
 from engine.powerflow.model.admittance import branch_admittances
+from engine.powerflow.solutions import Solutions, star_ends
 from engine.security.limits import LimitKind, OperatingLimits, ratings_mva, voltage_band
+from engine.studies.transfer.opf.devices import Devices
 
 _WIDEST_BAND_PU = (0.3, 2.0)  # where no limit applies
 
@@ -75,6 +77,7 @@ class OpfState:
         self.va = programme.variable(start.angle, start.angle - freedom, start.angle + freedom)
         self.p_correction = programme.parameter(np.zeros(len(alive)))
         self.q_correction = programme.parameter(np.zeros(len(alive)))
+        self.devices = Devices(programme, network, self.vm.value, alive, bounds.contingency)
         self.branches: Ints = np.flatnonzero(closed)
         ends = network.branches.from_bus, network.branches.to_bus
         self._ends = np.concatenate([end[self.branches] for end in ends])
@@ -92,8 +95,10 @@ class OpfState:
                 1 + self.bounds.slack_of(LimitKind.RATING)[self._ratings.rows]
             ) ** 2
 
-    def correct(self, supplied_mva: Complexes) -> None:
-        """Set what each bus is supplied beyond these equations."""
+    def follow(self, flow: Solutions, more_mw: Floats | float = 0.0) -> None:
+        """Agree with a power flow on the converters. Each bus is supplied `more_mw` besides."""
+        supplied_mva = converter_change_mva(flow)[0] + more_mw
+        np.subtract.at(supplied_mva, self.devices.bus, 1j * self.devices.follow(flow))
         self.p_correction.values = supplied_mva.real / self._network.base_mva
         self.q_correction.values = supplied_mva.imag / self._network.base_mva
 
@@ -133,7 +138,8 @@ class OpfState:
         contingency = self.bounds.contingency
         rows = np.tile(self.branches, 2)
         rating_pu = ratings_mva(network, bool(contingency))[rows] / network.base_mva
-        if not len(rated := np.flatnonzero(np.isfinite(rating_pu))):
+        is_star = star_ends(network)[:, self.branches].ravel()  # not rated there
+        if not len(rated := np.flatnonzero(np.isfinite(rating_pu) & ~is_star)):
             return None
         square = picked(self.p_pu, rated) ** 2 + picked(self.q_pu, rated) ** 2
         is_current = network.branches.rating_is_current[rows[rated]] * 1.0
@@ -146,13 +152,16 @@ class OpfState:
         """Require that this generation, at these buses, meets what the network takes."""
         vm = self.vm.value
         size = len(self.alive)
+        all_q_pu = gathered(
+            np.append(buses, self.devices.bus), size, casadi().vertcat(q_pu, self.devices.q_pu)
+        )
         for supply, flow, correction, part in (
-            (p_pu, self.p_pu, self.p_correction, np.real),
-            (q_pu, self.q_pu, self.q_correction, np.imag),
+            (gathered(buses, size, p_pu), self.p_pu, self.p_correction, np.real),
+            (all_q_pu, self.q_pu, self.q_correction, np.imag),
         ):
             fixed, current, admittance = (part(term) for term in _demand_pu(self._network))
             demand = (vm * admittance + current) * vm + fixed - correction.symbol
-            surplus = gathered(buses, size, supply) - gathered(self._ends, size, flow) - demand
+            surplus = supply - gathered(self._ends, size, flow) - demand
             self._programme.require(picked(surplus, np.flatnonzero(self.alive)), 0, 0)
 
 

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.dynamics.initial_state import OperatingPoint, converter_change_mva
+from engine.dynamics.initial_state import OperatingPoint
 from engine.network.topology import topology
 from engine.optimisation.ipopt import Expression, NonlinearProgramme, Solution, casadi, picked
 from engine.powerflow.solutions import Solutions
@@ -22,6 +22,7 @@ from engine.security.limits import LimitKind
 from engine.studies.transfer.opf.equations import OpfState, StateBounds
 from engine.studies.transfer.opf.plants import Dispatch, Plants
 from engine.studies.transfer.opf.post_contingency import PostContingencyState
+from engine.studies.transfer.opf.q_limits import QLimitSwitch
 from engine.studies.transfer.opf.regulation import ReactiveOutput
 from engine.studies.transfer.problem import TransferProblem
 
@@ -130,6 +131,14 @@ class OpfModel:
         ends = np.searchsorted(live, interface.branches) + len(live) * ~interface.at_from
         return casadi().sum1(picked(self.state.p_pu, ends))
 
+    @property
+    def switches(self) -> list[QLimitSwitch]:
+        """Those of the plants and of the devices, in every state."""
+        parts: list[OpfModel | PostContingencyState] = [self, *self.after.values()]
+        return [
+            switch for one in parts for switch in (one.reactive.switch, one.state.devices.switch)
+        ]
+
     def own_bounds(self) -> tuple[Dispatch, Dispatch]:
         """The plants' lowest and highest outputs and voltages, without a search's tighter ones.
 
@@ -186,8 +195,8 @@ class OpfModel:
         self, intact: Solutions, flows: Mapping[Contingency, Solutions], setpoint_pu: Floats
     ) -> None:
         """Agree with the power flows of one dispatch: on converters, pickup and reactive limits."""
-        self.state.correct(converter_change_mva(intact)[0])
-        self.reactive.follow(intact.vm_pu[0, self.problem.plants.bus] - setpoint_pu)
+        self.state.follow(intact)
+        self.reactive.switch.follow(intact.vm_pu[0, self.problem.plants.bus] - setpoint_pu)
         for contingency, after in self.after.items():
             after.follow(intact, flows[contingency], setpoint_pu)
 

@@ -12,6 +12,7 @@ from engine.network.model import Network
 from engine.network.names import unit_name
 from engine.network.topology import topology
 from engine.powerflow.model.bus_branch import bus_branch_model
+from engine.powerflow.model.plants import reactive_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +102,6 @@ class Plants:
             SetOutput(unit=unit_name(self.network, unit), p_mw=unit_mw[unit], vm_pu=setpoint_pu)
             for unit, setpoint_pu in zip(self.units.tolist(), vm_pu.tolist(), strict=True)
         ]
-
-
-def reactive_range(network: Network, output_mw: Floats) -> tuple[Floats, Floats]:
-    return network.units.q_min_mvar[None], network.units.q_max_mvar[None]
 
 
 def _check_limits(network: Network, rows: Ints) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.dynamics.initial_state import converter_change_mva
 from engine.network.topology import Topology
 from engine.optimisation.ipopt import Expression, NonlinearProgramme, picked
+from engine.powerflow.controls.slack import participation
 from engine.powerflow.solutions import Solutions
 from engine.security.contingency import Contingency
 from engine.security.limits import LimitKind
@@ -110,13 +110,15 @@ class PostContingencyState:
         plants = self._problem.plants
         network = self._problem.network
         before_mw = intact.unit_mw[0]
-        helps = np.zeros(len(plants), dtype=bool)
+        by_size = self._is_reference * 1e-9
         if network.active_controls.pickup == "distributed":
-            helps = (plants.summed(self._running * (before_mw > 0) * 1.0) > 0) & ~self._is_reference
-        self._helps.values = helps * 1.0
-        by_size = self._capacity_pu * (helps | self._is_reference)
+            by_size = by_size + plants.summed(
+                participation(network) * self._running * (before_mw > 0)
+            )
+        self._helps.values = ((by_size > 0) & ~self._is_reference) * 1.0
         self._share.values = self._shares(by_size)
         if not after.solved[0]:
+            self.state.follow(intact)
             return
         change_mw = plants.summed((after.unit_mw[0] - before_mw) * self._running)
         is_seen = self._by_group(np.abs(change_mw)) > _LEAST_PICKUP_MW
@@ -124,10 +126,10 @@ class PostContingencyState:
         modelled_mw = plants.summed(before_mw) * self._kept + self._share.values * self._by_group(
             change_mw
         )
-        correction_mva = converter_change_mva(after)[0]
-        correction_mva[plants.bus] += plants.summed(after.unit_mw[0]) - modelled_mw
-        self.state.correct(correction_mva)
-        self.reactive.follow(after.vm_pu[0, plants.bus] - setpoint_pu)
+        more_mw = np.zeros(len(network.buses))
+        more_mw[plants.bus] = plants.summed(after.unit_mw[0]) - modelled_mw
+        self.state.follow(after, more_mw)
+        self.reactive.switch.follow(after.vm_pu[0, plants.bus] - setpoint_pu)
 
     def _by_group(self, values: Floats) -> Floats:
         """By plant: the sum over the plants that share its imbalance."""

@@ -5,24 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Bools, Floats, Ints
-from engine.optimisation.ipopt import Expression, NonlinearProgramme, Solution, casadi, picked
+from engine.core.arrays import Bools, Floats
+from engine.optimisation.ipopt import Expression, NonlinearProgramme, casadi, picked
 from engine.studies.transfer.opf.equations import gathered
+from engine.studies.transfer.opf.q_limits import QLimitSwitch
 from engine.studies.transfer.problem import NO_REAL_LIMIT_MW, TransferProblem
 
 ReactiveRange = Callable[[Floats], tuple[Floats, Floats]]  # Mvar limits at MW outputs, by plant
 
-_PRESSING = 1e-5  # the least multiplier that moves a plant on or off its reactive limit
-_SAG_PU = 1e-5  # from its set point, beyond which a plant is taken to be at a limit
 _CORNER_PU = 1e-3  # over which a corner of a capability curve is rounded
 _SAMPLES = 9  # of the curve of a plant of several units
 
 
 class ReactiveOutput:
-    """`q_pu` is what each plant gives. `drift` is its voltage less its set point.
+    """`q_pu` is what each plant gives. `drift_pu` is its voltage less its set point.
 
-    As in the power flow, a plant that `holds` a set point is at it (status 0), or sits at its upper
-    (1) or lower (-1) reactive limit while the voltage gives way. A reference never gives way.
+    Only the plants of `holds` keep a set point, and a reference keeps it at any cost.
     """
 
     def __init__(
@@ -44,23 +42,19 @@ class ReactiveOutput:
         )
         self._low = low.min(axis=0)
         self._high = high.max(axis=0)
-        self._holds = holds & (self._low < self._high)
-        self._can_give_way = self._holds & ~is_reference
         start = plants.summed(problem.base.unit_mvar[0]) / base_mva
         label: dict[str, Any] = {"kind": "reactive", "rows": plants.bus, "contingency": contingency}
         self.q = programme.variable(start, self._low, self._high, **label)
+        self.switch = QLimitSwitch(programme, self.q, drift_pu, holds, ~is_reference)
         self.q_pu = self.q.value
         if len(outputs_mw) > 1:
             self.q_pu = self._within_curves(p_pu, outputs_mw / base_mva, low, high)
-        self._rows = np.flatnonzero(self._holds)
-        self.drift = programme.require(picked(drift_pu, self._rows), 0, 0)
-        self.set_q_limit_status(np.zeros(len(plants), dtype=np.int64))
 
     def _within_curves(
         self, p_pu: Expression, knots: Floats, low: Floats, high: Floats
     ) -> Expression:
         """`q` spans a plant's widest range, which is here shrunk to the curve's at its output."""
-        rows = np.flatnonzero(np.isfinite(low + high).all(axis=0) & (self._low < self._high))
+        rows = np.flatnonzero(np.isfinite([low, high]).all(axis=(0, 1)) & (self._low < self._high))
         if not len(rows):
             return self.q.value
         own = picked(self.q.value, rows)
@@ -69,28 +63,6 @@ class ReactiveOutput:
         )
         share = (own - self._low[rows]) / (self._high[rows] - self._low[rows])
         return self.q.value + gathered(rows, len(self._low), least + share * (most - least) - own)
-
-    def set_q_limit_status(self, status: Ints) -> None:
-        """Bound each plant's Mvar and voltage as its status asks."""
-        self.q_limit_status = status = status * self._can_give_way
-        self.q.low = np.where(status > 0, self._high, self._low)
-        self.q.high = np.where(status < 0, self._low, self._high)
-        self.drift.low = np.where(status[self._rows] > 0, -np.inf, 0.0)
-        self.drift.high = np.where(status[self._rows] < 0, np.inf, 0.0)
-
-    def follow(self, drift_pu: Floats) -> None:
-        """Take the statuses from a power flow's voltages less the set points, by plant."""
-        sag = -np.nan_to_num(drift_pu)
-        self.set_q_limit_status((np.sign(sag) * (np.abs(sag) > _SAG_PU)).astype(np.int64))
-
-    def better_q_limit_status(self, solution: Solution) -> Ints:
-        """A plant at the corner between two statuses changes to the other, if that would gain."""
-        on_q = solution.multipliers[self.q]
-        on_drift = np.zeros(len(on_q))
-        on_drift[self._rows] = solution.multipliers[self.drift]
-        pressed = np.where(np.abs(on_q) > _PRESSING, np.sign(on_q), 0).astype(np.int64)
-        kept = self.q_limit_status * (np.abs(on_drift) <= _PRESSING)
-        return np.asarray(np.where(self.q_limit_status == 0, pressed, kept) * self._can_give_way)
 
 
 def _sampled_outputs(problem: TransferProblem) -> Floats:

@@ -1,7 +1,7 @@
 """Solving the optimal power flow, until the plain power flow and the judge accept its answer.
 
 A contingency joins the model once it is seen to matter. What the model's equations leave out
-(compensators, DC converters, units that stop picking up) it takes from the last power flow.
+(line-commutated converters, units that stop picking up) it takes from the last power flow.
 """
 
 from collections.abc import Sequence
@@ -61,7 +61,7 @@ class Opf:
         """The static maximum. Raises `NoSolutionError`, naming the limits that cannot be met."""
         optimum = self.solve(ExtraConstraints(), progress=progress)
         tried: set[tuple[object, int]] = set()
-        while optimum is None and (self._model.after or self.problem.holds_setpoint.any()):
+        while optimum is None and any(switch.has_choices for switch in self._model.switches):
             # The plants may have been left on reactive limits that no secure dispatch has.
             size = len(self._model.after)
             untried = [
@@ -112,7 +112,7 @@ class Opf:
     def _with_best_statuses(self, extra: ExtraConstraints, near: Optimum | None) -> Solution:
         model = self._model
         solution = model.solve(extra, near.solution if near else None)
-        states = [model.reactive, *(after.reactive for after in model.after.values())]
+        states = model.switches
         for _ in range(_STATUS_ROUNDS if solution.is_optimal else 0):
             before = [state.q_limit_status for state in states]
             after = [state.better_q_limit_status(solution) for state in states]
@@ -214,5 +214,5 @@ class Opf:
         self._model.follow(problem.base, self._flows_after(problem.network), problem.setpoint_pu)
 
     def _hold_voltages(self) -> None:
-        for state in (self._model, *self._model.after.values()):
-            state.reactive.follow(np.zeros(len(self.problem.plants)))
+        for switch in self._model.switches:
+            switch.set_q_limit_status(np.zeros_like(switch.q_limit_status))
