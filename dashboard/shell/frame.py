@@ -1,6 +1,7 @@
 """The frame's own parts: the top bar, the variant strip, the network tab and the dialogs."""
 
 from datetime import datetime
+from typing import Any
 
 from dash import html
 
@@ -104,7 +105,7 @@ def notices(tab: BrowserTab) -> list[Component]:
 def undo_button(tab: BrowserTab) -> list[Component]:
     edit = last_edit(tab)
     title = f"Undo {edit.label} (Ctrl+Z)" if edit else "Nothing to undo"
-    attributes = sends("undo_last") | {"aria-label": "Undo the last edit"}
+    attributes: dict[str, Any] = sends("undo_last") | {"aria-label": "Undo the last edit"}
     return [html.Button("\u21b6", className="button", title=title, disabled=not edit, **attributes)]
 
 

@@ -77,7 +77,7 @@ def _framed(children: list[Component], width: float) -> Component:
 
 def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
     longest = max((len(cell) for cell in cells[:200] if isinstance(cell, str)), default=0)
-    characters = max(len(heading(column)) + 5, min(longest + 2, 70), 7)
+    characters = max(len(heading(column)) + 3, min(longest + 2, 70), 7)
     definition: dict[str, Any] = {
         "field": name,
         "headerName": heading(column),

@@ -1,12 +1,12 @@
 // The words on the diagram, in pixels. More of them appear as it is zoomed in.
 import { svg } from "../dom.mjs";
-import { clamp, middle, overlap } from "./geometry.mjs";
+import { beyond, clamp, middle, overlap } from "./geometry.mjs";
 
 /** @import { Attributes } from "../dom.mjs" */
 /** @import { Box, Look, Point, Rows } from "./types.js" */
 
 const NUMBERS_FROM = 3; // pixels a track
-const NAMES_FROM = 6.5;
+const NAMES_FROM = 9;
 const SMALL_PX = 10;
 const LETTER_PX = 6; // near enough to keep words apart
 const MAX_BRANCHES = 400; // in view, for their MW to be printed
@@ -62,13 +62,12 @@ function smallPrint(look, inView, taken) {
   for (const row of inView.branch.length <= MAX_BRANCHES ? inView.branch : []) {
     const mw = Math.abs(overlay.flow_mw?.[row] ?? 0);
     if (mw < 1e-4 || look.isOut("branch", row)) continue;
-    const place = middle(model.branches.route[row]);
-    const [x, y] = camera.toPixel(place);
-    const aside = (LETTER_PX * power(mw).length) / 2 + 7;
-    const isLevel = Math.abs(Math.sin((place[2] * Math.PI) / 180)) > 0.7;
-    // biome-ignore format: two places each
-    const places = isLevel ? [[x, y - 6], [x, y + 14]] : [[x + aside, y + 4], [x - aside, y + 4]];
-    places.some((pixel) => fits(pixel, power(mw)));
+    // On its own line, to one side of the arrow, so that it is not taken for a neighbour's.
+    const [x, y, turn] = middle(model.branches.route[row]);
+    const isLevel = Math.abs(Math.sin((turn * Math.PI) / 180)) > 0.7;
+    const gap = isLevel ? (LETTER_PX * power(mw).length) / 2 + 8 : 14;
+    const [across, down] = camera.toPixel([x, y]);
+    [gap, -gap].some((along) => fits(beyond([across, down + 3.5, turn], along), power(mw)));
   }
   return drawn;
 }
