@@ -5,6 +5,8 @@ maximum with the target at or below it, or at its minimum with the target at or 
 fixes every plant that is past a limit and releases every plant on the wrong side. Where other
 plants still hold the target, a plant is on the wrong side if its share would be inside its range.
 
+Once a plant has been released twice, those released before switch one a round, which ends a cycle.
+
 This is the innermost loop, so the batched Newton runs the same rule itself (`kernels/limits.py`).
 """
 
@@ -14,6 +16,7 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import (
     CROSSED_PU,
+    CYCLING_RELEASES,
     LIMIT_SLACK_PU,
     MAX_RELEASES,
     Equations,
@@ -60,8 +63,8 @@ def limit_excess(equations: Equations, states: SolverState) -> Floats:
 
 
 def fix_at_limits(equations: Equations, states: SolverState, chosen: Bools) -> None:
-    """Fix the chosen plants (cases, plants) at the limit that each has passed."""
-    is_high = states.supply.imag > equations.q_max
+    """Fix the chosen plants (cases, plants) at the limit that each has passed, or is nearer to."""
+    is_high = states.supply.imag - equations.q_min > equations.q_max - states.supply.imag
     states.mode[chosen] = np.where(is_high, Mode.PQ_AT_QMAX, Mode.PQ_AT_QMIN)[chosen]
     states.supply[chosen] = 1j * np.where(is_high, equations.q_max, equations.q_min)[chosen]
 
@@ -87,6 +90,9 @@ def switch_plants(
     released = on_wrong_side(grid, equations, states) & (releases < MAX_RELEASES)
     excess = limit_excess(equations, states)
     fixed = excess > (excess.max() / 2 if cautious else 0.0)
+    if releases.max() >= CYCLING_RELEASES:
+        waiting = np.flatnonzero((fixed | released)[0] & (releases > 0))[1:]
+        fixed[0, waiting] = released[0, waiting] = False
     fix_at_limits(equations, states, fixed)
     release_from_limits(grid, equations, states, released)
     releases += released[0]

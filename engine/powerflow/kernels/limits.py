@@ -1,5 +1,7 @@
 """Reactive limits inside the batched Newton: the rule of `controls/reactive_limits.py`, by lane."""
 
+import math
+
 import numpy as np
 
 from engine.powerflow.kernels.buffers import Loading, Workspace
@@ -7,6 +9,7 @@ from engine.powerflow.kernels.lane_io import lane_value
 from engine.powerflow.kernels.simd import inner_kernel
 from engine.powerflow.model.equations import (
     CROSSED_PU,
+    CYCLING_RELEASES,
     LIMIT_SLACK_PU,
     MAX_RELEASES,
     Equations,
@@ -111,19 +114,28 @@ def switch_plants(
             reactive = supply[plant].imag
             allowed = max(allowed, (reactive - q_max[plant]) / 2, (q_min[plant] - reactive) / 2)
 
-    switched = False
+    releases = work.releases[lane]
+    is_cycling = False
+    for count in releases:
+        is_cycling |= count >= CYCLING_RELEASES
+
+    switched = repeated = False
     for plant, rank in enumerate(pattern.plant_rank):
+        was_released = releases[plant] > 0
+        if is_cycling and was_released and repeated:
+            continue
         reactive = supply[plant].imag
+        earlier_mode = mode[plant]
         if mode[plant] == Mode.PV or mode[plant] == Mode.PV_REMOTE:
             if not q_min[plant] - allowed <= reactive <= q_max[plant] + allowed:
                 is_high = reactive > q_max[plant]
                 mode[plant] = Mode.PQ_AT_QMAX if is_high else Mode.PQ_AT_QMIN
                 supply[plant] = complex(0.0, q_max[plant] if is_high else q_min[plant])
-                switched = True
-        elif mode[plant] != free_mode[plant] and work.releases[lane, plant] < MAX_RELEASES:
+        elif mode[plant] != free_mode[plant] and releases[plant] < MAX_RELEASES:
             is_remote = free_mode[plant] == Mode.PV_REMOTE
             target = np.int64(pattern.plant_target[plant] if is_remote else rank)
-            vm_pu = abs(lane_value(voltage, target, lane))
+            at_target = lane_value(voltage, target, lane)
+            vm_pu = math.sqrt(at_target.real**2 + at_target.imag**2)
             surplus = vm_pu + pattern.plant_slope[plant] * reactive - setpoint[plant]
             control = pattern.plant_control[plant]
             if is_remote and work.control_share[control] > 0:
@@ -131,9 +143,10 @@ def switch_plants(
                 surplus = reactive - pattern.plant_share[plant] * level
             if (surplus if mode[plant] == Mode.PQ_AT_QMAX else -surplus) > CROSSED_PU:
                 mode[plant] = free_mode[plant]
-                work.releases[lane, plant] += 1
-                switched = True
+                releases[plant] += 1
                 if not is_remote:
                     voltage[2 * rank, lane] *= setpoint[plant] / vm_pu
                     voltage[2 * rank + 1, lane] *= setpoint[plant] / vm_pu
+        switched |= mode[plant] != earlier_mode
+        repeated |= was_released and mode[plant] != earlier_mode
     return switched

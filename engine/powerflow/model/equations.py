@@ -28,6 +28,7 @@ from engine.powerflow.model.positions import ControlPositions
 Modes: TypeAlias = NDArray[np.int8]
 LIMIT_SLACK_PU = 1e-7  # a plant may pass its limit by this much, which is solver noise
 CROSSED_PU = 1e-7  # and its target may be on the wrong side of its set point by this much
+CYCLING_RELEASES = 2  # of one plant, after which plants that were released switch one at a time
 MAX_RELEASES = 3  # of one plant from its limit, which is what rules out a cycle
 FAST_FALL = 0.1  # old factors serve while each step leaves at most this share of the error
 LONGEST_STEP = 0.5  # in the logarithm of a voltage magnitude

@@ -1,7 +1,10 @@
 """One case solved with its reactive limits, by the sparse Newton. It needs no compiling."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from engine.core.arrays import Ints
 from engine.powerflow.controls.reactive_limits import (
     fix_at_limits,
     limit_excess,
@@ -38,35 +41,59 @@ def solve_case(
 ) -> bool:
     """Solve a single case in place, and say whether it got as far as switching any plant.
 
-    Where a round diverges, plants at the opposite limit may be what holds the voltage down or up,
-    so they are released. If that fails too, the switching begins again, cautiously.
+    Where a round diverges, other modes are tried (`_remedies`). If those fail too, the switching
+    begins again, cautiously.
     """
-    _solve_in_modes(grid, equations, states, method)
-    first = states.of_cases(_ONLY)
     releases = np.zeros(len(grid.plant_node), dtype=np.int64)
+
+    def solve_round(needs_more: bool) -> None:
+        given = states.of_cases(_ONLY)
+        _solve_in_modes(grid, equations, states, method)
+        if states.solved[0] or (given.mode == equations.mode).all():
+            return
+        for remedy in _remedies(grid, equations, given, releases, needs_more):
+            _solve_in_modes(grid, equations, remedy, method)
+            if remedy.solved[0]:
+                releases[:] += (remedy.mode != given.mode)[0]
+                set_rows(states, 0, remedy, 0)
+                return
+
+    solve_round(needs_more=True)
+    first = states.of_cases(_ONLY)
     has_switched = False
     while states.solved[0]:
         earlier_mode = states.mode.copy()
         if not switch_plants(grid, equations, states, releases, cautious):
             break
         has_switched = True
-        switched = states.of_cases(_ONLY)
-        _solve_in_modes(grid, equations, states, method)
-        if not states.solved[0]:
-            needs_more = (switched.mode[switched.mode != earlier_mode] == Mode.PQ_AT_QMAX).any()
-            opposite = Mode.PQ_AT_QMIN if needs_more else Mode.PQ_AT_QMAX
-            freed = (switched.mode == opposite) & (switched.mode != equations.mode)
-            freed &= releases < MAX_RELEASES
-            if freed.any():
-                releases += freed[0]
-                release_from_limits(grid, equations, switched, freed)
-                set_rows(states, 0, switched, 0)
-                _solve_in_modes(grid, equations, states, method)
+        solve_round(bool((states.mode[states.mode != earlier_mode] == Mode.PQ_AT_QMAX).any()))
         if not states.solved[0] and not cautious:
             cautious = True
             releases[:] = 0
             set_rows(states, 0, first, 0)
     return has_switched
+
+
+def _remedies(
+    grid: BusBranchModel, equations: Equations, given: SolverState, releases: Ints, needs_more: bool
+) -> Iterator[SolverState]:
+    """Starts in other modes, for modes that have no solution.
+
+    Plants at the opposite limit may be what holds the voltages down, or up. And the last plants of
+    a control may be too weak to hold its target alone, so they go to their nearer limit.
+    """
+    is_limited = given.mode != equations.mode
+    opposite = Mode.PQ_AT_QMIN if needs_more else Mode.PQ_AT_QMAX
+    if (freed := is_limited & (given.mode == opposite) & (releases < MAX_RELEASES)).any():
+        remedy = given.of_cases(_ONLY)
+        release_from_limits(grid, equations, remedy, freed)
+        yield remedy
+    is_short = np.isin(grid.plant_control, grid.plant_control[is_limited[0]])
+    has_limits = np.isfinite(equations.q_min) & np.isfinite(equations.q_max)
+    if (weak := is_short & has_limits & (given.mode == Mode.PV_REMOTE)).any():
+        remedy = given.of_cases(_ONLY)
+        fix_at_limits(equations, remedy, weak)
+        yield remedy
 
 
 def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> SolverState | None:
@@ -93,7 +120,6 @@ def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> Solv
 
 def rescue(grid: BusBranchModel, equations: Equations, states: SolverState, start: Start) -> None:
     """Solve a single case that the batch gave up, going on from where the batch left it."""
-    release_from_limits(grid, equations, states, states.mode == Mode.PQ_AT_QMIN)
     solve_case(grid, equations, states, cautious=True)
     if not states.solved[0] and (again := restrained(grid, equations, start)) is not None:
         solve_case(grid, equations, again, cautious=True)
