@@ -59,8 +59,8 @@ def test_the_vendor_samples_balance_and_solve_near_their_stored_voltages(name):
     surplus = dict(zip(numbers, stored_surplus_mva(network), strict=True))
     assert max(abs(surplus[bus]) for bus in EXPECTED[name]["balanced_buses"]) < 0.5
     stored = dict(zip(numbers, network.buses.vm_pu, strict=True))
-    live = {bus: abs(v) for bus, v in voltages(at_stored_voltages(network)).items() if abs(v) > 0}
-    assert live == approx({bus: stored[bus] for bus in live}, abs=0.002)
+    live = {bus: abs(v) for bus, v in voltages(network, q_limits=True).items() if abs(v) > 0}
+    assert live == approx({bus: stored[bus] for bus in live}, abs=3e-4)
 
 
 @pytest.mark.parametrize("name", having("machines"))

@@ -228,6 +228,13 @@ def test_a_statcom_takes_the_mvar_that_the_stored_voltages_need():
     assert abs(voltages(network)[2]) == approx(1.02)
 
 
+def test_a_statcom_that_misses_its_set_point_is_at_its_limit_beside_a_series_device():
+    buses = "1,'A',230,3,1,1,1,1.0,0\n2,'B',230,1,1,1,1,1.02,-0.001"
+    network = raw(bus=buses, branch=LINE, facts_device="'S',2,0,1,0,0,1.0,50\n'U',2,1,1,0,0")
+    assert network.compensators.q_mvar == approx([-51])
+    assert abs(voltages(network, q_limits=True)[2]) == approx(1.02)
+
+
 def test_a_series_device_of_set_impedance_is_a_branch():
     device = "'T',1,2,3,0,0,1,0,0,0.9,1.1,1,0,0.05,100,1,0.01,-0.04"
     branches = raw(facts_device=device).branches

@@ -12,6 +12,7 @@ from engine.network.model import Network
 from engine.network.topology import Topology
 
 _TIE_PU = 1e-4
+_AT_SET_POINT_PU = 1e-3
 _BRIDGE_RATIO = 3 * math.sqrt(2) / math.pi  # no-load DC voltage over AC line voltage
 
 
@@ -128,20 +129,42 @@ def with_stored_mvar(
         return network
     balance = _Balance(network)
     links = tuple(balance.link(link) for link in network.links)
+    device_mvar = devices.q_mvar.copy()
+    free = [
+        bus
+        for bus, span in zip(injections.bus, injection_ranges, strict=False)
+        if span[1] == np.inf
+    ]
+    for row in regulating:
+        limits = _stored_range(network, row, is_beside_free=devices.bus[row] in free)
+        device_mvar[row] = balance.mvar(devices.bus[row], device_mvar[row], *limits)
     injected_mvar = injections.q_mvar.copy()
     for row, limits in enumerate(injection_ranges):
         injected_mvar[row] = balance.mvar(injections.bus[row], injected_mvar[row], *limits)
-    device_mvar = devices.q_mvar.copy()
-    scale = buses.vm_pu[devices.bus] ** devices.limit_exponent
-    for row in regulating:
-        limits = scale[row] * devices.q_min_mvar[row], scale[row] * devices.q_max_mvar[row]
-        device_mvar[row] = balance.mvar(devices.bus[row], device_mvar[row], *limits)
     return replace(
         network,
         links=links,
         injections=replace(injections, q_mvar=injected_mvar),
         compensators=replace(devices, q_mvar=device_mvar),
     )
+
+
+def _stored_range(network: Network, row: int, is_beside_free: bool) -> tuple[float, float]:
+    """A compensator's Mvar range at the stored voltage.
+
+    Beside an injection with no limit, the bus's balance cannot tell their shares apart. One that
+    misses its set point must then be at a limit.
+    """
+    device = network.compensators.taken([row])
+    vm_pu = network.buses.vm_pu
+    scale = (vm_pu[device.bus] ** device.limit_exponent).item()
+    least = scale * device.q_min_mvar.item()
+    most = scale * device.q_max_mvar.item()
+    held = device.bus if device.controlled_bus < 0 else device.controlled_bus
+    above_pu = (vm_pu[held] - device.vm_setpoint_pu).item()
+    if is_beside_free and abs(above_pu) > _AT_SET_POINT_PU:
+        return (least, least) if above_pu > 0 else (most, most)
+    return least, most
 
 
 def _is_tie(network: Network) -> Bools:
