@@ -39,7 +39,15 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
         "click the tie lines, then press Run."
     )
     sample = "transfer_birds.toml"
-    primary = ("ties", "movable", "clearing_s", "faults", "after_faults", "dynamics")
+    primary = (
+        "ties",
+        "movable",
+        "max_redispatch_mw",
+        "clearing_s",
+        "faults",
+        "after_faults",
+        "dynamics",
+    )
     hidden = ("from_area", "to_area")
     hidden_tables = ("iterations", "region")
 

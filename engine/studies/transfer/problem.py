@@ -48,6 +48,7 @@ class TransferProblem:
     p_min_mw: Floats  # both are today's output where a plant may not move
     p_max_mw: Floats
     holds_setpoint: Bools
+    max_redispatch_mw: float | None
 
     @property
     def plants(self) -> Plants:
@@ -118,6 +119,11 @@ class TransferProblem:
         across = angles_across_deg(flow)
         if len(rows := np.flatnonzero(np.fmax(low - across, across - high) > _ANGLE_TOLERANCE_DEG)):
             return "rating", f"the angle limit of {branch_label(self.network, rows[0])}"
+        most_mw = (
+            self.max_redispatch_mw or np.inf
+        ) + _REFERENCE_TOLERANCE_PU * self.network.base_mva
+        if self.moved_mw(self.dispatch_of(flow)) > most_mw:
+            return "generation", "the cap on redispatch"
         return self._reference_breach(flow)
 
     def _worded(self, limit: int) -> Breach:
@@ -189,7 +195,16 @@ def build_problem(
     moves = _movable(network, settings)
     holds_setpoint = plants_of(network).regulates & (~moves | settings.hold_voltages)
     p_min_mw, p_max_mw = _output_range(network, steady, moves)
-    return TransferProblem(network, interface, steady, left_out, p_min_mw, p_max_mw, holds_setpoint)
+    return TransferProblem(
+        network,
+        interface,
+        steady,
+        left_out,
+        p_min_mw,
+        p_max_mw,
+        holds_setpoint,
+        settings.max_redispatch_mw,
+    )
 
 
 def _output_range(network: Network, steady: SteadyState, moves: Bools) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from engine.security.violations import violations_in
 from engine.studies.framework.basis import Basis, basis_of
 from engine.studies.framework.transient.assessment import assess, fault_warnings
 from engine.studies.framework.transient.fault_set import FaultSet
-from engine.studies.transfer import sentences
+from engine.studies.transfer import cautions, sentences
 from engine.studies.transfer.after_faults import Finding, Openings, findings_after
 from engine.studies.transfer.opf.solver import Optimum
 from engine.studies.transfer.problem import TransferProblem
@@ -142,7 +142,7 @@ class Report:
         held_mw = settings.reliability_margin_mw + committed_mw
         return Result(
             summary=" ".join(said),
-            warnings=warnings + sentences.warnings(problem, settings, findings),
+            warnings=warnings + cautions.warnings(problem, settings, findings),
             basis=self._basis(fault_set),
             left_out_events=problem.left_out,
             base_mw=problem.base_mw,
@@ -160,7 +160,7 @@ class Report:
 
     def _basis(self, fault_set: FaultSet | None) -> Basis:
         problem = self.problem
-        own = sentences.chips(problem, self.settings, self.openings, fault_set)
+        own = cautions.chips(problem, self.settings, self.openings, fault_set)
         return basis_of(
             self.studied,
             self.settings,

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.core.wording import counted, listed, power
-from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
 from engine.security.limits import LimitKind, unrated_branches
 from engine.security.violations import SEVERITY_PU, violations_in
-from engine.studies.framework.basis import Premise
 from engine.studies.framework.transient.assessment import machines_at
 from engine.studies.framework.transient.fault_set import FaultSet
-from engine.studies.transfer.after_faults import Finding, Openings
+from engine.studies.transfer.after_faults import Finding
 from engine.studies.transfer.opf.solver import Optimum
-from engine.studies.transfer.problem import NO_REAL_LIMIT_MW, TransferProblem
+from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.result import TransferFault
 from engine.studies.transfer.settings import Settings
 from engine.studies.transfer.stability_redispatch.iterations import RedispatchSearch
@@ -107,9 +105,10 @@ def _events(problem: TransferProblem) -> str:
     """`after any of 4 contingencies`, or nothing where there is none."""
     steady = problem.steady
     count = int(steady.is_judged.sum())
+    left_out = f" ({len(problem.left_out):,} left out)" if problem.left_out else ""
     if count == 1:
-        return f"with or without {steady.contingencies[steady.is_judged.argmax()].name}"
-    return f"after any of {counted(count, 'contingency')}" if count else ""
+        return f"with or without {steady.contingencies[steady.is_judged.argmax()].name}{left_out}"
+    return f"after any of {counted(count, 'contingency')}{left_out}" if count else ""
 
 
 def _limits_kept(problem: TransferProblem) -> str:
@@ -138,10 +137,8 @@ def redispatch(problem: TransferProblem, optimum: Optimum) -> str:
     today = power(problem.base_mw)
     if moved_mw < _SMALL_MW and not set_points:
         return "Today's dispatch gives that already."
-    return (
-        f"From today's {today}, it takes moving {power(moved_mw)} of "
-        f"generation{set_points.rstrip(',')}."
-    )
+    moves = f"{power(moved_mw)} of generation{set_points.rstrip(',')}"
+    return f"Today's flow is {today}, and the dispatch found moves {moves}."
 
 
 def unstable_today(fault_set: FaultSet, rows: list[TransferFault]) -> list[str]:
@@ -211,106 +208,3 @@ def _broken_today(problem: TransferProblem) -> str:
         f"Today's dispatch breaks limits after {counted(len(set(after.row)), 'contingency')} "
         f"(losing {steady.contingencies[case].name} {worst.clause})"
     )
-
-
-def warnings(problem: TransferProblem, settings: Settings, findings: list[Finding]) -> list[str]:
-    """All else that a planner should know."""
-    said = []
-    if _but(findings) and settings.after_faults == "report":
-        count = len({finding.row.open for finding in findings if not finding.row.tolerated})
-        said.append(
-            f"The faults leave {counted(count, 'network')} past the emergency limits, so "
-            "this transfer is "
-            'not secure. Set after_faults = "enforce" for one that is.'
-        )
-    return (
-        said + _of_today(problem) + list(problem.interface.warnings) + _of_model(problem, settings)
-    )
-
-
-def _of_today(problem: TransferProblem) -> list[str]:
-    """The optimum keeps within limits that the base case may not, so it can be the lower."""
-    steady = problem.steady
-    said = []
-    if breach := problem.breach(problem.base):
-        said.append(f"The base case is itself past a limit: {breach[1]}.")
-    is_broken = (np.diff(steady.today.excess.indptr) > 0) | ~steady.today.solved
-    if is_broken.any():
-        names = (steady.contingencies[case].name for case in np.flatnonzero(is_broken))
-        said.append(f"The base case breaks a limit after losing {listed(names, last='or')}.")
-    for reason in dict.fromkeys(event.reason for event in problem.left_out):
-        own = [event.name for event in problem.left_out if event.reason == reason]
-        said.append(f"Not checked: {counted(len(own), 'contingency')} ({listed(own)}). {reason}.")
-    return said
-
-
-def _of_model(problem: TransferProblem, settings: Settings) -> list[str]:
-    network = problem.network
-    whole = topology(network)
-    plants = problem.plants
-    number = network.buses.number
-    said = []
-    if len(unlimited := plants.bus[problem.p_max_mw >= NO_REAL_LIMIT_MW]):
-        said.append(
-            f"The file gives no real MW limit for the plants at bus {listed(number[unlimited])}."
-        )
-    if whole.is_reference.sum() > (whole.reference >= 0).sum():
-        said.append(
-            f"Reference buses {listed(number[whole.is_reference])} keep their "
-            "angles, as in the power flow. Where two share an island, that restricts the transfer."
-        )
-    units = network.units
-    if (remote := whole.running & (units.remote_bus >= 0) & (units.remote_bus != units.bus)).any():
-        said.append(
-            f"The plants at bus {listed(np.unique(number[units.bus[remote]]))} regulate "
-            "another bus in "
-            "the file. In the answer's dispatch each holds its own."
-        )
-    if (
-        settings.taps
-        or settings.switched_shunts
-        or settings.phase_shifters
-        or settings.area_interchange
-    ):
-        said.append(
-            "Taps, banks and shifters are held where the base case leaves them, at every dispatch "
-            "and after every event, and no area holds its interchange."
-        )
-    return said
-
-
-def remedies(problem: TransferProblem, settings: Settings) -> list[str]:
-    """The settings that would give an answer where no dispatch keeps the limits."""
-    steady = problem.steady
-    said = []
-    if not steady.tolerates and problem.is_broken_today:
-        said.append(
-            "Today's dispatch breaks limits too: "
-            'existing_violations = "tolerate" only keeps those from worsening.'
-        )
-    if settings.after_faults == "enforce" and steady.contingencies:
-        said.append('With after_faults = "report", what the faults open is listed, not enforced.')
-    if settings.movable or settings.hold_voltages:
-        said.append("More plants, or set points, may have to move.")
-    return said
-
-
-def chips(
-    problem: TransferProblem, settings: Settings, openings: Openings, fault_set: FaultSet | None
-) -> list[Premise]:
-    """The study's own part of the basis."""
-    moving = int((problem.p_max_mw > problem.p_min_mw).sum())
-    is_enforced = settings.after_faults == "enforce"
-    after = "limits kept after faults" if is_enforced else "limits after faults only reported"
-    premises = (
-        (fault_set is None, "stability not checked", "dynamics", True),
-        (bool(openings), after, "after_faults", not is_enforced),
-        (problem.steady.tolerates, "today's violations tolerated", "existing_violations", False),
-        (True, f"{moving:,} of {counted(len(problem.plants), 'plant')} may move", "movable", False),
-        (settings.hold_voltages, "set points held", "hold_voltages", False),
-    )
-    return [
-        Premise(text=text, setting=key, is_caution=caution)
-        for on, text, key, caution in premises
-        if on
-    ]

@@ -71,6 +71,16 @@ class Settings(TransientSettings, ContingencySettings):
             "By default all.",
         ),
     ] = ()
+    max_redispatch_mw: Annotated[
+        float | None,
+        about(
+            "Most MW moved",
+            "The generation that may be raised in all, and that lowered.",
+            unit="MW",
+            ge=0.1,
+            le=1e6,
+        ),
+    ] = None
     hold_voltages: Annotated[
         bool, about("Hold set points", "Move MW alone: every plant keeps its voltage set point.")
     ] = False

@@ -174,6 +174,12 @@ def test_only_the_named_plants_move():
     assert run_study("transfer", two_areas(), **AREAS | by_name).redispatch_mw > 149
 
 
+def test_the_mw_that_may_move_can_be_bounded():
+    result = run_study("transfer", two_areas(), max_redispatch_mw=30, **AREAS)
+    assert (result.ttc_mw, result.redispatch_mw) == pytest.approx((80, 30), abs=1e-3)
+    assert "set most by the cap on redispatch" in result.summary
+
+
 @pytest.mark.parametrize(
     ("settings", "field", "message"),
     [

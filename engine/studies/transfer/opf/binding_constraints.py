@@ -13,11 +13,18 @@ from engine.optimisation.ipopt import Block, Solution
 from engine.security.limits import ratings_mva
 from engine.studies.transfer.opf.model import OpfModel
 
-Kind = Literal["rating", "voltage", "output", "reactive", "angle"]
+Kind = Literal["rating", "voltage", "output", "reactive", "angle", "redispatch"]
 
 _LEAST_MULTIPLIER = 1e-4
 _AT_BOUND = 1e-4
-_UNITS = {"rating": "MVA", "voltage": "pu", "output": "MW", "reactive": "Mvar", "angle": "deg"}
+_UNITS = {
+    "rating": "MVA",
+    "voltage": "pu",
+    "output": "MW",
+    "reactive": "Mvar",
+    "angle": "deg",
+    "redispatch": "MW",
+}
 _NOUNS = {"voltage": "voltage", "output": "output", "reactive": "reactive output"}
 _AS_ONE_MW = {"voltage": 0.001}  # for ranking limits
 
@@ -75,14 +82,15 @@ def _limit(model: OpfModel, solution: Solution, block: Block, index: int, at: fl
     if block is model.reactive.q:  # On a capability curve, the limit is that at the plant's output.
         limits = model.problem.reactive_limits(model.dispatch_of(solution).p_mw)
         bound = limits[int(multiplier > 0)][index]
-    is_branch = block.kind in ("rating", "angle")
+    if block.kind in ("rating", "angle"):
+        element = branch_names(network)[row]
+    else:
+        element = "all plants" if block.kind == "redispatch" else f"bus {network.buses.number[row]}"
     return Limit.model_validate(
         {
             "limit": _worded(network, block, row, is_upper=multiplier > 0),
             "kind": block.kind,
-            "element": branch_names(network)[row]
-            if is_branch
-            else f"bus {network.buses.number[row]}",
+            "element": element,
             "contingency": block.contingency or None,
             "bound": bound,
             "unit": _UNITS[block.kind],
@@ -104,6 +112,8 @@ def _worded(network: Network, block: Block, row: int, *, is_upper: bool) -> str:
     after = f" after losing {block.contingency}" if block.contingency else ""
     if block.kind == "rating":
         return f"the {'emergency ' * bool(after)}rating of {branch_label(network, row)}{after}"
+    if block.kind == "redispatch":
+        return "the cap on redispatch"
     if block.kind == "angle":
         return f"the angle limit of {branch_label(network, row)}"
     end = "highest" if is_upper else "lowest"

@@ -87,6 +87,7 @@ class OpfModel:
         )
         self.state.balance(plants.bus, self.p.value, self.reactive.q_pu)
         self._limit_angles()
+        self._limit_redispatch()
         setpoint_pu = vm - drift_pu * (holds * 1.0)
         self.after = {
             one: PostContingencyState(
@@ -117,6 +118,18 @@ class OpfModel:
             va = self.state.va.value
             across = picked(va, branches.from_bus[rows]) - picked(va, branches.to_bus[rows])
             self.programme.require(across, low[rows], high[rows], kind="angle", rows=rows)
+
+    def _limit_redispatch(self) -> None:
+        if (most_mw := self.problem.max_redispatch_mw) is None:
+            return
+        most_pu = most_mw / self.problem.network.base_mva
+        for sign in (1.0, -1.0):
+            moved = self.programme.variable(np.zeros(len(self.p.start)), 0, np.inf).value
+            self.programme.require(moved - sign * (self.p.value - self.p.start), 0, np.inf)
+            total = casadi().sum1(moved)
+            self.programme.require(
+                total, -np.inf, most_pu, kind="redispatch", rows=np.zeros(1, int)
+            )
 
     def _add_cuts(self, count: int) -> None:
         va = picked(self.state.va.value, self.problem.plants.bus)

@@ -83,6 +83,7 @@ class Opf:
     ) -> Optimum | None:
         """The best dispatch found that passes the judge, starting from `near`; or None."""
         secure = None
+        is_a_step = near is not None  # of a search, which need only be secure
         rounds = 0
         while rounds < _MAX_ROUNDS:
             progress(0.0, "Solving the optimal power flow")
@@ -94,12 +95,12 @@ class Opf:
                 self._add(new, near)
                 continue
             rounds += 1
-            flows = self._flows_after(near.network)
-            agrees = self._agrees(near, flows)
             breach = self.problem.breach(near.flow)
             if not broken and breach is None:
                 secure = near
-            if secure is near and (agrees or rounds > _CORRECTIONS):
+            flows = self._flows_after(near.network)
+            agrees = self._agrees(near, flows)
+            if secure is near and (agrees or is_a_step or rounds > _CORRECTIONS):
                 break
             names = listed(one.name for one in broken)
             self._status = "the power flow disagrees " + (
