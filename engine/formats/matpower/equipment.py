@@ -27,7 +27,7 @@ _EXTRA_COLUMNS = {
 _TABLES = ("loads", "shunts", "injections", "compensators", "tap_changers", "areas")
 _FIELDS = (
     *("links", "branch_groups", "owner_names"),
-    *("frequency_hz", "frequency_is_stated", "stated_options"),
+    *("frequency_hz", "frequency_is_stated", "stated_options", "stores_set_points"),
 )
 _ROW_WIDTHS = {"curve": 4, "capability_curve": 3, "blocks": 2}
 _ROUND_OFF_MW = 1e-9

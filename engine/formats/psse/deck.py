@@ -13,13 +13,13 @@ from engine.errors import InputError
 from engine.formats.common.limits import MAX_BUSES, check_bus_count
 from engine.formats.common.origin import BusIndex
 from engine.formats.common.text import excerpt
+from engine.formats.psse.buses import BUS_TYPES, read_buses
 from engine.formats.psse.layouts import VERSIONS, section_order
 from engine.formats.psse.records import Line, Records, number_of, split_fields, unquoted
-from engine.network.model import Buses, BusKind, Note, NoteKind
+from engine.network.model import BusKind, Note, NoteKind
 
 _MAX_DC_PARTS = 200
 _GNE_VALUES_PER_LINE = 10
-_BUS_TYPES = ("-2", "1", "2", "3", "4")
 _SYSTEM_WIDE = ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING", "SWDRATNAM")
 _SETTING = re.compile(r"([A-Z]{1,12}) ?= ?([-+.0-9E]{1,30})")
 # By section, the fields that name buses and the status.
@@ -57,7 +57,7 @@ class Deck:
         self._read_sections()
         records = self.records("bus")
         self.index = BusIndex(records.whole("I", None), records.origin)
-        self.buses = _buses(records)
+        self.buses = read_buses(records)
         self._drop_unconnected()
 
     def records(
@@ -176,8 +176,8 @@ class Deck:
         if has_system_block:
             return 35 if _has_regulated_node(text) else 34
         bus = self._next or Line(0, [])
-        if bus.field(1) in _BUS_TYPES and (
-            bus.field(3) not in _BUS_TYPES or math.isnan(number_of(bus.field(9)[:1] or "0"))
+        if bus.field(1) in BUS_TYPES and (
+            bus.field(3) not in BUS_TYPES or math.isnan(number_of(bus.field(9)[:1] or "0"))
         ):
             return 23
         if len(bus.fields) >= 13:
@@ -268,32 +268,6 @@ class Deck:
             while not _is_end(line := self._take("substation")):
                 lines.append(line)
         return lists[1]
-
-
-def _buses(records: Records) -> Buses:
-    low_pu = records.numbers("NVLO", 0.9)
-    high_pu = records.numbers("NVHI", 1.1)
-    emergency_low_pu = records.numbers("EVLO", np.nan)
-    emergency_high_pu = records.numbers("EVHI", np.nan)
-    has_band = high_pu > low_pu
-    lacks_emergency_band = emergency_high_pu <= emergency_low_pu
-    vm_pu = records.numbers("VM", 1.0)
-    return Buses.of(
-        number=records.whole("I", None),
-        name=records.texts("NAME"),
-        base_kv=records.numbers("BASKV"),
-        # Older files mark a generator bus that sits at a reactive limit with -2.
-        kind=np.abs(records.code("IDE", [int(kind) for kind in _BUS_TYPES])),
-        area=records.whole("AREA", 1),
-        zone=records.whole("ZONE", 1),
-        owner=records.labels("OWNER"),
-        vm_pu=np.where(vm_pu > 0, vm_pu, 1.0),
-        va_deg=records.numbers("VA"),
-        vm_min_pu=np.where(has_band, low_pu, 0.9),
-        vm_max_pu=np.where(has_band, high_pu, 1.1),
-        emergency_vm_min_pu=np.where(lacks_emergency_band, np.nan, emergency_low_pu),
-        emergency_vm_max_pu=np.where(lacks_emergency_band, np.nan, emergency_high_pu),
-    )
 
 
 def _lines(text: str) -> Iterator[Line]:
