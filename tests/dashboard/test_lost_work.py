@@ -101,6 +101,14 @@ def test_serving_a_study_file_again_keeps_the_edits_and_offers_the_file(study):
     assert equipment(again.act("take_set_aside", 0)) == ["2-3", "1-2"]
 
 
+def test_serving_a_study_file_after_an_upgrade_keeps_the_edits(study, home):
+    add_request(served(study), "1-2", 10)
+    (path,) = home.glob("workspace/desks/*-outages.json")
+    stored = json.loads(path.read_text())
+    path.write_text(json.dumps({key: stored[key] for key in ("format", "settings", "notes")}))
+    assert equipment(served(study)) == equipment(served(study)) == ["2-3", "1-2"]
+
+
 def test_a_changed_study_file_is_followed_and_the_edits_are_set_aside(study):
     assert served(study).shows("notices") == "[]"
     study.write_text(OUTAGES.replace("hours = 24", "hours = 30"))

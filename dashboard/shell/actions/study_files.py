@@ -22,12 +22,14 @@ def show_study_file(
     fresh = PageState(settings=settings)
     opened = value_digest(settings)
     is_edited = bool(own.edited_since(fresh))
-    if resumes and own.opened == opened:
-        if last_network.original_id == entry.original_id and _extends(last_network, entry):
+    is_last = last_network.original_id == entry.original_id
+    if resumes and (own.opened == opened or (is_last and _names_no_file(tab))):
+        if is_last and _extends(last_network, entry):
             tab.show_network(last_network)
-        text = f"This page has your edits since you opened {name}, which the file lacks."
+        text = f"This page is as you left it, which differs from {name}."
         aside = SetAside(text=text, offer="Use the file's settings", settings=settings)
-        tab.change_page_state(study, set_aside=_with(own, aside) if is_edited else own.set_aside)
+        offered = _with(own, aside) if is_edited else own.set_aside
+        tab.change_page_state(study, opened=opened, set_aside=offered)
         return
     set_aside = [
         one for one in own.set_aside if value_digest(one.settings) != own.opened or one.notes
@@ -37,6 +39,12 @@ def show_study_file(
         set_aside = [*set_aside, _as_aside(own, text, "Bring mine back")]
     content = {key: getattr(fresh, key) for key in _CONTENT}
     tab.change_page_state(study, **content, opened=opened, set_aside=set_aside)
+
+
+def _names_no_file(tab: BrowserTab) -> bool:
+    """Whether release 0.1.0 stored the page. It did not record which study file was open."""
+    stored = tab.stored_page_state(tab.state.page)
+    return stored is not None and "opened" not in stored.model_fields_set
 
 
 def _extends(variant: NetworkEntry, entry: NetworkEntry) -> bool:
