@@ -8,11 +8,13 @@ from engine.errors import NoSolutionError
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
+from engine.security.limits import operating_limits
 from engine.security.load_levels import at_level
 from engine.studies.capacitors.settings import USUAL_LEVELS, Level, Settings
 from engine.studies.framework.studied import as_given, studied
 
 FACTOR_STEP = 0.05
+FAR_OFF_PU = 0.1  # further past a voltage limit than at the network's own load
 YEAR_HOURS = (8760, 8784)
 
 
@@ -44,21 +46,30 @@ def network_at(network: Network, level: Level, settings: Settings) -> Network:
 
 
 def levels_for(network: Network, settings: Settings) -> list[Level]:
-    """The levels that are set. A built-in one is raised until the network has a solution at it."""
+    """The levels that are set. A built-in one is raised until the network can work at it."""
     if "levels" in settings.model_fields_set:
         return settings.level_rows()
-    return [_lightest_solved(network, level, settings) for level in USUAL_LEVELS]
+    return [_lightest_workable(network, level, settings) for level in USUAL_LEVELS]
 
 
-def _lightest_solved(network: Network, level: Level, settings: Settings) -> Level:
+def _lightest_workable(network: Network, level: Level, settings: Settings) -> Level:
+    """With its reactors and units left as at the peak, a grid can be far off at light load."""
+    most_pu = _worst_pu(network, USUAL_LEVELS[0], settings) + FAR_OFF_PU
     for factor in np.arange(level.factor, 1.001, FACTOR_STEP).round(2).tolist():
         raised = level.model_copy(update={"factor": factor, "generation_factor": factor})
-        try:
-            network_at(network, raised, settings)
-        except NoSolutionError:
-            continue
-        return raised
+        if _worst_pu(network, raised, settings) < most_pu:
+            return raised
     return level
+
+
+def _worst_pu(network: Network, level: Level, settings: Settings) -> float:
+    """How far a voltage is outside its limits at a level. Infinite where there is no solution."""
+    try:
+        scaled = network_at(network, level, settings)
+    except NoSolutionError:
+        return np.inf
+    limits = operating_limits(scaled)
+    return float(limits.excess(solver_for(scaled).base)[0, limits.is_voltage].max(initial=0))
 
 
 def level_warnings(network: Network, settings: Settings, levels: list[Level]) -> Iterator[str]:
@@ -69,8 +80,9 @@ def level_warnings(network: Network, settings: Settings, levels: list[Level]) ->
     for asked, level in zip(settings.level_rows(), levels, strict=True):
         if asked.factor != level.factor:
             yield (
-                f"The network has no power-flow solution at {asked.factor:.0%} of its load, so the "
-                f"built-in {level.name} level is taken at {level.factor:.0%}."
+                f"At {asked.factor:.0%} of its load the network has no solution, or voltages far "
+                f"outside their limits. The built-in {level.name} level is taken at "
+                f"{level.factor:.0%} instead."
             )
     is_held = (
         one.factor != 1 and "generation_factor" not in one.model_fields_set for one in levels

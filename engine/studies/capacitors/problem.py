@@ -143,11 +143,11 @@ class PlacementProblem:
         """By case: the summed excess in whole steps, so that rounding never ranks two plans."""
         return np.asarray(np.ceil(self.excess(states).clip(min=0).sum(axis=1) / VIOLATION_STEP))
 
-    def evaluate_levels(self, plans: BankPlans) -> Floats:
+    def evaluate_levels(self, plans: BankPlans, *, thorough: bool = False) -> Floats:
         """(levels, plans, 2): the violation and the cost of losses. One row serves every level."""
         ranks = np.zeros((len(self.levels), len(plans), 2))
-        # On a tree, what both the sweep and Newton fail on has no solution worth the slow method.
-        retry = len(plans) == 1 or not topology(self.network).is_radial
+        # A search passes over a plan that Newton fails on. On a tree that has no solution anyway.
+        retry = len(plans) == 1 or (thorough and not topology(self.network).is_radial)
         for level, network in enumerate(self.levels):
             if level < plans.shape[1]:
                 cases = self._cases(self.equipment.kvar.take(plans[:, level]))

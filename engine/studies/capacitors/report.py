@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.wording import counted
+from engine.core.wording import listed
 from engine.errors import NoSolutionError
 from engine.network.topology import topology
 from engine.powerflow.solutions import Solutions
@@ -70,7 +70,8 @@ def full_report(problem: PlacementProblem, plan: BankPlans) -> Result:
 
 def _basis(problem: PlacementProblem) -> Basis:
     was_broken = np.any([problem.excess(state)[0] > 0 for state in problem.without_banks], axis=0)
-    levels = counted(len(problem.levels), "load level")
+    factors = dict.fromkeys(f"{level.factor:.0%}" for level in problem.level_rows)
+    levels = f"load at {listed(factors, most=4)}"
     if has_generation(problem.network):
         follows = all(one.factor == one.generation_factor for one in problem.level_rows)
         levels += ", generation following" if follows else ", generation set apart"

@@ -107,7 +107,7 @@ def _tabulate(problem: PlacementProblem, progress: Progress) -> list[Complexes]:
 def _solve_span(problem: PlacementProblem, span: range) -> Complexes:
     shape = (len(problem.equipment.size),) * len(problem.sites)
     steps = np.array(np.unravel_index(np.arange(span.start, span.stop), shape), np.int16).T
-    ranks = problem.evaluate_levels(steps[:, None])
+    ranks = problem.evaluate_levels(steps[:, None], thorough=True)
     by_row = ranks if problem.rows > 1 else ranks.sum(axis=0, keepdims=True)
     return np.ascontiguousarray(by_row).view(np.complex128)[..., 0]
 
