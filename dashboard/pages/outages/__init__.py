@@ -195,7 +195,7 @@ def _result_tabs(view: OutageView, result: Result) -> list[Tab]:
                 lambda: [charts.branch_chart(result), DataTable(tables["branches"])],
             )
         )
-    if result.proof:  # Only a finished run has looked for conflicts.
+    if result is view.result and result.proof:  # Only a finished run has looked for conflicts.
         tabs.append(
             Tab("conflicts", "Conflicts", lambda: _conflicts(result, tables.get("conflicts")))
         )

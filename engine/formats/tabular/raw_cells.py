@@ -43,7 +43,13 @@ def _delimited(file: InputFile, fit: Callable[[Rows], int]) -> CellGrid:
             return -1, 0
         return fit(rows), 0 if separator == " " else sum(len(row) > 1 for row in rows)
 
-    separator = max(_SEPARATORS, key=merit)
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    # Split at spaces, "Data de início" gives more known headings than the true separator does.
+    if any(
+        fits > 0 and 2 * split > min(head.count("\n"), HEAD_ROWS) for fits, split in merits.values()
+    ):
+        del merits[" "]
+    separator = max(merits, key=merits.__getitem__)
     check_cell_count(file.name, text.count(separator) + text.count("\n"))
     reader = _reader(text, separator)
     rows, lines = [], [1]

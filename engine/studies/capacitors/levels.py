@@ -55,11 +55,15 @@ def levels_for(network: Network, settings: Settings) -> list[Level]:
 def _lightest_workable(network: Network, level: Level, settings: Settings) -> Level:
     """With its reactors and units left as at the peak, a grid can be far off at light load."""
     most_pu = _worst_pu(network, USUAL_LEVELS[0], settings) + FAR_OFF_PU
-    for factor in np.arange(level.factor, 1.001, FACTOR_STEP).round(2).tolist():
-        raised = level.model_copy(update={"factor": factor, "generation_factor": factor})
-        if _worst_pu(network, raised, settings) < most_pu:
-            return raised
-    return level
+    if _worst_pu(network, level, settings) < most_pu:
+        return level
+    workable = level
+    for factor in np.arange(1, level.factor, -FACTOR_STEP).round(2).tolist():
+        lower = level.model_copy(update={"factor": factor, "generation_factor": factor})
+        if _worst_pu(network, lower, settings) >= most_pu:
+            break
+        workable = lower
+    return workable
 
 
 def _worst_pu(network: Network, level: Level, settings: Settings) -> float:

@@ -31,7 +31,7 @@ from engine.studies.outages.result import (
 from engine.studies.outages.sentences import given_summary, plan_summary, worst_trouble
 
 MAX_CURVE_POINTS = 20
-_SAME_FOR_ANY_PLAN = (
+_KEPT_AFTER_A_MOVE = (
     "basis",
     "warnings",
     "left_out_events",
@@ -101,11 +101,12 @@ def given_result(
     fields = {
         "requested": requested,
         "best": score,
+        "proof": "No search chose this plan, so nothing is proved of it.",
         "plan": planned_work(problem, starts, score),
         "trust": "exact" if score.insecure_hours or score.broken_rules else "verified",
     }
     if earlier and earlier.basis:
-        kept = {key: getattr(earlier, key) for key in _SAME_FOR_ANY_PLAN}
+        kept = {key: getattr(earlier, key) for key in _KEPT_AFTER_A_MOVE}
         result = Result.model_validate({"summary": ""} | kept | fields)
     else:
         result = _result(problem, **fields)

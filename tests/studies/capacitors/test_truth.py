@@ -89,17 +89,20 @@ def test_a_plan_given_as_a_setting_has_the_same_figures_and_claims_no_optimum():
 
 
 def test_taps_that_are_on_move_after_the_banks_are_in():
-    network = read_network(ROOT / "tests/cases/controls/ltc_discrete.raw")
+    network = read_network(ROOT / "tests/cases/controls/tap.raw")
     bus = int(network.buses.number[network.tap_changers.controlled_bus[0]])
     given = {
-        "bank_kvar": 40_000,
+        "bank_kvar": 70_000,
         "bank_model": "admittance",
         "levels": [{"factor": 1, "hours": 8760}],
     }
-    result = run_study("capacitors", network, taps=True, banks=[{"bus": bus}], **given)
-    flow = run_study("flow", apply_edits(network, [AddBank(bus=bus, q_mvar=40)]), taps=True)
-    assert result.real_cost == pytest.approx(flow.loss_mw * 1000 * 8760 * 0.06 + 160_000)
-    assert result.real_cost != pytest.approx(result.cost)
+    result = run_study(
+        "capacitors", network, taps=True, vm_max_pu=1.03, banks=[{"bus": bus}], **given
+    )
+    flow = run_study("flow", apply_edits(network, [AddBank(bus=bus, q_mvar=70)]), taps=True)
+    assert result.real_min_vm_pu == pytest.approx(min(one.vm_pu for one in flow.buses))
+    assert result.by_level[0].max_vm_pu > 1.03 > max(one.vm_pu for one in flow.buses)
+    assert "Once the controls have moved, however, the plan keeps the limits" in result.summary
 
 
 def test_the_sizes_of_a_colony_are_bounded_together():
