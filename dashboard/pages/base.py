@@ -145,6 +145,10 @@ class Page(Generic[S, R]):
         known = find_study(self.study).settings.model_fields
         return {key: value for key, value in cautious_criteria(network).items() if key in known}
 
+    def follows(self, view: View[S, R], setting: str) -> dict[str, Any]:
+        """The settings, as JSON, that start anew now that the planner has changed this one."""
+        return {}
+
     def relevant(self, settings: S, setting: str) -> bool:
         """Whether the form offers this setting, given the others."""
         return True

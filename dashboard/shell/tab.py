@@ -133,6 +133,11 @@ class BrowserTab:
         """Say how to take back a part of the action that is being performed."""
         self.undo_steps.append((label, take_back))
 
+    def follow(self, setting: str) -> None:
+        """Apply what the page makes follow from a setting that the planner has just changed."""
+        if changes := self.page.follows(self.view(), setting):
+            self.change_settings(changes)
+
     def change_settings(self, changes: Mapping[str, Any]) -> None:
         """Take the changes if they are valid. Otherwise keep them as typed, beside the fault."""
         study, refused = self.state.page, self.page_state.refused | dict(changes)

@@ -2,6 +2,7 @@ import numpy as np
 
 from engine.core.inputs import InputFile
 from engine.studies import run_study
+from engine.studies.framework.criteria import cautious_criteria
 from engine.studies.framework.files import read_study
 from engine.studies.outages import Settings
 from engine.studies.outages.evaluation.scores import percent, score_of
@@ -66,7 +67,9 @@ def test_requests_come_from_a_click_a_list_and_the_grid(planner, tmp_path):
     planner.go_to("Outages")
     planner.click_branch("25-26")
     planner.press("Add request")
-    assert "No secure plan exists" in planner.text() and "Deferring R1" in planner.text()
+    assert (
+        "No secure plan exists" in planner.text() and "3.50 MW of load is cut off" in planner.text()
+    )
 
     (tmp_path / "work.csv").write_bytes(LIST.encode("utf-16"))
     planner.tab("Requests")
@@ -76,7 +79,8 @@ def test_requests_come_from_a_click_a_list_and_the_grid(planner, tmp_path):
     planner.wait()
     tap, wires = read_requests(Settings(requests=InputFile.read(tmp_path / "work.csv"))).requests
     requests = [tap, wires.model_copy(update={"priority": 5})]
-    expected = run_study("outages", load("case30.m"), requests=requests)
+    network = load("case30.m")
+    expected = run_study("outages", network, requests=requests, **cautious_criteria(network))
     assert expected.summary in planner.text() and "Stale" not in planner.text()
 
     planner.tab("Schedule")

@@ -54,8 +54,13 @@ def test_a_new_list_replaces_the_old_answer_at_once(outages):
     assert "every hour is secure" not in answer and PROVED not in answer
 
 
+def test_a_window_of_over_a_month_moves_by_whole_days(outages):
+    assert "step_hours" not in outages.act("set_setting", "window_hours", "700").desk["settings"]
+    assert outages.act("set_setting", "window_hours", "800").desk["settings"]["step_hours"] == 24
+
+
 def test_a_bank_removed_by_hand(tmp_path):
-    tab = Tab().open(FAULTS / "weak_feeder.m").act("page", "capacitors").act("run").finish()
+    tab = Tab().open(FAULTS / "weak_feeder.m").act("go_to_page", "capacitors").act("run").finish()
     assert "real capacitors" in tab.shows("answer") and "no branch is rated" in tab.shows("answer")
     best = tab.result
     answer = tab.act("change_bank", [2, -1, 0]).shows("answer")

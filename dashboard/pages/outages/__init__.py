@@ -26,11 +26,13 @@ from engine.studies.outages import (
     equipment_of,
     is_request_list,
     read_requests,
+    window_of,
     worst_period,
 )
 
 QUICK_SECONDS = 3.0  # of power flows, for a run that starts unasked
 QUICK_REQUESTS = 11
+MONTH_HOURS = 31 * 24
 _GENETIC = ("population", "generations", "runs")
 _BRIEF = ("id", "equipment", "start", "shift_hours", "why", "warning")
 _LISTS = ".csv,.tsv,.txt,.xlsx,.xls,.ods"
@@ -58,6 +60,15 @@ class OutagesPage(Actions, Page[Settings, Result]):
 
     def setting_for(self, file: InputFile) -> str | None:
         return "requests" if file.suffix in _LISTS.split(",") and is_request_list(file) else None
+
+    def follows(self, view: OutageView, setting: str) -> dict[str, Any]:
+        """Over a long window, work starts out moving by whole days."""
+        if setting in ("requests", "start", "window_hours") and "step_hours" not in view.typed:
+            with suppress(GridroomError):
+                requests = read_requests(view.settings).requests
+                if requests and window_of(view.settings, requests).hours > MONTH_HOURS:
+                    return {"step_hours": 24}
+        return {}
 
     def relevant(self, settings: Settings, setting: str) -> bool:
         if setting in _GENETIC:

@@ -71,7 +71,7 @@ def _local_ticks(board: Board) -> dict[str, Any]:
     if not window.clock_changes:
         return {}
     every = next(hours for hours in (3, 6, 12, 24, 48, 168, 336, 1008) if window.hours <= 9 * hours)
-    hours = np.flatnonzero(window.clock_hours % every == 0)
+    hours = np.flatnonzero(window.clock_hours % every == 0).tolist()
     return {
         "tickvals": [_time(board, hour) for hour in hours],
         "ticktext": [f"{window.time(hour):%H:%M<br>%d %b}" for hour in hours],
@@ -219,7 +219,7 @@ def _plan_bars(board: Board, chosen: str | None) -> list[Trace]:
     """The hatching tells how a bar came to be where it is. Red is work in an insecure hour."""
     jobs = board.problem.jobs
     hours = board.shown.hours if board.shown else []
-    insecure = {name for hour in hours if hour.insecure for name in hour.out}
+    insecure = {name for hour in hours if hour.insecure for name in hour.insecure_work or hour.out}
     groups = defaultdict(list)
     for job, name in enumerate(jobs.ids):
         groups[_kind(board, job), name in insecure].append(job)

@@ -27,7 +27,8 @@ def _least_margin(value: float | None) -> str:
 
 def _score_row(name: str, score: Score) -> list[str]:
     margins = [_least_margin(score.min_margin), _ratio(score.mean_margin, 2)]
-    return [name, f"{score.insecure_hours} h", *margins, f"{score.shift_hours:,.6g} h"]
+    lost = f" ({score.lost_hours} lost)" * bool(score.lost_hours)
+    return [name, f"{score.insecure_hours} h{lost}", *margins, f"{score.shift_hours:,.6g} h"]
 
 
 def scores(view: OutageView, board: Board) -> list[Component]:

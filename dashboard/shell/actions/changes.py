@@ -63,6 +63,7 @@ def set_setting(tab: BrowserTab, event: Event) -> None:
         tab.change_page_state(tab.state.page, refused=tab.page_state.refused | {name: event.value})
         return
     change_and_share(tab, {name: typed})
+    tab.follow(name)
 
 
 def set_file(tab: BrowserTab, event: Event) -> None:
@@ -70,6 +71,7 @@ def set_file(tab: BrowserTab, event: Event) -> None:
         load_criteria(tab, str(event.value[0]))
         return
     tab.change_settings({str(event.key): event.value[0] if event.value else None})
+    tab.follow(str(event.key))
 
 
 def set_rows(tab: BrowserTab, event: Event) -> None:
@@ -79,6 +81,7 @@ def set_rows(tab: BrowserTab, event: Event) -> None:
     fields = keyed_fields(model) if model else {}
     rows = [_row_of(fields, row) for row in event.value]
     change_and_share(tab, {str(event.key): [row for row in rows if row]})
+    tab.follow(str(event.key))
 
 
 def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[str, Any]:

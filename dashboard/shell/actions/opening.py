@@ -145,6 +145,7 @@ def _given_to_a_page(tab: BrowserTab, file: InputFile, reference: str) -> bool:
         if setting := find_page(study).setting_for(file):
             tab.state.page = study
             tab.change_settings({setting: reference})
+            tab.follow(setting)
             return True
     return False
 

@@ -25,23 +25,17 @@ def has_generation(network: Network) -> bool:
     return bool((layout.running & ~layout.is_reference[units.bus] & (units.p_mw != 0)).any())
 
 
-def unsettled_at(network: Network, level: Level) -> Network:
-    """The network as it was given, scaled to a level."""
-    return at_level(as_given(network), level.factor, level.generation_factor)
-
-
 def network_at(network: Network, level: Level, settings: Settings) -> Network:
     """A level's network, with its controls settled before any bank is added."""
-    try:
-        scaled = studied(unsettled_at(network, level), settings)
-        solver_for(scaled).base  # noqa: B018
-    except NoSolutionError:
+    unsettled = at_level(as_given(network), level.factor, level.generation_factor)
+    scaled = studied(unsettled, settings)
+    if not solver_for(scaled).has_solution:
         is_held = has_generation(network) and level.generation_factor != level.factor
         more = ", or set its generation_factor to match" * is_held
         raise NoSolutionError(
             f'Load level "{level.name}" (factor {level.factor:g}) has no power-flow solution '
             f"on {network.name} before any bank is added. Change its factor{more}."
-        ) from None
+        )
     return scaled
 
 

@@ -10,9 +10,9 @@ from engine.powerflow.solutions import Solutions
 from engine.security.limits import TOLERANCE
 from engine.security.violations import violation_of
 from engine.studies.capacitors.equipment import BankPlans
-from engine.studies.capacitors.in_service import has_controls, real_figures
 from engine.studies.capacitors.levels import has_generation, level_warnings
 from engine.studies.capacitors.problem import PlacementProblem, shown_buses
+from engine.studies.capacitors.real_banks import real_figures
 from engine.studies.capacitors.result import Bank, LevelState, LimitChange, Profile, Result
 from engine.studies.capacitors.sentences import missing_ratings, plan_summary, real_banks
 from engine.studies.framework.basis import Basis, Premise, basis_of
@@ -56,7 +56,7 @@ def full_report(problem: PlacementProblem, plan: BankPlans) -> Result:
     result = report(problem, plan).model_copy(
         update={"basis": basis, **real_figures(problem, plan)}
     )
-    summary = result.summary + real_banks(result, has_controls(problem))
+    summary = result.summary + real_banks(result)
     summary += missing_ratings(basis.unrated_branches, len(problem.limits.branches))
     warnings = list(level_warnings(problem.network, problem.settings, problem.level_rows))
     return result.model_copy(

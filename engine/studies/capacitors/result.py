@@ -91,7 +91,7 @@ class Result(StudyResult):
     within_voltage_limits: Annotated[bool, about("Within voltage limits")]
     within_ratings: Annotated[bool, about("Within ratings")]
     rated_branches: int | None = None
-    # The plan judged again with real capacitors and moving controls, where it was not made so.
+    # The plan judged again with real capacitors, where it was made with constant kvar.
     real_cost: Annotated[float | None, about("Cost with real capacitors", unit=MONEY)] = None
     real_min_vm_pu: Annotated[float | None, about("Lowest with real capacitors", unit="pu")] = None
     real_within_limits: Annotated[bool | None, about("Within limits with real capacitors")] = None

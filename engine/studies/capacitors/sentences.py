@@ -44,16 +44,15 @@ def _remaining(result: Result) -> str:
     return f" {what} are out of limits at {listed(levels)} load." if levels else ""
 
 
-def real_banks(result: Result, has_controls: bool) -> str:
+def real_banks(result: Result) -> str:
     """What changes when the banks are real ones, where it changes the answer or its figures."""
-    setting = "Once the controls have moved" if has_controls else "With real capacitors"
     if result.fails_in_service or (result.real_fault and result.real_cost is None):
-        return f" {setting}, however, the plan {result.real_fault}."
+        return f" With real capacitors, however, the plan {result.real_fault}."
     if result.real_within_limits and not result.within_limits:
-        return f" {setting}, however, the plan keeps the limits."
+        return " With real capacitors, however, the plan keeps the limits."
     lowest_pu = min(state.min_vm_pu for state in result.by_level)
     if result.real_min_vm_pu and abs(result.real_min_vm_pu - lowest_pu) >= 0.0005:
-        return f" {setting} the lowest voltage is {result.real_min_vm_pu:.3f} pu."
+        return f" With real capacitors the lowest voltage is {result.real_min_vm_pu:.3f} pu."
     return ""
 
 

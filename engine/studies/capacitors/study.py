@@ -7,7 +7,6 @@ from engine.core.wording import counted, listed
 from engine.network.model import Network
 from engine.network.names import find_buses
 from engine.studies.capacitors.equipment import BankPlans
-from engine.studies.capacitors.in_service import has_controls
 from engine.studies.capacitors.methods import MethodOutcome, compared, solve
 from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.report import full_report, report
@@ -93,7 +92,7 @@ def _verdict(
 
 def _with_real_banks(problem: PlacementProblem, progress: Progress) -> str:
     """What the limits take with real capacitors, where constant kvar only seemed to keep them."""
-    if problem.admittance or has_controls(problem) or not problem.enforce:
+    if not problem.enforce:
         return ""
     settings = problem.settings.model_copy(update={"bank_model": "admittance", "method": "best"})
     real = PlacementProblem.of(problem.network, settings)
@@ -117,4 +116,4 @@ def _warnings(problem: PlacementProblem, result: Result) -> Iterator[str]:
             'With voltage_limits = "report" it would be the cheapest instead.'
         )
     if result.fails_in_service:
-        yield f"The plan keeps the limits only on paper. In service it {result.real_fault}."
+        yield f"Limits hold only with constant kvar. With real banks the plan {result.real_fault}."

@@ -9,7 +9,7 @@ from engine.studies.outages.inputs.levels import equipment_of
 from engine.studies.outages.inputs.request_lists import free_id, read_requests, without
 from engine.studies.outages.inputs.request_tables import is_request_list
 from engine.studies.outages.inputs.rules import on_step
-from engine.studies.outages.inputs.window import clock
+from engine.studies.outages.inputs.window import clock, window_of
 from engine.studies.outages.problem import ScheduleProblem, build_problem
 from engine.studies.outages.report import given_result
 from engine.studies.outages.result import Hour, PlannedWork, Result, Score
@@ -42,6 +42,7 @@ __all__ = [
     "score_of",
     "seconds_to_score",
     "snapshot",
+    "window_of",
     "without",
     "worst_period",
 ]

@@ -33,6 +33,7 @@ from engine.studies.outages.sentences import given_summary, plan_summary, worst_
 MAX_CURVE_POINTS = 20
 _KEPT_AFTER_A_MOVE = (
     "basis",
+    "scenarios",
     "warnings",
     "left_out_events",
     "existing_violations",
@@ -66,7 +67,7 @@ def planned_work(
 
 def _row_warning(name: str, hours: Sequence[Hour], broken_rules: list[str]) -> str:
     texts = [f"It breaks a rule: {rule}." for rule in broken_rules[:1]]
-    if insecure := [hour for hour in hours if hour.insecure and name in hour.out]:
+    if insecure := [hour for hour in hours if name in hour.insecure_work]:
         texts.insert(0, f"Insecure in {counted(len(insecure), 'hour')}: {worst_trouble(insecure)}.")
     return " ".join(texts)
 
@@ -135,13 +136,14 @@ def _without_work(problem: ScheduleProblem) -> dict[str, Any]:
         where = "" if is_everywhere else f", at the load {listed(one.levels, 4)}"
         reason = f"It {_FAILURES[one.status]} even with no work in progress{where}"
         left_out.setdefault(one.contingency, LeftOutEvent(name=one.contingency, reason=reason))
+    baselines = problem.scenarios.solver.baselines()
     named = {state.name for level in problem.levels for state in level.states[1:]}
     basis = basis_of(
         problem.network,
         problem.settings,
         contingencies=len(named - left_out.keys()),
         left_out=len(left_out),
-        broken_limits=len(existing),
+        broken_limits=len({limit for one in baselines for limit in one.excess[[0]].indices}),
         assumptions=list(_assumptions(problem)),
     )
     return {

@@ -34,6 +34,8 @@ class Hour(Record):
     missing_mw: Annotated[float, about("Missing", unit="MW")] = 0.0
     contingency: Annotated[str | None, about("Worst contingency")]
     limit: Annotated[str, about("What limits it")]
+    minute: Annotated[int, about("Worst from minute")] = 0  # where work starts or ends within it
+    insecure_work: Annotated[list[str], about("In progress while insecure")] = []
 
 
 class Score(Record):

@@ -1,6 +1,7 @@
 """The answer in a sentence or two, which must be true to someone who reads nothing else."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 from engine.core.wording import counted, listed
 from engine.studies.outages.evaluation.scores import percent
@@ -53,7 +54,8 @@ def worst_trouble(hours: Sequence[Hour]) -> str:
         (hour for hour in hours if hour.insecure),
         key=lambda hour: (HARMS.index(hour.harm or ""), -hour.missing_mw, hour.min_margin or 0),
     )
-    return f"on {worst.time:%a %d %b at %H:%M}, with {listed(worst.out, 4)} out, {worst.limit}"
+    time = worst.time + timedelta(minutes=worst.minute)
+    return f"on {time:%a %d %b at %H:%M}, with {listed(worst.out, 4)} out, {worst.limit}"
 
 
 def _scope(result: Result) -> str:

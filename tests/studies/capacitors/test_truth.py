@@ -96,13 +96,12 @@ def test_taps_that_are_on_move_after_the_banks_are_in():
         "bank_model": "admittance",
         "levels": [{"factor": 1, "hours": 8760}],
     }
-    result = run_study(
-        "capacitors", network, taps=True, vm_max_pu=1.03, banks=[{"bus": bus}], **given
-    )
+    result = run_study("capacitors", network, taps=True, banks=[{"bus": bus}], **given)
     flow = run_study("flow", apply_edits(network, [AddBank(bus=bus, q_mvar=70)]), taps=True)
-    assert result.real_min_vm_pu == pytest.approx(min(one.vm_pu for one in flow.buses))
-    assert result.by_level[0].max_vm_pu > 1.03 > max(one.vm_pu for one in flow.buses)
-    assert "Once the controls have moved, however, the plan keeps the limits" in result.summary
+    held = run_study("capacitors", network, banks=[{"bus": bus}], **given)
+    after_pu = [profile.after_pu[0] for profile in result.voltages]
+    assert after_pu == pytest.approx([one.vm_pu for one in flow.buses])
+    assert 0.99 <= after_pu[2] <= 1.01 < held.voltages[2].after_pu[0]
 
 
 def test_the_sizes_of_a_colony_are_bounded_together():

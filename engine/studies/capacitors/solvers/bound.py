@@ -6,7 +6,7 @@ alone, unless a budget ties them. SCIP is told to look only below the cost of th
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy.sparse import csgraph
 from engine.core.arrays import Bools, Floats
 from engine.core.progress import Progress
 from engine.errors import MissingExtraError
+from engine.network.controls import ActiveControls
 from engine.network.names import branch_label
 from engine.network.topology import topology
 from engine.studies.capacitors.equipment import BankPlans
@@ -105,8 +106,8 @@ def _obstacle(problem: PlacementProblem) -> str:
         one.in_service for one in network.links
     ):
         return "the proof has no model of a regulating compensator or of a DC link"
-    if problem.settings.slack == "distributed" or problem.settings.area_interchange:
-        return "the proof needs a single slack, with no area interchange"
+    if replace(network.active_controls, flat_start=False) != ActiveControls():
+        return "the proof needs a single slack, and no control that moves"
     if live.sum() * len(problem.levels) > MAX_FLOWS:
         return f"the proof takes at most {MAX_FLOWS:,} branches times load levels"
     return ""

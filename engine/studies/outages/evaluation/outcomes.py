@@ -150,7 +150,7 @@ def gathered(together: Outcomes, alone: Outcomes, scenario: Ints) -> Ints:
     def count(chosen: Bools) -> Ints:
         return np.bincount(scenario[chosen], minlength=len(harm))
 
-    is_no_worse = count((alone["harm"] >= harm[scenario]).all(axis=1)) > 0
+    is_no_worse = count(np.asarray((alone["harm"] >= harm[scenario]).all(axis=1))) > 0
     # A state with no solution shows no other fault, so it would hide those of the jobs in it.
     is_hidden = alone["insecure"] & (alone["harm"][:, LOST] < UNSOLVED_POINTS)
     is_no_worse &= (harm[:, LOST] < UNSOLVED_POINTS) | (count(is_hidden) == 0)

@@ -128,7 +128,8 @@ def _hour(problem: ScheduleProblem, hour: int, out: Bools, outcomes: Outcomes) -
     timeline = problem.timeline
     place = worst_of(outcomes) if len(outcomes) > 1 else 0
     worst = outcomes[place]
-    period = hour * len(outcomes) + place
+    own = slice(hour * len(outcomes), (hour + 1) * len(outcomes))
+    period = own.start + place
     level = problem.levels[timeline.level[period]]
     weight = timeline.weight[: len(outcomes)]
     least = outcomes["min_margin"][outcomes["has_work"] == worst["has_work"]].min()
@@ -144,4 +145,6 @@ def _hour(problem: ScheduleProblem, hour: int, out: Bools, outcomes: Outcomes) -
         missing_mw=outcomes["missing_mw"].max(),
         contingency=level.states[worst["state"]].name or None,
         limit=limit_text(level, worst),
+        minute=timeline.cuts[place],
+        insecure_work=ids_of(problem, out[own][outcomes["insecure"]].any(axis=0)),
     )

@@ -208,9 +208,9 @@ def _holding(table: Table, minutes: Ints, wanted: Ints) -> Ints:
     """The row that holds at each wanted minute, or -1, where rows begin at `minutes`."""
     order = np.argsort(minutes, kind="stable")
     begins = minutes[order]
-    for place in np.flatnonzero(np.diff(begins) == 0).tolist():
+    for twin in order[1:][np.diff(begins) == 0].tolist():
         problem = "its time is given twice. If the clocks change then, set time_zone"
-        raise table.error(order[place + 1], problem)
+        raise table.error(twin, problem)
     step = _step(begins)
     gaps = np.diff(begins, append=begins[-1] + step)
     ends = begins + np.where(gaps <= UNEVEN_STEP * step, gaps, step)

@@ -80,7 +80,7 @@ def requests_in(file: InputFile, day_first: bool | None) -> list[tuple[Request, 
     for table in tables:
         if table not in lists:
             table.warn("it is not used, as it lacks the equipment or the duration")
-    found = []
+    found: list[tuple[Request, str]] = []
     for table in lists:
         sheet = table.origin.place.removeprefix(file.name).strip(", ") * (len(lists) > 1)
         places = (f"{sheet} {table.origin.line_word} {line}".strip() for line in table.origin.lines)

@@ -128,7 +128,7 @@ class OutageRequests:
         too_soon = lead < self.length[second]
         overlap = too_soon & (-lead < self.length[first])
         in_order = np.where(kind == Dependency.AFTER, too_soon, one != other)
-        return np.where(kind == Dependency.APART, overlap, in_order)
+        return np.asarray(np.where(kind == Dependency.APART, overlap, in_order))
 
     def broken(self, starts: Ints, job: int | None = None) -> list[str]:
         """The words of each rule that a plan breaks, or of those about one job."""
@@ -150,7 +150,7 @@ def jobs_of(given: RequestList, timeline: Timeline, step_hours: int) -> OutageRe
     requested, minute = np.divmod(begins, 60)
     last_hour, last_minute = np.divmod(ends, 60)
     per_hour = len(timeline.cuts)
-    offset = np.searchsorted(timeline.cuts, minute, side="right") - 1
+    offset = np.asarray(np.searchsorted(timeline.cuts, minute, side="right") - 1)
     stop = (last_hour - requested) * per_hour + np.searchsorted(timeline.cuts, last_minute)
     jobs = OutageRequests(
         ids=[request.id for request in requests],
