@@ -25,7 +25,7 @@ _OPTIONS = {
         "tol": 1e-8,
         "constr_viol_tol": 1e-7,
         "acceptable_constr_viol_tol": 1e-6,
-        "max_iter": 300,
+        "max_iter": 200,
         "mu_strategy": "adaptive",
         "mumps_pivot_order": 0,
         "mumps_permuting_scaling": 0,
@@ -86,6 +86,7 @@ class Solution:
 
     status: str
     is_optimal: bool
+    objective: float
     values: dict[Block, Floats]
     multipliers: dict[Block, Floats]
 
@@ -139,6 +140,7 @@ class NonlinearProgramme:
         return Solution(
             report["return_status"],
             report["success"],
+            float(answer["f"]),
             _split(self.variables, answer["x"]) | _split(self.constraints, answer["g"]),
             _split(self.variables, answer["lam_x"]) | _split(self.constraints, answer["lam_g"]),
         )

@@ -7,6 +7,7 @@ def test_the_secure_transfer_with_its_curves_and_region(planner):
     planner.press("Run")
     assert f"{result.secure_mw:.1f} MW" in planner.text()
     assert "machines at bus 2 lose step" in planner.text()
+    assert "of its emergency rating once line 8-9 has opened" in planner.text()
     assert "Swing curves: in step" in planner.text("pane")
     planner.press("Static, 151 MW")
     assert "Swing curves: out of step" in planner.text("pane")

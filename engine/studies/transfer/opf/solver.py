@@ -28,6 +28,7 @@ from engine.studies.transfer.problem import TransferProblem
 MAX_MODELLED_BUSES = 30_000  # buses times states
 _ADDED_AT_ONCE = 3  # or half as many as are modelled
 _STATUS_ROUNDS = 5
+_LEAST_GAIN = 1e-5  # of the objective, for which another round of statuses is tried
 _CORRECTIONS = 4  # after which a limit that is still broken is tightened
 _MAX_ROUNDS = 12
 _BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0, "angle": 10.0}  # or they take a rating's blame
@@ -55,6 +56,7 @@ class Opf:
         self._cut_count = cut_count
         self._model = OpfModel(problem, {}, cut_count)
         self._status = ""
+        self._today_is_secure = problem.steady.tolerates or not problem.is_broken_today
         self._follow_today()
 
     def maximum(self, progress: Progress = SILENT) -> Optimum:
@@ -83,16 +85,20 @@ class Opf:
     ) -> Optimum | None:
         """The best dispatch found that passes the judge, starting from `near`; or None."""
         secure = None
-        is_a_step = near is not None  # of a search, which need only be secure
+        centre = near  # of a search's step, which need only be secure
         rounds = 0
         while rounds < _MAX_ROUNDS:
             progress(0.0, "Solving the optimal power flow")
-            near = self._solved_again(self._with_best_statuses(extra, near))
+            near = self._solved_again(self._model.solve(extra, near.solution if near else None))
             if near is None:
                 break
             broken = self.problem.steady.broken(near.network, progress.part(0, 0))
+            is_complete = set(broken) <= set(self._model.after)
+            if is_complete and (better := self._with_better_statuses(extra, near)):
+                near = better
+                broken = self.problem.steady.broken(near.network, progress.part(0, 0))
             if new := [one for one in broken if one not in self._model.after]:
-                self._add(new, near)
+                self._add(new, centre or (None if self._today_is_secure else near))
                 continue
             rounds += 1
             breach = self.problem.breach(near.flow)
@@ -100,7 +106,7 @@ class Opf:
                 secure = near
             flows = self._flows_after(near.network)
             agrees = self._agrees(near, flows)
-            if secure is near and (agrees or is_a_step or rounds > _CORRECTIONS):
+            if secure is near and (agrees or centre or rounds > _CORRECTIONS):
                 break
             names = listed(one.name for one in broken)
             self._status = "the power flow disagrees " + (
@@ -110,24 +116,27 @@ class Opf:
             self._model.follow(near.flow, flows, near.dispatch.vm_pu)
         return secure
 
-    def _with_best_statuses(self, extra: ExtraConstraints, near: Optimum | None) -> Solution:
-        model = self._model
-        solution = model.solve(extra, near.solution if near else None)
-        states = model.switches
-        for _ in range(_STATUS_ROUNDS if solution.is_optimal else 0):
-            before = [state.q_limit_status for state in states]
-            after = [state.better_q_limit_status(solution) for state in states]
+    def _with_better_statuses(self, extra: ExtraConstraints, start: Optimum) -> Optimum | None:
+        """Move regulators on and off their reactive limits while that gains. None if none moves."""
+        switches = self._model.switches
+        solution = start.solution
+        for _ in range(_STATUS_ROUNDS):
+            before = [switch.q_limit_status for switch in switches]
+            after = [switch.better_q_limit_status(solution) for switch in switches]
             if all(map(np.array_equal, before, after)):
                 break
-            for state, status in zip(states, after, strict=True):
-                state.set_q_limit_status(status)
-            improved = model.solve(extra, solution)
+            for switch, status in zip(switches, after, strict=True):
+                switch.set_q_limit_status(status)
+            improved = self._model.solve(extra, solution)
             if not improved.is_optimal:
-                for state, status in zip(states, before, strict=True):
-                    state.set_q_limit_status(status)
+                for switch, status in zip(switches, before, strict=True):
+                    switch.set_q_limit_status(status)
                 break
+            gain_pu = solution.objective - improved.objective
             solution = improved
-        return solution
+            if gain_pu < _LEAST_GAIN * abs(solution.objective):
+                break
+        return None if solution is start.solution else self._solved_again(solution)
 
     def _solved_again(self, solution: Solution) -> Optimum | None:
         """Every figure of an answer is the plain power flow's, and not the optimiser's."""
@@ -196,7 +205,11 @@ class Opf:
                 excess = steady.excess(flow, contingency)
                 slack -= np.where(excess > TOLERANCE, 1.5 * excess + TOLERANCE, 0.0)
 
-    def _add(self, broken: list[Contingency], optimum: Optimum) -> None:
+    def _add(self, broken: list[Contingency], guide: Optimum | None) -> None:
+        """Reactive statuses come from `guide`, or else today's dispatch.
+
+        Those of a secure dispatch leave the model a solution; those of an insecure one may not.
+        """
         modelled = len(self._model.after)
         room = MAX_MODELLED_BUSES // len(self.problem.network.buses) - 1 - modelled
         if room < 1:
@@ -206,9 +219,13 @@ class Opf:
                 "contingencies",
             )
         new = broken[: min(max(_ADDED_AT_ONCE, modelled // 2), room)]
-        flows = self._flows_after(optimum.network, new)
-        self._model = OpfModel(self.problem, flows, self._cut_count)
-        self._model.follow(optimum.flow, flows, optimum.dispatch.vm_pu)
+        problem = self.problem
+        flows = self._flows_after(guide.network if guide else problem.network, new)
+        self._model = OpfModel(problem, flows, self._cut_count)
+        if guide:
+            self._model.follow(guide.flow, flows, guide.dispatch.vm_pu)
+        else:
+            self._model.follow(problem.base, flows, problem.setpoint_pu)
 
     def _follow_today(self) -> None:
         problem = self.problem
