@@ -45,15 +45,22 @@ def bus_band(network: Network, settings: Settings, result: Result, row: int) -> 
     text = f"{bus.status}: its voltage {claim(result)} between {low} and {high} pu."
     limits = [f"{limit[row]:g}" for limit in voltage_limits(network, settings)]
     pairs = [("Solved", f"{bus.vm_pu:.5f} pu"), ("Limits", f"{' to '.join(limits)} pu")]
-    if bus.reached_low_pu is not None and bus.low_corner:
+    moves = bus.vm_high_pu > bus.vm_low_pu
+    if bus.reached_low_pu is not None and moves:
         pairs.append(("Corners reach", f"{bus.reached_low_pu:.5f} to {bus.reached_high_pu:.5f} pu"))
+    if bus.low_corner:
         pairs.append(("Low corner", bus.low_corner))
+    for plant in result.crossings:
+        if plant.bus == bus.bus:
+            pairs.append(
+                ("Its plant supplies", span(plant.q_low_mvar, plant.q_high_mvar, "Mvar", 1))
+            )
     pairs += _beside(network, settings, result, bus.bus)
     pairs.append(("Angle", span(bus.va_low_deg, bus.va_high_deg, "deg", 3)))
     return [
         sentence(text),
         facts(pairs),
-        *_drivers(network, settings, row),
+        *_drivers(network, settings, row, moves),
     ]
 
 
@@ -73,7 +80,7 @@ def _beside(
     return pairs
 
 
-def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
+def _drivers(network: Network, settings: Settings, row: int, moves: bool) -> list[Component]:
     cells = [
         [
             button(
@@ -87,6 +94,10 @@ def _drivers(network: Network, settings: Settings, row: int) -> list[Component]:
         ]
         for one in drivers(network, settings, row)
     ]
+    if not cells and moves:
+        return [
+            hint("A plant holds this voltage until it reaches a reactive limit, as it can here.")
+        ]
     if not cells:
         return [hint("No uncertain load or unit moves this voltage.")]
     return [heading("What drives it"), small_table(["More of", "Makes it", "Share"], cells)]

@@ -98,6 +98,12 @@ class SitingPage(Page[Settings, Result]):
         if not view.result:
             return Overlay(marks=marks)
         marks += branch_marks(view.result.branches)
+        reversed_ = {flow.branch for flow in view.result.reverse_flows}
+        marks += [
+            Mark("branch", place, "neutral", "reverses" if len(reversed_) <= MAX_BADGES else "")
+            for place, branch in enumerate(view.result.branches)
+            if branch.branch in reversed_ and branch.status not in ("at risk", "violated")
+        ]
         colours = status_colours(view.network, view.result.buses, "Band with the new units")
         return Overlay(buses=colours, marks=marks)
 

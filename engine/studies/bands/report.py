@@ -86,7 +86,7 @@ class Report:
         return self._result(
             found,
             found.judged,
-            f"{reason} {lead}",
+            f"{lead} (the proof holds up to {provable:g}%)" if provable else f"{reason} {lead}",
             [warning],
             provable_percent=provable,
             growth=_growth_rows(proof, self.inputs.percent),
@@ -165,10 +165,11 @@ class Report:
         shown = self.point.shown
         lowest = int(shown[band.vm_pu[0, shown].argmin()])
         low, high = outward(band.vm_pu[0, lowest], band.vm_pu[1, lowest])
+        where = f"stays at {low}" if low == high else f"lies between {low} and {high}"
         return (
             f"with {uncertainty_in_words(self.settings)}, the voltage at "
-            f"{bus_label(self.network, lowest)}, which falls lowest, lies between {low} and {high} "
-            f"pu, and the loss between {' and '.join(outward_power(*band.loss_mw))}."
+            f"{bus_label(self.network, lowest)}, the lowest, {where} pu, "
+            f"and the loss is between {' and '.join(outward_power(*band.loss_mw))}."
         )
 
     def _warnings(self, band: Band) -> list[str]:

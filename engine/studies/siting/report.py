@@ -32,7 +32,7 @@ from engine.studies.siting.search import SearchOutcome
 
 MAX_CURVES = 10
 CURVE_TOLERANCE = 1e-4  # of the final loss
-BINDING = 10 * MARGINS[Tier.RATING]  # A rating this near the band is what limits the plan.
+BINDING = 10  # margins. A limit this near the band is what holds the plan back.
 
 
 def report(
@@ -148,7 +148,8 @@ def _plan_in_words(sites: list[Site], before: PlanEvaluation, after: PlanEvaluat
 def _limits_in_words(problem: SitingProblem, after: PlanEvaluation) -> str:
     collapse = "Some cases have no power flow solution." if after.found.may_collapse else ""
     trouble = sentences(_breaches(problem, after), collapse)
-    return sentences(trouble or _kept(problem, after), _ratings(problem, after))
+    unrated = "" if np.isfinite(ratings_mva(problem.network)).any() else "No branch has a rating."
+    return sentences(trouble or _kept(problem, after), unrated, _limiters(problem, after))
 
 
 def _breaches(problem: SitingProblem, after: PlanEvaluation) -> str:
@@ -175,17 +176,25 @@ def _kept(problem: SitingProblem, after: PlanEvaluation) -> str:
     return f"{when} {what} is proved to stay within limits{premise}."
 
 
-def _ratings(problem: SitingProblem, after: PlanEvaluation) -> str:
-    """That there is no rating, or which ones hold the plan back."""
+def _limiters(problem: SitingProblem, after: PlanEvaluation) -> str:
+    """What a searched plan has run up against, where it keeps that limit."""
+    if problem.settings.sizes or not len(after.plan.mw):
+        return ""
     network = problem.network
     limits = problem.limits
-    if not np.isfinite(ratings_mva(network)).any():
-        return "No branch has a rating."
-    binds = ~limits.is_voltage & (after.excess > -BINDING) & (after.excess <= TOLERANCE)
-    if problem.settings.sizes or not len(after.plan.mw) or not binds.any():
-        return ""
-    names = listed((branch_names(network)[row] for row in limits.row[binds]), most=3)
-    return f"The plan is limited by the rating of {names}."
+    near = BINDING * np.where(limits.is_voltage, MARGINS[Tier.VOLTAGE], MARGINS[Tier.RATING])
+    binds = (after.excess > -near) & (after.excess <= TOLERANCE)
+    point = after.found.point
+    buses = limits.row[binds & limits.is_voltage]
+    buses = buses[~np.isin(point.node[buses], point.regulated)]  # A set point may equal its limit.
+    branches = [branch_names(network)[row] for row in limits.row[binds & ~limits.is_voltage]]
+    found = {
+        f"the rating of {listed(branches, most=3)}": len(branches),
+        f"the voltage at bus {listed(network.buses.number[buses], most=3)}": len(buses),
+        "the penetration cap": after.plan.mw.sum() > (1 - 1e-4) * problem.cap_mw,
+    }
+    limiters = listed(text for text, is_there in found.items() if is_there)
+    return limiters and f"The plan is limited by {limiters}."
 
 
 def _warnings(problem: SitingProblem, after: PlanEvaluation) -> list[str]:

@@ -96,7 +96,7 @@ def test_nothing_is_called_safe_where_a_corner_collapses():
 )
 def test_a_control_that_would_move_is_said_to_be_held(name, key, words):
     off = run(CONTROLS / name)
-    assert off.guaranteed and "Held as solved, though they would move" in off.summary
+    assert off.guaranteed and "Held, though they would move" in off.summary
     assert f"{words} held" in str(off.basis)
     at_rest = run(CONTROLS / name, load_percent=0.1, **{key: True})
     assert at_rest.guaranteed and "Held" not in at_rest.summary

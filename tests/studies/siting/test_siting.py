@@ -65,6 +65,7 @@ def test_a_binding_limit_is_met_by_the_whole_band_and_no_more():
     result = run(network, **SAMPLE, vm_min_pu=0.972)
     assert result.within_voltage_limits
     assert 0.972 <= result.outcomes[1].vm_low_pu < 0.97201
+    assert "limited by the voltage at bus" in result.summary
 
     def least_loss_mw(limit_pu):
         constraints = [

@@ -60,7 +60,7 @@ def equation_holds(scenarios: Scenarios) -> list[Hold]:
 def holds_in_words(holds: list[Hold]) -> str:
     """A sentence, or nothing where nothing is held."""
     things = listed(hold.what for hold in holds)
-    return things and f"Held as solved, though they would move within this band: {things}."
+    return things and f"Held, though they would move: {things}."
 
 
 def _leaves(ends: Floats, low: Floats, high: Floats) -> Bools:
