@@ -40,8 +40,10 @@ class Outputs:
     """Each quantity as its solved value, a first-order row and a remainder."""
 
     def __init__(self, prover: Prover) -> None:
-        self.prover, self.equations = prover, prover.equations
-        equations, point = self.equations, self.equations.point
+        self.prover = prover
+        self.equations = prover.equations
+        equations = self.equations
+        point = self.equations.point
         rated = np.isfinite(point.network.branches.rating_mva[point.branch_rows])
         self.ends = np.flatnonzero(np.concatenate([np.ones_like(rated), rated]))
         self._flow = equations.flow[self.ends].parts()
@@ -169,9 +171,12 @@ class _Loss:
     """
 
     def __init__(self, equations: IntervalEquations) -> None:
-        self.equations, count = equations, equations.branches
-        s_self, s_mutual = equations.s_self.real, equations.s_mutual
-        self.c1, self.c3 = s_self[count:] - s_self[:count], s_self[count:] + s_self[:count]
+        self.equations = equations
+        count = equations.branches
+        s_self = equations.s_self.real
+        s_mutual = equations.s_mutual
+        self.c1 = s_self[count:] - s_self[:count]
+        self.c3 = s_self[count:] + s_self[:count]
         self.c2 = (s_mutual[count:] - s_mutual[:count]).imag
         self.c4 = -(s_mutual[count:] + s_mutual[:count]).real
         self.solved = self.c3 - self.c4
@@ -185,9 +190,11 @@ class _Loss:
         ]
 
     def remainder(self, radii: Radii) -> MidRadInterval:
-        alpha, theta = radii.alpha[:, 0], radii.theta[:, 0]
+        alpha = radii.alpha[:, 0]
+        theta = radii.theta[:, 0]
         a_sum = round_up(radii.a[self.equations.start, 0] + radii.a[self.equations.end, 0])
-        c1, c2 = self.c1.magnitude, self.c2.magnitude
+        c1 = self.c1.magnitude
+        c2 = self.c2.magnitude
         curved = (
             self.c3 * MidRadInterval.between(0.0, even_tail(alpha))
             + self.c4 * MidRadInterval.between(0.0, even_tail(theta))

@@ -118,7 +118,8 @@ class IntervalEquations:
         self, rows: Ints, branches: Ints, alpha: MidRadInterval, theta: MidRadInterval
     ) -> list[Entries]:
         """The entries that add multiples of a branch's two differences to each row."""
-        start, end = self.start[branches], self.end[branches]
+        start = self.start[branches]
+        end = self.end[branches]
         twice = np.concatenate([rows, rows])
         return [
             self.on_a(twice, np.concatenate([end, start]), MidRadInterval.joined([alpha, -alpha])),
@@ -180,8 +181,10 @@ class IntervalEquations:
 
         exp(+-z) - 1 -+ z is E +- O, so a column holds both ends, which largely cancel.
         """
-        even, odd = -self.s_mutual, self.s_mutual * -self.sign
-        rows, branch = self.both(self.this_end), np.tile(np.arange(self.branches), 4)
+        even = -self.s_mutual
+        odd = self.s_mutual * -self.sign
+        rows = self.both(self.this_end)
+        branch = np.tile(np.arange(self.branches), 4)
         factors = enumerate([even, even * 1j, odd, odd * 1j])
         return SparseInterval.of(
             (self.size, 4 * self.branches),
@@ -190,13 +193,15 @@ class IntervalEquations:
 
 
 def _end_powers(point: OperatingPoint) -> tuple[MidRadInterval, MidRadInterval]:
-    branches, rows = point.network.branches, point.branch_rows
+    branches = point.network.branches
+    rows = point.branch_rows
     start, end = point.branch_nodes
     is_jumper = branches.is_jumper[rows]  # It lies within a node, and keeps only its shunts.
     impedance = np.where(is_jumper, 1, branches.r_pu[rows] - 1j * branches.x_pu[rows])
     series = MidRadInterval.of(impedance).reciprocal() * np.where(is_jumper, 0.0, 1.0)
     inner = series - 0.5j * branches.b_pu[rows]
-    vm_from, vm_to = MidRadInterval.of(point.vm_pu[start]), MidRadInterval.of(point.vm_pu[end])
+    vm_from = MidRadInterval.of(point.vm_pu[start])
+    vm_to = MidRadInterval.of(point.vm_pu[end])
     vm_inner = vm_from * MidRadInterval.of(branches.tap[rows]).reciprocal()
     angle_deg = (
         MidRadInterval.of(point.va_deg[start]) - point.va_deg[end] - branches.shift_deg[rows]

@@ -83,7 +83,8 @@ class Prover:
     @cached_property
     def tracked_rows(self) -> SparseInterval:
         """The slots that b depends on, then every alpha, then every theta."""
-        equations, count = self.equations, len(self.slots)
+        equations = self.equations
+        count = len(self.slots)
         branches = np.tile(np.arange(equations.branches), 2)
         is_alpha = np.repeat([1.0, 0.0], equations.branches)
         rows = count + np.arange(len(branches))

@@ -29,7 +29,8 @@ class Inverse:
         self._jacobian = equations.jacobian.mid.T
         self.remainders = equations.remainders.mid.T
         self.block_rows = max(BLOCK_ENTRIES // size, 1)
-        self.contraction, self._column_reach = 0.0, np.zeros(size)
+        self.contraction = 0.0
+        self._column_reach = np.zeros(size)
         for first in range(0, size, self.block_rows):
             rows = self.matrix[first : first + self.block_rows]
             gains = np.ascontiguousarray(rows.T)
@@ -44,7 +45,8 @@ class Inverse:
 
     def prepared(self, side: RightSide, terms: Terms) -> "Demand":
         """Gather b's terms into what every block of rows needs."""
-        remainders, size = self.equations.remainders, len(self.matrix)
+        remainders = self.equations.remainders
+        size = len(self.matrix)
         branch_sizes = terms.branch.magnitude
         mid = terms.nodal.mid + remainders.mid @ terms.branch.mid
         # Forming `mid` and M @ mid rounds by at most this much of the sizes that went in.
@@ -88,7 +90,8 @@ class Response:
 
     def enclose(self, demand: Demand) -> MidRadInterval:
         """(rows, multiples): encloses L y."""
-        nodes, mva = demand.side.tied_nodes, demand.side.tied_mva[:, None]
+        nodes = demand.side.tied_nodes
+        mva = demand.side.tied_mva[:, None]
         tied = np.abs(self.gains[nodes] * mva.real + self.gains[self._nodes + nodes] * mva.imag)
         spread = (
             self._sizes.T @ demand.loose

@@ -141,7 +141,8 @@ class _System:
         self.terms += zip(columns, _remainders(alpha, theta), strict=True)
 
     def _ends(self, branch: int) -> list[tuple[Interval, Interval]]:
-        point, lines = self.point, self.point.network.branches
+        point = self.point
+        lines = self.point.network.branches
         row = point.branch_rows[branch]
 
         def phasor(size: float, degrees: float) -> Interval:
@@ -179,7 +180,8 @@ def _remainders(alpha: float, theta: float) -> list[Interval]:
     """Re E, Im E, Re O and Im O, each at its extremes."""
     cosh = (iv.exp(alpha) + iv.exp(-alpha)) / 2
     sinh = iv.exp(alpha) - cosh
-    cos, sin = iv.cos(theta), iv.sin(theta)
+    cos = iv.cos(theta)
+    sin = iv.sin(theta)
     return [
         iv.mpf([(cos - 1).a, (cosh - 1).b]),
         _within(sinh * sin),

@@ -49,12 +49,15 @@ class RightSide:
 
     def __init__(self, equations: IntervalEquations, inputs: UncertainInputs) -> None:
         self.equations = equations
-        nodes, vm_pu = equations.point.node[inputs.bus], equations.point.vm_pu
+        nodes = equations.point.node[inputs.bus]
+        vm_pu = equations.point.vm_pu
         per_mva = equations.per_mva.magnitude
         tied = inputs.moves_both
-        self.tied_nodes, self.tied_mva = nodes[tied], inputs.mva[0, tied]
+        self.tied_nodes = nodes[tied]
+        self.tied_mva = inputs.mva[0, tied]
         self._per_mva = per_mva
-        rows, volts = equations.both(nodes[~tied]), np.tile(vm_pu[nodes[~tied]], 2)
+        rows = equations.both(nodes[~tied])
+        volts = np.tile(vm_pu[nodes[~tied]], 2)
         self._d = []
         for power, mva in enumerate(inputs.mva[:, ~tied]):
             sizes = np.abs(np.concatenate([mva.real, mva.imag])) * volts**power * per_mva
@@ -83,8 +86,10 @@ class RightSide:
     ) -> Terms:
         """Encloses b for every x within the radii, every input and every shift."""
         a = np.vstack([radii.a, radii.a, np.zeros((len(self.equations.loose), len(multiples)))])
-        once, twice = exp_tail(a), exp_tail(2 * a)
-        rise_once, rise_twice = round_up(a + once), round_up(2 * a + twice)
+        once = exp_tail(a)
+        twice = exp_tail(2 * a)
+        rise_once = round_up(a + once)
+        rise_twice = round_up(2 * a + twice)
         spread = self._d[0] * (1 + rise_twice) + self._d[1] * (1 + rise_once) + self._d[2]
         spread = spread * multiples
         equations, slots, shares = self.equations.supplies
@@ -116,7 +121,9 @@ def _branch_remainders(alpha: Floats, theta: Floats) -> MidRadInterval:
     Re O = (sinh(alpha) - alpha) cos(theta) - alpha (1 - cos(theta)), and
     Im O = (cosh(alpha) - 1) sin(theta) - (theta - sin(theta)): in each, two terms of one sign.
     """
-    even_alpha, even_theta, odd_alpha = even_tail(alpha), even_tail(theta), odd_tail(alpha)
+    even_alpha = even_tail(alpha)
+    even_theta = even_tail(theta)
+    odd_alpha = odd_tail(alpha)
     sizes = [
         (alpha + odd_alpha) * theta,
         np.maximum(odd_alpha, alpha * even_theta),

@@ -24,13 +24,16 @@ def voltage_bands(
     prover: Prover, side: RightSide, curves: ControlCurves | None, inclusion: Inclusion
 ) -> MidRadInterval:
     """By node, with a column for each multiple that was proved."""
-    equations, proved = prover.equations, inclusion.proved
+    equations = prover.equations
+    proved = inclusion.proved
     a = inclusion.image[: equations.nodes, proved] * equations.has_a[:, None]
-    low, high = a.low, a.high
+    low = a.low
+    high = a.high
     if equations.nodes <= SHARPENED_NODES:
         reach = prover.radii(inclusion.tried[:, proved]).a
         raised, lowered = _savings(prover, side, a, reach, inclusion.multiples[proved])
-        low, high = (MidRadInterval.of(low) + raised).low, (MidRadInterval.of(high) - lowered).high
+        low = (MidRadInterval.of(low) + raised).low
+        high = (MidRadInterval.of(high) - lowered).high
     if curves:  # A target is no further from its set point than the curve says.
         rise = curves.target_rise(inclusion.places[:, :, proved])[:, : len(curves.target)]
         low[curves.target] = np.maximum(low[curves.target], rise[1].low)
@@ -58,7 +61,8 @@ def _savings(
     spill = 2 * multiples * (sizes @ (error + rounding * first_order)[nodes])
     kept = np.empty((2, *first_order.shape))
     for column, multiple in enumerate(multiples):
-        direct, turned = w * (1 - 2 * reach[nodes, column]), multiple * feedback
+        direct = w * (1 - 2 * reach[nodes, column])
+        turned = multiple * feedback
         for end, total in enumerate((direct + turned, direct - turned)):
             kept[end, :, column] = multiple * np.abs(total).sum(axis=1)
     savings: Floats = first_order * (1 - rounding) - (kept + spill) * (1 + rounding)

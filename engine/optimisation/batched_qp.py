@@ -20,7 +20,8 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
 def solve_all(hessian: Floats, gradient: Floats, rows: Floats, bounds: Floats) -> Floats:
     """The first axis of H, g, G and h counts the programmes. Each must be feasible."""
     size = gradient.shape[1]
-    solved, open_ = np.zeros(gradient.shape), np.arange(len(gradient))
+    solved = np.zeros(gradient.shape)
+    open_ = np.arange(len(gradient))
     primal = np.hstack([np.full(gradient.shape, 1 / size), np.maximum(np.abs(bounds), 0.1)])
     dual = np.full(primal.shape, np.sqrt(1 + np.abs(gradient).max()))
     centring = np.full((len(gradient), 1), 0.1)
@@ -29,7 +30,8 @@ def solve_all(hessian: Floats, gradient: Floats, rows: Floats, bounds: Floats) -
         move, turn = _newton(hessian, gradient, rows, bounds, primal, dual, target)
         fall = np.maximum(-move / primal, -turn / dual).max(axis=1, keepdims=True)
         length = 1 / np.maximum(fall / 0.99, 1)
-        primal, dual = primal + length * move, dual + length * turn
+        primal = primal + length * move
+        dual = dual + length * turn
         centring = np.clip((1 - length) ** 2, 0.02, 0.3)
         solved[open_] = primal[:, :size]
         going = (primal * dual).mean(axis=1) > GAP * (1 + dual[:, size:].max(axis=1) / 100)
@@ -53,8 +55,11 @@ def _newton(
     target: Floats,
 ) -> tuple[Floats, Floats]:
     """The step towards primal * dual = target. `primal` is x, then each row's slack."""
-    size, columns = gradient.shape[1], rows.transpose(0, 2, 1)
-    x, slack, weights = primal[:, :size], primal[:, size:], dual / primal
+    size = gradient.shape[1]
+    columns = rows.transpose(0, 2, 1)
+    x = primal[:, :size]
+    slack = primal[:, size:]
+    weights = dual / primal
     excess = times(rows, x) + slack - bounds
     matrix = hessian + columns @ (weights[:, size:, None] * rows)
     diagonal = np.arange(size)

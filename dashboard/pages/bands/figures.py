@@ -47,7 +47,8 @@ def linear(network: Network, settings: Settings, result: Result) -> Result | Non
 def profile_chart(
     network: Network, settings: Settings, result: Result, axis: str, selected: int | None
 ) -> charts.Chart:
-    profile, (low, solved, high) = Profile.of(network, axis), voltages(network, result.buses)
+    profile = Profile.of(network, axis)
+    (low, solved, high) = voltages(network, result.buses)
     traces = [
         profile.band(name_of(result), low, high, charts.BLUE),
         profile.points("Solved", low, solved, high, charts.BLUE) | {"showlegend": False},
@@ -69,12 +70,14 @@ def histogram_chart(
     counts = np.array(histogram.counts)
     middles = histogram.start + histogram.step * (np.arange(len(counts)) + 0.5)
     shares = 100 * counts / counts.sum()
-    x, y = [band[0], band[0], None, band[1], band[1]], [0, shares.max(), None, 0, shares.max()]
+    x = [band[0], band[0], None, band[1], band[1]]
+    y = [0, shares.max(), None, 0, shares.max()]
     traces = [
         charts.bars(f"{counts.sum():,} samples", middles, shares, charts.ORANGE),
         charts.line(name, x, y, charts.BLUE, hoverinfo="x"),
     ]
-    low, high = min(band[0], middles[0]), max(band[1], middles[-1])
+    low = min(band[0], middles[0])
+    high = max(band[1], middles[-1])
     margin = 0.06 * (high - low)
     layout = {"bargap": 0.05, "xaxis": {"range": [low - margin, high + margin]}}
     return charts.Chart(title, traces, axis, "Samples (%)", layout)

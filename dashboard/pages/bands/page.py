@@ -38,7 +38,8 @@ class BandsPage(Page[Settings, Result]):
         return needs.get(setting, settings.method) == settings.method
 
     def effort(self, view: BandsView) -> Effort:
-        settings, buses = view.settings, len(view.network.buses)
+        settings = view.settings
+        buses = len(view.network.buses)
         if settings.method == "monte_carlo":
             voltages = buses * settings.samples * settings.runs / figures.QUICK_VOLTAGES
             return "click" if voltages <= 1 else "background" if voltages <= 10 else "ask"
@@ -47,7 +48,8 @@ class BandsPage(Page[Settings, Result]):
         return "click" if buses <= CLICK_BUSES else "background"
 
     def answer(self, view: BandsView) -> Sequence[Component]:
-        percent, result = view.settings.load_percent, view.result
+        percent = view.settings.load_percent
+        result = view.result
         parts = [slider("Load uncertainty", percent, 0, SLIDER_PERCENT, 0.5, "percent", unit="%")]
         if result and result.provable_percent and not view.stale and percent:
             offer = button(f"Use {result.provable_percent:g}%", "provable")
@@ -55,7 +57,8 @@ class BandsPage(Page[Settings, Result]):
         return parts + (panels.loss_facts(result) if result else [])
 
     def inspect(self, view: BandsView) -> Sequence[Component]:
-        result, settings = view.result, view.result_settings
+        result = view.result
+        settings = view.result_settings
         if (branch := view.selected("branch")) is not None and result and settings:
             return branch_band(result.branches[branch], panels.claim(result))
         if (bus := view.selected("bus")) is None:
@@ -75,7 +78,8 @@ class BandsPage(Page[Settings, Result]):
         return Overlay(buses=colours, marks=marks)
 
     def tabs(self, view: BandsView) -> Sequence[Tab]:
-        result, settings = view.result, view.result_settings
+        result = view.result
+        settings = view.result_settings
         editor = Tab("overrides", "Per-bus uncertainty", lambda: [_editor(view)])
         if not result or not settings:
             return [editor]
@@ -98,10 +102,12 @@ class BandsPage(Page[Settings, Result]):
 
     def on_provable(self, view: BandsView, event: Event) -> Change | None:
         """Every percentage shrinks alike, as it did in the search for the provable one."""
-        settings, percent = view.settings, view.result and view.result.provable_percent
+        settings = view.settings
+        percent = view.result and view.result.provable_percent
         if not percent or not settings.load_percent:
             return None
-        factor, keys = percent / settings.load_percent, ("load_percent", "generation_percent")
+        factor = percent / settings.load_percent
+        keys = ("load_percent", "generation_percent")
         overrides = [
             row | {key: row[key] * factor for key in keys if key in row} for row in _rows(view)
         ]
@@ -142,16 +148,22 @@ def _editor(view: BandsView) -> RowsEditor:
 
 def _profile(view: BandsView, settings: Settings, result: Result, axis: str) -> list[Block]:
     """The profile, and beside it the histogram of the selected bus or else of the loss."""
-    network, row, name = view.network, view.selected("bus"), figures.name_of(result)
+    network = view.network
+    row = view.selected("bus")
+    name = figures.name_of(result)
     profile = figures.profile_chart(network, settings, result, axis, row)
     samples = figures.sampled(network, settings, result)
     if samples is None:
         return [profile, hint("No sample has a power flow solution.")]
     bus = None if row is None else by_row(network, result.buses)[row]
     if row is not None and bus and bus.vm_high_pu > bus.vm_low_pu:
-        title, label = f"Voltage at {bus_label(network, row)}", "Voltage (pu)"
-        key, band = str(bus.bus), (bus.vm_low_pu, bus.vm_high_pu)
+        title = f"Voltage at {bus_label(network, row)}"
+        label = "Voltage (pu)"
+        key = str(bus.bus)
+        band = (bus.vm_low_pu, bus.vm_high_pu)
     else:
-        title, label = "Loss", "Loss (MW)"
-        key, band = "loss", (result.loss_low_mw, result.loss_high_mw)
+        title = "Loss"
+        label = "Loss (MW)"
+        key = "loss"
+        band = (result.loss_low_mw, result.loss_high_mw)
     return [profile, figures.histogram_chart(title, label, samples.histograms[key], band, name)]

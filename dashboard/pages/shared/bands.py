@@ -68,8 +68,10 @@ def span(low: float, high: float, unit: str, decimals: int) -> str:
 
 def branch_band(branch: BranchBand, claim: str) -> list[Component]:
     """A selected branch. `claim` says how its flow is known to stay within the band."""
-    p_low, p_high = branch.p_low_mw, branch.p_high_mw
-    q_low, q_high = branch.q_low_mvar, branch.q_high_mvar
+    p_low = branch.p_low_mw
+    p_high = branch.p_high_mw
+    q_low = branch.q_low_mvar
+    q_high = branch.q_high_mvar
     if p_low is None or p_high is None or q_low is None or q_high is None:
         return [sentence("A branch without impedance has no band. Monte Carlo gives its range.")]
     low, high = outward(p_low, p_high, 3)

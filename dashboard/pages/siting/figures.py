@@ -12,7 +12,8 @@ from engine.studies.siting import Result, Settings
 def profile_chart(
     network: Network, settings: Settings, result: Result, axis: str, selected: int | None
 ) -> charts.Chart:
-    profile, (low, solved, high) = Profile.of(network, axis), voltages(network, result.buses)
+    profile = Profile.of(network, axis)
+    (low, solved, high) = voltages(network, result.buses)
     before = voltages(network, result.buses, "before")
     traces = [
         profile.band("Before", before[0], before[2], charts.BEFORE),

@@ -108,7 +108,8 @@ class SitingPage(Page[Settings, Result]):
         return Overlay(buses=colours, marks=marks)
 
     def tabs(self, view: SitingView) -> Sequence[Tab]:
-        result, settings = view.result, view.result_settings
+        result = view.result
+        settings = view.result_settings
         editor = Tab("sizes", "Edit sizes", lambda: [RowsEditor("sizes", _sizes(view))])
         if not result or not settings:
             return [editor]
@@ -156,7 +157,8 @@ class SitingPage(Page[Settings, Result]):
         return self.on_candidate(view, Event(bus)) if is_picking and bus is not None else None
 
     def on_candidate(self, view: SitingView, event: Event) -> Change:
-        numbers, bus = view.network.buses.number, bus_row(view.network, event.key)
+        numbers = view.network.buses.number
+        bus = bus_row(view.network, event.key)
         site_rows(view.network, [int(numbers[bus])], "candidates")
         chosen = sorted(numbers[list(set(_candidates(view)) ^ {bus})].tolist())
         return Change(settings={"candidates": chosen or None})

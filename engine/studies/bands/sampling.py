@@ -98,8 +98,10 @@ class Tally:
 
     def percentile(self, percent: float) -> Floats:
         """Of each bus's voltage, then of the loss."""
-        below, wanted = self.counts.cumsum(axis=1), percent / 100 * self.solved
-        rows, bins = np.arange(len(below)), (below < wanted).sum(axis=1)
+        below = self.counts.cumsum(axis=1)
+        wanted = percent / 100 * self.solved
+        rows = np.arange(len(below))
+        bins = (below < wanted).sum(axis=1)
         place = bins + 1 - (below[rows, bins] - wanted) / self.counts[rows, bins]
         low, high = np.column_stack([self.band.vm_pu, self.band.loss_mw])
         return np.asarray(np.clip(self.bins.start + place * self.bins.step, low, high))
@@ -107,7 +109,8 @@ class Tally:
     def histogram(self, row: int) -> Histogram:
         """Of one bus's voltage or, for row -1, of the loss."""
         used = np.flatnonzero(self.counts[row])
-        counts, step = self.counts[row, used[0] : used[-1] + 1], self.bins.step[row]
+        counts = self.counts[row, used[0] : used[-1] + 1]
+        step = self.bins.step[row]
         merged = -(-len(counts) // SHOWN_BINS)
         return Histogram(
             start=self.bins.start[row] + used[0] * step,

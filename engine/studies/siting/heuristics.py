@@ -67,11 +67,13 @@ def _search(
     if settings.method == "sos":
         habitat = Habitat(low, high, cost)
         found = symbiotic_search(habitat, settings.population, settings.iterations, rng, progress)
-        position, curve = found.position, found.curve
+        position = found.position
+        curve = found.curve
     else:
         swarm = Swarm(settings.population, settings.iterations, 2.0, 1.49445, (0.9, 0.4))
         flight = particle_swarm(cost, low, high, swarm, rng, progress)
-        position, curve = flight.position, flight.curve
+        position = flight.position
+        curve = flight.curve
     plan = SitingPlan(
         problem.candidates, _repaired(problem, position[None, :])[0]
     ).drop_small_units()

@@ -19,7 +19,8 @@ def ranked_loss(rank_by: RankBy, nominal: F, low: F, high: F) -> F:
 def measure(x: tuple[float, float], y: tuple[float, float]) -> float:
     """Positive when the interval `x`, given as (low, high), ranks before `y`."""
     apart = (y[0] + y[1]) / 2 - (x[0] + x[1]) / 2
-    radius_x, radius_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    radius_x = (x[1] - x[0]) / 2
+    radius_y = (y[1] - y[0]) / 2
     sign = math.copysign(1.0, apart) if apart else 0.0
     if radius_x == radius_y == 0:
         return apart + 2 * sign
