@@ -47,7 +47,7 @@ class Scenarios:
         inputs = self.inputs
         every = np.arange(len(self.network.buses))
         power, scale, admittance = (
-            BusChanges(every, _summed(levels, by_bus)) if by_bus.nnz else None
+            None if by_bus is None else BusChanges(every, _summed(levels, by_bus))
             for by_bus in self._by_bus
         )
         if more is not None:
@@ -65,7 +65,7 @@ class Scenarios:
         return self.solver.solve(cases, retry=retry)
 
     @cached_property
-    def _by_bus(self) -> list[sparse.csr_array]:
+    def _by_bus(self) -> list[sparse.csc_array | None]:
         """What each input adds to each bus's injection, load scale and shunt, as real pairs.
 
         A case can change constant current only by scaling a bus's whole load. The injection and
@@ -84,15 +84,14 @@ class Scenarios:
         power = power + scale * bus_power + current * cancels
         admittance = admittance + scale * bus_admittance[:, inputs.bus]
 
-        rows = np.concatenate([2 * inputs.bus, 2 * inputs.bus + 1])
-        columns = np.tile(np.arange(len(inputs)), 2)
+        rows = (2 * inputs.bus[:, None] + np.arange(2)).ravel()
+        starts = np.arange(0, len(rows) + 1, 2)
         shape = (2 * len(self.network.buses), len(inputs))
-        matrices = []
-        for values in (power.ravel(), scale.ravel(), admittance.ravel()):
-            kept = values != 0
-            matrices.append(sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape))
-        return matrices
+        return [
+            sparse.csc_array((part.T.ravel(), rows, starts), shape) if part.any() else None
+            for part in (power, scale, admittance)
+        ]
 
 
-def _summed(levels: Floats, by_bus: sparse.csr_array) -> Complexes:
+def _summed(levels: Floats, by_bus: sparse.csc_array) -> Complexes:
     return np.ascontiguousarray((by_bus @ levels.T).T).view(np.complex128)

@@ -1,7 +1,7 @@
 from engine.core.wording import power
 from engine.studies import run_study
 from engine.studies.framework.uncertainty import outward_power
-from tests.support import load
+from tests.support import ROOT, load
 
 
 def test_a_planner_picks_candidates_runs_and_rescores_a_size(planner):
@@ -28,3 +28,13 @@ def test_a_planner_picks_candidates_runs_and_rescores_a_size(planner):
     assert f"and {outward_power(0, loss_mw)[1]}" in planner.text()
     planner.go_to("Siting")
     assert "These sizes are your own" not in planner.text()
+
+
+def test_a_rating_limits_the_plan_and_its_branch_shows_the_reverse_flow(planner):
+    planner.open(ROOT / "tests/cases/faults/studies/thin_lateral.m")
+    planner.go_to("Siting")
+    planner.set("candidates", "3")
+    planner.press("Run")
+    assert "limited by the rating of 2-3:1" in planner.text()
+    planner.click_branch("2-3:1")
+    assert "can reverse this flow" in planner.text("selection")

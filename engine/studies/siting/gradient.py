@@ -32,7 +32,7 @@ class Sized:
 def least_of(problem: SitingProblem, model: SizingModel) -> Floats:
     """The MW at each of the model's sites that minimise it."""
     every = np.arange(len(model.gradient))[None, :]
-    sizes, _ = model.best_sizes(every, rounds=12, per_round=max(every.size // 4, 3))
+    sizes, _ = model.best_sizes(every, rounds=12, per_round=max(every.size // 4, 10))
     return _in_mw(problem, sizes[0])
 
 

@@ -134,7 +134,7 @@ def _runs(trials: list[HeuristicRun]) -> dict[str, Any]:
 
 def _plan_in_words(sites: list[Site], before: PlanEvaluation, after: PlanEvaluation) -> str:
     low, high = outward_power(*after.band.loss_mw)
-    has_width = np.ptp(after.band.loss_mw) > 1e-4 * abs(after.loss_mw)
+    has_width = np.ptp(after.band.loss_mw) > 1e-4 * abs(after.loss_mw) + 1e-6
     loss = power(after.loss_mw) + (f" ({low} to {high})" if has_width else "")
     if not sites:
         return f"With no new unit the loss stays at {loss}."

@@ -61,8 +61,9 @@ def _with_each(model: SizingModel, sets: Ints) -> Ints:
 def _ranked(model: SizingModel, sets: Ints) -> Ranked:
     sets = np.unique(np.sort(sets, axis=1), axis=0)
     blocks = np.array_split(sets, -(-len(sets) // SETS_PER_BLOCK))
-    rounds = 5 + sets.shape[1] * (len(model.penalties) - 1)  # Each site may meet its own rating.
-    solved = [model.best_sizes(block, rounds, per_round=1) for block in blocks]
+    # Each site may meet a rating of its own.
+    per_round = 1 if len(model.penalties) == 1 else sets.shape[1] + 1
+    solved = [model.best_sizes(block, rounds=5, per_round=per_round) for block in blocks]
     sizes, costs = (np.concatenate(parts) for parts in zip(*solved, strict=True))
     order = np.argsort(costs, kind="stable")
     return Ranked(sets[order], sizes[order], costs[order])

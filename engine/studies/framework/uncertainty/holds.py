@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.core.arrays import Bools, Floats, Ints
+from engine.core.arrays import Bools, Floats
 from engine.core.wording import counted, listed
 from engine.intervals.band import Band
 from engine.intervals.scenarios import Scenarios
@@ -34,9 +34,9 @@ class Hold:
 def stepping_holds(network: Network, settings: FlowSettings, band: Band) -> list[Hold]:
     """The taps, banks and shifters whose own bands this band leaves."""
     counts = (
-        (_taps_moving(network, band), "tap", "taps"),
+        (_changers_moving(network, band, TapControl.VOLTAGE), "tap", "taps"),
         (_banks_moving(network, band), "switched shunt", "switched_shunts"),
-        (_shifters_moving(network, band), "phase shifter", "phase_shifters"),
+        (_changers_moving(network, band, TapControl.MW), "phase shifter", "phase_shifters"),
     )
     return [Hold(counted(n, noun), key, getattr(settings, key)) for n, noun, key in counts if n]
 
@@ -67,29 +67,26 @@ def _leaves(ends: Floats, low: Floats, high: Floats) -> Bools:
     return np.asarray((ends[0] < low - TOLERANCE) | (ends[1] > high + TOLERANCE))
 
 
-def _automatic(network: Network, control: TapControl) -> Ints:
+def _changers_moving(network: Network, band: Band, control: TapControl) -> int:
+    """One that watches what has no band, a compensated drop or a to end, counts as moving."""
     changers = network.tap_changers
     is_live = topology(network).live[changers.branch]
-    return np.flatnonzero(changers.is_automatic & (changers.control == control) & is_live)
-
-
-def _taps_moving(network: Network, band: Band) -> int:
-    """One that compensates a drop watches no bus of the band, so it counts as moving."""
-    taps = network.tap_changers.taken(_automatic(network, TapControl.VOLTAGE))
-    leaves = _leaves(band.vm_pu[:, taps.controlled_bus], taps.band_low, taps.band_high)
-    return int((leaves | (taps.compensation_pu != 0)).sum())
-
-
-def _shifters_moving(network: Network, band: Band) -> int:
-    """Only the from end has a band, so one that measures the other counts as moving."""
-    shifters = network.tap_changers.taken(_automatic(network, TapControl.MW))
-    leaves = _leaves(band.p_mw[:, shifters.branch], shifters.band_low, shifters.band_high)
-    return int((leaves | shifters.measures_to_end).sum())
+    if control == TapControl.VOLTAGE:
+        ends = band.vm_pu[:, changers.controlled_bus]
+        is_unseen = changers.compensation_pu != 0
+    else:
+        ends = band.p_mw[:, changers.branch]
+        is_unseen = changers.measures_to_end
+    moves = _leaves(ends, changers.band_low, changers.band_high) | is_unseen
+    return int((moves & changers.is_automatic & (changers.control == control) & is_live).sum())
 
 
 def _banks_moving(network: Network, band: Band) -> int:
     shunts = network.shunts
-    is_switched = np.isin(shunts.control, (ShuntControl.STEPPED, ShuntControl.CONTINUOUS))
-    banks = shunts.taken(is_switched & shunts.in_service & topology(network).energised[shunts.bus])
-    watched = np.where(banks.controlled_bus < 0, banks.bus, banks.controlled_bus)
-    return int(_leaves(band.vm_pu[:, watched], banks.vm_low_pu, banks.vm_high_pu).sum())
+    is_switched = (shunts.control == ShuntControl.STEPPED) | (
+        shunts.control == ShuntControl.CONTINUOUS
+    )
+    is_live = shunts.in_service & topology(network).energised[shunts.bus]
+    watched = np.where(shunts.controlled_bus < 0, shunts.bus, shunts.controlled_bus)
+    moves = _leaves(band.vm_pu[:, watched], shunts.vm_low_pu, shunts.vm_high_pu)
+    return int((moves & is_switched & is_live).sum())

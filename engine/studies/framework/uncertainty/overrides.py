@@ -48,6 +48,8 @@ def percents_of(network: Network, settings: UncertainSettings) -> Percents:
             load[bus] = row.load_percent
         if row.generation_percent is not None:
             generation[bus] = row.generation_percent
+    if not rows:
+        return Percents(load, generation, ())
     loads = network.loads.taken(network.loads.in_service)
     generating = [network.units.bus[topology(network).running], loads.bus[loads.generation_mw != 0]]
     for noun, present in (("load", loads.bus), ("generation", np.concatenate(generating))):
