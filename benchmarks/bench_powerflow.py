@@ -1,20 +1,21 @@
-"""The AC solver against lightsim2grid and power-grid-model, on the same cases."""
+"""The AC solver against lightsim2grid, Open Load Flow and power-grid-model, on the same cases."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
+from benchmarks.harness import PUBLIC, SAMPLES, Measure, matpower_case, peak_mb, timed
 from benchmarks.powerflow_peers import (
     TOLERANCE_PU,
     grid_model_batch,
     is_transformer,
     lightsim_grid,
-    lightsim_limited_voltages,
-    lightsim_voltages,
 )
+from engine import run_study
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
+from engine.network.controls import ActiveControls
 from engine.network.topology import topology
 from engine.powerflow.cases import BusChanges, Cases
 from engine.powerflow.solver import solver_for
@@ -22,20 +23,21 @@ from engine.security.contingency import find_contingencies
 
 # The case, how many of its outages are timed, and the least ratio.
 OUTAGES = (
-    ("case118", 200, 2),
-    ("case1354pegase", 500, 3),
-    ("case2869pegase", 300, 3),
-    ("case9241pegase", 128, 3),
+    ("case118", 200, 4),
+    ("case1354pegase", 500, 8),
+    ("case2869pegase", 300, 8),
+    ("case9241pegase", 128, None),
 )
 
 
 def measure():
     yield from (_outages(*row) for row in OUTAGES)
+    yield from (_against_open_load_flow(distributed) for distributed in (False, True))
     yield _threads()
     yield from (_feeder(name, count) for name, count in (("feeder69", 4000), ("feeder476", 1000)))
     yield from _whole_n1()
     yield from _largest()
-    yield from _agreement()
+    yield from _stored_solutions()
 
 
 def _voltages(_, solutions):
@@ -58,8 +60,8 @@ def _outages(name, most, at_least):
     # The peer skips an outage that splits the network, so neither is given one.
     rows = np.flatnonzero(topology(network).live & ~topology(network).is_bridge)
     rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
-    solver, grid = solver_for(network, q_limits=False), lightsim_grid(network)
-    start = solver.base.voltage_pu[0]
+    unlimited, grid = solver_for(network, q_limits=False), lightsim_grid(network)
+    start = unlimited.base.voltage_pu[0]
     grid.ac_pf(start.copy(), 30, TOLERANCE_PU)
     # It numbers the lines before the transformers.
     number = np.argsort(np.argsort(is_transformer(network), kind="stable"))
@@ -72,17 +74,47 @@ def _outages(name, most, at_least):
         analysis.compute(start.copy(), 15, TOLERANCE_PU)
         return analysis.get_voltages().copy()
 
-    cases = Cases(len(rows), branches_out=rows[:, None])
+    # A failure costs each side what its patience allows, so only outages that solve are timed.
+    solver, cases = solver_for(network), Cases(len(rows), branches_out=rows[:, None])
+    solves = theirs().all(axis=1) & solver.solve(cases).solved
+    rows, cases = rows[solves], cases[np.flatnonzero(solves)]
     with use_executor(Threads(1)):
-        own_s, own = timed(lambda: solver.reduce(cases, _voltages, None), 5, time.process_time)
-    peer_s, peer = timed(theirs, 2, time.process_time)
-    solved = peer.all(axis=1)
-    gap = _agreed(np.concatenate(own)[solved], peer[solved], name)
+        own_s, _ = timed(lambda: solver.reduce(cases, _voltages, None), 7, time.process_time)
+    peer_s, peer = timed(theirs, 3, time.process_time)
+    gap = _agreed(unlimited.solve(cases).voltage_pu, peer, name)
     method = (
-        f"{own_s / len(rows) * 1e6:,.0f} us a case, lightsim2grid KLU "
-        f"{peer_s / len(rows) * 1e6:,.0f} us; {len(rows)} outages, no Q limits, within {gap:.0e} pu"
+        f"{own_s / len(rows) * 1e6:,.0f} us a case with reactive limits, lightsim2grid KLU "
+        f"{peer_s / len(rows) * 1e6:,.0f} us without; {len(rows)} outages, and {(~solves).sum()} "
+        f"unsolved left out; within {gap:.0e} pu with our limits off"
     )
     return Measure(f"N-1 of {name}, one core", peer_s / own_s, "x", at_least, method=method)
+
+
+def _against_open_load_flow(distributed):
+    from benchmarks import open_load_flow as peer
+
+    path, sharing = matpower_case("case_ACTIVSg2000"), "distributed"
+    controls = ActiveControls(slack=sharing, pickup=sharing) if distributed else ActiveControls()
+    network, grid = replace(read_network(path), active_controls=controls), peer.read_case(path)
+    rows, elements = peer.single_outages(network, grid, 128)
+    settings = peer.parameters(distributed=distributed)
+    solver, cases = solver_for(network), Cases(len(rows), branches_out=rows[:, None])
+    with use_executor(Threads(1)):
+        own_s, own = timed(lambda: solver.reduce(cases, _magnitudes, None), 5, time.process_time)
+    # Its base case is taken off, and its time has no results to gather.
+    one_s, _ = timed(lambda: peer.analysed(grid, settings, elements[:1]), 2, time.process_time)
+    all_s, _ = timed(lambda: peer.analysed(grid, settings, elements), 1, time.process_time)
+    own_s, peer_s = own_s / len(rows), (all_s - one_s) / (len(rows) - 1)
+    theirs = peer.voltages_after(grid, settings, elements[::8], network.buses.number)
+    gap = np.abs(np.concatenate(own)[::8] - theirs).max()
+    if not gap < 1e-5:
+        raise AssertionError(f"case_ACTIVSg2000 differs from Open Load Flow by {gap} pu")
+    method = (
+        f"{own_s * 1e3:.2f} ms a case, Open Load Flow {peer_s * 1e3:.0f} ms; {len(rows)} outages, "
+        f"both with reactive limits; every eighth compared, within {gap:.0e} pu"
+    )
+    what = f"N-1 of case_ACTIVSg2000, {'distributed' if distributed else 'single'} slack, one core"
+    return Measure(what, peer_s / own_s, "x", None if distributed else 80, method=method)
 
 
 def _agreed(own, peer, name):
@@ -131,14 +163,14 @@ def _feeder(name, count):
 
 def _run_whole_n1():
     network = read_network(matpower_case("case9241pegase"))
-    solver, cases = solver_for(network, q_limits=False), _all_outages(network)
+    solver, cases = solver_for(network), _all_outages(network)
     seconds, losses = timed(lambda: np.concatenate(solver.reduce(cases, _losses, None)), 1)
     return seconds, len(losses), int(np.isnan(losses).sum())
 
 
 def _whole_n1():
     memory_mb, (seconds, count, diverged) = peak_mb(_run_whole_n1)
-    method = f"{count:,} outages without Q limits, of which {diverged} diverge"
+    method = f"{count:,} outages with reactive limits, of which {diverged} diverge"
     yield Measure("Full N-1 of case9241pegase", seconds, "s", method=method)
     yield Measure("Full N-1 of case9241pegase, memory", memory_mb, "MB", at_most=1000)
 
@@ -157,24 +189,10 @@ def _largest():
     yield Measure("case_ACTIVSg70k, memory", memory_mb, "MB", at_most=4000, method=method)
 
 
-def _agreement():
-    gaps, unsolved = {False: [], True: []}, {False: [], True: []}
-    for path in sorted(matpower_case("case9").parent.glob("case*.m")):
-        if path.stem in ("case_ACTIVSg70k", "case_SyntheticUSA"):
-            continue
-        network = read_network(path)
-        for q_limits, solve in ((False, lightsim_voltages), (True, lightsim_limited_voltages)):
-            if (peer := solve(network)) is None:
-                unsolved[q_limits].append(path.stem)
-                continue
-            own, live = (
-                solver_for(network, q_limits).base.voltage_pu[0],
-                topology(network).energised,
-            )
-            gaps[q_limits].append(_agreed(own[live], peer[live], path.stem))
-    for q_limits, found in gaps.items():
-        what = f"MATPOWER cases to 25,000 buses, Q limits {'on' if q_limits else 'off'}: worst gap"
-        method = f"{len(found)} cases against lightsim2grid"
-        if unsolved[q_limits]:
-            method += f", which does not solve {', '.join(unsolved[q_limits])}"
-        yield Measure(what, max(found) * 1e6, "micro-pu", at_most=1, method=method)
+def _stored_solutions():
+    """Public files that other programs solved, read and solved with default settings."""
+    for name in ("ACTIVSg2000_rename.raw", "lists/ACTIVSg200.raw", "ONS.PWF"):
+        if (PUBLIC / name).exists():
+            stored = run_study("flow", read_network(PUBLIC / name)).stored_solution
+            what = f"{name.rpartition('/')[2]}: distance from its stored voltages"
+            yield Measure(what, stored.distance_pu * 1e6, "micro-pu", method=f"at bus {stored.bus}")

@@ -2,12 +2,14 @@
 
 import re
 import tempfile
-import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pypowsybl as pp
 from scipy.io import savemat
+
+from engine.network.topology import topology
 
 
 def read_case(path):
@@ -60,31 +62,42 @@ def parameters(*, distributed, tolerance_pu=1e-7):
     )
 
 
-def branch_ids(grid):
-    """The peer's id of each branch that has no parallel circuit, by its pair of bus numbers."""
-    branches = grid.get_branches(attributes=["bus_breaker_bus1_id", "bus_breaker_bus2_id"])
-    pairs = [frozenset(map(_number, ends)) for ends in branches.to_numpy()]
-    return {pair: name for pair, name in zip(pairs, branches.index, strict=True) if pairs.count(pair) == 1}
+def single_outages(network, grid, most):
+    """Our rows and the peer's ids of evenly spread branches that both name without doubt.
+
+    None splits the network, and none is a transformer whose charging was moved to its buses.
+    """
+    ends = grid.get_branches(attributes=["bus_breaker_bus1_id", "bus_breaker_bus2_id"])
+    pairs = [frozenset(map(_number, buses)) for buses in ends.to_numpy()]
+    circuits = Counter(pairs)
+    ids = {pair: name for pair, name in zip(pairs, ends.index, strict=True) if circuits[pair] == 1}
+    branches, number, joined = network.branches, network.buses.number, topology(network)
+    fits = joined.live & ~joined.is_bridge & ~(branches.is_transformer & (branches.b_pu != 0))
+    own = list(map(frozenset, np.c_[number[branches.from_bus], number[branches.to_bus]].tolist()))
+    rows = np.array([row for row in np.flatnonzero(fits) if own[row] in ids])
+    rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+    return rows, [ids[own[row]] for row in rows]
 
 
-def after_each(grid, settings, elements):
-    """For each lost element, the voltages in pu by bus number, or None without a solution."""
+def analysed(grid, settings, elements, *, with_voltages=False):
+    """The peer's security analysis of each lost element."""
     analysis = pp.security.create_analysis()
     analysis.add_single_element_contingencies(elements)
-    analysis.add_monitored_elements(voltage_level_ids=list(grid.get_voltage_levels().index))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        found = analysis.run_ac(grid, settings)
+    if with_voltages:
+        analysis.add_monitored_elements(voltage_level_ids=list(grid.get_voltage_levels().index))
+    return analysis.run_ac(grid, settings)
+
+
+def voltages_after(grid, settings, elements, bus_numbers):
+    """The pu (elements, buses) after each loss. NaN where the peer finds no solution."""
+    found = analysed(grid, settings, elements, with_voltages=True)
     buses = found.bus_results.reset_index()
     buses["vm_pu"] = buses.v_mag / buses.voltage_level_id.map(grid.get_voltage_levels().nominal_v)
     buses["number"] = buses.bus_id.map(_number)
-    by_element = {name: rows for name, rows in buses.groupby("contingency_id")}
-    return [
-        dict(zip(by_element[name].number, by_element[name].vm_pu, strict=True))
-        if found.post_contingency_results[name].status.name == "CONVERGED"
-        else None
-        for name in elements
-    ]
+    table = buses.pivot_table("vm_pu", "contingency_id", "number")
+    solved = [found.post_contingency_results[one].status.name == "CONVERGED" for one in elements]
+    vm_pu = table.reindex(index=elements, columns=bus_numbers).to_numpy()
+    return np.where(np.array(solved)[:, None], vm_pu, np.nan)
 
 
 def _number(bus_id):

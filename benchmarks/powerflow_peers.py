@@ -4,7 +4,6 @@ Both take what a MATPOWER case can hold: constant-power loads and local voltage 
 """
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
@@ -81,37 +80,6 @@ def lightsim_voltages(network):
     start = network.buses.vm_pu * np.exp(1j * np.radians(network.buses.va_deg))
     voltage = lightsim_grid(network).ac_pf(start, 30, _tolerance_pu(network))
     return voltage if len(voltage) else None
-
-
-def lightsim_limited_voltages(network):
-    """With reactive limits: every PV bus past one becomes PQ, round after round."""
-    buses, units = network.buses, network.units
-    running, size = topology(network).running, len(buses)
-    low, high = (
-        np.bincount(units.bus[running], limit[running], size)
-        for limit in (units.q_min_mvar, units.q_max_mvar)
-    )
-    count = np.bincount(units.bus[running], minlength=size)
-    voltage = buses.vm_pu * np.exp(1j * np.radians(buses.va_deg))
-    needed = np.where(low >= high, np.inf, np.clip(0, low, high))
-    for first in (True, *[False] * size):
-        is_pv = (network.buses.kind == BusKind.PV) & (count > 0)
-        past = is_pv & ((needed > high + 1e-5) | (needed < low - 1e-5))
-        if not (first or past.any()):
-            break
-        rows = np.flatnonzero(past[units.bus])
-        each = np.clip(needed, low, high)[units.bus[rows]] / count[units.bus[rows]]
-        network = replace(
-            network,
-            buses=network.buses.changed(past, kind=BusKind.PQ),
-            units=network.units.changed(rows, q_mvar=each),
-        )
-        grid = lightsim_grid(network)
-        if not len(voltage := grid.ac_pf(voltage.copy(), 30, _tolerance_pu(network))):
-            return None
-        at = units.bus[running & (network.buses.kind[units.bus] != BusKind.PQ)]
-        needed = np.bincount(at, grid.get_gen_res_full()[1], size)
-    return voltage
 
 
 def grid_model_batch(feeder, load_mva):
