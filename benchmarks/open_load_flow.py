@@ -25,6 +25,7 @@ def read_case(path):
     on_reference = np.isin(case["gen"][:, 0], case["bus"][case["bus"][:, 1] == 3, 0])
     case["gen"][on_reference, 3:5] = 1e5, -1e5
     _split_charging(case)
+    case["bus"][(case["bus"][:, 4] != 0) & (case["bus"][:, 5] == 0), 5] = 1e-9  # or GS is dropped
     with tempfile.TemporaryDirectory() as folder:
         savemat(Path(folder) / "case.mat", {"mpc": case})
         return pp.network.load(Path(folder) / "case.mat")

@@ -10,7 +10,9 @@ SPEED = 2 * np.pi * 60
 def machine_file(grid, seed):
     """Each unit's H and D by bus, and the text of a DYR file that states them."""
     rng = np.random.default_rng(seed)
-    data = {unit.bus: (round(rng.uniform(1, 3), 2), round(rng.uniform(0, 2), 2)) for unit in grid.units}
+    data = {
+        unit.bus: (round(rng.uniform(1, 3), 2), round(rng.uniform(0, 2), 2)) for unit in grid.units
+    }
     return data, "".join(f"{bus} 'GENCLS' 1 {h} {d} /\n" for bus, (h, d) in data.items())
 
 
@@ -63,6 +65,9 @@ def swing_of(grid, data, bus, opened, **dispatch):
     def is_stable(clearing_s):
         rest = np.append(np.angle(emf), np.zeros(len(at)))
         first = solve_ivp(during, (0, clearing_s), rest, **options)
-        return not first.status and not solve_ivp(after, (clearing_s, 3), first.y[:, -1], **options).status
+        return (
+            not first.status
+            and not solve_ivp(after, (clearing_s, 3), first.y[:, -1], **options).status
+        )
 
     return is_stable

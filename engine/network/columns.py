@@ -41,7 +41,7 @@ class Columns:
         return cls(**{one.name: [] for one in fields(cls)})
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def columns(self) -> dict[str, Any]:
         """Every column, by name."""

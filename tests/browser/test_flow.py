@@ -1,5 +1,6 @@
 from engine import run_study
-from tests.support import load
+from engine.formats import write_network
+from tests.support import ROOT, load, network_of
 
 
 def test_take_a_branch_out_then_find_it_among_the_contingencies(planner):
@@ -22,3 +23,23 @@ def test_take_a_branch_out_then_find_it_among_the_contingencies(planner):
     planner.wait()
     assert f"Losing line {states[4].contingency.removesuffix(':1')} " in planner.text()
     assert f"at {states[4].max_loading:.0%}" in planner.text()
+
+
+def test_the_files_options_are_offered_and_what_moved_is_listed(planner):
+    planner.go_to("Power flow")
+    planner.open(ROOT / "tests/cases/controls/svc_and_tap.pwf")
+    assert "The file was solved with taps on" in planner.text()
+    planner.press("Use the file's options")
+    assert "1 tap moved" in planner.text()
+    planner.press("List them")
+    assert "0.963" in planner.page.inner_text("body")
+
+
+def test_with_no_solution_the_page_offers_the_load_that_solves(planner, tmp_path):
+    heavy = network_of([(1, 2), (2, 3)], buses={"load_mw": [0, 0, 400], "base_kv": 138.0})
+    (tmp_path / "heavy.m").write_bytes(write_network(heavy, ".m"))
+    planner.go_to("Power flow")
+    planner.open(tmp_path / "heavy.m")
+    assert "falls fastest at bus 3" in planner.text()
+    planner.press("Show it at 62% load")
+    assert "The lowest voltage is 0.7" in planner.text()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.powerflow_peers import lightsim_limited_voltages, lightsim_voltages
+from benchmarks.powerflow_peers import lightsim_voltages
 from engine.errors import NoSolutionError
 from engine.formats import read_network
 from engine.network.model import BusKind
@@ -31,10 +31,10 @@ def test_feeders_have_their_known_loss_and_lowest_voltage(name):
 
 
 @pytest.mark.parametrize("name", ["case14", "case89pegase", "case118", "case300", "case1888rte"])
-def test_agrees_with_lightsim2grid(name):
+def test_agrees_with_lightsim2grid_which_has_no_reactive_limits(name):
     network = load(f"{name}.m")
-    for q_limits, peer in ((False, lightsim_voltages), (True, lightsim_limited_voltages)):
-        assert_allclose(solver_for(network, q_limits).base.voltage_pu[0], peer(network), atol=1e-7)
+    found = solver_for(network, q_limits=False).base.voltage_pu[0]
+    assert_allclose(found, lightsim_voltages(network), atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -130,7 +130,9 @@ def _pickup(
     network: Network, schedule_mw: Floats, running: Bools, island: Ints, total_mw: Floats
 ) -> Floats:
     units = network.units
-    shares = running & ((schedule_mw > 0) | (units.slack_share > 0))
+    # What an earlier sharing left on an idle reference is round-off, and no output.
+    round_off_mw = 2 * SETTLED_SHARE * np.abs(schedule_mw).sum(axis=1, keepdims=True)
+    shares = running & ((schedule_mw > round_off_mw) | (units.slack_share > 0))
     weight = np.broadcast_to(participation(network) * shares, island.shape)
     floor_mw = np.where(np.isinf(units.p_min_mw), -np.inf, units.p_min_mw.clip(0))
     least_mw = np.minimum(floor_mw - schedule_mw, 0)

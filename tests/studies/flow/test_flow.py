@@ -56,6 +56,13 @@ def test_no_solution_names_buses():
         run_study("flow", heavy)
 
 
+def test_no_solution_says_how_far_the_load_can_be_scaled_and_where_it_is_weakest():
+    # Through X = 0.2 at unity power factor the nose is at 1 / 2X = 250 MW, 62.5% of the load.
+    network = network_of([(1, 2), (2, 3), (1, 4)], buses={"load_mw": [0, 0, 400, 20]})
+    with pytest.raises(NoSolutionError, match=r"scaled to 6[12]%\. .* fastest at bus 3"):
+        run_study("flow", network)
+
+
 def test_a_unit_leaves_its_limit_whether_or_not_that_is_asked_for():
     # Buses 2 and 3 pull against each other. Both reach a limit, and then bus 2 wins.
     network = network_of(
