@@ -49,14 +49,20 @@ class _DenseScan:
         after_mw = model.flow_mw[self.rated, None] + self.lodf * model.flow_mw[self.lost]
         self.after = after_mw, branches.emergency_rating_mva[self.rated, None]
 
-    def headroom_mw(self, bus: int) -> float:
+    def answer(self, bus: int) -> tuple[float, int]:
+        """The headroom, and the row of the overloaded branch that the bus loads most, or -1."""
         own = np.arange(len(self.model.generation_mw)) == bus
         weights = self.model.generation_mw.clip(0) * ~own
         factor = self.model.flow_changes(own - weights / weights.sum())
         after = factor[self.rated, None] + self.lodf * factor[self.lost]
-        return min(
-            weights.sum(), _least(factor[self.rated], *self.before), _least(after, *self.after)
-        )
+        states = (factor[self.rated], *self.before), (after, *self.after)
+        loads = np.maximum(_loads(*states[0]), _loads(*states[1]).max(axis=1))
+        worsened = int(self.rated[loads.argmax()]) if loads.max() >= 0.02 else -1
+        return min(weights.sum(), *(_least(*state) for state in states)), worsened
+
+
+def _loads(factor: Floats, flow_mw: Floats, rating_mva: Floats) -> Floats:
+    return np.asarray(factor * np.sign(flow_mw) * (np.abs(flow_mw) > rating_mva))
 
 
 def _least(factor: Floats, flow_mw: Floats, rating_mva: Floats) -> float:
@@ -69,12 +75,11 @@ def _against_dense_scan() -> Iterator[Measure]:
     network = read_network(matpower_case("case2869pegase"))
     ours_s, result = _on_one_core(network, N_1, repeats=3)
     dense, sample = _DenseScan(network), range(0, len(network.buses), 120)
-    dense_s, expected = timed(
-        lambda: [dense.headroom_mw(bus) for bus in sample], 1, time.process_time
-    )
-    np.testing.assert_allclose(
-        [result.buses[bus].headroom_mw for bus in sample], expected, rtol=1e-8
-    )
+    dense_s, expected = timed(lambda: [dense.answer(bus) for bus in sample], 1, time.process_time)
+    for bus, (mw, worsened) in zip(sample, expected, strict=True):
+        row = result.buses[bus]
+        np.testing.assert_allclose(row.headroom_mw or 0.0, mw, rtol=1e-8)
+        assert bool(row.worsens) == (worsened >= 0)
     each_s = dense_s / len(sample)
     yield Measure(
         "N-1 headroom map of case2869pegase against a dense scan",

@@ -33,8 +33,8 @@ class Channel:
     new: Weights = field(default_factory=dict)
     moved: Weights = field(default_factory=dict)
     bus: int = -1  # where the injection is lost
-    # Who makes it up today: bus rows with the reference last, and shares that sum to 1.
-    pickup: tuple[Ints, Floats] | None = None
+    reference: int = -1  # the bus that makes it up, or what the units do not
+    shares: Floats | None = None  # by unit, with distributed pickup at today's dispatch
 
 
 class ChannelMaker:
@@ -46,6 +46,9 @@ class ChannelMaker:
         self._joined = self._model.topology
         self._net_mw = self._model.generation_mw - self._model.demand_mw
         self._shared_islands = set(self._joined.island[self._model.further_references].tolist())
+        units = network.units
+        is_other = ~self._model.is_reference[units.bus]
+        self._ranked = np.lexsort((-units.p_mw, -units.p_max_mw, is_other))
         self._links = [
             link.terminals
             for link in network.links
@@ -149,23 +152,19 @@ class ChannelMaker:
         for label in {island[one.bus] for one in lost}:
             own = [one for one in lost if island[one.bus] == label]
             units = left & (island[self._network.units.bus] == label)
-            pickup = self._pickup(units, sum(one.today_mw for one in own))
+            reference = self._reference(units)
+            shares = None
+            if self._network.active_controls.pickup == "distributed":
+                lost_mw = np.array([sum(one.today_mw for one in own) or _NO_MW])
+                given_mw = governor_mw(self._network, self._model.unit_mw, units[None], lost_mw)
+                shares = given_mw[0] / lost_mw
             for one in own:
-                one.pickup = pickup
+                one.reference = reference
+                one.shares = shares
 
-    def _pickup(self, left: Bools, lost_mw: float) -> tuple[Ints, Floats]:
+    def _reference(self, left: Bools) -> int:
         """If the reference is lost, the largest unit left takes its place."""
-        units = self._network.units
-        rows = np.flatnonzero(left)
-        leaders = rows[self._model.is_reference[units.bus[rows]]]
-        if not len(leaders):
-            leaders = rows[np.lexsort((-units.p_mw[rows], -units.p_max_mw[rows]))]
-        reference = units.bus[leaders[:1]]
-        if self._network.active_controls.pickup == "reference":
-            return reference, np.ones(1)
-        size_mw = np.array([lost_mw or _NO_MW])
-        shares = governor_mw(self._network, self._model.unit_mw, left[None], size_mw)[0] / size_mw
-        return np.append(units.bus, reference), np.append(shares, 1 - shares.sum())
+        return int(self._network.units.bus[self._ranked[left[self._ranked].argmax()]])
 
 
 def governor_mw(network: Network, output_mw: Floats, left: Bools, lost_mw: Floats) -> Floats:

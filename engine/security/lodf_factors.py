@@ -25,6 +25,7 @@ from engine.security.lodf_channels import Channel, ChannelMaker, Weights
 from engine.security.lodf_islands import Split
 
 NO_REFERENCE = "It loses all of its island's several references"
+_SLIGHT_SIGNAL = 0.25
 MAX_PICKUP_SHARES = 4e7  # lost injections x units that make them up
 
 
@@ -59,7 +60,7 @@ class ContingencySet:
             own = maker.channels(event, split)
             channels += own
             starts.append(len(channels))
-            shares += sum(len(one.pickup[0]) for one in own if one.pickup)
+            shares += sum(len(one.shares) for one in own if one.shares is not None)
             if shares > MAX_PICKUP_SHARES:
                 raise TooLargeError(
                     "On a network of this size, too many of these contingencies lose MW for all "
@@ -75,25 +76,27 @@ class ContingencySet:
         self.is_injection: Bools = np.diff(self.on_flows.indptr) == 0
         # By channel: the bus that loses an injection and the reference that is left, or else -1.
         self.lost_at: Ints = np.array([one.bus for one in channels], dtype=np.int64)
-        references = [one.pickup[0][-1] if one.pickup else -1 for one in channels]
-        self.made_up_at: Ints = np.array(references, dtype=np.int64)
+        self.made_up_at: Ints = np.array([one.reference for one in channels], dtype=np.int64)
+        # Only a small part of a transfer passes through a lost injection, unless it is a reference.
+        is_slight = self.is_injection & (self.on_moved @ self.model.is_reference == 0)
+        self.usual_signal: Floats = np.where(is_slight, _SLIGHT_SIGNAL, 1.0)
         self._set_sources(channels)
 
     def _set_sources(self, channels: list[Channel]) -> None:
         """The right-hand side of each channel: a sparse part, and dense shares of the pickup."""
         model = self.model
-        lost = [{one.bus: 1.0} if model.is_free[one.bus] and one.pickup else {} for one in channels]
-        self._sources = self.on_flows @ model.reader - _matrix(lost, model.reader.shape[1])
+        size = len(model.is_free)
+        sent = [_sent(one) if one.bus >= 0 else {} for one in channels]
+        to_unknowns = sparse.diags_array(1.0 * model.is_free, shape=(size, model.reader.shape[1]))
+        self._sources = self.on_flows @ model.reader + _matrix(sent, size) @ to_unknowns
         self._shifts = self.on_flows @ sparse.diags_array(model.susceptance_pu)
-        pickups = {place: one.pickup for place, one in enumerate(channels) if one.pickup}
-        picks_up = np.zeros(len(model.is_free), dtype=bool)
-        for buses, _ in pickups.values():
-            picks_up[buses] = True
-        self._made_up = np.array(list(pickups), dtype=np.int64)
-        self._pickup_buses = np.flatnonzero(picks_up & model.is_free)
-        self._pickup = np.zeros((len(pickups), len(self._pickup_buses)))
-        for row, (buses, shares) in zip(self._pickup, pickups.values(), strict=True):
-            row[:] = np.bincount(buses, shares, len(picks_up))[self._pickup_buses]
+        shared = {place: one.shares for place, one in enumerate(channels) if one.shares is not None}
+        at = model.network.units.bus
+        self._made_up = np.array(list(shared), dtype=np.int64)
+        self._pickup_buses = np.unique(at[model.is_free[at] & model.topology.running])
+        self._pickup = np.zeros((len(shared), len(self._pickup_buses)))
+        for row, shares in zip(self._pickup, shared.values(), strict=True):
+            row[:] = np.bincount(at, shares, size)[self._pickup_buses]
 
     def __len__(self) -> int:
         return len(self.events)
@@ -177,6 +180,14 @@ class ContingencySet:
         today_mw = self.model.flow_mw + factors @ self.today_mw[own]
         added_mw = change.flow_mw + change.signal_mw[:, own] @ factors.T
         return today_mw * is_live, added_mw * is_live
+
+
+def _sent(lost: Channel) -> Weights:
+    """The injections of one lost MW, but for those of the units that share it."""
+    sent = {lost.bus: -1.0}
+    unshared = 1.0 if lost.shares is None else 1 - lost.shares.sum()
+    sent[lost.reference] = sent.get(lost.reference, 0.0) + unshared
+    return sent
 
 
 def _entries(matrix: sparse.csr_array, start: int, end: int) -> tuple[Ints, Ints, Floats]:

@@ -66,7 +66,7 @@ class Splitter:
             ]
         )
         touched = touched[joined.energised[touched]]
-        parts = []
+        parts: list[Ints] = []
         dead_islands = []
         for island in set(joined.island[touched].tolist()):
             labels = set(part[touched[joined.island[touched] == island]].tolist())

@@ -1,7 +1,7 @@
 """Walks over a branch's pairs, which stop as soon as a bound rules out the rest.
 
 Flows are (branches, transfers) and signals (channels, transfers), so that a branch's pairs are
-fetched once for all transfers. `waived` is (states, transfers).
+fetched once for all transfers. `waived` is (states, transfers), and `usual` is by channel.
 """
 
 import numpy as np
@@ -28,17 +28,17 @@ def _bound(forward: float, backward: float, factor: float, spread: float, drift:
 
 
 @kernel()
-def _largest(signals: Floats) -> Floats:
+def _largest(signals: Floats, usual: Floats) -> Floats:
     largest = np.full(signals.shape[1], _NO_SIGNAL)
     for channel in range(len(signals)):
         for one in range(len(largest)):
-            largest[one] = max(largest[one], abs(signals[channel, one]))
+            largest[one] = max(largest[one], abs(signals[channel, one]) / usual[channel])
     return largest
 
 
 @kernel()
 def walk_near_pairs(
-    transfer: tuple[Floats, Floats, Floats, Floats, Bools],
+    transfer: tuple[Floats, Floats, Floats, Floats, Bools, Floats],
     lines: Ints,
     pairs: PairArrays,
     rooms: tuple[Floats, Floats, Floats, Floats],
@@ -49,21 +49,22 @@ def walk_near_pairs(
     """Lower `allowed` (transfers, lines) by each near pair that allows less than the bar.
 
     `doubts` gets a lower bound on what a line's other pairs allow, wherever they may matter.
-    A pair whose flow today is above `ignored_mw` does not count.
+    A pair whose flow today is above `ignored_mw` does not count. With no lead, its arrays
+    have no rows.
     """
-    flows, signals, lead_flows, lead_signals, waived = transfer
+    flows, signals, lead_flows, lead_signals, waived, usual = transfer
     starts, states, sizes, today_mw, entries, channels, factors = pairs
     ratings, ignored_mw, room, far_room = rooms
     small, cutoff, slack_mw, tightens = rules
     allowed, cause, doubts = found
-    most = _largest(signals)
-    farthest = _largest(lead_signals)
+    most = _largest(signals, usual)
+    farthest = _largest(lead_signals, usual)
     is_single = len(signals) == len(waived)  # Each state is then its own channel.
     for place, line in enumerate(lines):
         ignored = ignored_mw[line]
         for one in range(len(bars)):
             direct = flows[line, one]
-            led = lead_flows[line, one]
+            led = lead_flows[line, one] if len(lead_flows) else 0.0
             # No smaller pair reaches the cutoff, or the rating within the bar.
             bar = min(bars[one], _HUGE_MW)
             left = min(room[0, line] - led - bar * direct, room[1, line] + led + bar * direct)
@@ -105,7 +106,7 @@ def walk_near_pairs(
 
 @kernel()
 def strongest_pairs(
-    transfer: tuple[Floats, Floats, Bools],
+    transfer: tuple[Floats, Floats, Bools, Floats],
     pairs: PairArrays,
     weights: Floats,
     best: Floats,
@@ -115,9 +116,9 @@ def strongest_pairs(
 
     `chosen` gets that pair, wherever one beats the figure that `best` came with.
     """
-    flows, signals, waived = transfer
+    flows, signals, waived, usual = transfer
     starts, states, sizes, _, entries, channels, factors = pairs
-    most = _largest(signals)
+    most = _largest(signals, usual)
     for line in range(len(starts) - 1):
         if starts[line] == starts[line + 1]:
             continue

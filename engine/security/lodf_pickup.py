@@ -38,7 +38,7 @@ class SharedLosses:
         np.subtract.at(added_mw, (place, events.lost_at[channels]), signal_mw[channels])
         # An event that stops a DC link may lose MW in two islands. Each has its own reference.
         losses, loss = np.unique([place, events.made_up_at[channels]], axis=1, return_inverse=True)
-        lost_mw = np.bincount(loss.ravel(), signal_mw[channels])
+        lost_mw = np.bincount(loss.ravel(), signal_mw[channels]).astype(np.float64)
         at = self._network.units.bus
         left = self._units_left(states[losses[0]], losses[1])
         output_mw = model.unit_mw + model.unit_share * moved_mw[at]

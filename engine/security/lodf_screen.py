@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
 
     starts: Ints
     states: Ints
-    sizes: Floats  # the sum of a pair's absolute factors
+    sizes: Floats  # the sum of a pair's absolute factors, each times its channel's usual signal
     flow_mw: Floats  # today, in that state
     entries: Ints  # Pair p's channels and factors lie at entries[p]:entries[p + 1].
     channels: Ints
@@ -153,7 +153,7 @@ def _sorted(events: ContingencySet, found: list[_Found]) -> Pairs:
     nothing = _Found(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     branches, states, factors = map(np.concatenate, zip(nothing, *found, strict=True))
     pair, channels = channels_of(events, states)
-    sizes = np.bincount(pair, np.abs(factors), len(states)).astype(np.float64)
+    sizes = np.bincount(pair, np.abs(factors) * events.usual_signal[channels], len(states))
     entries = np.append(0, np.diff(events.starts)[states].cumsum())
     matrix = sparse.csr_array((factors, channels, entries), (len(states), len(events.state_of)))
     order = np.argsort(branches + 0.5 / (1 + sizes))
@@ -162,7 +162,7 @@ def _sorted(events: ContingencySet, found: list[_Found]) -> Pairs:
     return Pairs(
         starts=np.searchsorted(branches, np.arange(len(events.model.flow_mw) + 1)),
         states=states[order],
-        sizes=sizes[order],
+        sizes=sizes[order].astype(np.float64),
         flow_mw=events.model.flow_mw[branches] + matrix @ events.today_mw,
         entries=matrix.indptr.astype(np.int64),
         channels=matrix.indices.astype(np.int64),
@@ -176,7 +176,8 @@ def _near_in(
     """The near pairs and the transposed M of one task's states, block by block."""
     events, is_rated, small_mw = shared
     widths = np.diff(events.starts)[events.state_of]
-    small = np.minimum(SMALL_FACTOR, small_mw / (np.abs(events.today_mw) + 1e-30)) / widths
+    by_flow = small_mw / (np.abs(events.today_mw) + 1e-30)
+    small = np.minimum(SMALL_FACTOR / events.usual_signal, by_flow) / widths
     off_branches, off_states = events.switched_off.nonzero()
     blocks = []
     for first, last in _blocks(start, min(start + _IN_A_TASK, len(events))):

@@ -87,10 +87,13 @@ def _marks(focus: Focus) -> list[Mark]:
     if lost := detail.contingency:
         marks += [Mark("branch", row, "contingency", "Trips") for row in lost.branches]
         marks += [Mark("unit", row, "contingency", "Trips") for row in lost.units]
-    if worsens := detail.answer.caveats.worsens or detail.shown.caveats.worsens:
+    worsens = detail.answer.caveats.worsens or detail.shown.caveats.worsens
+    if worsens and (worsens.kind, worsens.row) != (limit.kind, limit.row):
         kind: Kind = "branch" if worsens.kind == "branch" else "bus"
         marks = [mark for mark in marks if (mark.kind, mark.row) != (kind, worsens.row)]
-        marks.append(Mark(kind, worsens.row, "warning", "Already broken"))
+        after = detail.scope.events.name(worsens.state)
+        text = f"Broken without {after}" if after else "Already broken"
+        marks.append(Mark(kind, worsens.row, "warning", text))
     if limit.kind == "branch":
         text = f"Limit {loading[limit.row]:.0%}" if focus.after.is_solved else "Limit"
         marks.append(Mark("branch", limit.row, "limit", text))

@@ -45,9 +45,9 @@ def ranking_chart(network: Network, result: Result) -> Chart:
     }
     if len(rows) <= 40:
         trace = bars("Headroom", network.buses.number[rows], values[rows], BLUE, **hover)
-        return Chart("Headroom by bus", [trace], "Bus", "MW", _CATEGORIES, width=0.55)
+        return Chart("Headroom by bus", [trace], "Bus", "MW", _CATEGORIES, width=0.4)
     trace = line("Headroom", ranks + 1, values[rows], BLUE, fill="tozeroy", **hover)
-    return Chart("Buses from most to least headroom", [trace], "Rank", "MW", width=0.55)
+    return Chart("Headroom, ranked", [trace], "Rank", "MW", width=0.4)
 
 
 def loading_chart(focus: Focus) -> Chart:

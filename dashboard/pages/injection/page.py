@@ -33,6 +33,15 @@ _UNASKED = 4e9
 _FEEDER_LEVELS = (0.4, 0.7, 1.0)
 _CLICK_WAITS_S = 0.05  # for the AC check, which a small network finishes in that time
 _REPORT_WAITS_S = 2.5
+_FIRST_COLUMNS = (
+    "bus",
+    "name",
+    "headroom_mw",
+    "ac_headroom_mw",
+    "worsens.element",
+    "limited_by.element",
+    "limited_by.contingency",
+)
 
 
 class InjectionPage(Page[Settings, Result]):
@@ -208,13 +217,14 @@ def _alone(view: HeadroomView) -> dict[str, Any]:
 
 
 def _map(network: Network, result: Result) -> list[Block]:
-    """The table has the AC figure beside the DC one, and no column that says nothing."""
+    """What qualifies a figure stands beside it, and a column that says nothing is left out."""
     table = Table.of("buses", "Headroom", BusHeadroom, result.buses)
     keys = [column.key for column in table.columns]
-    in_ac = keys.index("ac_headroom_mw")
-    order = [at for at in range(len(keys)) if at != in_ac]
-    if result.model == "dc":
-        order.insert(keys.index("headroom_mw") + 1, in_ac)
+    if result.model == "ac":
+        keys[keys.index("ac_headroom_mw")] = ""
+    order = [
+        keys.index(key) for key in dict.fromkeys([*_FIRST_COLUMNS, *keys]) if key and key in keys
+    ]
     used = [at for at in order if any(row[at] not in (None, "") for row in table.rows)]
     columns = tuple(table.columns[at] for at in used)
     rows = [tuple(row[at] for at in used) for row in table.rows]

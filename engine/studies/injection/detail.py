@@ -46,14 +46,23 @@ class Detail:
     """A bus outside a group or a merit order is studied alone.
 
     `shown` is the figure that leads: that of the AC check, if there is one and it allows less.
+    With `is_click`, a very large network's distributed pickup is estimated.
     """
 
     def __init__(
-        self, network: Network, settings: Settings, bus: int, progress: Progress = SILENT
+        self,
+        network: Network,
+        settings: Settings,
+        bus: int,
+        progress: Progress = SILENT,
+        *,
+        is_click: bool = False,
     ) -> None:
         scope = Scope(network, settings) if settings.is_joint else None
         if scope is None or bus not in scope.buses:
-            scope = Scope(network, alone(settings, int(network.buses.number[bus])))
+            scope = Scope(
+                network, alone(settings, int(network.buses.number[bus])), is_click=is_click
+            )
         check_size(scope)
         answers = headrooms(scope, progress.part(0, 0.1 if scope.checks_ac else 1))
         if scope.checks_ac:
@@ -184,7 +193,7 @@ def alone(settings: Settings, number: int) -> Settings:
 
 
 def _recent(network: Network) -> Callable[[Settings, int], Detail]:
-    return lru_cache(maxsize=16)(partial(Detail, network))
+    return lru_cache(maxsize=16)(partial(Detail, network, is_click=True))
 
 
 def detail_of(network: Network, settings: Settings, bus: int) -> Detail:

@@ -11,7 +11,7 @@ from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
 from engine.security.limits import unrated_branches, voltage_band
 from engine.studies.framework.basis import Premise
 from engine.studies.injection.ac.states import AcLimits
-from engine.studies.injection.answers import BASE, NO_ROOM_MW, Answer, BrokenLimit, Caveats, Limit
+from engine.studies.injection.answers import BASE, NO_ROOM_MW, Answer, BrokenLimit, Limit
 from engine.studies.injection.result import AcBreach, Bottleneck
 from engine.studies.injection.scope import Scope
 
@@ -63,8 +63,13 @@ def _conditions(scope: Scope, is_ac: bool) -> str:
         "that cannot be applied": len(reasons) - reasons.count(SPLITS),
         "with no AC solution today": unsolved,
     }
-    if text := listed(f"{count:,} {why}" for why, count in exceptions.items() if count):
-        words.append(f"(leaving out {text})")
+    counts = [
+        f"{count:,} {why}" if len(scope.events) else f"{counted(count, 'contingency')} {why}"
+        for why, count in exceptions.items()
+        if count
+    ]
+    if counts:
+        words.append(f"(leaving out {listed(counts)})")
     return " ".join(words)
 
 
@@ -137,6 +142,8 @@ def _check_sentences(scope: Scope, dc_mw: float, ac_mw: float | None) -> list[st
     if not scope.checks_ac:
         return []
     if ac_mw is None:
+        if AcLimits(scope).has_base_case():
+            return ["With no limit in DC, there is no operating point to check in AC."]
         return ["The AC power flow has no solution even today, so this could not be checked."]
     if abs(ac_mw) < abs(dc_mw) - NO_ROOM_MW:
         allows = "set no limit" if math.isinf(dc_mw) else f"allow {power(dc_mw)}"
@@ -188,9 +195,11 @@ def bus_sentences(scope: Scope, answer: Answer) -> list[str]:
     elif mw <= NO_ROOM_MW:
         why = _cause(scope, limit, at_once=not scope.settings.is_joint)
         lead = [f"{name} can take no {_more(scope)} {conditions}: {why}."]
+        if (broken := caveats.worsens) and not _is_same(broken, limit):
+            lead.append(f"It also has {_until(scope, broken)}.")
     elif math.isinf(mw):
         claim = f"has no limit {conditions}: nothing that is monitored holds it back."
-        lead = _with_worsened(scope, name, caveats, claim)
+        lead = _with_worsened(scope, name, answer, claim)
     elif _has_no_ratings(scope) and limit.kind in ("voltage", "collapse") and not caveats.worsens:
         amount = f"{power(mw)} {_more(scope)}{_against_load(scope, mw)} {conditions}"
         lead = [
@@ -200,15 +209,23 @@ def bus_sentences(scope: Scope, answer: Answer) -> list[str]:
         unrated = []
     else:
         claim = f"can take {power(mw)} {_more(scope)} {conditions}: {_cause(scope, limit)}."
-        lead = _with_worsened(scope, name, caveats, claim)
-    checked = _check_sentences(scope, answer.headroom_mw, answer.in_ac and answer.in_ac.headroom_mw)
+        lead = _with_worsened(scope, name, answer, claim)
+    ac_mw = answer.in_ac.headroom_mw if answer.in_ac else None
+    checked = _check_sentences(scope, answer.headroom_mw, ac_mw)
     return [*map(_opening, lead), *checked, *_caveat_sentences(scope, answer), *unrated]
 
 
-def _with_worsened(scope: Scope, name: str, caveats: Caveats, claim: str) -> list[str]:
-    if not caveats.worsens:
+def _is_same(broken: BrokenLimit, limit: Limit) -> bool:
+    return (broken.kind, broken.row) == (limit.kind, limit.row)
+
+
+def _with_worsened(scope: Scope, name: str, answer: Answer, claim: str) -> list[str]:
+    """Relieving an element that also limits in another state would lift the figure too."""
+    broken = answer.caveats.worsens
+    if broken is None:
         return [f"{name} {claim}"]
-    return [f"{name} has {_until(scope, caveats.worsens)}.", f"After that, it {claim}"]
+    then = "Ignoring that" if _is_same(broken, answer.leading.limits[0]) else "After that"
+    return [f"{name} has {_until(scope, broken)}.", f"{then}, it {claim}"]
 
 
 def _against_load(scope: Scope, mw: float) -> str:
@@ -235,6 +252,7 @@ def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) 
         sentences = _group_sentences(scope, finite, conditions)
     else:
         sentences = _map_sentences(scope, finite, bottlenecks, conditions)
+        sentences += [f"Nothing that is monitored limits bus {listed(free, 3)}."] * bool(free)
     count = sum(bool(answer.all_caveats.worsens) for answer in answers)
     if count and not scope.settings.is_joint:
         share = "All" if count == len(answers) else f"{count:,} of the"
@@ -272,16 +290,17 @@ def _map_sentences(
     numbers = scope.network.buses.number
     least = min(answers, key=lambda answer: answer.leading.headroom_mw).leading
     most = max(answers, key=lambda answer: answer.leading.headroom_mw).leading
-    sentences = [
-        f"{'Headroom' if scope.sign > 0 else 'Room for new load'} runs from "
-        f"{power(least.headroom_mw)} at bus {numbers[least.bus]} to {power(most.headroom_mw)} at "
-        f"bus {numbers[most.bus]}, {conditions}."
-    ]
-    if answers[0].in_ac:
-        lower = sum(answer.leading is not answer for answer in answers)
+    lowest = f"{power(least.headroom_mw)} at bus {numbers[least.bus]}"
+    span = f"runs from {lowest} to {power(most.headroom_mw)} at bus {numbers[most.bus]}"
+    if least is most:
+        span = f"is {power(least.headroom_mw)} at bus {listed(numbers[a.bus] for a in answers)}"
+    sentences = [f"{'Headroom' if scope.sign > 0 else 'Room for new load'} {span}, {conditions}."]
+    if lower := sum(answer.leading is not answer for answer in answers):
         sentences.append(
             f"Each is the lower of DC and AC; AC allows less at {counted(lower, 'bus')}."
         )
+    elif any(answer.in_ac for answer in answers):
+        sentences.append("AC allows no less.")
     elif scope.checks_ac:
         sentences += _check_sentences(scope, math.nan, None)
     elif bottlenecks and (first := bottlenecks[0]).buses > 1:

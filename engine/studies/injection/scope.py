@@ -26,14 +26,16 @@ from engine.studies.injection.settings import Settings
 
 _EVENT_KEYS = ("contingencies", "every_unit", "contingencies_in", "subsystems", "islanding")
 _KEPT_SETS = 4
-_MAX_PICKUP_WORK = 2e8  # flows of one branch in one state, over the studied buses
+_MAX_PICKUP_WORK = 3e8  # flows of one branch in one state, over the studied buses
+_MAX_CLICK_WORK = 8e6
 _SEARCH_WORK = 3e5  # what a bus's search costs besides
 
 
 class Scope:
     """What every method needs to know. `network` has the criteria and the load level in it."""
 
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(self, network: Network, settings: Settings, *, is_click: bool = False) -> None:
+        self._is_click = is_click
         self.settings = settings
         self.given = as_given(network)
         self.load_level = load_level(self.given, settings)
@@ -88,7 +90,10 @@ class Scope:
         states = len(self.shared_losses.states) * bool(len(self.lines))
         if self.searches_ac or not states:
             return False
-        work = (len(self.buses) - 1) * (states * len(self.network.branches) + _SEARCH_WORK)
+        each = states * len(self.network.branches)
+        if self._is_click and each > _MAX_CLICK_WORK:
+            return True
+        work = (len(self.buses) - 1) * (each + _SEARCH_WORK)
         return self.settings.is_lp or self.settings.method == "pso" or work > _MAX_PICKUP_WORK
 
     @cached_property

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from engine.core.arrays import Ints
 from engine.core.progress import SILENT, Progress
-from engine.errors import NoSolutionError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.security.contingency import LeftOutEvent
@@ -93,25 +92,22 @@ def checked_in_ac(
 
     With `stops_at_dc`, a lone bus is not searched past its DC figure, which saves half the time.
     """
-    try:
-        AcLimits(scope).evaluator.today(progress.part(0, 0.2))
-    except NoSolutionError:
+    if not AcLimits(scope).has_base_case(progress.part(0, 0.2)):
         return answers
     rest = progress.part(0.2, 1)
+    placed = [answer for answer in answers if answer.point]
     if scope.settings.is_joint:
-        placed = [answer for answer in answers if answer.point]
-        by_bus = {one.bus: one for one in ac_towards(scope, placed, rest)}
-        in_ac = [by_bus.get(answer.bus, answer) for answer in answers]
+        checks = [ac_towards(scope, placed, rest)]
     elif scope.settings.is_lp:
-        found = run_batch(ac_towards, scope, [[one] for one in answers], rest, "Checking in AC")
-        in_ac = [one for (one,) in found]
+        groups = [[answer] for answer in placed]
+        checks = list(run_batch(ac_towards, scope, groups, rest, "Checking in AC"))
     elif len(answers) == 1:
-        in_ac = _alone_in_ac(scope.in_ac, answers, rest, stops_at_dc)
+        checks = [_alone_in_ac(scope.in_ac, answers, rest, stops_at_dc)]
     else:
         blocks = _blocks(scope.in_ac, answers)
-        found = run_batch(_alone_in_ac, scope.in_ac, blocks, rest, "Checking in AC")
-        in_ac = [one for block in found for one in block]
-    return [replace(answer, in_ac=one) for answer, one in zip(answers, in_ac, strict=True)]
+        checks = list(run_batch(_alone_in_ac, scope.in_ac, blocks, rest, "Checking in AC"))
+    by_bus = {one.bus: one for block in checks for one in block}
+    return [replace(answer, in_ac=by_bus.get(answer.bus)) for answer in answers]
 
 
 def _alone_in_ac(
@@ -156,7 +152,7 @@ def _result(scope: Scope, answers: list[Answer], extras: dict[str, Any]) -> Resu
     leaders = {scope.model.topology.island[answer.bus]: answer for answer in reversed(answered)}
     total_mw = sum(answer.headroom_mw for answer in answered) if answered else math.nan
     verdict = report.ac_verdict(answers, extras.get("ac_check", []))
-    model = "ac" if scope.searches_ac else "dc"
+    model: Literal["dc", "ac"] = "ac" if scope.searches_ac else "dc"
     return Result(
         summary=" ".join([report.summary(scope, answers, bottlenecks), *verdict]),
         trust=report.trust(scope, answers),

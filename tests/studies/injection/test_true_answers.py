@@ -162,6 +162,12 @@ def test_a_network_with_no_ac_solution_keeps_its_dc_figure_and_says_so():
     assert "could not be checked" in result.summary
 
 
+def test_a_redispatch_with_no_limit_is_not_said_to_hold_in_ac():
+    row, result = study(network_of(RING), 2, compensation="optimal", **LOAD)
+    assert (row.headroom_mw, row.ac_headroom_mw) == (None, None)
+    assert "no operating point to check in AC" in result.summary
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [({"min_factor": 1}, "write 2% as 0.02"), ({"power_factor": -0.01}, "cannot be 0")],

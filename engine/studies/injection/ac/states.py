@@ -9,6 +9,7 @@ from scipy import sparse
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.core.progress import SILENT, Progress
+from engine.errors import NoSolutionError
 from engine.execution.threads import run_batch
 from engine.network.model import Network
 from engine.powerflow.cases import BusChanges, Cases, UnitChanges
@@ -75,7 +76,7 @@ class AcEvaluator:
     ) -> Solutions:
         """Changes are (cases, buses). Units move, so that what one had moved is lost with it."""
         at = self.network.units.bus
-        units = np.flatnonzero(moved_mw.any(axis=0)[at] & (self._unit_share > 0))
+        units = np.flatnonzero(np.asarray(moved_mw.any(axis=0))[at] & (self._unit_share > 0))
         injection_mva = new_mva + moved_mw * ~self._has_unit
         buses = np.flatnonzero(injection_mva.any(axis=0))
         cases = replace(
@@ -169,6 +170,14 @@ class AcLimits:
         excess[((today.excess > TOLERANCE) & ~self._blocks)[index]] = -1.0
         excess[~found.solved] = np.nan
         return excess
+
+    def has_base_case(self, progress: Progress = SILENT) -> bool:
+        """Whether the network has a solution today. If it has, every state is then solved."""
+        try:
+            self.evaluator.today(progress)
+        except NoSolutionError:
+            return False
+        return True
 
     @cached_property
     def is_applied(self) -> Bools:

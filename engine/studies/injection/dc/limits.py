@@ -121,14 +121,12 @@ class DcLimits:
         if self.is_small:
             return np.zeros(scan.allowed.shape)
         transfer = self.for_kernel(asked.transfer, asked.waived)
-        if asked.lead:
-            lead = self.for_kernel(asked.lead, asked.waived)
-        else:
-            lead = np.zeros(transfer[0].shape), np.zeros(transfer[1].shape)
+        nothing = np.zeros((0, len(asked.ceiling)))
+        lead = self.for_kernel(asked.lead, asked.waived) if asked.lead else (nothing, nothing)
         ignored_mw = self.emergency_mva * (1 + TOLERANCE if self._ignores else np.inf)
         doubts = np.full(scan.allowed.shape, np.inf)
         walk_near_pairs(
-            (*transfer, *lead, np.ascontiguousarray(asked.waived.T)),
+            (*transfer, *lead, np.ascontiguousarray(asked.waived.T), self.events.usual_signal),
             self.lines,
             screen.near[:],
             (self.emergency_mva, ignored_mw, screen.room_mw, screen.far_room_mw),

@@ -52,7 +52,7 @@ class Overloads:
         chosen = np.flatnonzero(self._counts)
         chosen = chosen[np.lexsort((entries.state[chosen], entries.line[chosen]))]
         found = [
-            (self._broken(own[first_least(-self._loading[own])]), len(own))
+            (self._broken(int(own[first_least(-self._loading[own])])), len(own))
             for own in np.split(chosen, np.flatnonzero(np.diff(entries.line[chosen])) + 1)
             if len(own)
         ]
@@ -90,7 +90,8 @@ class Overloads:
         chosen = first_least(-scores) - 1
         if pairs and not limits.is_small:
             after = np.full(len(least), -1)
-            transfer = (*limits.for_kernel(change, waived), np.ascontiguousarray(waived.T))
+            by_state = np.ascontiguousarray(waived.T)
+            transfer = (*limits.for_kernel(change, waived), by_state, limits.events.usual_signal)
             strongest_pairs(transfer, pairs[:], weights[plain:], scores.max(axis=1), after)
             chosen = np.where(after >= 0, after + plain, chosen)
         return chosen
