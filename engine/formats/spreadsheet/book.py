@@ -17,6 +17,7 @@ from engine.formats.spreadsheet.columns import (
     FACT_COLUMNS,
     UNIT_COLUMNS,
 )
+from engine.formats.spreadsheet.equipment_columns import EQUIPMENT_SHEETS
 from engine.formats.tabular import mapping
 from engine.formats.tabular.cell_grid import HEAD_ROWS, CellGrid, Marks, Rows
 from engine.formats.tabular.cells import folded, number_in, text_of
@@ -30,7 +31,7 @@ from engine.network.model import Note
 _KINDS = (BRANCH_COLUMNS, BUS_COLUMNS, UNIT_COLUMNS)
 _ROLE_WORDS = {
     "units": r"gens?|generat\w+|gerador(?:es)?|geracao|units|machines",
-    "additions": r"loads?|cargas?|demands?|shunts?|capacitor\w*|\w*coord\w*",
+    "additions": r"loads?|cargas?|demands?|shunts?|injections?|capacitor\w*|\w*coord\w*",
     "buses": r"bus|buses|busbars|barras?|barramentos|nodes|nos",
 }
 _GUIDES = ("readme", "notes", "about", "leiame", "notas")
@@ -45,13 +46,17 @@ class Book:
     additions: list[Table] = field(default_factory=list)
     branches: list[Table] = field(default_factory=list)
     units: list[Table] = field(default_factory=list)
+    equipment: dict[str, list[Table]] = field(
+        default_factory=lambda: {name: [] for name in EQUIPMENT_SHEETS}
+    )
     facts: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def tables(self) -> list[Table]:
         """All of them."""
-        return [*self.buses, *self.additions, *self.branches, *self.units]
+        rarer = (table for tables in self.equipment.values() for table in tables)
+        return [*self.buses, *self.additions, *self.branches, *self.units, *rarer]
 
     def notes(self) -> list[Note]:
         """What was left out. Ask once the tables have been read."""
@@ -71,7 +76,8 @@ def read_book(files: Sequence[InputFile], options: ReadOptions) -> Book:
             elif role:
                 _take_facts(book, grid, best_header(grid.rows, columns)[1])
                 table = Table(grid, columns)
-                getattr(book, role).extend([table] if len(table) else [])
+                tables = book.equipment[role] if role in book.equipment else getattr(book, role)
+                tables.extend([table] if len(table) else [])
             elif not _take_facts(book, grid, HEAD_ROWS) and folded(grid.name) not in _GUIDES:
                 unused.append(grid)
         if unused and unused[0].separator:
@@ -145,6 +151,9 @@ def _found(grid: CellGrid, columns: Sequence[Column]) -> set[str]:
 
 def _role(grid: CellGrid) -> tuple[str, Sequence[Column]]:
     """By its header and, where that leaves doubt, by the name of its sheet or file."""
+    for role, columns in EQUIPMENT_SHEETS.items():
+        if _found(grid, columns) >= {column.key for column in columns if column.required}:
+            return role, columns
     as_branches, as_buses, as_units = (_found(grid, kind) for kind in _KINDS)
     if as_branches >= {"from", "to"} or (as_branches & {"from", "to"} and "r" in as_branches):
         return "branches", BRANCH_COLUMNS

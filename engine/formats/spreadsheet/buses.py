@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from engine.errors import InputError
 from engine.formats.common.limits import check_bus_count
 from engine.formats.common.options import MissingInformationError
 from engine.formats.spreadsheet.book import Book
+from engine.formats.spreadsheet.equipment_columns import BUS_FIELDS
+from engine.formats.spreadsheet.fields import Field, values_of
 from engine.formats.spreadsheet.scales import Scales
 from engine.formats.tabular.cells import folded
 from engine.formats.tabular.tables import Table
@@ -103,12 +106,19 @@ class BusLabels:
         )
         return rows
 
+    def values(self, table: Table, fields: Sequence[Field]) -> dict[str, Any]:
+        """By name, the model's columns for these fields."""
+        return {field.name: values_of(field, table, self.rows) for field in fields}
+
 
 def read_buses(book: Book, labels: BusLabels, scales: Scales) -> Buses:
     """The buses with all that the tables say of them, but their types."""
     buses = labels.bare_buses()
     for table in (*book.buses, *book.additions):
-        buses = _with_attributes(buses, table, labels.rows(table, "bus"), scales)
+        rows = labels.rows(table, "bus")
+        buses = _with_attributes(buses, table, rows, scales)
+        stated = [field for field in BUS_FIELDS if table.has(field.key)]
+        buses = buses.changed(rows, **labels.values(table, stated))
     for table in book.branches:
         ends = labels.rows(table, "from"), labels.rows(table, "to")
         kv = scales.kv(table)

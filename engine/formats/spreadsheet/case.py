@@ -12,9 +12,10 @@ from engine.formats.common.options import MissingInformationError, ReadOptions
 from engine.formats.spreadsheet.book import Book, read_book, table_previews
 from engine.formats.spreadsheet.buses import BusLabels, per_unit_voltages, read_buses, with_kinds
 from engine.formats.spreadsheet.demand import read_demand
+from engine.formats.spreadsheet.equipment import with_equipment
+from engine.formats.spreadsheet.equipment_columns import BRANCH_FIELDS, UNIT_FIELDS
 from engine.formats.spreadsheet.scales import Scales
 from engine.formats.tabular.tables import HeadingError, Table
-from engine.network.controls import Areas
 from engine.network.model import Branches, Buses, BusKind, Loads, Network, Note, Units
 from engine.network.names import bus_label
 from engine.network.topology import Topology
@@ -50,8 +51,8 @@ def _network(book: Book, name: str, options: ReadOptions) -> Network:
         loads=loads,
         shunts=shunts,
         injections=injections,
-        areas=_areas(book),
     )
+    network = with_equipment(network, book, labels)
     network = replace(network, notes=(*_doubts(book, loads), *book.notes()))
     return finished(_with_source(network, labels, options), "Tables")
 
@@ -75,6 +76,9 @@ def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> 
         + 1j * scales.susceptance_pu(table, f"{side} shunt b", kv)
         for side in ("from", "to")
     }
+    details = labels.values(table, BRANCH_FIELDS)
+    if table.unit("rating") in ("a", "ka"):
+        details["rating_is_current"] = normal_mva > 0
     return Branches.of(
         from_bus=start,
         to_bus=end,
@@ -90,6 +94,7 @@ def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> 
         if table.has("transformer")
         else is_transformer,
         **shunts,
+        **details,
         **ratings(normal_mva, emergency_mva, origin),
     )
 
@@ -140,6 +145,7 @@ def _units(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> Uni
         source_x_pu=table.numbers("source x", np.nan),
         cost_per_mwh=table.numbers("cost", np.nan),
         in_service=table.booleans("in service", default=True),
+        **labels.values(table, UNIT_FIELDS),
     )
 
 
@@ -204,16 +210,6 @@ def _feeder_heads(network: Network) -> list[int]:
 
 def _is_feeder(network: Network, heads: list[int]) -> bool:
     return len(heads) == 1 and Topology(network).is_radial
-
-
-def _areas(book: Book) -> Areas:
-    names = {
-        int(area): name
-        for table in book.buses
-        for area, name in zip(table.numbers("area", 1), table.texts("area name"), strict=True)
-        if name
-    }
-    return Areas.of(number=sorted(names), name=[names[number] for number in sorted(names)])
 
 
 def _doubts(book: Book, loads: Loads) -> Iterator[Note]:

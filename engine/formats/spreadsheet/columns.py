@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from engine.formats.spreadsheet import equipment_columns as extras
 from engine.formats.tabular.tables import Column
 from engine.formats.tabular.vocabulary import BUS, CIRCUIT, FROM, TO, words
 
@@ -84,6 +85,9 @@ BUS_COLUMNS = (
     _column("longitude", "x, lon, long, lng, east, easting, leste, coord x, x coord"),
     _column("latitude", "y, lat, north, northing, norte, coord y, y coord"),
     _column("star point"),
+    _IN_SERVICE,
+    *extras.columns_of(*extras.BUS_FIELDS, *extras.LOAD_FIELDS),
+    *extras.columns_of(*extras.SHUNT_FIELDS, *extras.INJECTION_FIELDS),
 )
 BRANCH_COLUMNS = (
     FROM,
@@ -118,6 +122,7 @@ BRANCH_COLUMNS = (
     ),
     _KV,
     *_LOADS,
+    *extras.columns_of(*extras.BRANCH_FIELDS),
 )
 UNIT_COLUMNS = (
     replace(BUS, aliases=("gen bus", *BUS.aliases)),
@@ -139,6 +144,7 @@ UNIT_COLUMNS = (
     _column("source x", "zx", _PER_UNIT),
     _column("cost", "cost per mwh, marginal cost, custo"),
     _IN_SERVICE,
+    *extras.columns_of(*extras.UNIT_FIELDS),
 )
 # Facts about the whole network, each a label with its value beside it.
 FACT_COLUMNS = (

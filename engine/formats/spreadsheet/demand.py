@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Floats
+from engine.formats.spreadsheet import equipment_columns as extras
 from engine.formats.spreadsheet.book import Book
 from engine.formats.spreadsheet.buses import BusLabels
 from engine.formats.spreadsheet.scales import Scales
@@ -25,9 +26,15 @@ def read_demand(book: Book, labels: BusLabels, scales: Scales) -> tuple[Loads, S
             for kind in ("current", "admittance")
             for part, unit in (("p", "mw"), ("q", "mvar"))
         }
-        loads = _with_rows(loads, rows, p_mw=p_mw, q_mvar=q_mvar, **by_voltage)
-        shunts = _with_rows(shunts, rows, **_powers(table, "shunt", scales))
-        injections = _with_rows(injections, rows, **_powers(table, "fixed injection", scales))
+        is_on = table.booleans("in service", default=True) if table in book.additions else True
+        place = {"bus": rows, "in_service": is_on}
+        powers = {"p_mw": p_mw, "q_mvar": q_mvar, **by_voltage}
+        loads = _with_rows(loads, place, powers, labels.values(table, extras.LOAD_FIELDS))
+        powers = _powers(table, "shunt", scales)
+        shunts = _with_rows(shunts, place, powers, labels.values(table, extras.SHUNT_FIELDS))
+        powers = _powers(table, "fixed injection", scales)
+        details = labels.values(table, extras.INJECTION_FIELDS)
+        injections = _with_rows(injections, place, powers, details)
     return loads, shunts, injections
 
 
@@ -35,9 +42,16 @@ def _powers(table: Table, name: str, scales: Scales) -> dict[str, Floats]:
     return {"p_mw": scales.power(table, f"{name} p"), "q_mvar": scales.power(table, f"{name} q")}
 
 
-def _with_rows(equipment: Any, buses: Ints, **powers: Floats) -> Any:
-    more = equipment.of(bus=buses, **powers)
-    return equipment.extended(more.taken(np.any(list(powers.values()), axis=0)))
+def _with_rows(
+    equipment: Any, place: dict[str, Any], powers: dict[str, Floats], details: dict[str, Any]
+) -> Any:
+    """With those of a table's rows that give a power, an id, a name or blocks to switch."""
+    more = equipment.of(**place, **powers, **details)
+    signs = ("id", "name", "blocks", "generation_mw", "generation_mvar")
+    is_used = np.any(list(powers.values()), axis=0)
+    for name in details.keys() & signs:
+        is_used |= [bool(cell) for cell in details[name]]
+    return equipment.extended(more.taken(is_used))
 
 
 def _constant_power(table: Table, scales: Scales) -> tuple[Floats, Floats]:

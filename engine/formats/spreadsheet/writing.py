@@ -1,11 +1,17 @@
 """A network as a workbook, and the template to type one into."""
 
-from typing import Any
-
 import numpy as np
 
+from engine.formats.spreadsheet import equipment_columns as extras
+from engine.formats.spreadsheet.equipment_writing import (
+    Cells,
+    branch_cells,
+    equipment_sheets,
+    field_cells,
+    sheet_of,
+)
 from engine.formats.tabular.table_writing import Sheet, workbook_bytes
-from engine.network.model import BusKind, Network
+from engine.network.model import BusKind, Loads, Network
 
 _TYPES = {
     BusKind.PQ: "PQ",
@@ -26,59 +32,86 @@ _GUIDE = (
 )
 
 
-def _sheet(name: str, always: dict[str, Any], where_used: dict[str, Any]) -> Sheet:
-    """A column of `where_used` is left out where it is all blank or zero."""
-
-    def is_used(values: Any) -> bool:
-        return any(cell and cell == cell for cell in np.asarray(values).tolist())
-
-    columns = always | {
-        heading: values for heading, values in where_used.items() if is_used(values)
+def _where_used(columns: Cells) -> Cells:
+    """Without the columns that are all blank or zero."""
+    return {
+        heading: values
+        for heading, values in columns.items()
+        if any(cell and cell == cell for cell in np.asarray(values).tolist())
     }
-    cells = (np.asarray(values).tolist() for values in columns.values())
-    return Sheet(name, list(columns), list(zip(*cells, strict=True)))
 
 
-def _buses(network: Network) -> Sheet:
+def _load_powers(loads: Loads) -> Cells:
+    by_voltage = {
+        "Current load P (MW)": loads.current_mw,
+        "Current load Q (Mvar)": loads.current_mvar,
+        "Admittance load P (MW)": loads.admittance_mw,
+        "Admittance load Q (Mvar)": loads.admittance_mvar,
+    }
+    return {"Load P (MW)": loads.p_mw, "Load Q (Mvar)": loads.q_mvar} | _where_used(by_voltage)
+
+
+def _demand(network: Network) -> tuple[Cells, list[Sheet]]:
+    """Loads and shunts as columns of the buses where that loses nothing, or else as sheets."""
+    shunts = network.shunts
+    injections = network.injections
+    shunt_powers = {"Shunt P (MW)": shunts.p_mw, "Shunt Q (Mvar)": shunts.q_mvar}
+    injected = {
+        "Fixed injection P (MW)": injections.p_mw,
+        "Fixed injection Q (Mvar)": injections.q_mvar,
+    }
+    by_bus: Cells = {}
+    sheets = []
+    for name, table, powers, fields in (
+        ("Loads", network.loads, _load_powers(network.loads), extras.LOAD_FIELDS),
+        ("Shunts", shunts, shunt_powers, extras.SHUNT_FIELDS),
+        ("Injections", injections, injected, extras.INJECTION_FIELDS),
+    ):
+        names, *others = fields
+        labels = field_cells(network, table, [names], every=True)
+        details = field_cells(network, table, others)
+        is_plain = (
+            not details and table.in_service.all() and set(labels[names.heading]) <= {"", "1"}
+        )
+        is_plain &= (np.diff(table.bus) > 0).all() and np.any(list(powers.values()), axis=0).all()
+        if not is_plain:
+            columns = {"Bus": network.buses.number[table.bus]} | labels | powers | details
+            sheets.append(sheet_of(name, columns | {"In service": table.in_service}))
+        elif len(table) or table is not injections:
+            by_bus |= {
+                heading: np.bincount(table.bus, values, len(network.buses))
+                for heading, values in powers.items()
+            }
+    return by_bus, sheets
+
+
+def _buses(network: Network, demand: Cells) -> Sheet:
     buses = network.buses
-    totals = network.totals
-    area_names = dict(zip(network.areas.number.tolist(), network.areas.name, strict=True))
-    always = {
+    columns = {
         "Bus": buses.number,
         "Name": buses.name,
         "Type": [_TYPES[kind] for kind in buses.kind.tolist()],
         "Base kV": buses.base_kv,
-        "Load P (MW)": totals.load_mw,
-        "Load Q (Mvar)": totals.load_mvar,
-        "Shunt P (MW)": totals.shunt_mw,
-        "Shunt Q (Mvar)": totals.shunt_mvar,
+        **demand,
         "Voltage (pu)": buses.vm_pu,
         "Angle (deg)": buses.va_deg,
         "V min (pu)": buses.vm_min_pu.clip(0, 2),
         "V max (pu)": buses.vm_max_pu.clip(0, 2),
         "Area": buses.area,
         "Zone": buses.zone,
+        "X": buses.x,
+        "Y": buses.y,
     }
-    where_used = {
-        "Area name": [area_names.get(area, "") for area in buses.area.tolist()],
-        "Current load P (MW)": totals.load_current_mw,
-        "Current load Q (Mvar)": totals.load_current_mvar,
-        "Admittance load P (MW)": totals.load_admittance_mw,
-        "Admittance load Q (Mvar)": totals.load_admittance_mvar,
-        "Fixed injection P (MW)": totals.fixed_mw,
-        "Fixed injection Q (Mvar)": totals.fixed_mvar,
-        "Star point": buses.is_internal,
-    }
-    return _sheet("Buses", always | {"X": buses.x, "Y": buses.y}, where_used)
+    columns |= _where_used({"Star point": buses.is_internal})
+    return sheet_of("Buses", columns | field_cells(network, buses, extras.BUS_FIELDS))
 
 
 def _branches(network: Network) -> Sheet:
-    number, branches = network.buses.number, network.branches
-    normal, emergency = branches.rating_mva, branches.emergency_rating_mva
+    branches = network.branches
+    normal = branches.rating_mva
+    emergency = branches.emergency_rating_mva
     always = {
-        "From": number[branches.from_bus],
-        "To": number[branches.to_bus],
-        "Circuit": branches.circuit,
+        **branch_cells(network, slice(None)),
         "R (pu)": branches.r_pu,
         "X (pu)": branches.x_pu,
         "B (pu)": branches.b_pu,
@@ -98,11 +131,13 @@ def _branches(network: Network) -> Sheet:
         "To shunt G (pu)": branches.to_shunt_pu.real,
         "To shunt B (pu)": branches.to_shunt_pu.imag,
     }
-    return _sheet("Branches", always, where_used)
+    rarer = field_cells(network, branches, extras.BRANCH_FIELDS)
+    return sheet_of("Branches", always | _where_used(where_used) | rarer)
 
 
 def _units(network: Network) -> Sheet:
-    number, units = network.buses.number, network.units
+    number = network.buses.number
+    units = network.units
     always = {
         "Bus": number[units.bus],
         "Id": units.id,
@@ -121,17 +156,22 @@ def _units(network: Network) -> Sheet:
         "Source X (pu)": units.source_x_pu,
     }
     costs = {"Cost per MWh": units.cost_per_mwh} if np.isfinite(units.cost_per_mwh).any() else {}
-    return _sheet("Generators", always | costs, where_used)
+    rarer = field_cells(network, units, extras.UNIT_FIELDS)
+    return sheet_of("Generators", always | costs | _where_used(where_used) | rarer)
 
 
-def _system(base_mva: float, frequency_hz: float) -> Sheet:
+def _system(base_mva: float, frequency_hz: float | None) -> Sheet:
     rows = [("Base MVA", base_mva), ("Frequency (Hz)", frequency_hz)]
-    return Sheet("System", ["Quantity", "Value"], rows)
+    return Sheet("System", ["Quantity", "Value"], rows if frequency_hz else rows[:1])
 
 
 def xlsx_bytes(network: Network) -> bytes:
-    system = _system(network.base_mva, network.frequency_hz)
-    return workbook_bytes([_buses(network), _branches(network), _units(network), system])
+    """A workbook that holds the whole model."""
+    is_known = network.frequency_is_stated or network.frequency_hz != Network.frequency_hz
+    system = _system(network.base_mva, network.frequency_hz if is_known else None)
+    by_bus, demand = _demand(network)
+    main = [_buses(network, by_bus), _branches(network), _units(network)]
+    return workbook_bytes([*main, *demand, *equipment_sheets(network), system])
 
 
 def template_workbook() -> bytes:
