@@ -16,6 +16,7 @@ from dashboard.shell.loader import Loader
 from dashboard.storage.documents import Run
 from engine.core.progress import Progress
 from engine.errors import GridroomError, own_fault
+from engine.formats.tabular.mapping import Preview, previews_of
 
 _PROGRESS_EVERY_S = 0.1
 
@@ -46,6 +47,7 @@ class Outcome:
     summary: str = ""
     error: str | None = None
     field: str | None = None
+    previews: tuple[Preview, ...] = ()
 
 
 def work(pipe: Connection, ticket: Ticket) -> None:
@@ -60,7 +62,9 @@ def work(pipe: Connection, ticket: Ticket) -> None:
             result = loader.cache.answer(loader.study_file(ticket.run), Progress(_Reporter(pipe)))
         outcome = Outcome(result.model_dump_json().encode(), result.summary)
     except GridroomError as error:
-        outcome = Outcome(error=str(error), field=getattr(error, "field", None))
+        outcome = Outcome(
+            error=str(error), field=getattr(error, "field", None), previews=previews_of(error)
+        )
     except Exception as error:  # The page must hear of any fault.
         outcome = Outcome(error=unexpected(error))
     pipe.send(outcome)

@@ -7,6 +7,7 @@ from dash import html
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Block, Tab
+from dashboard.shell import column_mapping
 from dashboard.shell.actions.undo import last_edit
 from dashboard.shell.form import setting_widgets
 from dashboard.shell.samples import sample_networks, sample_studies
@@ -147,13 +148,18 @@ def _network_blocks(tab: BrowserTab) -> list[Block]:
             ),
         ),
     )
-    return [stack(heading("Import report"), *lines, *steps), tools]
+    return [
+        stack(heading("Import report"), *lines, row(*column_mapping.network_button(tab)), *steps),
+        tools,
+    ]
 
 
 def dialog(tab: BrowserTab) -> list[Component]:
     state = tab.state
     if state.question:
         title, content = "The file leaves something unsaid", _question(state.question)
+    elif asked := column_mapping.open_question(tab):
+        title, content = column_mapping.TITLE, column_mapping.content(tab, asked)
     elif state.runs_from is not None:
         title, content = "Runs", _runs(tab, state.runs_from)
     else:

@@ -1,12 +1,24 @@
 """One browser tab's state. The tab holds it and sends it with each action, so tabs never mix."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from dashboard.storage.documents import Id, NetworkEntry, PageState, Run
+from engine.formats.tabular.mapping import Preview
 
 COMPARE = "compare"
+
+
+class ColumnQuestion(BaseModel):
+    """Tables to be mapped: that of a `setting`, or those of a network's `files`."""
+
+    previews: list[Preview]
+    text: str = ""
+    setting: str | None = None
+    files: list[str] = []
+    read: dict[str, Any] = {}
 
 
 class Fault(BaseModel):
@@ -16,6 +28,16 @@ class Fault(BaseModel):
     field: str | None = None
     run: str | None = None  # these inputs are not tried again unasked
     is_error: bool = True
+    columns: ColumnQuestion | None = None  # where a heading is the cause
+    asks: bool = True  # whether that question is on show
+
+    @classmethod
+    def of(
+        cls, text: str, field: str | None, previews: Sequence[Preview], run: str | None = None
+    ) -> "Fault":
+        """A fault, with the previews that its error carries, if any."""
+        asked = ColumnQuestion(previews=list(previews), text=text, setting=field)
+        return cls(text=text, field=field, run=run, columns=asked if previews and field else None)
 
 
 class Job(BaseModel):
@@ -50,6 +72,7 @@ class TabState(BaseModel):
     unfolded: set[str] = set()
     job: Job | None = None
     question: Question | None = None
+    columns: ColumnQuestion | None = None
     runs_from: int | None = None  # the first row of the list of runs, while it is open
     comparison: Comparison = Comparison()
     told: list[str] = []  # faults of the workspace, each of which is said once a page load

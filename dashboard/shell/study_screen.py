@@ -10,6 +10,7 @@ import engine
 from dashboard.cells import figure_text
 from dashboard.pages.base import Tab, View, table_tab
 from dashboard.reports.provenance import badge, trust_text
+from dashboard.shell import column_mapping
 from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.actions.opening import is_sample_of
 from dashboard.shell.form import (
@@ -24,7 +25,7 @@ from dashboard.shell.screen import Screen, explained, guarded
 from dashboard.shell.tab import BrowserTab
 from dashboard.ui.controls import Component, button, pressed, sends
 from dashboard.ui.grids import RowsEditor
-from dashboard.ui.text import facts, folded, hint, notice, sentence
+from dashboard.ui.text import Tone, facts, folded, hint, notice, sentence
 from engine.core.schema import label_of
 from engine.core.wording import counted, figure
 from engine.studies.framework.result import StudyResult
@@ -59,6 +60,7 @@ def study_screen(tab: BrowserTab) -> Screen:
         *(_basis(tab, view, result) if result else []),
         *guarded(lambda: page.answer(view)),
         *(_details(result) if result else []),
+        *(column_mapping.result_buttons(tab, result) if result else []),
     ]
     screen.inspected = guarded(lambda: page.inspect(view)) if view.selection else []
     screen.form = settings_form(tab, view)
@@ -79,7 +81,8 @@ def _faults(tab: BrowserTab, view: View[Any, Any], problems: list[str]) -> list[
     fault = tab.state.faults.get(tab.state.page)
     notices = [notice(text, "bad") for text in problems if not fault or text != fault.text]
     if fault:
-        notices.append(notice(fault.text, "bad" if fault.is_error else "info"))
+        tone: Tone = "bad" if fault.is_error else "info"
+        notices.append(notice(fault.text, tone, column_mapping.fault_button(tab)))
     return notices
 
 

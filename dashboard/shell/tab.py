@@ -16,6 +16,7 @@ from dashboard.storage.workspace import Workspace
 from engine.core.inputs import InputFile
 from engine.core.wording import listed
 from engine.errors import InputError
+from engine.formats.tabular.mapping import previews_of
 from engine.network.model import Network
 from engine.studies import find_study
 from engine.studies.framework.result import StudyResult
@@ -145,7 +146,7 @@ class BrowserTab:
         try:
             self.loader.settings(study, settings)
         except InputError as error:
-            self.state.faults[study] = Fault(text=str(error), field=error.field)
+            self.state.faults[study] = Fault.of(str(error), error.field, previews_of(error))
             self.change_page_state(study, refused=refused)
         else:
             self.state.faults.pop(study, None)

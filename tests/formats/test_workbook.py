@@ -15,6 +15,10 @@ from tests.support import ROOT, load
 TABLES = ("loads", "shunts", "injections", "compensators", "tap_changers", "areas")
 
 
+def equipped():
+    return read("equipped.raw", equipped_raw())
+
+
 def flattened(value):
     if dataclasses.is_dataclass(value):
         value = dataclasses.astuple(value)
@@ -26,7 +30,7 @@ def flattened(value):
 @pytest.mark.parametrize(
     "make",
     [
-        equipped_raw,
+        equipped,
         lambda: read_network(ROOT / "tests/cases/equipped.pwf"),
         lambda: load("ieee30.m"),
     ],
@@ -55,7 +59,7 @@ def test_the_workbook_keeps_every_table(make):
     ],
 )
 def test_a_fault_in_a_sheet_of_equipment_names_its_row(sheet, heading, value, message):
-    book = openpyxl.load_workbook(io.BytesIO(write_network(equipped_raw(), ".xlsx")))
+    book = openpyxl.load_workbook(io.BytesIO(write_network(equipped(), ".xlsx")))
     place = [cell.value for cell in book[sheet][1]].index(heading)
     book[sheet][2][place].value = value
     book.save(stream := io.BytesIO())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from dashboard.pages.base import Event
-from dashboard.shell import compare
+from dashboard.shell import column_mapping, compare
 from dashboard.shell.actions import (
     changes,
     navigation,
@@ -109,6 +109,7 @@ def _list_runs(tab: BrowserTab, event: Event) -> None:
 
 def _close_dialog(tab: BrowserTab, _event: Event) -> None:
     tab.state.runs_from = tab.state.question = None
+    column_mapping.close(tab)
 
 
 def _name_run(tab: BrowserTab, event: Event) -> None:
@@ -130,6 +131,7 @@ def _clear_cache(tab: BrowserTab, _event: Event) -> None:
 _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "answer_question": opening.answer_question,
     "apply_result": variants.apply_result,
+    "ask_columns": column_mapping.ask,
     "cancel": running.cancel,
     "clear_cache": _clear_cache,
     "close_dialog": _close_dialog,
@@ -146,6 +148,7 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "go_to_address": navigation.go_to_address,
     "go_to_page": navigation.go_to_page,
     "list_runs": _list_runs,
+    "map_columns": column_mapping.answer,
     "move_bus": _move_bus,
     "name_run": _name_run,
     "open_files": opening.open_files,

@@ -11,7 +11,7 @@ from dashboard.shell.actions.study_files import show_study_file
 from dashboard.shell.criteria import load_criteria
 from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
-from dashboard.shell.state import Question
+from dashboard.shell.state import ColumnQuestion, Question
 from dashboard.shell.tab import BrowserTab, attached_settings
 from dashboard.storage.cache import digest
 from dashboard.storage.documents import NetworkEntry, Run, Step
@@ -19,6 +19,7 @@ from dashboard.ui.typed import value_of
 from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import MissingInformationError, ReadOptions
+from engine.formats.tabular.mapping import HeadingError
 from engine.studies.framework.files import (
     StudyFile,
     is_criteria,
@@ -112,10 +113,11 @@ def new_variant(tab: BrowserTab, entry: NetworkEntry) -> NetworkEntry:
 
 
 def open_files(tab: BrowserTab, event: Event) -> None:
-    _open(tab, [str(reference) for reference in event.value], {})
+    open_stored_files(tab, [str(reference) for reference in event.value], {})
 
 
-def _open(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
+def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
+    """Open uploaded files, or ask what must be known first."""
     files = [tab.workspace.open_file(reference) for reference in references]
     if len(files) == 1 and is_criteria(files[0]) and tab.state.page in TITLES:
         load_criteria(tab, references[0])
@@ -134,6 +136,14 @@ def _open(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
     except MissingInformationError as error:
         asked = Question(text=str(error), field=error.field or "", files=references, read=read)
         tab.state.question = asked
+        return
+    except HeadingError as error:
+        if not error.previews:
+            raise
+        tab.state.question = None
+        tab.state.columns = ColumnQuestion(
+            previews=list(error.previews), text=str(error), files=references, read=read
+        )
         return
     tab.state.question = None
     if attachments:
@@ -163,7 +173,7 @@ def answer_question(tab: BrowserTab, event: Event) -> None:
     if question := tab.state.question:
         info = ReadOptions.model_fields[question.field]
         value = value_of(info, event.value[question.field], info.title or question.field)
-        _open(tab, question.files, question.read | {question.field: value})
+        open_stored_files(tab, question.files, question.read | {question.field: value})
 
 
 def pick_network(tab: BrowserTab, event: Event) -> None:

@@ -11,6 +11,7 @@ from dashboard.shell.state import COMPARE, Fault, Job
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import Run
 from engine.errors import GridroomError, InputError
+from engine.formats.tabular.mapping import previews_of
 from engine.studies.framework.result import network_warnings
 
 KILLED = "The job ended without a result: it was killed, perhaps for lack of memory."
@@ -95,7 +96,7 @@ def _attempt(tab: BrowserTab, run: Run, *, asked: bool) -> None:
             state.job = Job(id=tab.jobs.plan(run), run=run)
     except GridroomError as error:
         field = getattr(error, "field", None)
-        state.faults[run.study] = Fault(text=str(error), field=field, run=run.id)
+        state.faults[run.study] = Fault.of(str(error), field, previews_of(error), run.id)
     except Exception as error:  # Without a fault on record, every action would try it again.
         state.faults[run.study] = Fault(text=unexpected(error), run=run.id)
 
@@ -136,7 +137,8 @@ def _collect(tab: BrowserTab, job: Job) -> None:
     text = (outcome and outcome.error) or (KILLED if is_known else INTERRUPTED)
     field = outcome.field if outcome else None
     if job.run.network.key == tab.state.network.key:
-        tab.state.faults[job.run.study] = Fault(text=text, field=field, run=job.run.id)
+        previews = outcome.previews if outcome else ()
+        tab.state.faults[job.run.study] = Fault.of(text, field, previews, job.run.id)
     if job.run.study != tab.state.page or job.run.network.key != tab.state.network.key:
         tab.say(f"{TITLES[job.run.study]}: {text}", "bad")
 

@@ -23,7 +23,7 @@ from engine.formats.tabular.cell_grid import HEAD_ROWS, CellGrid, Marks, Rows
 from engine.formats.tabular.cells import folded, number_in, text_of
 from engine.formats.tabular.headers import Column, best_header, headings_in
 from engine.formats.tabular.layout import TableLayout
-from engine.formats.tabular.mapping import Preview
+from engine.formats.tabular.mapping import Preview, is_record
 from engine.formats.tabular.raw_cells import read_grids
 from engine.formats.tabular.tables import Table, absent_headings, sheets_left_out
 from engine.network.model import Note
@@ -78,8 +78,9 @@ def read_book(files: Sequence[InputFile], options: ReadOptions) -> Book:
                 table = Table(grid, columns)
                 tables = book.equipment[role] if role in book.equipment else getattr(book, role)
                 tables.extend([table] if len(table) else [])
-            elif not _take_facts(book, grid, HEAD_ROWS) and folded(grid.name) not in _GUIDES:
-                unused.append(grid)
+            else:
+                _take_facts(book, grid, HEAD_ROWS)
+                unused += [] if _is_prose(grid) else [grid]
         if unused and unused[0].separator:
             book.warnings.append(f"{file.name} is not used, as its headings are not known.")
         else:
@@ -88,7 +89,8 @@ def read_book(files: Sequence[InputFile], options: ReadOptions) -> Book:
         message = (
             f"{listed(file.name for file in files)}: no table of branches was found. One needs "
             'rows under a header with "from", "to", "R" and "X". Give the tables of one network '
-            "together, map their columns in read.columns, or start from the template workbook."
+            f"together, or start from the template workbook.{mapping.CURE} "
+            'read.columns = { "its heading" = "from" }.'
         )
         hidden = [text for text in book.warnings if "(hidden)" in text]
         raise mapping.heading_error(" ".join([message, *hidden]), None, [])
@@ -101,14 +103,22 @@ def table_previews(files: Sequence[InputFile], options: ReadOptions) -> list[Pre
     previews = []
     for grid in (grid for file in files for grid in _grids(file, options)):
         role, columns = _role(grid)
-        is_prose = not role and (folded(grid.name) in _GUIDES or _facts(grid, HEAD_ROWS))
-        if grid.marks.is_hidden or grid.is_empty or is_prose:
+        if grid.marks.is_hidden or grid.is_empty or (not role and _is_prose(grid)):
             continue
         columns = columns or max(_KINDS, key=lambda kind: best_header(grid.rows, kind)[0])
         choices = [choice for kind in (columns, *_KINDS) for choice in mapping.choices_of(kind)]
         preview = TableLayout(grid, columns).preview()
         previews.append(preview.model_copy(update={"choices": list(dict.fromkeys(choices))}))
     return previews
+
+
+def _is_prose(grid: CellGrid) -> bool:
+    """Whether a sheet is a guide, or holds facts and no table."""
+    if folded(grid.name) in _GUIDES:
+        return True
+    labelled = {line for _, line in _labelled_values(grid, HEAD_ROWS)}
+    others = (row for row, line in zip(grid.rows, grid.lines, strict=True) if line not in labelled)
+    return bool(_facts(grid, HEAD_ROWS)) and not any(is_record(row) for row in others)
 
 
 def _meanings(options: ReadOptions, name: str) -> Mapping[str, str]:
@@ -181,8 +191,8 @@ def _named_role(grid: CellGrid) -> str:
     return roles[-1] if roles else ""
 
 
-def _take_facts(book: Book, grid: CellGrid, top: int) -> bool:
-    """Whether the rows above `top` state any. A value with an unknown label is named."""
+def _take_facts(book: Book, grid: CellGrid, top: int) -> None:
+    """Take those that the rows above `top` state. A value with an unknown label is named."""
     facts = _facts(grid, top)
     for key, (value, line) in facts.items():
         if book.facts.setdefault(key, value) != value:
@@ -198,7 +208,6 @@ def _take_facts(book: Book, grid: CellGrid, top: int) -> bool:
     ]
     if others:
         book.warnings.append(f"{grid.place}: the value of {listed(others)} is not used.")
-    return bool(facts)
 
 
 def _labelled_values(grid: CellGrid, top: int) -> Iterator[tuple[list[Any], int]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from engine.formats.tabular.cell_grid import Rows
-from engine.formats.tabular.cells import DASHES, SPREADSHEET_ERROR, number_in, text_of
+from engine.formats.tabular.cells import DASHES, SPREADSHEET_ERROR, Unreadable, number_in, text_of
 from engine.formats.tabular.dates import clock_hours, date_readings
 
 _TOTAL = re.compile(
@@ -126,7 +126,10 @@ def _column(rows: Rows, place: int) -> Iterator[Any]:
 def _holds_sum(row: list[Any], above: Rows) -> bool:
     for place in filled(row):
         stated = [value for value in number_in(row[place]) if value]
-        parts = [number_in(cell) for cell in _column(above, place)] if stated else []
+        cells = list(_column(above, place)) if stated else []
+        if any(type(c) is Unreadable or SPREADSHEET_ERROR.fullmatch(text_of(c)) for c in cells):
+            return True  # so that the refusal names that cell, and not this row
+        parts = [number_in(cell) for cell in cells]
         if parts and all(parts):
             sums = (math.fsum(part[reading] for part in parts) for reading in (0, -1))
             if any(math.isclose(total, value, rel_tol=1e-3) for total in sums for value in stated):

@@ -132,7 +132,8 @@ def _spellings(columns: tuple[Column, ...]) -> tuple[dict[str, _Match], dict[str
 def _last_word_unit(name: str, column: Column) -> str:
     """A name such as `kW` or `load kvar` states its own unit. The A of `rate A` is none."""
     word = folded(name.replace("_", " ").rpartition(" ")[2])
-    return word if word in column.units and (len(word) > 1 or word == name) else ""
+    unit = word if name == column.key else column.own_unit(word)
+    return unit if unit in column.units and (len(word) > 1 or word == name) else ""
 
 
 @functools.lru_cache(maxsize=20_000)

@@ -60,22 +60,35 @@ class TableLayout:
         """An error that names the file and the line of row `index`, counted from 0."""
         return self.origin.error(index, problem)
 
-    def heading_error(self, problem: str, wanted: str = "") -> HeadingError:
-        """An error about the header, which says how to map it and carries the preview."""
+    def heading_error(self, problem: str, meaning: str = "", heading: str = "") -> HeadingError:
+        """An error about the header, which carries the preview.
+
+        It shows how to map the columns, by the example of this `meaning` and `heading`.
+        """
         line = self.grid.lines[self._top] if self.grid.rows else 1
         key = f"columns.{self._field}" if self._field else "read.columns"
-        heading = next(iter(self.preview().unknown), "Heading")
-        choice = wanted or next(iter(self._missing() or self._columns))
+        heading = heading or "its heading"
+        meaning = meaning or next(iter(self._missing() or self._columns))
         message = (
-            f"{self.grid.place}, {self.grid.line_word} {line} (header): {problem}. Change the "
-            f'heading, or map the columns, as in {key} = {{ {excerpt(heading)} = "{choice}" }}.'
+            f"{self.grid.place}, {self.grid.line_word} {line} (header): {problem}.{mapping.CURE} "
+            f'{key} = {{ {excerpt(heading)} = "{meaning}" }}.'
         )
         return mapping.heading_error(message, self._field, [self.preview()])
 
-    def pass_over(self, heading: str) -> None:
-        """Give no warning if the column under this heading goes unread."""
-        texts = enumerate(map(text_of, self._header))
-        self._read.update(place for place, text in texts if folded(text) == folded(heading))
+    def _twins_error(self, one: Heading, other: Heading) -> HeadingError:
+        problem = f"{excerpt(one.text)} and {excerpt(other.text)} name the same column"
+        address = mapping.addresses(self._header, len(self._header))[other.position]
+        return self.heading_error(problem, mapping.IGNORE, address)
+
+    def _is_ambiguous(self, key: str) -> bool:
+        column = self._columns[key]
+        best, *others = self._found[key]
+        is_single = not (column.is_moment or column.is_remark)
+        return is_single and bool(others) and others[0].rank == best.rank
+
+    def _has_unknown_unit(self, key: str) -> bool:
+        units = self._columns[key].units
+        return bool(units) and self.unit(key) not in ("", *units)
 
     def warn(self, problem: str) -> None:
         """Add a warning about this table. The file's name is put before it."""
@@ -112,6 +125,8 @@ class TableLayout:
         meanings = dict.fromkeys(self._ignored(), mapping.IGNORE)
         for key, headings in self._found.items():
             column = self._columns[key]
+            if self._is_ambiguous(key) or self._has_unknown_unit(key):
+                continue
             for heading in headings if column.is_moment else [self._headings[key]]:
                 meaning = mapping.meaning_of(column, heading.unit)
                 meanings[heading.position] = mapping.IGNORE if column.is_remark else meaning
@@ -141,17 +156,15 @@ class TableLayout:
             present = listed(map(excerpt, texts), most=12) or "nothing"
             names = listed(map(excerpt, missing), last="or")
             raise self.heading_error(f"there is no column {names}. The header has {present}")
-        for key, (best, *others) in self._found.items():
+        for key, headings in self._found.items():
             column = self._columns[key]
-            is_single = not (column.is_moment or column.is_remark)
-            if others and others[0].rank == best.rank and is_single:
-                both = f"{excerpt(best.text)} and {excerpt(others[0].text)}"
-                raise self.heading_error(f"{both} name the same column")
-            if column.units and self.unit(key) not in ("", *column.units):
+            if self._is_ambiguous(key):
+                raise self._twins_error(*headings[:2])
+            if self._has_unknown_unit(key):
                 units = listed(column.units, last="or")
-                raise self.heading_error(
-                    f"the unit of {self.heading(key)} is not known. Use {units}"
-                )
+                problem = f"the unit of {self.heading(key)} is not known. Use {units}"
+                meaning = mapping.meaning_of(column, column.units[0])
+                raise self.heading_error(problem, meaning, headings[0].text)
         self._check_widths()
 
     def _missing(self) -> list[str]:
@@ -170,7 +183,7 @@ class TableLayout:
                 problem = (
                     f"{excerpt(cell)} is mapped to {excerpt(cell.meaning)}, which is not known"
                 )
-                raise self.heading_error(f"{problem}.{hint}")
+                raise self.heading_error(f"{problem}.{hint}", heading=str(cell))
 
     def _check_widths(self) -> None:
         separator = self.grid.separator

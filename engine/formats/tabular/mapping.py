@@ -13,6 +13,7 @@ from engine.formats.tabular.cells import number_in, text_of
 from engine.formats.tabular.headers import Column, Mapped, header_by_shape
 
 IGNORE = "ignore"
+CURE = " Change the heading, or map the columns in a study file:"
 PREVIEW_ROWS = 5
 PREVIEW_COLUMNS = 60
 _UNIT_NAMES = {
@@ -76,6 +77,11 @@ def heading_error(message: str, setting: str | None, previews: Sequence[Preview]
     error = HeadingError(message, setting)
     error.previews = previews
     return error
+
+
+def previews_of(error: Exception) -> tuple[Preview, ...]:
+    """The previews that an error carries, if it is about a heading."""
+    return tuple(error.previews) if isinstance(error, HeadingError) else ()
 
 
 def meaning_of(column: Column, unit: str) -> str:

@@ -229,8 +229,7 @@ class Table(TableLayout):
         clocks = [one for one in headings if self._is_clock(one) or self._is_hour_number(one)]
         days = [one for one in headings if one not in clocks] or headings
         if len(days) > 1 and days[0].rank == days[1].rank:
-            both = f"{excerpt(days[0].text)} and {excerpt(days[1].text)}"
-            raise self.heading_error(f"{both} name the same column")
+            raise self._twins_error(*days[:2])
         for other in days[1:] if not clocks else ():
             # A time that cannot be read must not turn into midnight.
             if not any(date_readings(cell) for cell in self._peek(other)):
