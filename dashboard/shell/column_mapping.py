@@ -118,10 +118,18 @@ def content(tab: BrowserTab, question: ColumnQuestion) -> list[Component]:
 
 def _menu(key: str, column: PreviewColumn, choices: Sequence[str]) -> Component:
     options = {} if column.meaning else {"": "Not known"}
-    options |= {IGNORE: "Leave it out"} | {choice: choice.replace("_", " ") for choice in choices}
+    options |= {IGNORE: "Leave it out"} | {choice: _worded(choice) for choice in choices}
     return controls.select_field(
         "", column.meaning, options, key=key, hint=f"Meaning of {column.heading}"
     )
+
+
+def _worded(choice: str) -> str:
+    """`load p (kW)` as `Load P (kW)`."""
+    name, bracket, unit = choice.replace("_", " ").partition(" (")
+    words = [word.upper() if len(word) == 1 else word for word in name.split()]
+    text = " ".join(words).replace("kv", "kV")
+    return f"{text[0].upper()}{text[1:]}{bracket}{unit}"
 
 
 def _stored(tab: BrowserTab, question: ColumnQuestion) -> dict[str, Any]:

@@ -108,7 +108,9 @@ def table_previews(files: Sequence[InputFile], options: ReadOptions) -> list[Pre
         columns = columns or max(_KINDS, key=lambda kind: best_header(grid.rows, kind)[0])
         choices = [choice for kind in (columns, *_KINDS) for choice in mapping.choices_of(kind)]
         preview = TableLayout(grid, columns).preview()
-        previews.append(preview.model_copy(update={"choices": list(dict.fromkeys(choices))}))
+        required = [*preview.required, "x"] if columns is BRANCH_COLUMNS else preview.required
+        wider = {"choices": list(dict.fromkeys(choices)), "required": required}
+        previews.append(preview.model_copy(update=wider))
     return previews
 
 
