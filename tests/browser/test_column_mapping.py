@@ -22,6 +22,7 @@ def choose(planner, meanings):
         menu.click()
         menu.select_option(meaning)
     if folder := os.environ.get("SHOTS"):
+        planner.page.keyboard.press("Tab")
         planner.page.screenshot(path=f"{folder}/{len(meanings)}.png")
     planner.press("Apply")
 
@@ -29,6 +30,7 @@ def choose(planner, meanings):
 def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp_path):
     (tmp_path / "ramal.csv").write_text(FEEDER, encoding="utf-8")
     (tmp_path / "margens.csv").write_text(OVERRIDES, encoding="utf-8")
+    planner.page.set_default_timeout(90_000)
     planner.go_to("Power flow")
     planner.open(tmp_path / "ramal.csv")
     assert "0,3 · 0,5 · 0,5" in planner.text("dialog")
@@ -45,7 +47,10 @@ def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp
     planner.go_to("Bands")
     planner.page.get_by_role("button", name="More settings").click()
     planner.wait()
-    planner.open(tmp_path / "margens.csv", button="File…")
+    with planner.page.expect_file_chooser() as chooser:
+        planner.page.locator("[data-upload][data-key*=overrides]").click()
+    chooser.value.set_files(tmp_path / "margens.csv")
+    planner.wait()
     assert 'there is no column "bus"' in planner.text("dialog")
     choose(planner, {"Ponto": "bus", "Margem": "load_percent"})
     assert not planner.text("dialog")

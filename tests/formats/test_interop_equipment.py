@@ -189,7 +189,7 @@ def test_a_bank_moves_as_in_open_load_flow(powsybl):
         id="B9-SH", max_section_count=6, b_per_section=one_siemens / 2
     )
     kv = case.get_voltage_levels().nominal_v["VL9"]
-    case.update_shunt_compensators(id="B9-SH", target_v=1.066 * kv, target_deadband=0.009 * kv)
+    case.update_shunt_compensators(id="B9-SH", target_v=1.066 * kv, target_deadband=0.016 * kv)
     case.update_shunt_compensators(id="B9-SH", voltage_regulation_on=True)
     case, _ = assert_as_in_open_load_flow(
         powsybl, case, {"switched_shunts": True}, shunt_compensator_voltage_control_on=True

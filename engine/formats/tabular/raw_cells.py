@@ -1,8 +1,10 @@
 """The cells of a workbook or of a delimited text file, before any meaning is given to them."""
 
+import contextlib
 import csv
 import io
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -32,24 +34,34 @@ def read_grids(file: InputFile, fit: Callable[[Rows], int]) -> list[CellGrid]:
     return read_sheets(file) if is_workbook(file) else [_delimited(file, fit)]
 
 
-def _delimited(file: InputFile, fit: Callable[[Rows], int]) -> CellGrid:
-    text = decode(file)
-    head = text[:200_000]
+def _separator(head: str, fit: Callable[[Rows], int]) -> str:
+    tops: dict[str, Rows] = {}
+    for separator in _SEPARATORS:
+        with contextlib.suppress(csv.Error):
+            tops[separator] = list(itertools.islice(_reader(head, separator), HEAD_ROWS))
+    # Split at blanks, "Data de início" gives more known headings than the true separator does.
+    if any(_has_even_header(rows) for separator, rows in tops.items() if separator != " "):
+        tops.pop(" ", None)
 
     def merit(separator: str) -> tuple[int, int]:
-        try:
-            rows = list(itertools.islice(_reader(head, separator), HEAD_ROWS))
-        except csv.Error:
-            return -1, 0
+        rows = tops[separator]
         return fit(rows), 0 if separator == " " else sum(len(row) > 1 for row in rows)
 
-    merits = {separator: merit(separator) for separator in _SEPARATORS}
-    # Split at spaces, "Data de início" gives more known headings than the true separator does.
-    if any(
-        fits > 0 and 2 * split > min(head.count("\n"), HEAD_ROWS) for fits, split in merits.values()
-    ):
-        del merits[" "]
-    separator = max(merits, key=merits.__getitem__)
+    return max(tops, key=merit, default=",")
+
+
+def _has_even_header(rows: Rows) -> bool:
+    """Whether the width that most rows have begins with a row of words."""
+    widths = Counter(len(row) for row in rows if row)
+    width = max(widths, key=lambda one: (widths[one], one), default=0)
+    first = next((row for row in rows if len(row) == width), [])
+    is_worded = not any(cell.strip()[:1].isdigit() for cell in first)
+    return width > 1 and widths[width] > 1 and is_worded
+
+
+def _delimited(file: InputFile, fit: Callable[[Rows], int]) -> CellGrid:
+    text = decode(file)
+    separator = _separator(text[:200_000], fit)
     check_cell_count(file.name, text.count(separator) + text.count("\n"))
     reader = _reader(text, separator)
     rows, lines = [], [1]
