@@ -1,6 +1,5 @@
 """Mapping the columns of a network's table and of a study's, with the mouse."""
 
-import os
 import tomllib
 import zipfile
 
@@ -19,18 +18,13 @@ def choose(planner, meanings):
     dialog = planner.page.locator("#part-dialog")
     for heading, meaning in meanings.items():
         menu = dialog.locator(f'[title^="Meaning of {heading}"] select')
-        menu.click()
         menu.select_option(meaning)
-    if folder := os.environ.get("SHOTS"):
-        planner.page.keyboard.press("Tab")
-        planner.page.screenshot(path=f"{folder}/{len(meanings)}.png")
     planner.press("Apply")
 
 
 def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp_path):
     (tmp_path / "ramal.csv").write_text(FEEDER, encoding="utf-8")
     (tmp_path / "margens.csv").write_text(OVERRIDES, encoding="utf-8")
-    planner.page.set_default_timeout(90_000)
     planner.go_to("Power flow")
     planner.open(tmp_path / "ramal.csv")
     assert "0,3 · 0,5 · 0,5" in planner.text("dialog")
@@ -55,8 +49,6 @@ def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp
     choose(planner, {"Ponto": "bus", "Margem": "load_percent"})
     assert not planner.text("dialog")
     answer = planner.text()
-    if folder := os.environ.get("SHOTS"):
-        planner.screenshot(f"{folder}/end.png")
 
     exported = planner.download("Study file with its inputs")
     with zipfile.ZipFile(exported) as archive:

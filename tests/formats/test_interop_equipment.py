@@ -183,14 +183,16 @@ def test_a_ratio_changer_moves_as_in_open_load_flow(powsybl):
 
 
 def test_a_bank_moves_as_in_open_load_flow(powsybl):
-    case = powsybl.network.create_ieee14()
-    one_siemens = case.get_shunt_compensators().b["B9-SH"]
-    case.update_linear_shunt_compensator_sections(
-        id="B9-SH", max_section_count=6, b_per_section=one_siemens / 2
+    import pandas as pd
+
+    case = powsybl.network.create_eurostag_tutorial_example1_network()
+    bank = {"voltage_level_id": "VLLOAD", "bus_id": "NLOAD", "model_type": "LINEAR"}
+    bank |= {"section_count": 1, "target_v": 153.0, "target_deadband": 2.0}
+    sections = {"g_per_section": 0.0, "b_per_section": 1e-3, "max_section_count": 8}
+    case.create_shunt_compensators(
+        *(pd.DataFrame(one, pd.Index(["C"], name="id")) for one in (bank, sections))
     )
-    kv = case.get_voltage_levels().nominal_v["VL9"]
-    case.update_shunt_compensators(id="B9-SH", target_v=1.066 * kv, target_deadband=0.016 * kv)
-    case.update_shunt_compensators(id="B9-SH", voltage_regulation_on=True)
+    case.update_shunt_compensators(id="C", voltage_regulation_on=True)
     case, _ = assert_as_in_open_load_flow(
         powsybl, case, {"switched_shunts": True}, shunt_compensator_voltage_control_on=True
     )
