@@ -34,7 +34,10 @@ class FlowPage(StatePage[Settings, Result]):
         if view.result is None or view.stale:
             return [*self._remedies(view), *_file_offer(view)]
         click = hint("Click a branch or a unit to take it out.")
-        return super().answer(view) or [*_controls_line(view.result), *_file_offer(view), click]
+        stored = view.result.stored_solution
+        agrees = [hint(stored.explanation)] if stored and stored.agrees else []  # else a warning
+        own = [*_controls_line(view.result), *agrees, *_file_offer(view), click]
+        return super().answer(view) or own
 
     def overlay(self, view: View[Settings, Result]) -> Overlay:
         if limit := self._load_limit(view):

@@ -32,7 +32,7 @@ def test_the_files_options_are_offered_and_what_moved_is_listed(planner):
     planner.press("Use the file's options")
     assert "1 tap moved" in planner.text()
     planner.press("List them")
-    assert "0.963" in planner.page.inner_text("body")
+    assert planner.cell(0, 4).inner_text().startswith("0.963")
 
 
 def test_with_no_solution_the_page_offers_the_load_that_solves(planner, tmp_path):

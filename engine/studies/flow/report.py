@@ -48,12 +48,10 @@ def summary(solved: Solutions, violations: int, q_limits: bool, devices: list[De
         text += (
             f"; {branch_label(network, int(loading.argmax()))} is fullest, at {loading.max():.0%}"
         )
-    if unrated:
-        text += (
-            f"; {counted(unrated, 'branch')} without a rating"
-            if loading.any()
-            else "; no branch has a rating"
-        )
+    if unrated and loading.any():
+        text += f"; {counted(unrated, 'branch')} {'has' if unrated == 1 else 'have'} no rating"
+    elif unrated:
+        text += "; no branch has a rating"
     kinds = [one.kind for one in devices if one.moved]
     moved = [counted(kinds.count(k), k) for k in ("tap", "shifter", "shunt") if k in kinds]
     return f"{text}. {listed(moved)} moved." if moved else f"{text}."

@@ -25,7 +25,7 @@ class Settings(LimitSettings):
         bool,
         about(
             "Hold stored voltages",
-            "Hold each generator bus at the voltage that the file stores, not at its set point.",
+            "Hold each unit and compensator at the voltage that the file stores for its bus.",
         ),
     ] = False
 

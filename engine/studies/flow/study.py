@@ -64,4 +64,7 @@ def _holding_stored_voltages(network: Network) -> Network:
     stored_pu = network.buses.vm_pu[network.units.bus]
     rows = np.flatnonzero(stored_pu > 0)
     units = network.units.changed(rows, vm_setpoint_pu=stored_pu[rows], remote_bus=-1)
-    return replace(network, units=units)
+    devices = network.compensators
+    held_pu = network.buses.vm_pu[devices.bus]
+    devices = devices.changed(slice(None), vm_setpoint_pu=held_pu, controlled_bus=-1, slope_pu=0.0)
+    return replace(network, units=units, compensators=devices)
