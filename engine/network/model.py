@@ -16,6 +16,7 @@ from engine.core.arrays import Bools, Complexes, Floats, Ints, Texts, Tuples
 from engine.network.columns import AtBuses, Columns, column
 from engine.network.controls import ActiveControls, Areas, Compensators, StatedOptions, TapChangers
 from engine.network.links import DcLink
+from engine.network.monitoring import Interface, VoltageDeviation
 from engine.network.totals import BusTotals, bus_totals
 
 T = TypeVar("T")
@@ -240,6 +241,10 @@ class Network:
     stores_set_points: bool = False  # in place of the solved voltage of a bus that a control holds
     stated_options: StatedOptions = StatedOptions()
     active_controls: ActiveControls = ActiveControls()
+    # From a study's criteria, like `active_controls`:
+    interfaces: tuple[Interface, ...] = ()
+    voltage_deviations: tuple[VoltageDeviation, ...] = ()
+    standby_branches: tuple[int, ...] = ()  # rows out of service that a contingency closes
 
     @property
     def area_names(self) -> tuple[tuple[int, str], ...]:

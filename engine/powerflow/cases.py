@@ -1,12 +1,13 @@
 """A batch of cases, each described by how it differs from the network as it stands."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.core.arrays import Bools, Complexes, Floats, Ints, Tuples
+from engine.network.events import Event
 from engine.network.names import Equipment
 
 
@@ -59,6 +60,7 @@ class Cases:
     unit_mw: UnitChanges | None = None  # added after the factor
     setpoint_pu: UnitChanges | None = None  # added to the voltage set points
     start_pu: Complexes | None = None  # (count, buses) first guess, in place of the base case
+    events: Tuples | None = None  # (count,): the `Event`, where it does more than trip, or None
 
     @classmethod
     def of_contingencies(cls, outages: Sequence[Equipment]) -> Self:
@@ -67,23 +69,30 @@ class Cases:
             len(outages),
             branches_out=padded([outage.branches for outage in outages]),
             units_out=padded([outage.units for outage in outages]),
+            events=further_actions(outages),
         )
 
     @property
     def has_outage(self) -> Bools:
-        """By case: whether any branch or unit is out."""
+        """By case: whether it is an event: anything is out, or an event changes anything."""
         found = np.zeros(self.count, dtype=bool)
+        found[[case for case, _ in self.each_event()]] = True
         for rows in (self.branches_out, self.units_out):
             if rows is not None:
                 found |= (rows >= 0).any(axis=1)
         return found
+
+    def each_event(self) -> Iterator[tuple[int, Event]]:
+        """The number and event of each case that does more than trip branches and units."""
+        if self.events is not None:
+            yield from ((case, event) for case, event in enumerate(self.events) if event)
 
     def without_outages(self) -> tuple[Self | None, Ints]:
         """The distinct cases that these are with nothing out, and the number of each one's.
 
         None stands for the base case alone.
         """
-        intact = replace(self, branches_out=None, units_out=None)
+        intact = replace(self, branches_out=None, units_out=None, events=None)
         columns = [np.empty((self.count, 0))]
         for field in fields(self)[1:]:
             part = None if field.name == "start_pu" else getattr(intact, field.name)
@@ -105,6 +114,12 @@ class Cases:
         count = len(range(self.count)[cases] if isinstance(cases, slice) else cases)
         parts = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         return type(self)(count, **{k: v[cases] for k, v in parts.items() if v is not None})
+
+
+def further_actions(outages: Sequence[Equipment]) -> Tuples | None:
+    """`Cases.events` for one case each. None where all of them only trip branches and units."""
+    events = [one if isinstance(one, Event) and not one.only_trips else None for one in outages]
+    return np.fromiter(events, dtype=object, count=len(events)) if any(events) else None
 
 
 def padded(rows: Sequence[Sequence[int]]) -> Ints:

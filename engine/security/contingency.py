@@ -1,16 +1,16 @@
 """What a contingency is, which ones a setting names, and which of them split the network."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 import numpy as np
 
 from engine.core.arrays import Bools
 from engine.core.schema import Record, about
+from engine.network.events import Event, with_closed
 from engine.network.model import Network
 from engine.network.names import (
-    Equipment,
     branch_label,
     branch_names,
     find_equipment,
@@ -26,13 +26,21 @@ ALREADY_OUT = "It is already out of service"
 
 
 @dataclass(frozen=True)
-class Contingency(Equipment):
-    """Branch and unit rows that are lost together."""
+class Contingency(Event):
+    """An event that the network must withstand. One read from a list has its file and line."""
+
+    file: str | None = field(default=None, compare=False)
+    line: int | None = field(default=None, compare=False)
+    is_named: bool = field(default=False, compare=False)  # by its list, and not for its equipment
+
+    def left_out(self, reason: str) -> "LeftOutEvent":
+        """The record that it was not applied."""
+        return LeftOutEvent(name=self.name, file=self.file, line=self.line, reason=reason)
 
     @property
     def is_one_branch(self) -> bool:
-        """Whether it loses a single branch row and no unit."""
-        return len(self.branches) == 1 and not self.units
+        """Whether it loses a single branch row and does nothing else."""
+        return len(self.branches) == 1 and not self.units and self.only_trips
 
 
 class LeftOutEvent(Record):
@@ -77,6 +85,8 @@ def find_contingencies(
 
 def contingency_label(network: Network, contingency: Contingency) -> str:
     """`line 55-56`, `transformer 1-2-3:1` or `gen 10:1`, for a sentence."""
+    if contingency.is_named:
+        return contingency.name
     if contingency.is_one_branch:
         return branch_label(network, contingency.branches[0])
     for group in network.branch_groups:
@@ -123,6 +133,7 @@ def splits(network: Network, contingency: Contingency) -> bool:
     """Whether it parts an island, or leaves one with no running unit."""
     if contingency.is_one_branch:
         return bool(topology(network).is_bridge[contingency.branches[0]])
+    network = with_closed(network, contingency.closes)
     cut_off = network.derived(Splitter).split(contingency).buses
     return not inner_buses(network)[cut_off].all()
 
@@ -139,10 +150,10 @@ def applicable(
         units = tuple(row for row in one.units if joined.running[row])
         if (branches, units) != (one.branches, one.units):
             one = replace(one, branches=branches, units=units)
-        if not branches and not units:
-            left_out.append(LeftOutEvent(name=one.name, reason=ALREADY_OUT))
+        if not branches and not units and one.only_trips:
+            left_out.append(one.left_out(ALREADY_OUT))
         elif islanding == "list" and splits(network, one):
-            left_out.append(LeftOutEvent(name=one.name, reason=SPLITS))
+            left_out.append(one.left_out(SPLITS))
         else:
             applied.append(one)
     return applied, left_out

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
+from engine.network.events import load_change_mva, lost_supply_mva, output_change_mw
 from engine.network.model import Network
 from engine.network.totals import stored_converter_mva
 from engine.powerflow.cases import Cases, spread
@@ -39,7 +40,16 @@ def loads_of(network: Network, cases: Cases) -> Demand:
     power = _scaled(stored.power, cases)
     if cases.load_change is not None:
         power = power + cases.load_change.spread(len(network.buses))
-    return Demand(power, *(part if part is None else _scaled(part, cases) for part in stored[1:]))
+    loads = Demand(power, *(part if part is None else _scaled(part, cases) for part in stored[1:]))
+    if cases.events is None:
+        return loads
+    added = np.zeros((3, cases.count, len(network.buses)), dtype=np.complex128)
+    for case, event in cases.each_event():
+        factor = 1.0 if cases.load_factor is None else cases.load_factor[case]
+        added[:, case] = load_change_mva(network, event, factor)
+    return Demand._make(
+        part if part is None else part + more for part, more in zip(loads, added, strict=True)
+    )
 
 
 def demand_of(network: Network, cases: Cases) -> Demand:
@@ -52,6 +62,12 @@ def demand_of(network: Network, cases: Cases) -> Demand:
         power = power - cases.injection.spread(size)
     if cases.shunt is not None:
         admittance = (0 if admittance is None else admittance) - cases.shunt.spread(size)
+    if losing := [(case, one) for case, one in cases.each_event() if one.loads or one.shunts]:
+        lost = np.zeros((2, cases.count, size), dtype=np.complex128)
+        for case, event in losing:
+            lost[:, case] = lost_supply_mva(network, event)
+        power = power + lost[0]
+        admittance = (0 if admittance is None else admittance) + lost[1]
     return Demand(power, current, admittance)
 
 
@@ -67,6 +83,10 @@ def controlled_demand(
         power = power - spread(terminal_buses(network).ravel(), supplied, size)
     added_mvar = positions.banks["position"] - network.shunts.q_mvar[grid.bank_rows]
     if added_mvar.any():
+        if cases.events is not None:  # A bank that an event takes out supplies nothing.
+            added_mvar = np.broadcast_to(added_mvar, (cases.count, len(grid.bank_rows))).copy()
+            for case, event in cases.each_event():
+                added_mvar[case, np.isin(grid.bank_rows, event.shunts)] = 0
         added = spread(network.shunts.bus[grid.bank_rows], 1j * added_mvar, size)
         admittance = (0 if admittance is None else admittance) - added
     return Demand(power, current, admittance)
@@ -101,6 +121,11 @@ def scheduled_mw(network: Network, cases: Cases) -> Floats:
         output_mw = output_mw * np.reshape(cases.generation_factor, (-1, 1))
     if cases.unit_mw is not None:
         output_mw = output_mw + cases.unit_mw.spread(len(network.units))
+    if changing := [(case, event) for case, event in cases.each_event() if event.changes]:
+        output_mw = np.broadcast_to(output_mw, (cases.count, len(network.units))).copy()
+        for case, event in changing:
+            out = () if cases.units_out is None else cases.units_out[case]
+            output_mw[case] += output_change_mw(network, event, output_mw[case], out)
     return output_mw
 
 
