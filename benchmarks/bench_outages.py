@@ -90,7 +90,10 @@ def _realistic_run() -> tuple[float, Any]:
 def _realistic() -> Iterator[Measure]:
     megabytes, (seconds, result) = peak_mb(_realistic_run)
     before, after = result.requested, result.best
-    if after.insecure_hours >= before.insecure_hours or after.broken_rules:
+    was, now = (
+        (one.lost_hours, one.violation_hours, one.insecure_hours) for one in (before, after)
+    )
+    if now >= was or after.broken_rules:
         raise AssertionError(result.summary)
     what = "ACTIVSg2000, 50 requests, two weeks, 20 contingencies"
     method = (

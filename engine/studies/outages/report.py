@@ -125,7 +125,7 @@ def _result(problem: ScheduleProblem, **fields: Any) -> Result:
     return result.model_copy(update={"warnings": [*problem.warnings, *_warnings(problem, result)]})
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=1)
 def _without_work(problem: ScheduleProblem) -> dict[str, Any]:
     """The fields of a result that no plan changes."""
     existing = existing_violations(problem)

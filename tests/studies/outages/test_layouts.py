@@ -162,6 +162,11 @@ def test_a_profile_follows_a_clock_change(day, hours):
         assert factors(file, day, hours, time_zone="Europe/Berlin")[::4] == values
 
 
+def test_hours_may_be_numbered_in_exponent_form():
+    rows = "".join(f"{hour:.1E},{1 + hour / 100}\n" for hour in reversed(range(24)))
+    assert factors(InputFile("p.csv", f"hour,factor\n{rows}".encode()))[::4][:2] == [1, 1.01]
+
+
 def test_a_daily_factor_holds_for_its_day():
     file = InputFile("p.csv", b"date,factor\n2027-03-01,0.8\n2027-03-02,0.6\n")
     assert factors(file, hours=48)[::4] == [0.8] * 24 + [0.6] * 24

@@ -1,6 +1,5 @@
 """A load profile, as a factor for each minute of the window. Each row holds for one step."""
 
-import re
 from collections import Counter
 from datetime import datetime, timedelta
 
@@ -10,11 +9,12 @@ from engine.core.arrays import Floats, Ints
 from engine.core.inputs import InputFile
 from engine.core.wording import counted
 from engine.errors import InputError
-from engine.formats.tabular.cells import text_of
+from engine.formats.tabular.cells import readings, text_of
 from engine.formats.tabular.tables import Column, Table, read_table
 from engine.studies.outages.inputs.window import Window, clock, clock_jump, placed
 
 DAY_MINUTES = 1440
+MAX_HOUR_NUMBER = 10_000  # A larger number is a spreadsheet's date.
 UNEVEN_STEP = 1.15  # Days and months are not all of one length.
 _COLUMNS = (
     Column(
@@ -33,7 +33,6 @@ _COLUMNS = (
     Column("period", ("periodo", "interval", "intervalo", "settlement period")),
     Column("date", ("data", "day", "dia", "settlement date")),
 )  # fmt: skip
-_SMALL_NUMBER = re.compile(r"\d{1,4}([.,]\d+)?")  # A larger one is a spreadsheet's date.
 _TIME_KEYS = ("time", "ending", "hour", "period", "date")
 
 
@@ -84,8 +83,10 @@ def _rows(table: Table, window: Window, day_first: bool | None, source: str) -> 
 
 
 def _is_undated(table: Table, key: str) -> bool:
-    texts = (text_of(cell) for cell in table.cells(key))
-    return table.holds_clock(key) or all(_SMALL_NUMBER.fullmatch(text) for text in texts)
+    """Whether a column holds times of day or the numbers of hours."""
+    numbers = (readings(text_of(cell)).values() for cell in table.cells(key))
+    is_small = (0 <= min(fits, default=-1) < MAX_HOUR_NUMBER for fits in numbers)
+    return table.holds_clock(key) or all(is_small)
 
 
 def _is_numbered(table: Table, key: str) -> bool:
