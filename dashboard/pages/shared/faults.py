@@ -62,7 +62,7 @@ class FaultPage(Page[S, R]):
         return Change(settings={"faults": None})
 
     def on_machine_file(self, view: AnyView, event: Event) -> Change:
-        return Change(settings={"dynamics": event.value[0]}, tab="dynamics")
+        return Change(settings={"dynamics": event.value[0]})
 
     def on_typical_machines(self, view: AnyView, event: Event) -> Change:
         running = np.flatnonzero(topology(view.network).running).tolist()

@@ -108,6 +108,6 @@ def _wrongs(
                 f"{violation.element} is asked for {power(violation.missing_mw)} more than it has"
             )
         else:
-            clause = f"{violation.element} is at {violation.vm_pu:.3f} pu, past {violation.limit},"
+            clause = f"{violation.element} is at {violation.vm_pu:.3f} pu"
         tolerated = breaches.excess[index] <= excused[limit] + TOLERANCE
         yield dict(violation) | {"tolerated": bool(tolerated)}, breaches.severity[index], clause

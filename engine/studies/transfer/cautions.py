@@ -99,11 +99,11 @@ def chips(
     """The study's own part of the basis."""
     moving = int((problem.p_max_mw > problem.p_min_mw).sum())
     is_enforced = settings.after_faults == "enforce"
-    after = "limits kept after faults" if is_enforced else "limits after faults only reported"
+    after = "faults' openings enforced" if is_enforced else "faults' openings only reported"
     premises = (
         (fault_set is None, "stability not checked", "dynamics", True),
         (bool(openings), after, "after_faults", not is_enforced),
-        (problem.steady.tolerates, "today's violations tolerated", "existing_violations", False),
+        (problem.steady.tolerates, "today's violations tolerated", "existing_violations", True),
         (True, f"{moving:,} of {counted(len(problem.plants), 'plant')} may move", "movable", False),
         (settings.hold_voltages, "set points held", "hold_voltages", False),
     )

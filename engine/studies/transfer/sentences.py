@@ -64,18 +64,15 @@ class Answer:
         pairs = zip(self.fault_set.faults, self.rows, strict=True)
         fault, worst = min(pairs, key=lambda pair: pair[1].severity)
         machines = machines_at(worst.critical_machines)
-        least = f"least margin is {power(worst.margin_mw)}, on {machines}, for {fault.label}."
-        if optimum is self.static:
-            return f"That is the static limit{_set_by(self.static)}. The {least}"
-        static = f"The static limit is {power(self.static.transfer_mw)}"
-        if power(self.static.transfer_mw) == power(optimum.transfer_mw):
-            return f"That is about the static limit{_set_by(self.static)}. The {least}"
+        static_mw = power(self.static.transfer_mw)
+        if static_mw == power(optimum.transfer_mw):
+            return f"That is the static limit{_set_by(self.static)}."
         if self.settled:
             return (
-                f"{static}, but beyond {power(optimum.transfer_mw)} {machines} lose step "
-                f"after {fault.label}."
+                f"Beyond that, {machines} lose step after {fault.label}; the static limit "
+                f"is {static_mw}."
             )
-        return f"{static}, and the {least}"
+        return f"The static limit is {static_mw}."
 
 
 def static_limit(problem: TransferProblem, static: Optimum, findings: list[Finding]) -> str:
@@ -127,7 +124,7 @@ def _but(findings: list[Finding]) -> str:
 def _set_points(problem: TransferProblem, optimum: Optimum) -> str:
     change_pu = np.abs(optimum.dispatch.vm_pu - problem.setpoint_pu)[problem.plants.regulates]
     most_pu = change_pu.max(initial=0)
-    return f", and voltage set points by up to {most_pu:.2f} pu," if most_pu > _SMALL_PU else ""
+    return f" and set points by up to {most_pu:.2f} pu" if most_pu > _SMALL_PU else ""
 
 
 def redispatch(problem: TransferProblem, optimum: Optimum) -> str:
@@ -137,8 +134,7 @@ def redispatch(problem: TransferProblem, optimum: Optimum) -> str:
     today = power(problem.base_mw)
     if moved_mw < _SMALL_MW and not set_points:
         return "Today's dispatch gives that already."
-    moves = f"{power(moved_mw)} of generation{set_points.rstrip(',')}"
-    return f"Today's flow is {today}, and the dispatch found moves {moves}."
+    return f"It moves {power(moved_mw)} of generation{set_points}, from a flow of {today} today."
 
 
 def unstable_today(fault_set: FaultSet, rows: list[TransferFault]) -> list[str]:
@@ -169,42 +165,31 @@ def premises(problem: TransferProblem, findings: list[Finding]) -> list[str]:
             f"No rating is known for {count} of the "
             f"{counted(len(problem.interface.branches), 'tie')}."
         )
-    if steady.tolerates and (broken := _broken_today(problem)):
-        said.append(
-            f"{broken}; none was found that cures all, so these are only kept from worsening."
-        )
-    elif tolerated := [finding for finding in findings if finding.row.tolerated]:
-        said.append(f"As with today's dispatch, {tolerated[0].clause}.")
     if count := int((~steady.is_judged).sum()):
-        said.append(f"Left out, with no power flow today: {counted(count, 'contingency')}.")
+        said.append(
+            f"Today's dispatch has no power flow after {counted(count, 'contingency')}, left out."
+        )
+    if steady.tolerates and (broken := _broken_today(problem)):
+        said.append(f"What is broken today is not cured, only kept from worsening: {broken}.")
     if count := int(steady.today.loses_load.sum()):
         most = power(steady.today.lost_mw.max())
         said.append(
-            "Whatever the dispatch, load is cut off in "
-            f"{counted(count, 'contingency')}, up to {most}."
+            f"At any dispatch, load is cut off in {counted(count, 'contingency')}, up to {most}."
         )
+    elif cut_off := [one for one in findings if one.row.kind == "load lost" and one.row.tolerated]:
+        said.append(f"At any dispatch, {cut_off[0].clause}.")
     return said
 
 
 def _broken_today(problem: TransferProblem) -> str:
-    """`Today's dispatch breaks 3 limits (losing 1-2:1 takes 2-3:1 to 140%)`, or nothing."""
+    """The worst of it, such as `losing 1-2:1 takes 2-3:1 to 140%`, or nothing."""
     steady = problem.steady
-    intact = violations_in(problem.base)
+    if intact := violations_in(problem.base):
+        return f"the base case {intact[0].clause}"
     after = steady.today.excess.tocoo()
-    if intact:
-        others = (
-            f", and limits after {counted(len(set(after.row)), 'contingency')}" if after.nnz else ""
-        )
-        return (
-            f"Today's dispatch breaks {counted(len(intact), 'limit')} (it "
-            f"{intact[0].clause}){others}"
-        )
     if not after.nnz:
         return ""
     weight = np.where(steady.limits.is_voltage[after.col], 1 / SEVERITY_PU, 1.0)
     case = int(after.row[(after.data * weight).argmax()])
     worst = violations_in(solver_for(problem.network).solve(steady.cases[case : case + 1]), True)[0]
-    return (
-        f"Today's dispatch breaks limits after {counted(len(set(after.row)), 'contingency')} "
-        f"(losing {steady.contingencies[case].name} {worst.clause})"
-    )
+    return f"losing {steady.contingencies[case].name} {worst.clause}"

@@ -47,6 +47,11 @@ def test_gentpj_is_read_and_a_detailed_file_makes_an_estimate():
     assert "detailed models are run as classical" in result.summary
 
 
+def test_rows_edited_from_a_detailed_file_are_still_an_estimate():
+    rows = stability.read_rows(InputFile.read(FAULTS / "formats" / "gentpj.dyr")).rows
+    assert known("formats/gentpj", dynamics=[row.dump() for row in rows]).trust == "estimate"
+
+
 def test_events_in_a_classical_file_leave_it_verified():
     text = (SAMPLES / "anderson9.dyr").read_bytes() + b"Line 'Toggle' Line_8 2.0 /"
     assert anderson(InputFile("a.dyr", text)).trust == "verified"

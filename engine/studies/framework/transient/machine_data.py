@@ -59,6 +59,7 @@ _COLUMNS = (
         "base_mva", words("base, mbase, mva, machine base, rating, potência base"), units=("mva",)
     ),
     Column("assumed", words("typical, típico")),
+    Column("simplified"),
 )
 
 
@@ -78,12 +79,11 @@ class MachineRows(NamedTuple):
 
     rows: list[MachineRow]
     warnings: list[str]
-    is_detailed: bool = False
 
 
 def machine_data(network: Network, settings: TransientSettings) -> MachineData:
     """Read the settings' machine data and match them to the running units."""
-    rows, warnings, is_detailed = read_rows(settings.dynamics)
+    rows, warnings = read_rows(settings.dynamics)
     running = np.flatnonzero(topology(network).running).tolist()
     matched, strays = _matched(network, rows)
     if strays:
@@ -102,6 +102,7 @@ def machine_data(network: Network, settings: TransientSettings) -> MachineData:
             "are only a guide."
         )
     warnings += _source_warnings(network, settings, by_unit)
+    is_detailed = any(row.simplified for row in by_unit.values())
     return MachineData(by_unit, warnings, len(assumed), len(missing), is_detailed)
 
 
@@ -184,6 +185,7 @@ def _dyr_rows(file: InputFile) -> MachineRows:
     if not dynamics.machines:
         models = listed(MACHINE_MODELS, last="or")
         raise InputError(f"{file.name} has no {models} record, only {skipped}.", FIELD)
+    is_detailed = dynamics.is_detailed
     rows = [
         MachineRow.model_construct(
             bus=record.bus,
@@ -191,11 +193,12 @@ def _dyr_rows(file: InputFile) -> MachineRows:
             inertia_s=record.inertia_s,
             damping_pu=record.damping_pu,
             transient_x_pu=record.transient_x_pu,
+            simplified=is_detailed,
         )
         for record in dynamics.machines
     ]
     warnings = [f"Records of {file.name} that are not simulated: {skipped}."] if skipped else []
-    return MachineRows(rows, warnings, dynamics.is_detailed)
+    return MachineRows(rows, warnings)
 
 
 def _table_rows(file: InputFile) -> MachineRows:
@@ -216,6 +219,7 @@ def _table_rows(file: InputFile) -> MachineRows:
         "transient_x_pu": (per_unit * table.numbers("transient_x_pu", np.nan)).tolist(),
         "base_mva": table.numbers("base_mva", np.nan).tolist(),
         "assumed": table.booleans("assumed"),
+        "simplified": table.booleans("simplified"),
     }
     rows = []
     for index, cells in enumerate(zip(*columns.values(), strict=True)):

@@ -54,6 +54,9 @@ class MachineRow(StudySettings):
         about("Base", "Of H, D and X'd. Blank is the unit's own.", unit="MVA", ge=1e-3, le=1e7),
     ] = None
     assumed: Annotated[bool, about("Assumed", "Typical values, not this machine's.")] = False
+    simplified: Annotated[bool, about("Simplified", "Taken from a file of detailed models.")] = (
+        False
+    )
 
 
 class TransientSettings(FlowSettings):
