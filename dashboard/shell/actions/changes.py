@@ -6,8 +6,8 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import Change, Event
+from dashboard.shell.actions.criteria import change_and_share, load_criteria
 from dashboard.shell.actions.variants import add_step
-from dashboard.shell.criteria import change_and_share, load_criteria
 from dashboard.shell.state import COMPARE, Fault
 from dashboard.shell.tab import CRITERIA, BrowserTab, updated
 from dashboard.ui.typed import value_of

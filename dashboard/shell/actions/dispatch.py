@@ -15,7 +15,7 @@ from dashboard.shell.actions import (
     undo,
     variants,
 )
-from dashboard.shell.exports import exported
+from dashboard.shell.actions.exports import exported
 from dashboard.shell.samples import FIRST_SAMPLE
 from dashboard.shell.state import COMPARE, TabState
 from dashboard.shell.tab import BrowserTab

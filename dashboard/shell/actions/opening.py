@@ -7,8 +7,8 @@ from typing import Any
 
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
+from dashboard.shell.actions.criteria import load_criteria
 from dashboard.shell.actions.study_files import show_study_file
-from dashboard.shell.criteria import load_criteria
 from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
 from dashboard.shell.state import ColumnQuestion, Question
