@@ -90,6 +90,11 @@ class TableLayout:
         units = self._columns[key].units
         return bool(units) and self.unit(key) not in ("", *units)
 
+    def pass_over(self, heading: str) -> None:
+        """Give no warning if the column under this heading goes unread."""
+        texts = enumerate(map(text_of, self._header))
+        self._read.update(place for place, text in texts if folded(text) == folded(heading))
+
     def warn(self, problem: str) -> None:
         """Add a warning about this table. The file's name is put before it."""
         self._warnings.append(f"{self.grid.place}: {problem.rstrip('.')}.")
