@@ -48,9 +48,8 @@ class Interface:
         """What each AC tie and then each DC tie exports in one solved state."""
         rows = self.branches
         ac_mw = np.where(self.at_from, flow.from_mva[0, rows], flow.to_mva[0, rows]).real
-        if not self.dc_ties:
-            return ac_mw
-        return np.append(ac_mw, -flow.terminal_mva[0, [tie.terminal for tie in self.dc_ties]].real)
+        dc_mw = [-flow.terminal_mva[0, tie.terminal].real for tie in self.dc_ties]
+        return np.array([*ac_mw, *dc_mw], dtype=np.float64)
 
     def ends(self, network: Network) -> tuple[Ints, Ints]:
         """Each tie's exporting and importing bus."""

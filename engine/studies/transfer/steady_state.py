@@ -51,7 +51,8 @@ def surveyed(
 def _survey(limits: OperatingLimits, states: Solutions) -> Survey:
     excess = limits.excess(states, after_event=True)
     broken = sparse.csr_array(np.where(excess > TOLERANCE, excess, 0.0))
-    return Survey(states.solved, states.load_lost_mw, lost_buses(states).any(axis=1), broken)
+    loses_load = np.asarray(lost_buses(states).any(axis=1))
+    return Survey(states.solved, states.load_lost_mw, loses_load, broken)
 
 
 class SteadyState:

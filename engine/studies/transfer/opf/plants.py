@@ -37,7 +37,7 @@ class Plants:
         self._unit_regulates = bus_branch_model(network).unit_regulates.copy()
         has_regulator = np.isin(units.bus, units.bus[self._unit_regulates & whole.running])
         self._unit_regulates |= whole.is_reference[units.bus] & ~has_regulator
-        self.regulates: Bools = self.summed(self._unit_regulates * 1.0) > 0
+        self.regulates: Bools = self.summed(self._unit_regulates.astype(np.float64)) > 0
         _check_limits(network, self.units)
         self.p_min_mw = self.summed(units.p_min_mw)
         self.p_max_mw = self.summed(network.units.capacity_mw)
