@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from dashboard.storage.documents import Id, NetworkEntry, PageState, Run
-from engine.formats.tabular.mapping import Preview
+from engine.formats.tabular.mapping import CURE, Preview
 
 COMPARE = "compare"
 
@@ -36,6 +36,7 @@ class Fault(BaseModel):
         cls, text: str, field: str | None, previews: Sequence[Preview], run: str | None = None
     ) -> "Fault":
         """A fault, with the previews that its error carries, if any."""
+        text = text.partition(CURE)[0] if previews and field else text  # The page has its own.
         asked = ColumnQuestion(previews=list(previews), text=text, setting=field)
         return cls(text=text, field=field, run=run, columns=asked if previews and field else None)
 

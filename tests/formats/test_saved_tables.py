@@ -357,3 +357,12 @@ def test_a_study_reports_its_tables_unasked():
     assert mapped.table_previews["overrides"].unknown == ["Obs"]
     with pytest.raises(InputError, match='"override" is no table of this study'):
         run_study("bands", network, columns={"override": {}})
+
+
+def test_an_old_excel_workbook_shows_its_percentages_and_merges():
+    network = fault("tables/percent_merged.xls")
+    assert (network.branches.x_pu, network.branches.rating_mva) == (
+        approx([0.2] * 2),
+        approx([40] * 2),
+    )
+    assert 'sheet "Old" (hidden)' in warnings_of(network)

@@ -83,7 +83,9 @@ def _usable(grid: PandapowerGrid, orders: Iterable[_TapOrder]) -> list[_TapOrder
         grid.note(
             "approximated", "A tap that moves keeps its angle", name, is_ordered & moves & turns
         )
-        usable += [by_transformer[name, place] for place in np.flatnonzero(is_ordered & moves)]
+        usable += [
+            by_transformer[name, place] for place in np.flatnonzero(is_ordered & moves).tolist()
+        ]
     return usable
 
 

@@ -49,7 +49,7 @@ def regulating_boundaries(grid: PowsyblGrid) -> Bools:
     lines = grid.boundary
     generation = grid.table("boundary_lines_generation").reindex(lines.index)
     holds = column(generation, "voltage_regulator_on", 0) != 0
-    return holds & is_connected(lines) & ~lines.paired.to_numpy(bool)
+    return np.asarray(holds & is_connected(lines) & ~lines.paired.to_numpy(bool))
 
 
 def read_injections(grid: PowsyblGrid) -> Injections:

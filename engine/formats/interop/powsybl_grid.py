@@ -132,7 +132,9 @@ class PowsyblGrid:
         labels = [lines.pairing_key.iloc[row] or keys[row] for row in first]
         is_paired = lines.paired.to_numpy(bool)[first]
         area = np.where(is_paired, nodes.area, len(self.control_areas) + 1)
-        return buses.extended(replace(nodes, name=labels, area=area)), len(buses) + node
+        return buses.extended(replace(nodes, name=np.array(labels, dtype=object), area=area)), len(
+            buses
+        ) + node
 
     def branches(self) -> tuple[Branches, Bools]:
         """Every branch, and whether each of its two ends is connected."""

@@ -1,18 +1,18 @@
 """Where a table's header and records are, and the account of all that it leaves out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from engine.core.wording import counted, listed, suggestion
+from engine.core.wording import listed, suggestion
 from engine.errors import InputError
 from engine.formats.common.origin import Origin
 from engine.formats.common.text import excerpt
 from engine.formats.tabular import mapping
-from engine.formats.tabular.asides import filled, find_asides
-from engine.formats.tabular.cell_grid import CellGrid, Rows
-from engine.formats.tabular.cells import DASHES, Unreadable, folded, number_in, split_unit, text_of
+from engine.formats.tabular.cell_grid import CellGrid
+from engine.formats.tabular.cells import DASHES, folded, split_unit, text_of
 from engine.formats.tabular.headers import Column, Heading, Mapped, best_header, headings_in
 from engine.formats.tabular.mapping import HeadingError, Preview, PreviewColumn
+from engine.formats.tabular.records import find_records, with_merges
 
 _CLOCK_HEADINGS = ("time", "hora", "horario", "hour")
 
@@ -32,9 +32,12 @@ class TableLayout:
         self._warnings: list[str] = []
         self._first = self._top + 1
         self._first += self._take_units()
-        self._kept = self._records()
-        self._rows = self._with_merges()
-        lines = [grid.lines[index] for index in self._kept]
+        required = self._positions(lambda column: column.required)
+        kept, problems = find_records(grid, self._top, self._first, required)
+        for problem in problems:
+            self.warn(problem)
+        self._rows = with_merges(grid, kept, self._positions(lambda column: column.is_amount))
+        lines = [grid.lines[index] for index in kept]
         self.origin = Origin(grid.place, "", lines, grid.line_word, field)
         self._take_units_of_cells()
 
@@ -172,6 +175,11 @@ class TableLayout:
                 raise self.heading_error(problem, meaning, headings[0].text)
         self._check_widths()
 
+    def _positions(self, is_wanted: Callable[[Column], bool]) -> list[int]:
+        return [
+            one.position for key, one in self._headings.items() if is_wanted(self._columns[key])
+        ]
+
     def _missing(self) -> list[str]:
         return [key for key, one in self._columns.items() if one.required and not self.has(key)]
 
@@ -250,76 +258,3 @@ class TableLayout:
             first = next(units, "")
             if first in column.units and all(unit == first for unit in units):
                 self._headings[key] = heading._replace(unit=first)
-
-    def _records(self) -> list[int]:
-        """The indices of the rows that are records. The others are accounted for."""
-        rows = self.grid.rows
-        marks = self.grid.marks
-        header = [text_of(cell) for cell in self._header]
-        indices = [i for i in range(self._first, len(rows)) if _is_data(rows[i], header)]
-        banners = {m.top for m in marks.merges if 2 * (m.right - m.left) >= max(len(header), 3)}
-        titles = [i for i in indices if i in banners and len(filled(rows[i])) == 1]
-        indices = sorted(set(indices) - set(titles))
-        required = [h.position for key, h in self._headings.items() if self._columns[key].required]
-        asides = find_asides([rows[index] for index in indices], required)
-        for kind in ("total", "note"):
-            found = [indices[place] for place in sorted(asides) if asides[place] == kind]
-            self._name_rows(found, f"passed over as a {kind}")
-        self._name_rows(titles, "passed over as a title")
-        above = [i for i in range(self._top) if sum(bool(number_in(c)) for c in rows[i]) > 2]
-        self._name_rows(above, "above the header, and not used")
-        kept = [index for place, index in enumerate(indices) if place not in asides]
-        self._name_rows(
-            [i for i in kept if i in marks.hidden_rows], "hidden, but used all the same"
-        )
-        self._name_rows(
-            [i for i in kept if i in marks.struck_rows], "struck through, but still used"
-        )
-        if marks.are_unseen:
-            self.warn(
-                "percentages and errors cannot be seen in this kind of file. Save it as .xlsx"
-            )
-        return kept
-
-    def _name_rows(self, indices: list[int], what: str) -> None:
-        if not indices:
-            return
-        word = self.grid.line_word
-        rows = (self.grid.rows[index] for index in indices)
-        names = [
-            f"{self.grid.lines[index]} ({excerpt(text_of(row[filled(row)[0]]))})"
-            for index, row in zip(indices, rows, strict=True)
-        ]
-        subject = f"{word} {names[0]} is" if len(names) == 1 else f"{word}s {listed(names)} are"
-        self.warn(f"{subject} {what}")
-
-    def _with_merges(self) -> Rows:
-        """The records, with a merged value in each cell that it covers."""
-        rows = self.grid.rows
-        records = {index: rows[index] for index in self._kept}
-        amounts = {h.position for key, h in self._headings.items() if self._columns[key].is_amount}
-        for merge in self.grid.marks.merges:
-            if merge.top not in records or merge.left >= len(rows[merge.top]):
-                continue
-            value = rows[merge.top][merge.left]
-            covered = [
-                i for i in range(merge.top, min(merge.bottom + 1, len(rows))) if i in records
-            ]
-            if merge.left in amounts and len(covered) > 1 and any(number_in(value)):
-                problem = (
-                    f"merged over {counted(len(covered), 'row')}, so it may be for each or for all"
-                )
-                value = Unreadable(text_of(value), f"{problem}. Give each row its own value")
-            for index in covered:
-                row = records[index] = list(records[index])
-                for place in range(merge.left, min(merge.right + 1, len(row))):
-                    row[place] = value
-        return list(records.values())
-
-
-def _is_data(row: list[Any], header: list[str]) -> bool:
-    """Not blank, a comment, or the header again."""
-    cells = [cell for cell in row if cell != "" and not str(cell).isspace()]
-    if not cells or (len(cells) == 1 and str(cells[0]).startswith(("# ", "//"))):
-        return False
-    return text_of(cells[0]) not in header or list(map(text_of, row)) != header
