@@ -5,6 +5,7 @@
     network = gridroom.read_network("sample_networks/ieee118.m")
     result = gridroom.run_study("injection", network, buses=[49], contingencies="all")
     print(result.summary, result.buses[0].headroom_mw)
+    gridroom.figure(result).show()
 
 `read_study` reads a study file, with the network that it names. Every error with a known cause is a
 `GridroomError`. Importing this package loads no numerics; the first call does.
@@ -41,12 +42,14 @@ __all__ = [
     "StudyResult",
     "TransferResult",
     "__version__",
+    "figure",
     "read_network",
     "read_study",
     "run_study",
 ]
 
 if TYPE_CHECKING:
+    from dashboard.map.scripting import figure
     from engine.formats import ReadOptions
     from engine.network.model import Network
     from engine.studies.bands import Result as BandsResult
@@ -71,6 +74,8 @@ else:
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "figure":
+            return importlib.import_module("dashboard.map.scripting").figure
         if name in _HOMES:
             return getattr(importlib.import_module(f"engine.{_HOMES[name]}"), name)
         study = name.removesuffix("Result").lower()

@@ -57,7 +57,7 @@ def scene(
         "shapes": SHAPES,
         "unit_centre": UNIT_CENTRE,
         "selected_colour": TONES["selected"],
-        "levels": _levels(network),
+        "levels": voltage_levels(network),
         "areas": dict(network.area_names),
         "buses": _buses(network, positions, drawing),
         "branches": _branches(network, drawing),
@@ -95,7 +95,7 @@ def _box(drawing: Drawing) -> list[float]:
     return [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()]
 
 
-def _levels(network: Network) -> dict[str, Any]:
+def voltage_levels(network: Network) -> dict[str, Any]:
     """The voltage levels as a colouring of the buses. Levels of one class share a colour."""
     base_kv = network.buses.base_kv
     real = ~network.buses.is_internal

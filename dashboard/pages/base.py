@@ -6,10 +6,10 @@ figures, warnings and tables, and writes its reports. A page adds what is its ow
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
-from dashboard.diagram.overlay import Overlay
+from dashboard.diagram.overlay import Mark, Overlay
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable, RowsEditor
@@ -33,6 +33,12 @@ Block: TypeAlias = Chart | DataTable | RowsEditor | Component
 class Selection:
     kind: Literal["bus", "branch", "unit"]
     row: int
+
+
+def with_selection(overlay: Overlay, selection: Selection | None) -> Overlay:
+    if selection is None:
+        return overlay
+    return replace(overlay, marks=[*overlay.marks, Mark(selection.kind, selection.row, "selected")])
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from engine.studies.framework.files import StudyFile
 from engine.studies.framework.result import StudyResult
 
 if TYPE_CHECKING:
+    from dashboard.map import MapChoice
     from dashboard.pages.base import View
 
 KINDS = (".json", ".csv", ".xlsx", ".html")
@@ -28,6 +29,7 @@ def report_bytes(
     result: StudyResult,
     moved: Mapping[int, tuple[float, float]] | None = None,
     view: "View[Any, Any] | None" = None,
+    map_choice: "MapChoice | None" = None,
 ) -> bytes:
     """`moved` holds the buses that the user dragged, by number, and `view` what the page shows."""
     check_report_kind(suffix)
@@ -43,4 +45,4 @@ def report_bytes(
             # Only this kind needs the pages, and so Dash.
             from dashboard.reports.document import html_report
 
-            return html_report(study, result, moved or {}, view).encode()
+            return html_report(study, result, moved or {}, view, map_choice).encode()

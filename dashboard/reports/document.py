@@ -12,8 +12,9 @@ from plotly.offline import get_plotlyjs
 from dashboard.cells import cell_text, figure_text, heading
 from dashboard.diagram import scene
 from dashboard.diagram.svg import diagram_svg
+from dashboard.map import MapChoice, map_figure
 from dashboard.pages import TITLES, find_page
-from dashboard.pages.base import Page, View
+from dashboard.pages.base import Page, View, with_selection
 from dashboard.reports.provenance import inputs_table, plain_table, settings_table, trust_text
 from dashboard.ui.charts import Chart
 from engine.errors import GridroomError
@@ -24,7 +25,8 @@ MAX_ROWS = 300
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _DRAW = """for (const box of document.querySelectorAll(".chart")) {
   const { data, layout } = JSON.parse(box.dataset.figure);
-  Plotly.newPlot(box, data, layout, { staticPlot: true, showSendToCloud: false });
+  const staticPlot = !box.classList.contains("map");
+  Plotly.newPlot(box, data, layout, { staticPlot, showSendToCloud: false, displaylogo: false });
 }"""
 
 
@@ -33,6 +35,7 @@ def html_report(
     result: StudyResult,
     moved: Mapping[int, tuple[float, float]],
     view: View[Any, Any] | None = None,
+    map_choice: MapChoice | None = None,
 ) -> str:
     page = find_page(study.study.name)
     network = study.network
@@ -41,6 +44,7 @@ def html_report(
     original = (
         study.source.model_copy(update={"edits": ()}).load() if study.source.edits else network
     )
+    overlay = page.overlay(view)
     charts = _charts(page, view)
     figures = [(column.label, figure_text(column, cell)) for column, cell in result.figures()]
     tables = [*result.tables(), settings_table(study), inputs_table(study)]
@@ -53,11 +57,12 @@ def html_report(
             for part in page.report(view)
         ),
         *(f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings),
-        f"<figure>{diagram_svg(scene(network, moved, original), page.overlay(view))}</figure>",
+        f"<figure>{diagram_svg(scene(network, moved, original), overlay)}</figure>",
+        map_html(map_figure(network, with_selection(overlay, view.selection), map_choice)),
         _table(plain_table("Key numbers", ("Quantity", "Value"), list(figures))) if figures else "",
         *map(_chart, charts),
         *map(_table, tables),
-        f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>" if charts else "",
+        f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>",
     ]
     style = Path(__file__).with_name("report.css").read_text("utf-8")
     return (
@@ -86,6 +91,15 @@ def _chart(chart: Chart) -> str:
     return (
         f"<figure><figcaption>{escape(chart.title)}</figcaption>"
         f'<div class=chart data-figure="{escape(to_json_plotly(figure))}"></div></figure>'
+    )
+
+
+def map_html(figure: dict[str, Any]) -> str:
+    """The Map, which keeps its hover labels and its zoom."""
+    sized = figure | {"layout": figure["layout"] | {"width": 700, "height": 460}}
+    return (
+        "<figure><figcaption>Map</figcaption>"
+        f'<div class="chart map" data-figure="{escape(to_json_plotly(sized))}"></div></figure>'
     )
 
 

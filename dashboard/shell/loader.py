@@ -8,9 +8,10 @@ from typing import Any
 import dashboard
 import engine
 from dashboard.diagram import scene
+from dashboard.map import LAYOUTS, MapChoice
 from dashboard.storage.cache import Cache, code_version, digest, file_reference, value_digest
 from dashboard.storage.disk import StorageError
-from dashboard.storage.documents import NetworkEntry, Positions, Run
+from dashboard.storage.documents import MapSettings, NetworkEntry, Positions, Run
 from dashboard.storage.workspace import Workspace, note_fault
 from engine.errors import GridroomError
 from engine.network.model import Network
@@ -103,6 +104,13 @@ class Loader:
 
     def moved(self, entry: NetworkEntry) -> dict[int, tuple[float, float]]:
         return (self.workspace.load(Positions, entry.original_id) or Positions()).moved
+
+    def map_settings(self, entry: NetworkEntry) -> MapSettings:
+        return self.workspace.load(MapSettings, entry.original_id) or MapSettings()
+
+    def map_choice(self, entry: NetworkEntry) -> MapChoice:
+        stored = self.map_settings(entry)
+        return MapChoice(stored.layout if stored.layout in LAYOUTS else "", stored.places)
 
     def offer_scene(self, entry: NetworkEntry) -> str:
         """The key under which `scene_json` gives this network's diagram."""

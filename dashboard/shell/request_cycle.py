@@ -4,19 +4,18 @@ import base64
 import contextlib
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from dash import html
 from plotly.io.json import to_json_plotly
 
-from dashboard.diagram.overlay import Mark
 from dashboard.pages import TITLES
-from dashboard.pages.base import Block, Event, Tab
+from dashboard.pages.base import Block, Event, Tab, with_selection
 from dashboard.server.jobs import Jobs
 from dashboard.shell import frame
 from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.actions.dispatch import perform
+from dashboard.shell.actions.map_view import map_part
 from dashboard.shell.actions.navigation import address_of
 from dashboard.shell.actions.opening import network_at
 from dashboard.shell.actions.running import settle
@@ -134,13 +133,12 @@ def _parts(tab: BrowserTab, screen: Screen, dark: bool) -> dict[str, Any]:
     panel = []
     if selection:
         panel = selection_panel(tab.network, selection, screen.inspected, state.unfolded)
-        overlay = replace(
-            overlay, marks=[*overlay.marks, Mark(selection.kind, selection.row, "selected")]
-        )
+        overlay = with_selection(overlay, selection)
     tabs = [*screen.tabs, frame.network_tab(tab)]
     pane = next((pane for pane in tabs if pane.name == state.tabs.get(state.page)), tabs[0])
     return {
         "overlay": overlay.to_json(),
+        "map": map_part(tab, overlay, dark),
         "contingencies": _named_contingencies(tab),
         "networks": frame.network_menu(tab),
         "pages": frame.page_menu(tab),

@@ -69,6 +69,7 @@ class TabState(BaseModel):
     selection: tuple[Literal["bus", "branch", "unit"], int] | None = None
     page_states: dict[Id, PageState] = {}
     faults: dict[Id, Fault] = {}
+    shows_map: bool = False
     tabs: dict[Id, str] = {}
     unfolded: set[str] = set()
     job: Job | None = None

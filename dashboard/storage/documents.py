@@ -63,6 +63,14 @@ class Positions(Document):
     moved: dict[int, tuple[float, float]] = {}
 
 
+class MapSettings(Document):
+    """A network's Map: its layout, and the latitude and longitude by bus from an uploaded table."""
+
+    layout: str = ""
+    table: str = ""  # the file's name
+    places: dict[int, tuple[float, float]] = {}
+
+
 class SetAside(BaseModel):
     """Settings that others have replaced, kept until the user takes them back or discards them."""
 

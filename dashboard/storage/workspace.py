@@ -17,6 +17,7 @@ from dashboard.storage.disk import PARTIAL, StorageError, home_folder
 from dashboard.storage.documents import (
     FORMAT,
     Document,
+    MapSettings,
     NetworkEntry,
     PageState,
     Place,
@@ -35,6 +36,7 @@ DAMAGED = ".damaged"
 _FOLDERS: dict[type[Document], str] = {
     NetworkEntry: "networks",
     Positions: "positions",
+    MapSettings: "maps",
     PageState: "desks",
     Run: "runs",
     Place: "places",
@@ -181,6 +183,7 @@ class Workspace:
         variants = [other for other in self.all(NetworkEntry) if other.variant_of == entry.id]
         names += [_json_name("networks", variant.id) for variant in variants]
         names += self.stored.names(f"positions/{entry.id}.json*")
+        names += self.stored.names(f"maps/{entry.id}.json*")
         names += self.stored.names(f"desks/{entry.id}-*.json*")
         removed = self._remove(names)
         for run in self.runs():

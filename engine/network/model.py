@@ -51,6 +51,8 @@ class Buses(Columns):
     owner: Ints = column(np.int64, 0)  # 0 where the file names none
     x: Floats = column(np.float64, np.nan)  # drawing position: east, then north
     y: Floats = column(np.float64, np.nan)
+    latitude: Floats = column(np.float64, np.nan)  # degrees north; NaN where the file gives none
+    longitude: Floats = column(np.float64, np.nan)  # degrees east
     is_internal: Bools = column(np.bool_, False)  # made by a reader, such as a star point
     is_monitored: Bools = column(np.bool_, True)  # whether a study judges its voltage
 
@@ -268,6 +270,21 @@ class Network:
                 is_object = values.dtype == object
                 digest.update(repr(values.tolist()).encode() if is_object else values.tobytes())
         return digest.hexdigest()
+
+    def to_networkx(self) -> Any:
+        """A `networkx.MultiGraph`: a node for each bus number, an edge for each branch by circuit.
+
+        Both carry their table's columns. A branch out of service has `in_service` false.
+        """
+        from engine.network.exports import as_graph
+
+        return as_graph(self)
+
+    def to_pandas(self) -> dict[str, Any]:
+        """A `pandas.DataFrame` for each table, such as `"buses"`, `"branches"` and `"units"`."""
+        from engine.network.exports import as_frames
+
+        return as_frames(self)
 
     def derived(self, build: Callable[..., T], *options: Hashable) -> T:
         """`build(network, *options)`, computed once and kept for as long as the network lives."""

@@ -121,6 +121,11 @@ def _matching_buses(network: Network, name: int | str) -> list[int]:
     return network.derived(_bus_rows).get(_folded(str(name)), [])
 
 
+def is_bus(network: Network, name: int | str) -> bool:
+    """Whether any bus has this number or name."""
+    return bool(_matching_buses(network, name))
+
+
 def find_bus(network: Network, name: int | str, field: str | None = None) -> int:
     """The row of the bus with this number or name. `field` is the setting to blame."""
     rows = _matching_buses(network, name)

@@ -1,5 +1,6 @@
 // Dash's clientside callbacks, named in dashboard/server/app.py. None may return a value.
 import { diagram } from "../diagram/diagram.mjs";
+import { map } from "../map/map.mjs";
 import { receive, requestFailed, send } from "./connection.mjs";
 import { start } from "./frame.mjs";
 import { lightRows, rowClicked, sendRows } from "./grids.mjs";
@@ -50,6 +51,7 @@ function chartClicked(id, event) {
 function chartHovered(_id, event) {
   const element = elementAt(event);
   diagram.hover(element?.[1] === "bus" ? Number(element[2]) : null);
+  map.hover(element?.[0]);
 }
 
 /** @param {{ drag: string }} id @param {object | null} change */

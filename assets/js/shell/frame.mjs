@@ -1,6 +1,7 @@
 // The frame: start-up, the theme, and what each reply changes on the page.
 import { diagram } from "../diagram/diagram.mjs";
 import { byId, download, setFlag } from "../dom.mjs";
+import { map } from "../map/map.mjs";
 import { onReply, send, watchServer } from "./connection.mjs";
 import { lightRows } from "./grids.mjs";
 import { followJob } from "./jobs.mjs";
@@ -34,13 +35,14 @@ function startTheme() {
 
 /** @param {Reply} reply */
 function show(reply) {
-  const { overlay, contingencies, ...parts } = reply.parts;
+  const { overlay, contingencies, map: mapPart, ...parts } = reply.parts;
   const { selection, job } = reply.state;
   showParts(parts);
   diagram.show(reply.scene);
   if (contingencies) diagram.offerContingencies(JSON.parse(contingencies));
   if (overlay) diagram.paint(JSON.parse(overlay));
   if (reply.focus && reply.selected && selection) diagram.focus(...selection);
+  map.receive(reply, mapPart);
   if (reply.selected !== selected) {
     selected = reply.selected;
     byId("panels").scrollTop = 0;
@@ -67,5 +69,6 @@ export function start() {
   onReply(show);
   addEventListener("popstate", goToAddress);
   goToAddress();
+  map.mount(byId("diagram"));
   watchServer();
 }

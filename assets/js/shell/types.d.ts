@@ -9,9 +9,10 @@ export interface Action {
   isQuiet?: boolean;
 }
 
-/** The server's `TabState`. The tab only keeps it, and reads these two parts. */
+/** The server's `TabState`. The tab only keeps it, and reads these parts. */
 export interface TabState {
   selection: [Kind, number] | null;
+  shows_map: boolean;
   job: { id: string } | null;
 }
 

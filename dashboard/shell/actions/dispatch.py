@@ -8,6 +8,7 @@ from dashboard.pages.base import Event
 from dashboard.shell import column_mapping, compare
 from dashboard.shell.actions import (
     changes,
+    map_view,
     navigation,
     opening,
     running,
@@ -158,9 +159,12 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "reset_settings": changes.reset_settings,
     "run": running.run_study,
     "select": _select,
+    "set_coordinates": map_view.set_coordinates,
     "set_file": changes.set_file,
+    "set_map_layout": map_view.set_layout,
     "set_rows": changes.set_rows,
     "set_setting": changes.set_setting,
+    "show_map": map_view.show_map,
     "show_tab": _show_tab,
     "take_set_aside": study_files.take_set_aside,
     "template": _template,

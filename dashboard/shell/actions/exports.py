@@ -31,4 +31,5 @@ def exported(tab: BrowserTab, suffix: str) -> bytes:
         shown = replace(
             view, settings=settings, result=own, result_settings=settings, typed=run.settings
         )
-    return report_bytes(suffix, study, result, loader.moved(run.network), shown)
+    moved = loader.moved(run.network)
+    return report_bytes(suffix, study, result, moved, shown, loader.map_choice(run.network))

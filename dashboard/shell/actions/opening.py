@@ -8,6 +8,7 @@ from typing import Any
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
 from dashboard.shell.actions.criteria import load_criteria
+from dashboard.shell.actions.map_view import set_coordinates
 from dashboard.shell.actions.study_files import show_study_file
 from dashboard.shell.loader import Loader
 from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
@@ -19,6 +20,7 @@ from dashboard.ui.typed import value_of
 from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.formats import MissingInformationError, ReadOptions
+from engine.formats.coordinates import holds_coordinates
 from engine.formats.tabular.mapping import HeadingError
 from engine.studies.framework.files import (
     StudyFile,
@@ -157,6 +159,9 @@ def _given_to_a_page(tab: BrowserTab, file: InputFile, reference: str) -> bool:
             tab.change_settings({setting: reference})
             tab.follow(setting)
             return True
+    if file.suffix in TABLES and holds_coordinates(file):
+        set_coordinates(tab, Event(value=[reference]))
+        return True
     return False
 
 

@@ -11,6 +11,7 @@ from engine.core.arrays import Bools, Floats, Ints, Texts
 from engine.core.wording import counted, listed
 from engine.formats.common import checks
 from engine.formats.common.origin import Origin
+from engine.formats.common.places import with_places
 from engine.network.controls import TapControl
 from engine.network.model import Buses, BusKind, Network, Note, ShuntControl, Units
 from engine.network.names import branch_names, unit_name
@@ -60,7 +61,7 @@ def finished(network: Network, description: str, last_set_point_holds: bool = Fa
     format says whether that of the first or of the last holds.
     """
     checks.check_bases(network)
-    buses = network.buses
+    buses = with_places(network.buses)
     network = replace(network, buses=buses.changed(buses.vm_pu <= 0, vm_pu=1.0))
     network = _with_unique_ids(_with_sources(network))
     network = _with_one_set_point(network, last_set_point_holds)

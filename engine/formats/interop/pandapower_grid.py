@@ -2,6 +2,7 @@
 
 import functools
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.core.wording import listed
 from engine.formats.common.assembly import star_points
 from engine.formats.common.origin import BusIndex, Origin
+from engine.formats.common.places import fit_lengths
 from engine.formats.interop import column, names
 from engine.formats.interop.equivalents import current_rating
 from engine.formats.interop.pandapower_passive import PassiveCase
@@ -85,6 +87,10 @@ class PandapowerGrid:
             x=x,
             y=y,
         )
+        points = np.column_stack([x, y])
+        starts, ends = (points[self.rows("line", end)] for end in ("from_bus", "to_bus"))
+        if fit_lengths(starts, ends, column(net.line, "length_km")):
+            buses = replace(buses, latitude=y, longitude=x)
         windings = [self.rows("trafo3w", f"{side}_bus") for side in SIDES]
         buses = buses.extended(star_points(buses, windings, is_on(net.trafo3w)))
         return buses.extended(star_points(buses, [self.rows("xward")], is_on(net.xward)))

@@ -46,6 +46,7 @@ class PowsyblGrid:
         self.control_areas = self.table("areas").query("area_type == 'ControlArea'")
         levels = self.table("voltage_levels").loc[nodes.voltage_level_id]
         kv = column(levels, "nominal_v")
+        sites = self.extension("substationPosition").reindex(levels.substation_id)
         buses = Buses.of(
             number=_numbers(list(nodes.index)),
             name=[name or key for name, key in zip(names(nodes), nodes.index, strict=True)],
@@ -55,6 +56,8 @@ class PowsyblGrid:
             va_deg=column(nodes, "v_angle", 0),
             vm_min_pu=column(levels, "low_voltage_limit", 0.9 * kv) / kv,
             vm_max_pu=column(levels, "high_voltage_limit", 1.1 * kv) / kv,
+            latitude=column(sites, "latitude", np.nan),
+            longitude=column(sites, "longitude", np.nan),
         )
         self._limits = self.table("operational_limits").reset_index()
         in_mw = self._limits.element_id[self._limits.type == "ACTIVE_POWER"].unique()

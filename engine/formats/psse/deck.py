@@ -16,7 +16,7 @@ from engine.formats.common.text import excerpt
 from engine.formats.psse.buses import BUS_TYPES, read_buses
 from engine.formats.psse.layouts import VERSIONS, section_order
 from engine.formats.psse.records import Line, Records, number_of, split_fields, unquoted
-from engine.network.model import BusKind, Note, NoteKind
+from engine.network.model import Buses, BusKind, Note, NoteKind
 
 _MAX_DC_PARTS = 200
 _GNE_VALUES_PER_LINE = 10
@@ -44,6 +44,7 @@ class Deck:
         self.notes: list[Note] = []
         self.sections: dict[str, list[list[Line]]] = defaultdict(list)
         self.settings: dict[str, float] = {}
+        self._nodes: list[tuple[Line, Line]] = []  # each with its substation
         self._overlong: dict[int, str] = {}
         self._lines = _lines(text)
         self._next: Line | None = next(self._lines, None)
@@ -57,7 +58,7 @@ class Deck:
         self._read_sections()
         records = self.records("bus")
         self.index = BusIndex(records.whole("I", None), records.origin)
-        self.buses = read_buses(records)
+        self.buses = self._at_substations(read_buses(records))
         self._drop_unconnected()
 
     def records(
@@ -238,7 +239,7 @@ class Deck:
             case "impedance correction" if self.version >= 34:
                 return self._further_points(first)
             case "substation":
-                return self._substation_switches()
+                return self._substation_switches(first)
             case _:
                 return []
         return [self._take(section) for _ in range(count)]
@@ -261,13 +262,23 @@ class Deck:
             values = lines[-1].fields
         return lines
 
-    def _substation_switches(self) -> list[Line]:
+    def _substation_switches(self, substation: Line) -> list[Line]:
         """Nodes, switches and terminals follow in turn, each list with its own end."""
         lists: list[list[Line]] = [[], [], []]
         for lines in lists:
             while not _is_end(line := self._take("substation")):
                 lines.append(line)
+        self._nodes += [(node, substation) for node in lists[0]]
         return lists[1]
+
+    def _at_substations(self, buses: Buses) -> Buses:
+        """Each bus takes the latitude and longitude of the substation that holds its nodes."""
+        fields = [(node.field(2), site.field(2), site.field(3)) for node, site in self._nodes]
+        values = [number_of(word) for words in fields for word in words]
+        number, latitude, longitude = np.reshape(values, (-1, 3)).T
+        rows = self.index.find(number)
+        known = rows >= 0
+        return buses.changed(rows[known], latitude=latitude[known], longitude=longitude[known])
 
 
 def _lines(text: str) -> Iterator[Line]:

@@ -41,8 +41,10 @@ _STATED = {
     "v max": "vm_max_pu",
     "area": "area",
     "zone": "zone",
-    "longitude": "x",
-    "latitude": "y",
+    "longitude": "longitude",
+    "latitude": "latitude",
+    "east": "x",
+    "north": "y",
 }
 _WHOLE = re.compile(r"([0-9]{1,15})(?:[.,]0{1,2})?")
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from engine.formats.spreadsheet import equipment_columns as extras
 from engine.formats.tabular.tables import Column
-from engine.formats.tabular.vocabulary import BUS, CIRCUIT, FROM, TO, words
+from engine.formats.tabular.vocabulary import BUS, CIRCUIT, FROM, LATITUDE, LONGITUDE, TO, words
 
 ACTIVE = ("kw", "mw", "w", "pu")
 REACTIVE = ("kvar", "mvar", "var", "pu")
@@ -82,8 +82,10 @@ BUS_COLUMNS = (
     _column("area", "bus area"),
     _column("area name", "nome da área"),
     _column("zone", "zona"),
-    _column("longitude", "x, lon, long, lng, east, easting, leste, coord x, x coord"),
-    _column("latitude", "y, lat, north, northing, norte, coord y, y coord"),
+    LONGITUDE,
+    LATITUDE,
+    _column("east", "x, easting, leste, coord x, x coord"),
+    _column("north", "y, northing, norte, coord y, y coord"),
     _column("star point"),
     _IN_SERVICE,
     *extras.columns_of(*extras.BUS_FIELDS, *extras.LOAD_FIELDS),

@@ -26,7 +26,7 @@ _GUIDE = (
     "Power: kW, MW or pu. Ratings: kVA, MVA or A. Charging: pu, Mvar or uS.",
     "Per-unit values are on the base in the System sheet. Give transformers in per unit.",
     "Type is reference, PV, PQ or isolated. A bus may be a number or a name.",
-    "A blank rating or limit means none. Longitude and Latitude, if given, place the diagram.",
+    "A blank rating or limit means none. Longitude and Latitude, if given, place the buses.",
     "A radial feeder needs only one table: From, To, R (ohm), X (ohm), P (kW), Q (kvar).",
     "Each load is then at the To bus, and a line above the header gives the voltage: Base kV: 13.8",
 )
@@ -102,6 +102,7 @@ def _buses(network: Network, demand: Cells) -> Sheet:
         "X": buses.x,
         "Y": buses.y,
     }
+    columns |= _where_used({"Longitude": buses.longitude, "Latitude": buses.latitude})
     columns |= _where_used({"Star point": buses.is_internal})
     return sheet_of("Buses", columns | field_cells(network, buses, extras.BUS_FIELDS))
 

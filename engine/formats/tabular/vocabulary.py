@@ -40,6 +40,10 @@ TO = Column(
     required=True,
 )
 CIRCUIT = Column("circuit", words("ckt, circuit id, circuit number, circuito, circ, nc"))
+LATITUDE = Column("latitude", words("lat, bus latitude, substation latitude"), units=("deg", "n"))
+LONGITUDE = Column(
+    "longitude", words("lon, long, lng, bus longitude, substation longitude"), units=("deg", "e")
+)
 BRANCH_ENDS = (replace(FROM, required=False), replace(TO, required=False), CIRCUIT)
 
 

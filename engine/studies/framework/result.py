@@ -3,12 +3,13 @@
 import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Protocol, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PrivateAttr
 
 from engine.core.compiled import watch_compiling
+from engine.core.frames import frame
 from engine.core.progress import SILENT, Progress
 from engine.core.schema import Record, about, is_list, label_of, nested_model, unit_of
 from engine.errors import NoSolutionError
@@ -20,7 +21,7 @@ from engine.powerflow.solver import solver_for
 from engine.security.contingency import LeftOutEvent
 from engine.studies.framework.basis import Basis, basis_of
 from engine.studies.framework.criteria import FlowSettings
-from engine.studies.framework.studied import studied
+from engine.studies.framework.studied import as_given, studied
 
 Cell = str | float | int | bool | None
 _PLAIN = (float, str, int, type(None))
@@ -51,6 +52,19 @@ class Table:
         columns = tuple(_columns(kind))
         cells = (_cells(rows, column.key) for column in columns)
         return cls(name, title, columns, list(zip(*cells, strict=True)))
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame`, whose columns are named by their keys."""
+        columns = enumerate(self.columns)
+        return frame({column.key: [row[at] for row in self.rows] for at, column in columns})
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a result was computed from. It is no part of the answer, so it is never compared."""
+
+    network: Network | None = field(default=None, compare=False)
+    settings: FlowSettings | None = field(default=None, compare=False)
 
 
 def _columns(kind: type[BaseModel], prefix: str = "") -> Iterator[Column]:
@@ -84,6 +98,16 @@ class StudyResult(Record):
     basis: Basis | None = None  # None only in a result that an earlier release stored
     left_out_events: Annotated[list[LeftOutEvent], about("Contingencies left out")] = []
     table_previews: dict[str, Preview] = {}  # by setting, of the tables with headings to map
+    _inputs: Inputs = PrivateAttr(Inputs())
+
+    @property
+    def inputs(self) -> Inputs:
+        """The network and the settings of the run. A result read back from JSON has neither."""
+        return self._inputs
+
+    def to_pandas(self) -> dict[str, Any]:
+        """A `pandas.DataFrame` for each of `tables`, by its name."""
+        return {table.name: table.to_pandas() for table in self.tables()}
 
     def to_json(self) -> dict[str, Any]:
         """The result as plain data."""
@@ -151,6 +175,8 @@ def study(run: Callable[[Network, S, Progress], R]) -> StudyFunction[S, R]:
             dict.fromkeys(result.warnings + read.warnings + network_warnings(network) + controls)
         )
         added = {"seconds": seconds, "basis": basis, "table_previews": read.previews}
-        return result.model_copy(update={"warnings": warnings, **added})
+        result = result.model_copy(update={"warnings": warnings, **added})
+        result._inputs = Inputs(as_given(network), settings)
+        return result
 
     return timed
