@@ -212,17 +212,6 @@ class DcModel:
         columns[own] = -1.0
         return columns
 
-    def joint_lodf(self, branches: ArrayLike) -> Floats:
-        """(branches, k) for live branches lost together, which must not split an island.
-
-        The flows afterwards are `flows + joint_lodf(lost) @ flows[lost]`.
-        """
-        rows = np.asarray(branches, dtype=np.int64)
-        columns = self.shift_columns(rows)
-        factors = -np.linalg.solve(columns[rows], columns.T).T
-        factors[rows] = -np.eye(len(rows))
-        return np.asarray(factors, dtype=np.float64)
-
     @cached_property
     def warnings(self) -> list[str]:
         """Where the model departs from what the file seems to say."""

@@ -9,6 +9,8 @@ from engine.errors import NoSolutionError
 from engine.network.topology import Topology
 from engine.powerflow import dc
 from engine.powerflow.dc import dc_model
+from engine.security.contingency import Contingency
+from engine.security.lodf_factors import ContingencySet
 from tests.support import network_of, random_network
 
 
@@ -52,7 +54,8 @@ def test_outage_factors_match_opening_the_branches(seed, jumpers):
     for row, flow_mw in zip(rows, after_mw.T, strict=True):
         assert_allclose(flow_mw, dc_model(without(network, row)).flow_mw, atol=1e-5)
     pair = next([rows[0], r] for r in rows[1:] if not Topology(network, [rows[0], r]).island.any())
-    both_mw = model.flow_mw + model.joint_lodf(pair) @ model.flow_mw[pair]
+    events = ContingencySet(network, [Contingency("both", tuple(pair))])
+    both_mw = model.flow_mw + events.columns(0, 1)[0] @ events.today_mw
     assert_allclose(both_mw, dc_model(without(network, pair)).flow_mw, atol=1e-5)
 
 

@@ -7,112 +7,26 @@ import numpy as np
 
 from engine.core.wording import counted, figure, listed, power
 from engine.network.names import branch_label, branch_names, bus_label
-from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
-from engine.security.limits import unrated_branches, voltage_band
+from engine.security.limits import unrated_branches
 from engine.studies.framework.basis import Premise
 from engine.studies.injection.ac.states import AcLimits
-from engine.studies.injection.answers import BASE, NO_ROOM_MW, Answer, BrokenLimit, Limit
+from engine.studies.injection.answers import NO_ROOM_MW, Answer, BrokenLimit, Limit
+from engine.studies.injection.phrases import (
+    cause,
+    conditions_of,
+    element_label,
+    leads_in_ac,
+    more,
+    no_room_until,
+    opening,
+    percent,
+    reading,
+    when_tripped,
+)
 from engine.studies.injection.result import AcBreach, Bottleneck
 from engine.studies.injection.scope import Scope
 
 Trust = Literal["exact", "verified", "best found", "estimate"]
-
-
-def _opening(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _more(scope: Scope) -> str:
-    return "more" if scope.sign > 0 else "more load"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
-def _when(scope: Scope, state: int) -> str:
-    if state == BASE:
-        return ""
-    return f" if {contingency_label(scope.network, scope.events.events[state])} trips"
-
-
-def _is_ac(scope: Scope, answer: Answer) -> bool:
-    return scope.searches_ac or answer.leading is not answer
-
-
-def _conditions(scope: Scope, is_ac: bool) -> str:
-    """The model, the load and the contingencies for which a figure holds."""
-    settings = scope.settings
-    words = [] if is_ac else ["in DC"]
-    if scope.load_level != 1:
-        words.append(f"at {_percent(scope.load_level)} of the file's load")
-    is_listed = settings.contingencies not in ("all", "none") or settings.contingencies_in
-    if not len(scope.events):
-        words.append("with nothing out")
-    elif not is_listed:
-        kinds = ["branch"] * (settings.contingencies == "all") + ["unit"] * settings.every_unit
-        words.append(f"with any one {' or '.join(kinds)} out")
-    elif len(scope.events) == 1:
-        words.append(f"with or without {contingency_label(scope.network, scope.events.events[0])}")
-    else:
-        words.append(f"through any one of {len(scope.events):,} contingencies")
-    reasons = [event.reason for event in scope.left_out if event.reason != ALREADY_OUT]
-    unsolved = int((~AcLimits(scope).is_applied).sum()) if is_ac and scope.ignores else 0
-    exceptions = {
-        "that would split the network": reasons.count(SPLITS),
-        "that cannot be applied": len(reasons) - reasons.count(SPLITS),
-        "with no AC solution today": unsolved,
-    }
-    counts = [
-        f"{count:,} {why}" if len(scope.events) else f"{counted(count, 'contingency')} {why}"
-        for why, count in exceptions.items()
-        if count
-    ]
-    if counts:
-        words.append(f"(leaving out {listed(counts)})")
-    return " ".join(words)
-
-
-def _cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
-    """What happens at the limit, or with `at_once` what holds already."""
-    network = scope.network
-    when = _when(scope, limit.state)
-    reaches = "is already at or past" if at_once else "then reaches"
-    if limit.kind == "branch":
-        rating = "rating" if limit.state == BASE else "emergency rating"
-        return f"{branch_label(network, limit.row)} {reaches} its {rating}{when}"
-    if limit.kind == "voltage":
-        bound_pu = voltage_band(network, limit.state != BASE)[int(limit.is_upper)][limit.row]
-        moves = "then rises to" if limit.is_upper else "then falls to"
-        if at_once:
-            moves = f"is already at or {'above' if limit.is_upper else 'below'}"
-        return f"{bus_label(network, limit.row)} {moves} {bound_pu:.4g} pu{when}"
-    if limit.kind == "collapse":
-        return f"{'even now' if at_once else 'beyond that'} the power flow has no solution{when}"
-    who = "compensating generation"
-    if limit.row >= 0:
-        who = f"generation at {bus_label(network, limit.row)}"
-    floor = "minimum" if scope.settings.generator_limits == "file" else "floor of 0 MW"
-    return f"the {who} {reaches} its {floor if scope.sign > 0 else 'maximum'}"
-
-
-def _reading(limit: BrokenLimit) -> str:
-    if limit.kind == "voltage":
-        return f"{limit.value:.3f} pu"
-    return f"{limit.value:.{1 if limit.value < 1.01 else 0}%}"
-
-
-def _element(scope: Scope, limit: BrokenLimit) -> str:
-    if limit.kind == "branch":
-        return branch_label(scope.network, limit.row)
-    what = "voltage" if limit.kind == "voltage" else "generation"
-    return f"the {what} at {bus_label(scope.network, limit.row)}"
-
-
-def _until(scope: Scope, limit: BrokenLimit) -> str:
-    mended = "corrected" if limit.kind == "voltage" else "relieved"
-    standing = f"now at {_reading(limit)}{_when(scope, limit.state)}"
-    return f"no room until {_element(scope, limit)}, {standing}, is {mended}"
 
 
 def _caveat_sentences(scope: Scope, answer: Answer) -> list[str]:
@@ -120,19 +34,19 @@ def _caveat_sentences(scope: Scope, answer: Answer) -> list[str]:
     sentences = []
     if answer.in_ac and not caveats.worsens and (limit := answer.in_ac.caveats.worsens):
         sentences.append(
-            f"In AC it also worsens {_element(scope, limit)}, which is already at "
-            f"{_reading(limit)}{_when(scope, limit.state)}."
+            f"In AC it also worsens {element_label(scope, limit)}, which is already at "
+            f"{reading(limit)}{when_tripped(scope, limit.state)}."
         )
     if limit := caveats.reverses:
         sentences.append(
-            f"{_opening(_element(scope, limit))}, which is overloaded today and so ignored, is "
-            f"then overloaded the other way{_when(scope, limit.state)}."
+            f"{opening(element_label(scope, limit))}, which is overloaded today and so ignored, is "
+            f"then overloaded the other way{when_tripped(scope, limit.state)}."
         )
     if limit := caveats.uncounted:
-        cutoff = f"carries under {_percent(scope.settings.min_factor)} of the transfer and "
+        cutoff = f"carries under {percent(scope.settings.min_factor)} of the transfer and "
         sentences.append(
-            f"{_opening(_element(scope, limit))} {cutoff * (limit.kind == 'branch')}is not "
-            f"counted, but then stands at {_reading(limit)}{_when(scope, limit.state)}."
+            f"{opening(element_label(scope, limit))} {cutoff * (limit.kind == 'branch')}is not "
+            f"counted, but then stands at {reading(limit)}{when_tripped(scope, limit.state)}."
         )
     return sentences
 
@@ -185,34 +99,34 @@ def bus_sentences(scope: Scope, answer: Answer) -> list[str]:
     name = bus_label(scope.network, answer.bus)
     mw = answer.leading.headroom_mw
     if math.isnan(mw):
-        return [f"{_opening(name)} has no answer: {why_no_answer(scope, answer.bus)}."]
+        return [f"{opening(name)} has no answer: {why_no_answer(scope, answer.bus)}."]
     caveats = answer.all_caveats
-    conditions = _conditions(scope, _is_ac(scope, answer))
+    conditions = conditions_of(scope, leads_in_ac(scope, answer))
     limit = answer.leading.limits[0]
     unrated = _unrated_sentences(scope)
     if mw < -NO_ROOM_MW:
         lead = [f"{name} must give up {power(-mw)} {conditions}, to make room for the others."]
     elif mw <= NO_ROOM_MW:
-        why = _cause(scope, limit, at_once=not scope.settings.is_joint)
-        lead = [f"{name} can take no {_more(scope)} {conditions}: {why}."]
+        why = cause(scope, limit, at_once=not scope.settings.is_joint)
+        lead = [f"{name} can take no {more(scope)} {conditions}: {why}."]
         if (broken := caveats.worsens) and not _is_same(broken, limit):
-            lead.append(f"It also has {_until(scope, broken)}.")
+            lead.append(f"It also has {no_room_until(scope, broken)}.")
     elif math.isinf(mw):
         claim = f"has no limit {conditions}: nothing that is monitored holds it back."
         lead = _with_worsened(scope, name, answer, claim)
     elif _has_no_ratings(scope) and limit.kind in ("voltage", "collapse") and not caveats.worsens:
-        amount = f"{power(mw)} {_more(scope)}{_against_load(scope, mw)} {conditions}"
+        amount = f"{power(mw)} {more(scope)}{_against_load(scope, mw)} {conditions}"
         lead = [
             f"No branch has a rating, so only voltage limits {name}: it can take {amount}.",
-            f"{_cause(scope, limit)}.",
+            f"{cause(scope, limit)}.",
         ]
         unrated = []
     else:
-        claim = f"can take {power(mw)} {_more(scope)} {conditions}: {_cause(scope, limit)}."
+        claim = f"can take {power(mw)} {more(scope)} {conditions}: {cause(scope, limit)}."
         lead = _with_worsened(scope, name, answer, claim)
     ac_mw = answer.in_ac.headroom_mw if answer.in_ac else None
     checked = _check_sentences(scope, answer.headroom_mw, ac_mw)
-    return [*map(_opening, lead), *checked, *_caveat_sentences(scope, answer), *unrated]
+    return [*map(opening, lead), *checked, *_caveat_sentences(scope, answer), *unrated]
 
 
 def _is_same(broken: BrokenLimit, limit: Limit) -> bool:
@@ -225,7 +139,7 @@ def _with_worsened(scope: Scope, name: str, answer: Answer, claim: str) -> list[
     if broken is None:
         return [f"{name} {claim}"]
     then = "Ignoring that" if _is_same(broken, answer.leading.limits[0]) else "After that"
-    return [f"{name} has {_until(scope, broken)}.", f"{then}, it {claim}"]
+    return [f"{name} has {no_room_until(scope, broken)}.", f"{then}, it {claim}"]
 
 
 def _against_load(scope: Scope, mw: float) -> str:
@@ -243,7 +157,7 @@ def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) 
     numbers = scope.network.buses.number
     finite = [answer for answer in answers if math.isfinite(answer.leading.headroom_mw)]
     free = [numbers[one.bus] for one in answers if math.isinf(one.leading.headroom_mw)]
-    conditions = _conditions(scope, any(_is_ac(scope, answer) for answer in answers))
+    conditions = conditions_of(scope, any(leads_in_ac(scope, answer) for answer in answers))
     if free and (scope.settings.is_joint or not finite):
         sentences = [f"Nothing that is monitored limits bus {listed(free)} {conditions}."]
     elif not finite:
@@ -271,16 +185,19 @@ def _group_sentences(scope: Scope, answers: list[Answer], conditions: str) -> li
     ac_mw = sum(one.headroom_mw for one in checks) if checks else None
     total_mw = sum(answer.leading.headroom_mw for answer in answers)
     first = max(answers, key=lambda answer: answer.leading is not answer)
-    claim = f"can take {power(total_mw)} {_more(scope)}"
+    claim = f"can take {power(total_mw)} {more(scope)}"
     if scope.settings.together:
-        claim += f" together {conditions}: {_cause(scope, first.leading.limits[0])}."
+        claim += f" together {conditions}: {cause(scope, first.leading.limits[0])}."
     else:
         claim += f" in all {conditions}, each in turn taking the most that it can."
     flagged = max(answers, key=lambda answer: any(answer.all_caveats))
     caveats = flagged.all_caveats
     lead = [f"{who} {claim}"]
     if caveats.worsens:
-        lead = [f"{who} would have {_until(scope, caveats.worsens)}.", f"After that, they {claim}"]
+        lead = [
+            f"{who} would have {no_room_until(scope, caveats.worsens)}.",
+            f"After that, they {claim}",
+        ]
     return [*lead, *_check_sentences(scope, dc_mw, ac_mw), *_caveat_sentences(scope, flagged)]
 
 
@@ -308,7 +225,7 @@ def _map_sentences(
         holder = f"{what} {first.element}"
         if first.kind == "branch":
             holder = branch_label(scope.network, branch_names(scope.network).index(first.element))
-        sentences.append(f"{_opening(holder)} holds back {counted(first.buses, 'bus')}.")
+        sentences.append(f"{opening(holder)} holds back {counted(first.buses, 'bus')}.")
     return sentences
 
 
@@ -325,7 +242,7 @@ def ac_verdict(answers: list[Answer], breaches: list[AcBreach]) -> list[str]:
 def trust(scope: Scope, answers: list[Answer]) -> Trust:
     """The badge of the figures that lead. One that is verified broke no further limit in AC."""
     settings = scope.settings
-    in_ac = [answer.all_caveats for answer in answers if _is_ac(scope, answer)]
+    in_ac = [answer.all_caveats for answer in answers if leads_in_ac(scope, answer)]
     if any(caveats.reverses or caveats.uncounted for caveats in in_ac):
         return "estimate"
     if scope.holds_pickup_shares and len(in_ac) < len(answers):
@@ -342,7 +259,7 @@ def premises(scope: Scope, answers: list[Answer]) -> list[Premise]:
     if any(answer.in_ac for answer in answers):
         found.append(Premise(text="checked in AC", setting="check_ac"))
     if settings.min_factor and not settings.is_lp and len(scope.lines):
-        found.append(Premise(text=f"cutoff {_percent(settings.min_factor)}", setting="min_factor"))
+        found.append(Premise(text=f"cutoff {percent(settings.min_factor)}", setting="min_factor"))
     if scope.load_level != 1:
-        found.append(Premise(text=f"{_percent(scope.load_level)} load", setting="load_levels"))
+        found.append(Premise(text=f"{percent(scope.load_level)} load", setting="load_levels"))
     return found

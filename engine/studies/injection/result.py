@@ -30,7 +30,7 @@ class AcLimitedBy(Record):
 class Worsened(Record):
     """A limit that is broken before any transfer, in the state where the transfer loads it most."""
 
-    element: Annotated[str, about("Loads, though broken")]
+    element: Annotated[str, about("Broken limit it loads")]
     contingency: Annotated[str | None, about("Broken after")] = None
 
 

@@ -134,7 +134,7 @@ class RedispatchLp:
         """The ratings that hold the last optimum back, by falling dual."""
         duals = np.abs(self._model.row_duals())
         return [
-            Limit("branch", mw, *self._rows[row], None, float(duals[row]))
+            Limit("branch", mw, *self._rows[row])._replace(gain=float(duals[row]))
             for row in np.argsort(-duals.round(9), kind="stable")
             if duals[row] > 1e-7 and self._rows[row] not in (_BALANCE, _HELD)
         ]

@@ -1,0 +1,114 @@
+"""The parts of which the study's sentences are made."""
+
+from engine.core.wording import counted, listed
+from engine.network.names import branch_label, bus_label
+from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
+from engine.security.limits import voltage_band
+from engine.studies.injection.ac.states import AcLimits
+from engine.studies.injection.answers import BASE, Answer, BrokenLimit, Limit
+from engine.studies.injection.scope import Scope
+
+
+def opening(text: str) -> str:
+    """The text with a capital first letter."""
+    return text[:1].upper() + text[1:]
+
+
+def more(scope: Scope) -> str:
+    """What the bus takes more of."""
+    return "more" if scope.sign > 0 else "more load"
+
+
+def percent(share: float) -> str:
+    """`2%` for 0.02."""
+    return f"{100 * share:.3g}%"
+
+
+def when_tripped(scope: Scope, state: int) -> str:
+    """` if line 1-2 trips`, or nothing for the intact network."""
+    if state == BASE:
+        return ""
+    return f" if {contingency_label(scope.network, scope.events.events[state])} trips"
+
+
+def leads_in_ac(scope: Scope, answer: Answer) -> bool:
+    """Whether the figure that leads is from AC."""
+    return scope.searches_ac or answer.leading is not answer
+
+
+def conditions_of(scope: Scope, is_ac: bool) -> str:
+    """The model, the load and the contingencies for which a figure holds."""
+    settings = scope.settings
+    words = [] if is_ac else ["in DC"]
+    if scope.load_level != 1:
+        words.append(f"at {percent(scope.load_level)} of the file's load")
+    is_listed = settings.contingencies not in ("all", "none") or settings.contingencies_in
+    if not len(scope.events):
+        words.append("with nothing out")
+    elif not is_listed:
+        kinds = ["branch"] * (settings.contingencies == "all") + ["unit"] * settings.every_unit
+        words.append(f"with any one {' or '.join(kinds)} out")
+    elif len(scope.events) == 1:
+        words.append(f"with or without {contingency_label(scope.network, scope.events.events[0])}")
+    else:
+        words.append(f"through any one of {len(scope.events):,} contingencies")
+    reasons = [event.reason for event in scope.left_out if event.reason != ALREADY_OUT]
+    unsolved = int((~AcLimits(scope).is_applied).sum()) if is_ac and scope.ignores else 0
+    exceptions = {
+        "that would split the network": reasons.count(SPLITS),
+        "that cannot be applied": len(reasons) - reasons.count(SPLITS),
+        "with no AC solution today": unsolved,
+    }
+    counts = [
+        f"{count:,} {why}" if len(scope.events) else f"{counted(count, 'contingency')} {why}"
+        for why, count in exceptions.items()
+        if count
+    ]
+    if counts:
+        words.append(f"(leaving out {listed(counts)})")
+    return " ".join(words)
+
+
+def cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
+    """What happens at the limit, or with `at_once` what holds already."""
+    network = scope.network
+    when = when_tripped(scope, limit.state)
+    reaches = "is already at or past" if at_once else "then reaches"
+    if limit.kind == "branch":
+        rating = "rating" if limit.state == BASE else "emergency rating"
+        return f"{branch_label(network, limit.row)} {reaches} its {rating}{when}"
+    if limit.kind == "voltage":
+        bound_pu = voltage_band(network, limit.state != BASE)[int(limit.is_upper)][limit.row]
+        moves = "then rises to" if limit.is_upper else "then falls to"
+        if at_once:
+            moves = f"is already at or {'above' if limit.is_upper else 'below'}"
+        return f"{bus_label(network, limit.row)} {moves} {bound_pu:.4g} pu{when}"
+    if limit.kind == "collapse":
+        return f"{'even now' if at_once else 'beyond that'} the power flow has no solution{when}"
+    who = "compensating generation"
+    if limit.row >= 0:
+        who = f"generation at {bus_label(network, limit.row)}"
+    floor = "minimum" if scope.settings.generator_limits == "file" else "floor of 0 MW"
+    return f"the {who} {reaches} its {floor if scope.sign > 0 else 'maximum'}"
+
+
+def reading(limit: BrokenLimit) -> str:
+    """Its loading or its voltage."""
+    if limit.kind == "voltage":
+        return f"{limit.value:.3f} pu"
+    return f"{limit.value:.{1 if limit.value < 1.01 else 0}%}"
+
+
+def element_label(scope: Scope, limit: BrokenLimit) -> str:
+    """What it is a limit of."""
+    if limit.kind == "branch":
+        return branch_label(scope.network, limit.row)
+    what = "voltage" if limit.kind == "voltage" else "generation"
+    return f"the {what} at {bus_label(scope.network, limit.row)}"
+
+
+def no_room_until(scope: Scope, limit: BrokenLimit) -> str:
+    """That there is no room until it is mended."""
+    mended = "corrected" if limit.kind == "voltage" else "relieved"
+    standing = f"now at {reading(limit)}{when_tripped(scope, limit.state)}"
+    return f"no room until {element_label(scope, limit)}, {standing}, is {mended}"
