@@ -18,7 +18,9 @@ def test_a_planner_reads_a_band_widens_it_and_gives_one_bus_its_own(planner):
     expect(planner.page.locator("#part-pane")).to_contain_text("Voltage at bus 65")
     expect(planner.page.locator("#part-pane")).to_contain_text("Range of 3,000 samples")
 
-    track = planner.page.locator('[data-slider="percent"] .mantine-Slider-track').bounding_box()
+    slider = planner.page.locator('[data-slider="percent"] .mantine-Slider-track')
+    slider.scroll_into_view_if_needed()
+    track = slider.bounding_box()
     planner.page.mouse.click(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
     expect(planner.page.locator("#part-selection")).to_contain_text(band_at_65(load_percent=15))
 

@@ -44,7 +44,7 @@ def bus_band(network: Network, settings: Settings, result: Result, row: int) -> 
     low, high = outward(bus.vm_low_pu, bus.vm_high_pu, 5)
     text = f"{bus.status}: its voltage {claim(result)} between {low} and {high} pu."
     limits = [f"{limit[row]:g}" for limit in voltage_limits(network, settings)]
-    pairs = [("Solved", f"{bus.vm_pu:.5f} pu"), ("Limits", f"{' to '.join(limits)} pu")]
+    pairs = [("Solved", f"{bus.vm_pu:.5f} pu; limits {' to '.join(limits)}")]
     moves = bus.vm_high_pu > bus.vm_low_pu
     if bus.reached_low_pu is not None and moves:
         pairs.append(("Corners reach", f"{bus.reached_low_pu:.5f} to {bus.reached_high_pu:.5f} pu"))
@@ -92,7 +92,7 @@ def _drivers(network: Network, settings: Settings, row: int, moves: bool) -> lis
             "lower" if one.lowers else "higher",
             f"{one.share:.0%}",
         ]
-        for one in drivers(network, settings, row)
+        for one in drivers(network, settings, row, most=3)
     ]
     if not cells and moves:
         return [

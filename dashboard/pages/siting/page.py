@@ -98,12 +98,7 @@ class SitingPage(Page[Settings, Result]):
         if not view.result:
             return Overlay(marks=marks)
         marks += branch_marks(view.result.branches)
-        reversed_ = {flow.branch for flow in view.result.reverse_flows}
-        marks += [
-            Mark("branch", place, "neutral", "reverses" if len(reversed_) <= MAX_BADGES else "")
-            for place, branch in enumerate(view.result.branches)
-            if branch.branch in reversed_ and branch.status not in ("at risk", "violated")
-        ]
+        marks += _reverse_marks(view.result)
         colours = status_colours(view.network, view.result.buses, "Band with the new units")
         return Overlay(buses=colours, marks=marks)
 
@@ -200,6 +195,16 @@ def _band(result: Result, number: int) -> list[Component]:
     return [
         sentence(f"{unit}With this plan the bus is {band.status}."),
         facts([("Band before", f"{before} pu"), ("Band after", f"{after} pu")]),
+    ]
+
+
+def _reverse_marks(result: Result) -> list[Mark]:
+    """The greatest is labelled. A branch that passes its rating keeps that mark."""
+    rank = {flow.branch: place for place, flow in enumerate(result.reverse_flows)}
+    return [
+        Mark("branch", place, "neutral", "" if rank[branch.branch] else "reverse flow")
+        for place, branch in enumerate(result.branches)
+        if branch.branch in rank and branch.status not in ("at risk", "violated")
     ]
 
 

@@ -25,7 +25,8 @@ def may_switch(point: OperatingPoint, wanted_mvar: Floats) -> Bools:
     reaches = (low <= plants.q_min_mvar) | (high >= plants.q_max_mvar)
     leaves_max = low < plants.q_max_mvar - NOISE_MVAR
     leaves_min = high > plants.q_min_mvar + NOISE_MVAR
-    return np.where(plants.is_free, reaches, np.where(plants.at_max, leaves_max, leaves_min))
+    leaves = np.where(plants.at_max, leaves_max, leaves_min)
+    return np.asarray(np.where(plants.is_free, reaches, leaves), dtype=bool)
 
 
 def switch_rows(point: OperatingPoint, wanted_mvar: Floats, q_limits: bool) -> list[QLimitSwitch]:
