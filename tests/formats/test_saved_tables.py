@@ -253,7 +253,7 @@ def table(text, **meanings):
     [
         "id,start date,start time\nA,2027-03-14,15:00",
         "id;Hora de início;Data de início\nA;15h00;14/03/2027",
-        "id,Start,Time\nA,14 Mar 2027,3 pm",
+        "id,Start,Time\n-,--,-\nA,14 Mar 2027,3 pm",
         "id,start day,start hour\nA,2027-03-14,15",
         "id,start date,start time\nA,2027-03-14 15:00,",
     ],

@@ -21,6 +21,8 @@ def _asking(table: Table, key: str, lack: str, option: str) -> MissingInformatio
 
 
 class Scales:
+    """The bases of a network of tables, and its columns converted to them, a value a row."""
+
     def __init__(self, book: Book, options: ReadOptions) -> None:
         self._options = options
         self._stated_mva = book.facts.get("base mva", options.base_mva)
@@ -29,10 +31,12 @@ class Scales:
         self.base_mva = self._stated_mva or 100.0
 
     def choose_base(self, load_mw: float) -> None:
+        """Where no MVA base is stated, take a power of ten near the load."""
         if not self._stated_mva:
             self.base_mva = 10.0 ** np.clip(np.floor(np.log10(load_mw + 1e-9)), -1, 2).item()
 
     def stated_base_mva(self, table: Table, key: str) -> float:
+        """The base that a column in per unit needs, which is asked for if unstated."""
         if self._stated_mva is None:
             raise _asking(table, key, "is in per unit, but the MVA base is not stated", "base_mva")
         return self._stated_mva
@@ -57,12 +61,14 @@ class Scales:
         return np.where(np.isnan(values), default, values * factor)
 
     def rating_mva(self, table: Table, key: str, kv: Floats) -> Floats:
+        """Zero where there is none. Amperes count at `kv`."""
         if table.unit(key) not in _KILOAMPS:
             return self.power(table, key)
         current_ka = table.numbers(key, 0.0) * _KILOAMPS[table.unit(key)]
         return np.asarray(np.sqrt(3) * self._needed_kv(table, key, kv, "amperes") * current_ka)
 
     def impedance_pu(self, table: Table, key: str, ends_kv: Floats) -> Floats:
+        """R or X on the system base. `ends_kv` is (2, rows)."""
         if not table.has(key):
             return np.zeros(len(table))
         values, unit = table.numbers(key), table.unit(key) or self._options.impedance_unit
@@ -76,6 +82,7 @@ class Scales:
         return values * self._lengths(table, key) / self._base_ohm(table, key, ends_kv, "ohms")
 
     def susceptance_pu(self, table: Table, key: str, ends_kv: Floats) -> Floats:
+        """Charging or an end shunt on the system base. `ends_kv` is (2, rows)."""
         values, unit = table.numbers(key, 0.0), table.unit(key)
         if table.heading(key).lower() == '"bus"':  # Which folds to the same as "B (uS)".
             raise table.error(0, 'a table of branches cannot have a column "bus". Rename it')

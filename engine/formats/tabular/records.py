@@ -1,5 +1,6 @@
 """The rows under a header that are records, and what is said of the others."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ from engine.formats.common.text import excerpt
 from engine.formats.tabular.asides import filled, find_asides
 from engine.formats.tabular.cell_grid import CellGrid, Rows
 from engine.formats.tabular.cells import Unreadable, number_in, text_of
+
+_RULE = re.compile(r"\s*(?:[-=_\u2013\u2014]+|```\w*)\s*")
 
 
 def find_records(
@@ -44,9 +47,12 @@ def find_records(
 
 
 def _is_data(row: list[Any], header: list[str]) -> bool:
-    """Not blank, a comment, or the header again."""
+    """Not blank, a comment, a rule of dashes, or the header again."""
     cells = [cell for cell in row if cell != "" and not str(cell).isspace()]
     if not cells or (len(cells) == 1 and str(cells[0]).startswith(("# ", "//"))):
+        return False
+    is_rule = all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
+    if is_rule and (len(header) > 1 or len(cells[0]) > 2):  # Else it is a value that is missing.
         return False
     return text_of(cells[0]) not in header or list(map(text_of, row)) != header
 

@@ -61,6 +61,7 @@ def _csv_cell(cell: Any) -> Any:
 
 
 def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
+    """An `.xlsx` workbook with a bold, frozen header on each sheet."""
     import xlsxwriter
 
     stream = io.BytesIO()

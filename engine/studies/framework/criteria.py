@@ -99,7 +99,7 @@ class FlowSettings(StudySettings):
     columns: Annotated[
         dict[str, dict[str, str]],
         AfterValidator(lambda given: _ColumnMappings(given)),
-        about("Columns", 'What the headings of a table mean: `requests = { Obra = "id" }`.'),
+        about("Columns", 'What the headings of its tables mean: `SETTING = { HEADING = "bus" }`.'),
     ] = _ColumnMappings()
 
     @model_validator(mode="after")
