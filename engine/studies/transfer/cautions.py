@@ -3,15 +3,19 @@
 import numpy as np
 
 from engine.core.wording import counted, listed
+from engine.network.model import Network
 from engine.network.topology import topology
 from engine.studies.framework.basis import Premise
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.transfer.after_faults import Finding, Openings
+from engine.studies.transfer.building import remote_units
 from engine.studies.transfer.problem import NO_REAL_LIMIT_MW, TransferProblem
 from engine.studies.transfer.settings import Settings
 
 
-def warnings(problem: TransferProblem, settings: Settings, findings: list[Finding]) -> list[str]:
+def warnings(
+    studied: Network, problem: TransferProblem, settings: Settings, findings: list[Finding]
+) -> list[str]:
     """All else that a planner should know."""
     said = []
     if any(not finding.row.tolerated for finding in findings) and settings.after_faults == "report":
@@ -22,7 +26,10 @@ def warnings(problem: TransferProblem, settings: Settings, findings: list[Findin
             'not secure. Set after_faults = "enforce" for one that is.'
         )
     return (
-        said + _of_today(problem) + list(problem.interface.warnings) + _of_model(problem, settings)
+        said
+        + _of_today(problem)
+        + list(problem.interface.warnings)
+        + _of_model(studied, problem, settings)
     )
 
 
@@ -42,7 +49,7 @@ def _of_today(problem: TransferProblem) -> list[str]:
     return said
 
 
-def _of_model(problem: TransferProblem, settings: Settings) -> list[str]:
+def _of_model(studied: Network, problem: TransferProblem, settings: Settings) -> list[str]:
     network = problem.network
     whole = topology(network)
     plants = problem.plants
@@ -57,12 +64,10 @@ def _of_model(problem: TransferProblem, settings: Settings) -> list[str]:
             f"Reference buses {listed(number[whole.is_reference])} keep their "
             "angles, as in the power flow. Where two share an island, that restricts the transfer."
         )
-    units = network.units
-    if (remote := whole.running & (units.remote_bus >= 0) & (units.remote_bus != units.bus)).any():
+    if len(remote := studied.units.bus[remote_units(studied)]):
         said.append(
-            f"The plants at bus {listed(np.unique(number[units.bus[remote]]))} regulate "
-            "another bus in "
-            "the file. In the answer's dispatch each holds its own."
+            f"The plants at bus {listed(np.unique(number[remote]))} regulate another bus in the "
+            "file. Here each holds its own, starting from today's voltage there."
         )
     if (
         settings.taps

@@ -47,19 +47,13 @@ class Slice:
 
     def place(self, share: float) -> Floats:
         """The place at this share of the way from `start` to `end`."""
-        return self.totals(self._between(share).p_mw)[:2]
-
-    def _between(self, share: float) -> Dispatch:
-        start = self.start
-        end = self.end
-        p_mw = start.p_mw + share * (end.p_mw - start.p_mw)
-        return Dispatch(p_mw, start.vm_pu + share * (end.vm_pu - start.vm_pu))
+        return self.totals(self.start.towards(self.end, share).p_mw)[:2]
 
     def dispatch_at(self, place: Floats) -> Dispatch | Breach:
         """Within a group, each plant moves in proportion to the room that it has left."""
         way = self.place(1.0) - self.place(0.0)
         share = (place - self.place(0.0)) @ way / (way @ way) if way @ way > 1e-6 else 1.0
-        nearest = self._between(float(np.clip(share, 0, 1)))
+        nearest = self.start.towards(self.end, float(np.clip(share, 0, 1)))
         change_mw = place - self.totals(nearest.p_mw)[:2]
         change_mw = np.array([0.0, *change_mw, -change_mw.sum()])[self.groups]
         limit_mw = np.where(change_mw > 0, self.problem.p_max_mw, self.problem.p_min_mw)

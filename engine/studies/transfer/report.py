@@ -142,7 +142,7 @@ class Report:
         held_mw = settings.reliability_margin_mw + committed_mw
         return Result(
             summary=" ".join(said),
-            warnings=warnings + cautions.warnings(problem, settings, findings),
+            warnings=warnings + cautions.warnings(self.studied, problem, settings, findings),
             basis=self._basis(fault_set),
             left_out_events=problem.left_out,
             base_mw=problem.base_mw,

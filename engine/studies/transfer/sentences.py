@@ -86,6 +86,8 @@ def static_limit(problem: TransferProblem, static: Optimum, findings: list[Findi
 
 
 def _set_by(static: Optimum) -> str:
+    if static.is_cut_back:
+        return ", as far as the optimiser got, and more may be possible"
     return (
         f", set most by {static.limits[0].limit}"
         if static.limits

@@ -108,7 +108,8 @@ class SteadyState:
         beyond = (found.excess - self._excused).tocoo()
         worst = np.zeros(len(self.contingencies))
         np.maximum.at(worst, beyond.row, beyond.data)
-        worst[~found.solved | (found.loses_load & ~self.today.loses_load)] = np.inf
+        loses_more = found.lost_mw > self.today.lost_mw + TOLERANCE
+        worst[~found.solved | loses_more | (found.loses_load & ~self.today.loses_load)] = np.inf
         counts = (worst > TOLERANCE) & self.is_judged
         return [
             self.contingencies[case] for case in np.argsort(-worst, kind="stable") if counts[case]

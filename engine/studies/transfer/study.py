@@ -12,11 +12,12 @@ from engine.studies.framework.result import study
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.framework.transient.machine_data import has_machine_data
 from engine.studies.transfer.after_faults import openings_of
+from engine.studies.transfer.building import build_problem
 from engine.studies.transfer.cautions import remedies
 from engine.studies.transfer.groups import automatic_groups, given_groups
 from engine.studies.transfer.opf.model import ExtraConstraints
 from engine.studies.transfer.opf.solver import Opf, Optimum
-from engine.studies.transfer.problem import TransferProblem, build_problem
+from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.region import Slice, security_region
 from engine.studies.transfer.report import Report, with_region
 from engine.studies.transfer.result import Result

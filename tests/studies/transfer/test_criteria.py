@@ -15,7 +15,8 @@ from engine.powerflow.solver import solver_for
 from engine.security.violations import violations_in
 from engine.studies import run_study
 from engine.studies.framework.files import read_study
-from tests.support import ROOT, load, network_of
+from engine.studies.transfer.opf import solver as opf
+from tests.support import PUBLIC, ROOT, load, needs_public, network_of
 
 FAULTS = ROOT / "tests" / "cases" / "faults"
 AREAS = {"from_area": 1, "to_area": 2, "region_rays": 0}
@@ -172,6 +173,24 @@ def test_only_the_named_plants_move():
         assert stays == (plant.bus not in (10, 20))
     by_name = {"movable": ["area 1", "south"], "subsystems": [{"name": "South", "areas": [2]}]}
     assert run_study("transfer", two_areas(), **AREAS | by_name).redispatch_mw > 149
+
+
+@needs_public
+def test_todays_dispatch_is_always_tolerable_though_plants_regulate_afar():
+    network = read_network(PUBLIC / "remoteControl.raw")
+    held = {"contingencies": "all", "existing_violations": "tolerate", "hold_voltages": True}
+    result = run_study("transfer", network, ties=["1-2"], region_rays=0, **held)
+    assert result.ttc_mw > result.base_mw - 1e-3
+    assert any("regulate another bus" in text for text in result.warnings)
+
+
+def test_an_optimum_that_the_judge_never_passes_is_cut_back(monkeypatch):
+    monkeypatch.setattr(
+        opf.Opf, "_add", lambda self, broken, guide: monkeypatch.setattr(opf, "_MAX_ROUNDS", 0)
+    )
+    result = run_study("transfer", two_areas(), contingencies="all", hold_voltages=True, **AREAS)
+    assert result.ttc_mw == pytest.approx(carried_mw(110, 1.0), abs=0.2)
+    assert "more may be possible" in result.summary
 
 
 def test_the_mw_that_may_move_can_be_bounded():

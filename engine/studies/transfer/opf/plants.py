@@ -22,6 +22,11 @@ class Dispatch:
     p_mw: Floats
     vm_pu: Floats
 
+    def towards(self, end: "Dispatch", share: float) -> "Dispatch":
+        """The dispatch at this share of the way to another."""
+        p_mw = self.p_mw + share * (end.p_mw - self.p_mw)
+        return Dispatch(p_mw, self.vm_pu + share * (end.vm_pu - self.vm_pu))
+
 
 class Plants:
     """Arrays are by plant, but for `units`, the running unit rows, and `of_unit`, their plants."""

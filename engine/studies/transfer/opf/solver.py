@@ -31,6 +31,7 @@ _STATUS_ROUNDS = 5
 _LEAST_GAIN = 1e-5  # of the objective, for which another round of statuses is tried
 _CORRECTIONS = 4  # after which a limit that is still broken is tightened
 _MAX_ROUNDS = 12
+_BISECTIONS = 10
 _BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0, "angle": 10.0}  # or they take a rating's blame
 _AGREED_PU = 2e-5  # in voltage, or in radians
 _OFF_THE_NOSE_PU = 0.02
@@ -46,6 +47,7 @@ class Optimum:
     transfer_mw: float
     limits: list[Limit]
     solution: Solution
+    is_cut_back: bool = False  # from the optimiser's point, to which the last two belong
 
 
 class Opf:
@@ -56,6 +58,7 @@ class Opf:
         self._cut_count = cut_count
         self._model = OpfModel(problem, {}, cut_count)
         self._status = ""
+        self._last: Optimum | None = None  # that the optimiser gave, secure or not
         self._today_is_secure = problem.steady.tolerates or not problem.is_broken_today
         self._follow_today()
 
@@ -74,6 +77,8 @@ class Opf:
             tried.add((untried[0], size))
             untried[0]()
             optimum = self.solve(ExtraConstraints(), progress=progress)
+        if optimum is None and self._last and self._today_is_secure:
+            optimum = self._cut_back(self._last)
         if optimum is None:
             progress(0.5, "Looking for the limits that cannot be met")
             values = self._model.programme.least_violation(_BREACH_WEIGHTS)
@@ -158,7 +163,29 @@ class Opf:
             solved.p_mw, np.where(problem.plants.regulates, asked.vm_pu, solved.vm_pu)
         )
         limits = binding_limits(model, solution)
-        return Optimum(dispatch, network, flow, problem.transfer_mw(flow), limits, solution)
+        self._last = Optimum(dispatch, network, flow, problem.transfer_mw(flow), limits, solution)
+        return self._last
+
+    def _cut_back(self, aim: Optimum) -> Optimum:
+        """The secure dispatch that bisection finds on the way from today's to an insecure one."""
+        problem = self.problem
+        today = Dispatch(problem.dispatch_of(problem.base).p_mw, problem.setpoint_pu)
+        best = (today, problem.network, problem.base)
+        low = 0.0
+        high = 1.0
+        for _ in range(_BISECTIONS):
+            share = (low + high) / 2
+            asked = today.towards(aim.dispatch, share)
+            network = problem.plants.dispatched(asked)
+            flow = solver_for(network).solve(Cases(1))
+            if problem.breach(flow) or problem.steady.broken(network):
+                high = share
+            else:
+                low = share
+                best = (Dispatch(problem.dispatch_of(flow).p_mw, asked.vm_pu), network, flow)
+        return Optimum(
+            *best, problem.transfer_mw(best[2]), aim.limits, aim.solution, is_cut_back=True
+        )
 
     def _flows_after(
         self, network: Network, more: Sequence[Contingency] = ()
