@@ -16,6 +16,7 @@ from dashboard.ui.text import hint, row
 from engine.core.schema import accepts, is_list, label_of, nested_model, unit_of
 from engine.core.wording import counted, listed
 from engine.studies.framework.criteria import Criteria
+from engine.studies.framework.list_files import LIST_SETTINGS, ListFile, names_a_list
 from engine.studies.framework.settings import choices_of
 
 SHARED = "A change here reaches every page of this network."
@@ -89,6 +90,9 @@ def setting_widgets(
     label = label_of(name, info)
     help_text = info.description or ""
     model = nested_model(info)
+    takes_list = accepts(info, ListFile)
+    if takes_list and (is_rows(info) or _list_names(value) or not is_list(info)):
+        return [_list_widget(name, info, value, error)]
     if typed.is_file(info) or is_rows(info):
         return [_table_widget(name, info, value, error)]
     if model is not None:
@@ -116,11 +120,12 @@ def setting_widgets(
     example = listed([*words, "a list"], last="or") if words else "not set" if action else ""
     text = value if isinstance(value, str) and error else typed.shown_value(info, value)
     unit = unit_of(info).replace("ratio", "")
-    return [
-        controls.text_field(
-            label, text, action, name, unit=unit, placeholder=example, hint=help_text, error=error
-        )
-    ]
+    box = controls.text_field(
+        label, text, action, name, unit=unit, placeholder=example, hint=help_text, error=error
+    )
+    if not takes_list:
+        return [box]
+    return [box, _parts_widget("Or your own list", info, [_list_upload(name)], "")]
 
 
 def _worded(word: str) -> str:
@@ -134,15 +139,44 @@ def _table_widget(name: str, info: FieldInfo, value: Any, error: str) -> Compone
     if isinstance(value, str):
         parts.append(html.Span(file_name(value), className="file-name"))
     if is_rows(info):
-        label = (
-            f"Edit {counted(len(value), 'row')}" if value and isinstance(value, list) else "Edit"
-        )
-        parts.append(button(label, "show_tab", name))
+        parts.append(_edit_button(name, value))
     if typed.is_file(info):
         parts.append(controls.upload("File\u2026", "set_file", name))
         if isinstance(value, str) and not info.is_required():
             parts.append(button("Remove", "set_file", name, look="link"))
-    children = [html.Span(label_of(name, info), className="field-label"), row(*parts)]
+    return _parts_widget(label_of(name, info), info, parts, error)
+
+
+def _edit_button(name: str, value: Any) -> Component:
+    label = f"Edit {counted(len(value), 'row')}" if value and isinstance(value, list) else "Edit"
+    return button(label, "show_tab", name)
+
+
+def _list_widget(name: str, info: FieldInfo, value: Any, error: str) -> Component:
+    """A setting that holds a planner's list, or may."""
+    parts = [_list_upload(name)]
+    if names := _list_names(value):
+        remove = button("Remove", "set_setting", name, look="link")
+        parts = [html.Span(names, className="file-name"), remove]
+    elif is_rows(info):
+        parts.insert(0, _edit_button(name, value))
+    return _parts_widget(label_of(name, info), info, parts, error)
+
+
+def _list_names(value: Any) -> str:
+    entries = value if isinstance(value, list) else [value]
+    has_file = any(map(names_a_list, entries))
+    return ", ".join(file_name(str(entry)) for entry in entries) if has_file else ""
+
+
+def _list_upload(name: str) -> Component:
+    endings = [ending for ending, key in LIST_SETTINGS.items() if key == name.partition(".")[0]]
+    label = f"{listed(endings, last='or')}\u2026"
+    return controls.upload(label, "open_files", name, accept=",".join(endings))
+
+
+def _parts_widget(label: str, info: FieldInfo, parts: list[Component], error: str) -> Component:
+    children = [html.Span(label, className="field-label"), row(*parts)]
     if error:
         children.append(html.Span(error, className="field-error", role="alert"))
     return html.Div(children, className="field", title=info.description)

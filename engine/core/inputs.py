@@ -53,15 +53,18 @@ class InputFile:
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.with_info_plain_validator_function(
-            _open,
-            serialization=core_schema.plain_serializer_function_ser_schema(_write, info_arg=True),
+            opened,
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                file_name_in, info_arg=True
+            ),
         )
 
 
 Opener = Callable[[str], InputFile]
 
 
-def _open(value: object, info: core_schema.ValidationInfo) -> InputFile:
+def opened(value: object, info: core_schema.ValidationInfo) -> InputFile:
+    """The file that a setting names, through the opener that the settings are parsed with."""
     if isinstance(value, InputFile):
         return value
     if not isinstance(value, str | Path):
@@ -74,6 +77,7 @@ def _open(value: object, info: core_schema.ValidationInfo) -> InputFile:
         raise
 
 
-def _write(file: InputFile, info: core_schema.SerializationInfo) -> str:
+def file_name_in(file: InputFile, info: core_schema.SerializationInfo) -> str:
+    """How the settings that are being written name a file."""
     namer = (info.context or {}).get("namer")
     return str(namer(file)) if namer else file.name

@@ -37,6 +37,11 @@ class Event(Equipment):
     changes: tuple[PowerChange, ...] = ()  # in order, after the losses
 
     @property
+    def actions(self) -> tuple[object, ...]:
+        """All that it does, which is equal for two events that differ in name alone."""
+        return self.branches, self.units, self.loads, self.shunts, self.closes, self.changes
+
+    @property
     def changes_power(self) -> bool:
         """Whether it changes a load, a shunt or the output of a unit that goes on running."""
         return bool(self.loads or self.shunts or self.changes)

@@ -78,7 +78,7 @@ class Solutions:
     states: SolverState
     unsolved: SolverState  # the rows of `states` that diverged, as they were left
     is_base: bool = False
-    apart: list[tuple[Ints, "Solutions"]] = field(default_factory=list)  # with a jumper open
+    apart: list[tuple[Ints, "Solutions"]] = field(default_factory=list)  # on another network
 
     @classmethod
     def of(
@@ -157,12 +157,12 @@ class Solutions:
         """By bus: whether it is alive."""
         return np.asarray(self.grid.by_bus(self.islands.energised))
 
-    @cached_property
+    @_quantity
     def cut_off(self) -> Bools:
         """By bus: energised in the base case, and now dead or apart from the main part."""
         return np.broadcast_to(self.grid.by_bus(self.islands.cut_off), self.voltage_pu.shape)
 
-    @cached_property
+    @_quantity
     def closed(self) -> Bools:
         """By branch: in service and energised."""
         branches = self.grid.network.branches
@@ -209,7 +209,8 @@ class Solutions:
     @cached_property
     def _flows_and_losses(self) -> tuple[Floats, Floats]:
         # The base case waits for no compiler.
-        if not (self.is_base or len(self.grid.jumpers) or self.equations.moved_branches.size):
+        is_plain = not (self.apart or len(self.grid.jumpers) or self.equations.moved_branches.size)
+        if is_plain and not self.is_base:
             return flows_and_losses(self.grid, self.states.voltage, self.equations.branches_out)
         sent, back = self.from_mva, self.to_mva
         return np.maximum(np.abs(sent), np.abs(back)), (sent.real + back.real).sum(axis=1)

@@ -1,5 +1,6 @@
 """The AC solver that every study uses: one base case, and batches of cases that differ from it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from engine.core.progress import SILENT, Progress
 from engine.core.wording import figure, listed
 from engine.errors import NoSolutionError
 from engine.execution.threads import run_batch
+from engine.network.events import with_closed
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.powerflow.cases import Cases
@@ -176,7 +178,10 @@ class Solver:
         )
 
     def _solve_from(self, cases: Cases, positions: ControlPositions, retry: bool) -> Solutions:
-        apart = list(self._with_jumpers_open(cases, positions, retry))
+        apart = [
+            *self._with_jumpers_open(cases, positions, retry),
+            *self._with_branches_closed(cases, positions, retry),
+        ]
         wanted = np.ones(cases.count, dtype=bool)
         for numbers, _ in apart:
             wanted[numbers] = False
@@ -231,6 +236,23 @@ class Solver:
         positions, states = settle(self.stages, first, solve_again)
         equations = equations_of(self.grid, first.cases, first.islands, positions, self.q_limits)
         return Solutions.of(self.grid, first.cases, first.islands, positions, equations, states)
+
+    def _with_branches_closed(
+        self, cases: Cases, positions: ControlPositions, retry: bool
+    ) -> Iterator[tuple[Ints, Solutions]]:
+        """An event that closes a branch is solved on the network that has it."""
+        in_service = self.network.branches.in_service
+        closing = defaultdict(list)
+        for case, event in cases.each_event():
+            if rows := tuple(row for row in event.closes if not in_service[row]):
+                closing[rows].append(case)
+        for rows, own in closing.items():
+            numbers = np.array(own)
+            solver = solver_for(self.network.derived(with_closed, rows), self.q_limits)
+            # Where the branch brings controls of its own, those of their kind start as stored.
+            parts = zip(positions.of_cases(numbers), stored_positions(solver.grid), strict=True)
+            start = positions._make(a if a.shape[1] == b.shape[1] else b for a, b in parts)
+            yield numbers, solver._solve_from(cases[numbers], start, retry)
 
     def _with_jumpers_open(
         self, cases: Cases, positions: ControlPositions, retry: bool

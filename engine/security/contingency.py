@@ -95,6 +95,12 @@ def contingency_label(network: Network, contingency: Contingency) -> str:
     return contingency.name
 
 
+def contingency_phrase(network: Network, contingency: Contingency) -> str:
+    """`losing line 55-56`, or `event TOWER` for one that a list names."""
+    verb = "event" if contingency.is_named else "losing"
+    return f"{verb} {contingency_label(network, contingency)}"
+
+
 def _every_branch(network: Network) -> list[Contingency]:
     """Each closed branch alone, but for legs and sections, which trip with their whole."""
     names = branch_names(network)
@@ -133,7 +139,7 @@ def splits(network: Network, contingency: Contingency) -> bool:
     """Whether it parts an island, or leaves one with no running unit."""
     if contingency.is_one_branch:
         return bool(topology(network).is_bridge[contingency.branches[0]])
-    network = with_closed(network, contingency.closes)
+    network = network.derived(with_closed, contingency.closes) if contingency.closes else network
     cut_off = network.derived(Splitter).split(contingency).buses
     return not inner_buses(network)[cut_off].all()
 

@@ -1,8 +1,9 @@
 """The limits that a secure state keeps, and how far solved states are past them.
 
-A network's limits stand side by side: ratings, lowest voltages, highest voltages, then the MW of
-each bus's units. A limit's excess is how far it is passed, as a share of the rating or capacity, or
-in pu. It is negative where the limit is kept, and minus infinity where there is nothing to judge.
+A network's limits stand side by side: ratings, lowest voltages, highest voltages, the MW of each
+bus's units, then the interfaces, voltage drops and voltage rises of a monitored list. A limit's
+excess is how far it is passed, as a share of the rating or capacity, or in pu. It is negative where
+the limit is kept, and minus infinity where there is nothing to judge.
 """
 
 from enum import IntEnum
@@ -32,6 +33,15 @@ class LimitKind(IntEnum):
     UNIT_MW = 4
     CUT_OFF = 5
     UNSOLVED = 6
+    INTERFACE = 7
+    VOLTAGE_DROP = 8
+    VOLTAGE_RISE = 9
+
+
+_VOLTAGES = (
+    *(LimitKind.LOW_VOLTAGE, LimitKind.HIGH_VOLTAGE),
+    *(LimitKind.VOLTAGE_DROP, LimitKind.VOLTAGE_RISE),
+)
 
 
 def ratings_mva(network: Network, after_event: bool = False) -> Floats:
@@ -54,6 +64,34 @@ def voltage_band(network: Network, after_event: bool = False) -> tuple[Floats, F
         high = np.where(np.isnan(buses.emergency_vm_max_pu), high, buses.emergency_vm_max_pu)
     judged = buses.is_monitored & ~buses.is_internal
     return np.where(judged, low, -np.inf), np.where(judged, high, np.inf)
+
+
+def interface_ratings_mw(network: Network, after_event: bool = False) -> Floats:
+    """By interface: the normal or emergency rating, which holds both ways."""
+    return np.array(
+        [one.emergency_rating_mw if after_event else one.rating_mw for one in network.interfaces]
+    )
+
+
+def interface_mw(states: Solutions) -> Floats:
+    """(cases, interfaces): the sum of the MW that enter its branches at their metered ends."""
+    interfaces = states.grid.network.interfaces
+    flow_mw = np.empty((len(states), len(interfaces)))
+    for column, one in enumerate(interfaces):
+        rows = list(one.branches)
+        at_from = np.array(one.signs) > 0
+        metered_mva = np.where(at_from, states.from_mva[:, rows], states.to_mva[:, rows])
+        flow_mw[:, column] = metered_mva.real.sum(axis=1)
+    return flow_mw
+
+
+def allowed_deviations_pu(network: Network) -> Floats:
+    """(2, buses): how far an event may lower, and raise, each voltage. Infinite if it is free."""
+    allowed_pu = np.full((2, len(network.buses)), np.inf)
+    for one in network.voltage_deviations:
+        rows = list(one.buses)
+        allowed_pu[:, rows] = np.minimum(allowed_pu[:, rows], [[one.drop_pu], [one.rise_pu]])
+    return allowed_pu
 
 
 def unrated_branches(network: Network) -> Bools:
@@ -106,21 +144,36 @@ class OperatingLimits:
         self._capacity_mw = np.where(joined.running, network.units.capacity_mw, 0.0)
         by_bus_mw = np.bincount(network.units.bus, self._capacity_mw, len(network.buses))
 
-        self.branches: Ints = np.flatnonzero(joined.live & np.isfinite(ratings).any(axis=0))
+        may_be_live = joined.live.copy()
+        may_be_live[list(network.standby_branches)] = True
+        self.branches: Ints = np.flatnonzero(may_be_live & np.isfinite(ratings).any(axis=0))
         judged = network.buses.is_monitored & ~network.buses.is_internal
         self.buses: Ints = np.flatnonzero(joined.energised & judged)
         # Units on one bus are judged together. Where they have no MW at all, none was stated.
         self.plants: Ints = np.flatnonzero(np.isfinite(by_bus_mw) & (by_bus_mw > 0) & unit_mw)
-        rows = (self.branches, self.buses, self.buses, self.plants)
-        counts = [len(part) for part in rows]
-        self.row: Ints = np.concatenate(rows)  # of the branch, or else of the bus
-        self.kind: Ints = np.repeat(np.arange(LimitKind.RATING, LimitKind.CUT_OFF), counts)
-        self.is_voltage: Bools = np.repeat([False, True, True, False], counts)
+        allowed_pu = allowed_deviations_pu(network)
+        self._dropping, self._rising = map(np.flatnonzero, np.isfinite(allowed_pu))
+        rows = {
+            LimitKind.RATING: self.branches,
+            LimitKind.LOW_VOLTAGE: self.buses,
+            LimitKind.HIGH_VOLTAGE: self.buses,
+            LimitKind.UNIT_MW: self.plants,
+            LimitKind.INTERFACE: np.arange(len(network.interfaces)),
+            LimitKind.VOLTAGE_DROP: self._dropping,
+            LimitKind.VOLTAGE_RISE: self._rising,
+        }
+        counts = [len(part) for part in rows.values()]
+        self.row: Ints = np.concatenate(list(rows.values()))  # of the branch, interface or bus
+        self.kind: Ints = np.repeat(list(rows), counts)
+        self.is_voltage: Bools = np.isin(self.kind, _VOLTAGES)
         self.allowance: Floats = np.where(self.is_voltage, WORSENED_PU, WORSENED_RATING)
 
         self._ratings = ratings[:, self.branches]
         self._low = low[:, self.buses]
         self._high = high[:, self.buses]
+        self._interface_mw = np.stack([interface_ratings_mw(network, on) for on in (False, True)])
+        self._drop_pu = allowed_pu[0, self._dropping]
+        self._rise_pu = allowed_pu[1, self._rising]
         self._splits = np.cumsum(counts)[:-1]
         unit = np.flatnonzero(np.isin(network.units.bus, self.plants))
         plant = np.searchsorted(self.plants, network.units.bus[unit])
@@ -130,11 +183,18 @@ class OperatingLimits:
     def __len__(self) -> int:
         return len(self.row)
 
-    def excess(self, states: Solutions, after_event: bool | Bools = False) -> Floats:
-        """(cases, limits). A case with no solution has nothing to judge: see `failures`."""
+    def excess(
+        self, states: Solutions, after_event: bool | Bools = False, before_pu: Floats | None = None
+    ) -> Floats:
+        """(cases, limits). A case with no solution has nothing to judge: see `failures`.
+
+        Deviations are judged only from `before_pu`, the voltages (cases or 1, buses) with no event.
+        """
         band = np.asarray(after_event, dtype=np.int64)
         excess = np.empty((len(states), len(self)))
-        overload, too_low, too_high, short = np.split(excess, self._splits, axis=1)
+        overload, too_low, too_high, short, across, drop, rise = np.split(
+            excess, self._splits, axis=1
+        )
         if len(self.branches):
             flow_mva = states.rated_flow_mva[:, self.branches]
             np.subtract(flow_mva / self._ratings[band], 1, out=overload)
@@ -144,6 +204,13 @@ class OperatingLimits:
         if len(self.plants):
             output_mw, most_mw = self.plant_mw(states)
             np.subtract(output_mw / most_mw, 1, out=short)
+        if self.network.interfaces:
+            np.subtract(np.abs(interface_mw(states)) / self._interface_mw[band], 1, out=across)
+        drop[:] = rise[:] = -np.inf
+        if before_pu is not None and self.network.voltage_deviations:
+            moved_pu = states.vm_pu - before_pu
+            np.subtract(-moved_pu[:, self._dropping], self._drop_pu, out=drop)
+            np.subtract(moved_pu[:, self._rising], self._rise_pu, out=rise)
         return np.fmax(excess, -np.inf, out=excess)
 
     def plant_mw(self, states: Solutions) -> tuple[Floats, Floats]:
@@ -154,10 +221,11 @@ class OperatingLimits:
         return output_mw, np.broadcast_to(np.where(most_mw > 0, most_mw, np.nan), output_mw.shape)
 
     def bounds(self, after_event: bool = False) -> Floats:
-        """By limit: its rating in MVA, voltage in pu or capacity in MW."""
+        """By limit: its rating in MVA or MW, voltage or deviation in pu, or capacity in MW."""
         band = int(after_event)
         most_mw = self._units_of_plant @ self._capacity_mw
-        return np.concatenate([self._ratings[band], self._low[band], self._high[band], most_mw])
+        own = [self._ratings[band], self._low[band], self._high[band], most_mw]
+        return np.concatenate([*own, self._interface_mw[band], self._drop_pu, self._rise_pu])
 
     def excused(self, before: Floats) -> Floats:
         """The excess that does not count, given the excess (..., limits) before a change."""

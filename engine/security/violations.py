@@ -21,27 +21,41 @@ NEW, WORSENED, ALREADY_THERE = range(3)
 
 
 class Violation(Record):
-    """One broken limit. The element is `FROM-TO:CIRCUIT`, `bus N`, or `gen N` for a bus's units."""
+    """One broken limit, of `FROM-TO:CIRCUIT`, `bus N`, `gen N` (a bus's units) or an interface."""
 
     element: Annotated[str, about("Element")]
     kind: Annotated[
-        Literal["overload", "low voltage", "high voltage", "over capacity"], about("Violation")
+        Literal[
+            "overload",
+            "low voltage",
+            "high voltage",
+            "over capacity",
+            "voltage drop",
+            "voltage rise",
+        ],
+        about("Violation"),
     ]
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     limit: Annotated[str, about("Limit")]
     missing_mw: Annotated[float | None, about("Missing", unit="MW")] = None
     winding: Annotated[str | None, about("Winding")] = None  # what a transformer's leg stands for
+    interface_mw: Annotated[float | None, about("Interface flow", unit="MW")] = None  # either way
+    deviation_pu: Annotated[float | None, about("Deviation", unit="pu")] = None
 
     @property
     def clause(self) -> str:
         """What happens, for a sentence: `takes bus 43 to 0.931 pu`."""
         if self.missing_mw is not None:
             return f"asks {power(self.missing_mw)} more of {self.element} than its {self.limit}"
+        if self.deviation_pu is not None:
+            verb = "lowers" if self.kind == "voltage drop" else "raises"
+            return f"{verb} {self.element} by {self.deviation_pu:.3f} pu"
         if self.loading is None:
             return f"takes {self.element} to {self.vm_pu:.3f} pu"
         digits = 1 if self.loading < 1.01 else 0
-        return f"takes {self.winding or self.element} to {self.loading:.{digits}%}"
+        label = self.element if self.interface_mw is None else f"interface {self.element}"
+        return f"takes {self.winding or label} to {self.loading:.{digits}%}"
 
 
 @dataclass(frozen=True)
@@ -69,7 +83,7 @@ def find_breaches(
     before: Solutions | None = None,
 ) -> Breaches:
     """What the states break. A limit that the intact state `before` breaks is not new."""
-    excess = limits.excess(states, after_event)
+    excess = limits.excess(states, after_event, None if before is None else before.vm_pu)
     case, limit = np.nonzero(excess > TOLERANCE)
     over = excess[case, limit]
     change = np.full(len(case), NEW)
@@ -101,7 +115,22 @@ def violation_of(limits: OperatingLimits, limit: int, excess: float, bound: floa
             limit=f"{bound:.6g} MVA",
             winding=winding_labels(limits.network).get(int(row)),
         )
+    if kind == LimitKind.INTERFACE:
+        return Violation(
+            element=limits.network.interfaces[row].name,
+            kind="overload",
+            loading=1 + excess,
+            limit=f"{bound:.6g} MW",
+            interface_mw=(1 + excess) * bound,
+        )
     number = limits.network.buses.number[row]
+    if kind in (LimitKind.VOLTAGE_DROP, LimitKind.VOLTAGE_RISE):
+        return Violation(
+            element=f"bus {number}",
+            kind="voltage drop" if kind == LimitKind.VOLTAGE_DROP else "voltage rise",
+            limit=f"{bound:.4g} pu",
+            deviation_pu=bound + excess,
+        )
     if kind == LimitKind.UNIT_MW:
         return Violation(
             element=f"gen {number}",

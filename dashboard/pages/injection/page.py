@@ -17,6 +17,7 @@ from dashboard.pages.injection.focus import (
     stamp,
     work,
 )
+from dashboard.storage.cache import file_reference
 from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import DataTable
 from dashboard.ui.text import hint, row
@@ -203,7 +204,7 @@ class InjectionPage(Page[Settings, Result]):
 
 def _monitoring(view: HeadroomView, **lists: list[Any]) -> Change:
     distinct = {key: list(dict.fromkeys(names)) for key, names in lists.items()}
-    monitored = view.settings.monitored.dump() | distinct
+    monitored = view.settings.monitored.dump(file_reference) | distinct
     return Change(
         settings={"monitored": {key: value for key, value in monitored.items() if value} or None}
     )

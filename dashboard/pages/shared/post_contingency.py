@@ -24,13 +24,14 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import Solver, describe_mismatches
 from engine.security.contingency import (
     Contingency,
-    contingency_label,
-    find_contingency,
+    contingency_phrase,
     inner_buses,
 )
 from engine.security.violations import (
     described,
 )
+from engine.studies.framework.events import find_event
+from engine.studies.framework.studied import as_given
 
 
 class StatePage(Page[S, R]):
@@ -48,7 +49,9 @@ class StatePage(Page[S, R]):
         outage = None
         try:
             if view.page_state.get("out"):
-                outage = find_contingency(view.network, str(view.page_state["out"]))
+                outage = find_event(
+                    as_given(view.network), view.result_settings, str(view.page_state["out"])
+                )
         except InputError:  # It was part of a variant that has been undone.
             outage = None
         before = solver.base
@@ -139,11 +142,17 @@ class StatePage(Page[S, R]):
 
     def variant(self, view: View[S, R]) -> Variant | None:
         case = self.case(view)
-        if case is None or case.outage is None:
+        if case is None or (outage := case.outage) is None or outage.changes_power:
             return None
-        return Variant(
-            f"Switch out {case.outage.name}", [Switch(equipment=case.outage.name, in_service=False)]
-        )
+        if not outage.is_named:
+            switch = Switch(equipment=outage.name, in_service=False)
+            return Variant(f"Switch out {outage.name}", [switch])
+        names = branch_names(case.network)
+        lost = [names[row] for row in outage.branches]
+        lost += [unit_name(case.network, row) for row in outage.units]
+        edits = [Switch(equipment=name, in_service=False) for name in lost]
+        edits += [Switch(equipment=names[row], in_service=True) for row in outage.closes]
+        return Variant(f"Switch as in {outage.name}", edits)
 
 
 def _verdict(case: Case, outage: Contingency) -> str:
@@ -151,7 +160,8 @@ def _verdict(case: Case, outage: Contingency) -> str:
     network = case.network
     if not after.solved[0]:
         mismatches = describe_mismatches(network, after.worst_mismatches(0))
-        return f"Without {outage.name} the power flow has no solution. {mismatches}"
+        when = "After" if outage.is_named else "Without"
+        return f"{when} {outage.name} the power flow has no solution. {mismatches}"
     new, worsened, _ = np.bincount(case.breaches.change, minlength=3).tolist()
     harms = [f"breaks {counted(new, 'new limit')}"] if new else []
     harms += [f"worsens {counted(worsened, 'limit')} broken before"] if worsened else []
@@ -161,8 +171,13 @@ def _verdict(case: Case, outage: Contingency) -> str:
         harms.append(f"cuts off {counted(parted, 'bus')} ({held or 'no load or generation'})")
     if after.load_lost_mw[0]:
         harms.append(f"blacks out {power(after.load_lost_mw[0])}")
-    harms += [one.clause for one in described(case.limits, case.breaches) if one.missing_mw][:1]
-    said = f"Losing {contingency_label(network, outage)} {listed(harms) or 'breaks no new limit'}."
+    harms += [
+        one.clause
+        for one in described(case.limits, case.breaches)
+        if one.missing_mw or one.interface_mw
+    ][:1]
+    phrase = contingency_phrase(network, outage)
+    said = f"{phrase[0].upper()}{phrase[1:]} {listed(harms) or 'breaks no new limit'}."
     loading = np.nan_to_num(case.loading(after))
     if not loading.any():
         return said

@@ -71,32 +71,45 @@ class Case:
 
 def outage_marks(outage: Contingency) -> list[Mark]:
     branches = [Mark("branch", row, "out", "out") for row in outage.branches]
-    return branches + [Mark("unit", row, "out", "out") for row in outage.units]
+    branches += [Mark("branch", row, "warning", "closed") for row in outage.closes]
+    changed = {bus for one in outage.changes for bus in (one.bus, one.to_bus) if bus >= 0}
+    buses = [Mark("bus", row, "warning", "changed") for row in sorted(changed)]
+    return branches + buses + [Mark("unit", row, "out", "out") for row in outage.units]
 
 
 def _violation_marks(case: Case) -> list[Mark]:
     """The worst few of each kind; the colours show the rest."""
     limits = case.limits
     marks = []
-    is_branch = limits.kind[case.breaches.limit] == LimitKind.RATING
+    is_branch = np.isin(limits.kind[case.breaches.limit], (LimitKind.RATING, LimitKind.INTERFACE))
     for chosen in (is_branch, ~is_branch):
         worst = case.breaches[chosen][:MAX_MARKS]
         for limit, change, one in zip(
             worst.limit, worst.change, described(limits, worst), strict=True
         ):
-            badge = f"{one.vm_pu:.3f} pu" if one.loading is None else f"{one.loading:.0%}"
-            if one.missing_mw:
-                badge = f"{power(one.missing_mw)} short"
             row = int(limits.row[limit])
+            if one.interface_mw:  # shown on its fullest branch
+                rows = case.network.interfaces[row].branches
+                row = rows[int(case.after.flow_mva[0, list(rows)].argmax())]
             marks.append(
                 Mark(
                     "branch" if one.kind == "overload" else "bus",
                     row,
                     "warning" if change == ALREADY_THERE else "bad",
-                    badge,
+                    _badge(one),
                 )
             )
     return marks
+
+
+def _badge(one: Violation) -> str:
+    if one.missing_mw:
+        return f"{power(one.missing_mw)} short"
+    if one.deviation_pu:
+        return f"{one.deviation_pu:.3f} pu {one.kind.removeprefix('voltage ')}"
+    if one.loading is None:
+        return f"{one.vm_pu:.3f} pu"
+    return f"{one.element} {one.loading:.0%}" if one.interface_mw else f"{one.loading:.0%}"
 
 
 def case_overlay(case: Case, marks: list[Mark]) -> Overlay:

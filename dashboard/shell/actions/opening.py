@@ -7,7 +7,7 @@ from typing import Any
 
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
-from dashboard.shell.actions.criteria import load_criteria
+from dashboard.shell.actions.criteria import load_criteria, load_lists
 from dashboard.shell.actions.map_view import set_coordinates
 from dashboard.shell.actions.study_files import show_study_file
 from dashboard.shell.loader import Loader
@@ -30,6 +30,7 @@ from engine.studies.framework.files import (
     study_among,
     unpacked,
 )
+from engine.studies.framework.list_files import LIST_SETTINGS
 from engine.studies.framework.source import network_source
 
 ATTACHMENTS = (".dyr",)
@@ -121,17 +122,21 @@ def open_files(tab: BrowserTab, event: Event) -> None:
 def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
     """Open uploaded files, or ask what must be known first."""
     files = [tab.workspace.open_file(reference) for reference in references]
-    if len(files) == 1 and is_criteria(files[0]) and tab.state.page in TITLES:
-        load_criteria(tab, references[0])
+    inside = unpacked(files)
+    lists = [file for file in inside if file.suffix in LIST_SETTINGS]
+    others = [place for place, file in enumerate(files) if file not in lists]
+    if len(others) == 1 and is_criteria(files[others[0]]) and tab.state.page in TITLES:
+        load_criteria(tab, references[others[0]], lists)
         return
-    if _holds_study(inside := unpacked(files)):
+    if _holds_study(inside):
         file, beside = study_among(inside)
         open_study(tab, parse_study(file, beside), file.name)
         return
     if len(files) == 1 and _given_to_a_page(tab, files[0], references[0]):
         return
     attachments = [file for file in inside if file.suffix in ATTACHMENTS]
-    networks = [file for file in inside if file not in attachments] if attachments else files
+    beside_it = attachments + lists
+    networks = [file for file in inside if file not in beside_it] if beside_it else files
     try:
         if networks:
             tab.show_network(kept_network(tab.loader, networks, read, attachments))
@@ -150,6 +155,8 @@ def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, An
     tab.state.question = None
     if attachments:
         _attach(tab, attachments)
+    if lists:
+        load_lists(tab, lists)
 
 
 def _given_to_a_page(tab: BrowserTab, file: InputFile, reference: str) -> bool:

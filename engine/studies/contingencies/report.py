@@ -9,10 +9,17 @@ from engine.core.wording import counted, listed, power
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.network.topology import topology
-from engine.security.contingency import Contingency, contingency_label
+from engine.security.contingency import (
+    SPLITS,
+    Contingency,
+    LeftOutEvent,
+    contingency_label,
+    contingency_phrase,
+)
 from engine.security.limits import ratings_mva
 from engine.studies.contingencies.result import MAX_LISTED, Consequence, ContingencyRow
 from engine.studies.framework.basis import Basis
+from engine.studies.framework.events import left_out_sentence
 
 
 def summary(
@@ -21,24 +28,31 @@ def summary(
     states: list[ContingencyRow],
     consequences: list[Consequence],
     basis: Basis,
+    left_out: list[LeftOutEvent],
 ) -> str:
     """The counts, the worst contingency, and what was not judged. `states` are ranked."""
     if not states:
-        return (
-            f"Nothing was solved: {counted(basis.left_out, 'contingency')} would split the network."
-        )
+        splitting = counted(sum(one.reason == SPLITS for one in left_out), "contingency")
+        unread = left_out_sentence([one for one in left_out if one.reason != SPLITS])
+        return f"Nothing was solved: {splitting} would split the network.{unread}"
     worst = states[0]
-    label = contingency_label(network, next(c for c in applied if c.name == worst.contingency))
+    event = next(one for one in applied if one.name == worst.contingency)
+    label = contingency_label(network, event)
+    happening = contingency_phrase(network, event)
     counts = listed(_outcomes(states, consequences))
     total = counted(len(states), "contingency")
     if not counts:
-        what = f"the loss of {label}" if len(states) == 1 else total
+        alone = happening if event.is_named else f"the loss of {label}"
+        what = alone if len(states) == 1 else total
         text = f"The network withstands {what} with no new violation."
     elif len(states) == 1:
-        text = f"Losing {label} {worst.harm}."
+        text = f"{happening[0].upper()}{happening[1:]} {worst.harm}."
     else:
-        text = f"Of {total}, {counts}. The worst is losing {label}, which {worst.harm}."
-    return " ".join([text, *_unjudged(network, basis, is_clean=not counts)])
+        text = f"Of {total}, {counts}. The worst is {happening}, which {worst.harm}."
+    text = " ".join([text, *_unjudged(network, basis, is_clean=not counts)])
+    if typed := sum(one.file is None for one in left_out):
+        text += f" Left out for splitting the network: {typed:,} more."
+    return text + left_out_sentence(left_out)
 
 
 def _outcomes(states: list[ContingencyRow], consequences: list[Consequence]) -> Iterator[str]:
@@ -75,18 +89,24 @@ def harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
     return listed(harms) or ("isolates a bus" if state.status == "islanded" else "")
 
 
+def _blind(network: Network) -> str:
+    if np.isfinite(ratings_mva(network, after_event=True)).any():
+        return ""
+    if np.isfinite(network.branches.emergency_rating_mva).any():
+        return "No rated branch is monitored, so their overloads cannot be seen."
+    return "No branch has a rating, so overloads cannot be seen."
+
+
 def _unjudged(network: Network, basis: Basis, *, is_clean: bool) -> Iterator[str]:
     """A clean answer carries every caveat; any other leaves the lesser ones to its basis."""
-    if not np.isfinite(ratings_mva(network, after_event=True)).any():
-        yield "No branch has a rating, so overloads cannot be seen."
+    if blind := _blind(network):
+        yield blind
     elif is_clean and basis.unrated_branches:
         yield f"No overload can be seen on {counted(basis.unrated_branches, 'unrated branch')}."
     if is_clean and basis.broken_limits:
         yield f"With nothing out it already breaks {counted(basis.broken_limits, 'limit')}."
     if is_clean and (basis.unmonitored_branches or basis.unmonitored_buses):
         yield "Only what is monitored was judged."
-    if basis.left_out:
-        yield f"Left out for splitting the network: {basis.left_out:,} more."
 
 
 def warnings(
@@ -101,13 +121,14 @@ def warnings(
     idle = [
         one.name
         for one in applied
-        if not any(joined.closed[row] for row in one.branches)
+        if one.only_trips
+        and not any(joined.closed[row] for row in one.branches)
         and not any(joined.running[row] for row in one.units)
     ]
     if idle:
         yield f"Already out of service, so their loss changes nothing: {listed(idle)}."
-    if not np.isfinite(ratings_mva(network, after_event=True)).any():
-        yield "No branch has a rating, so overloads cannot be seen."
+    if blind := _blind(network):
+        yield blind
     if alarms := _at_the_reference(network, applied, states, consequences):
         yield (
             f"In {counted(alarms, 'contingency')} only the reference, or a branch at its bus, is "
@@ -136,7 +157,7 @@ def _at_the_reference(
     touches = is_reference[network.branches.from_bus] | is_reference[network.branches.to_bus]
     plants = {f"gen {number}" for number in network.buses.number[is_reference]}
     near = plants | {branch_names(network)[row] for row in np.flatnonzero(touches)}
-    lose_mw = {one.name for one in applied if one.units}
+    lose_mw = {one.name for one in applied if one.units or one.changes_power}
     lose_mw |= {one.contingency for one in states if one.generation_cut_off_mw}
     broken = defaultdict(set)
     for one in consequences:

@@ -38,6 +38,17 @@ class Consequence(Record):
     violation: Violation
 
 
+class InterfaceRow(Record):
+    """An interface with nothing out, and after the solved contingency that loads it most."""
+
+    interface: Annotated[str, about("Interface")]
+    flow_mw: Annotated[float, about("Intact", unit="MW")]
+    rating_mw: Annotated[float | None, about("Rating", unit="MW")]
+    worst_mw: Annotated[float | None, about("At worst", unit="MW")]
+    emergency_rating_mw: Annotated[float | None, about("Emergency rating", unit="MW")]
+    contingency: Annotated[str | None, about("After")]
+
+
 class Result(StudyResult):
     """The contingencies, the worst first."""
 
@@ -45,3 +56,4 @@ class Result(StudyResult):
     states: Annotated[list[ContingencyRow], about("Contingencies")]
     violations: Annotated[list[Consequence], about("New and worsened violations")]
     base_violations: Annotated[list[Violation], about("Broken with nothing out")]
+    interfaces: Annotated[list[InterfaceRow], about("Interfaces")] = []

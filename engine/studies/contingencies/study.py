@@ -16,7 +16,14 @@ from engine.powerflow.cases import Cases
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import SPLITS, Contingency, LeftOutEvent, inner_buses, splits
-from engine.security.limits import LimitKind, OperatingLimits, operating_limits, ratings_mva
+from engine.security.limits import (
+    LimitKind,
+    OperatingLimits,
+    interface_mw,
+    interface_ratings_mw,
+    operating_limits,
+    ratings_mva,
+)
 from engine.security.violations import (
     ALREADY_THERE,
     CHANGES,
@@ -28,11 +35,18 @@ from engine.security.violations import (
     violations_in,
 )
 from engine.studies.contingencies import report
-from engine.studies.contingencies.result import MAX_LISTED, Consequence, ContingencyRow, Result
+from engine.studies.contingencies.result import (
+    MAX_LISTED,
+    Consequence,
+    ContingencyRow,
+    InterfaceRow,
+    Result,
+)
 from engine.studies.contingencies.settings import Settings
 from engine.studies.framework.basis import basis_of
+from engine.studies.framework.events import gathered_events
 from engine.studies.framework.result import study
-from engine.studies.framework.studied import named_contingencies
+from engine.studies.framework.studied import as_given
 
 MAX_BUS_CASES = 10**9
 # In a severity, cutting off this share of the load weighs as much as an overload of 100%.
@@ -43,6 +57,7 @@ class _Block(NamedTuple):
     columns: dict[str, list[Any]]  # those of `ContingencyRow`, but for its name and harm
     listed: Breaches
     has_stuck_unit: Bools
+    interface_mw: Floats  # (cases, interfaces)
 
 
 @study
@@ -61,7 +76,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     unsettled = [one.name for one in compress(applied, is_stuck)]
     basis = basis_of(network, settings, contingencies=len(applied), left_out=len(left_out))
     return Result(
-        summary=report.summary(network, applied, states, consequences, basis),
+        summary=report.summary(network, applied, states, consequences, basis, left_out),
         trust="verified",
         warnings=list(report.warnings(network, applied, states, consequences, unsettled)),
         basis=basis,
@@ -69,6 +84,24 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
         states=states,
         violations=consequences,
         base_violations=violations_in(solver.base),
+        interfaces=_interfaces(solver.base, applied, blocks),
+    )
+
+
+def _interfaces(
+    base: Solutions, applied: list[Contingency], blocks: list[_Block]
+) -> list[InterfaceRow]:
+    network = base.grid.network
+    intact_mw = interface_mw(base)
+    after_mw = np.vstack([intact_mw[:0], *(block.interface_mw for block in blocks)]).T
+    worst = _greatest(np.abs(after_mw))[1]
+    return InterfaceRow.rows(
+        [one.name for one in network.interfaces],
+        intact_mw[0].tolist(),
+        optional(interface_ratings_mw(network)),
+        [None if case is None else own[case] for own, case in zip(after_mw, worst, strict=True)],
+        optional(interface_ratings_mw(network, after_event=True)),
+        [None if case is None else applied[case].name for case in worst],
     )
 
 
@@ -76,7 +109,7 @@ def _contingencies(
     network: Network, settings: Settings
 ) -> tuple[list[Contingency], list[LeftOutEvent]]:
     """One whose equipment is out already still has a row, as a planner listed it."""
-    named = named_contingencies(network, settings)
+    named, unread = gathered_events(as_given(network), settings)
     if not named:
         raise InputError('There is no contingency to study. Give "all" or a list.', "contingencies")
     most = MAX_BUS_CASES // len(network.buses)
@@ -87,7 +120,7 @@ def _contingencies(
             "contingencies",
         )
     listed = {one for one in named if settings.islanding == "list" and splits(network, one)}
-    left_out = [LeftOutEvent(name=one.name, reason=SPLITS) for one in named if one in listed]
+    left_out = unread + [one.left_out(SPLITS) for one in named if one in listed]
     return [one for one in named if one not in listed], left_out
 
 
@@ -131,9 +164,8 @@ def _reduced(shared: tuple[OperatingLimits, Solutions], states: Solutions) -> _B
     }
     fresh = breaches[breaches.change != ALREADY_THERE]
     place = np.arange(len(fresh)) - np.searchsorted(fresh.case, fresh.case)
-    return _Block(
-        columns, fresh[place < MAX_LISTED], states.unit_is_stuck.any(axis=1) & states.solved
-    )
+    is_stuck = states.unit_is_stuck.any(axis=1) & states.solved
+    return _Block(columns, fresh[place < MAX_LISTED], is_stuck, interface_mw(states))
 
 
 def _greatest(values: Floats) -> tuple[Floats, list[int | None]]:
@@ -150,7 +182,7 @@ def _judged(
     contingencies: list[Contingency], blocks: list[_Block], limits: OperatingLimits
 ) -> Iterator[tuple[ContingencyRow, list[Consequence]]]:
     names = (one.name for one in contingencies)
-    for columns, breaches, _ in blocks:
+    for columns, breaches, *_ in blocks:
         rows = [
             ContingencyRow(contingency=next(names), **dict(zip(columns, cells, strict=True)))
             for cells in zip(*columns.values(), strict=True)

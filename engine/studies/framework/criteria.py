@@ -1,7 +1,8 @@
 """The settings that studies share, which one criteria table or file can give to them all."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
@@ -14,7 +15,7 @@ from engine.formats.tabular.mapping import with_meanings
 from engine.network.model import Network
 from engine.network.topology import topology
 from engine.security.contingency import Islanding
-from engine.studies.framework.scope import Monitored, Subsystem
+from engine.studies.framework.scope import Monitored, Subsystems
 from engine.studies.framework.settings import (
     ContingencyList,
     HighestVoltage,
@@ -26,6 +27,7 @@ from engine.studies.framework.settings import (
 )
 
 WIDE_BAND_PU = (0.9, 1.1)
+LIST_PARTS = frozenset({"interfaces", "deviations", "changes", "closings"})
 CAUTIOUS: Mapping[str, Any] = {
     "contingencies": "all",
     "every_unit": True,
@@ -72,6 +74,8 @@ class FlowSettings(StudySettings):
 
     # Whether the study starts from where the base case leaves the controls, or moves them itself.
     starts_settled: ClassVar[bool] = True
+    # Which parts of a planner's lists it applies, of `LIST_PARTS`. It is warned of the others.
+    honours: ClassVar[frozenset[str]] = frozenset()
 
     criteria: Annotated[
         InputFile | None,
@@ -139,10 +143,15 @@ class LimitSettings(FlowSettings):
         about("Ratings to assume", "By kV, for the branches that the file leaves unrated."),
     ] = ()
     monitored: Annotated[
-        Monitored, about("Monitored", "Which branches and buses can limit. A list names branches.")
+        Monitored,
+        about(
+            "Monitored",
+            "Which branches and buses can limit: a table, a list of branches or a .mon file.",
+        ),
     ] = Monitored()
     subsystems: Annotated[
-        tuple[Subsystem, ...], about("Subsystems", "Named sets of buses, for other keys to use.")
+        Subsystems,
+        about("Subsystems", "Named sets of buses, for other keys to use: rows, or a .sub file."),
     ] = ()
 
 
@@ -155,7 +164,7 @@ class ContingencySettings(LimitSettings):
             "Contingencies",
             '"all" (or "N-1") is every branch singly, and every three-winding transformer and '
             'multi-section line whole. An entry of a list is one of those, "gen BUS", or several '
-            'lost together: a list, or joined by " + ".',
+            'lost together: a list, or joined by " + ". A .con or .aux file gives its events.',
         ),
     ] = "none"
     every_unit: Annotated[bool, about("Every unit too", "Also lose each running unit singly.")] = (
@@ -201,6 +210,8 @@ class ContingencySettings(LimitSettings):
 class Criteria(ContingencySettings):
     """Every key that criteria may hold. A study passes over those that it has no use for."""
 
+    honours: ClassVar[frozenset[str]] = LIST_PARTS
+
     q_limits: ReactiveLimits = True
     load_levels: LoadLevels = ()
 
@@ -213,7 +224,9 @@ def read_criteria(given: object, opener: Opener = InputFile.read) -> Criteria:
     place = "criteria"
     try:
         if isinstance(given, str | Path):
-            given = opener(given if isinstance(given, str) else str(given))
+            path = given if isinstance(given, str) else str(given)
+            given = opener(path)
+            opener = _beside(path, opener)
         if isinstance(given, InputFile):
             place = given.name
             given = toml_keys(given)
@@ -226,6 +239,19 @@ def read_criteria(given: object, opener: Opener = InputFile.read) -> Criteria:
         return Criteria.parse(given, opener)
     except InputError as error:
         raise InputError(f"{place}: {error}", "criteria") from None
+
+
+def _beside(path: str, opener: Opener) -> Opener:
+    """A criteria file's own paths start from its folder, or failing that from the study's."""
+    folder = path[: len(path) - len(PureWindowsPath(path).name)]
+
+    def open_beside(name: str) -> InputFile:
+        if not PureWindowsPath(name).anchor:
+            with suppress(InputError):
+                return opener(type(path)(folder + name))  # An override's path is of its own type.
+        return opener(name)
+
+    return open_beside
 
 
 def cautious_criteria(network: Network) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import io
 import re
 import tomllib
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
@@ -93,6 +93,11 @@ def study_among(files: list[InputFile]) -> tuple[InputFile, Opener]:
     if len(studies) != 1:
         found = listed(file.name for file in studies or files) or "nothing"
         raise InputError(f"Expected one study file (.toml), but found {found}.")
+    return studies[0], opener_among(files)
+
+
+def opener_among(files: Sequence[InputFile]) -> Opener:
+    """An opener that reaches these files, by name, and nothing else."""
 
     def opener(name: str) -> InputFile:
         found = {file for file in files if _base(file.name) == _base(name)}
@@ -102,7 +107,7 @@ def study_among(files: list[InputFile]) -> tuple[InputFile, Opener]:
             raise InputError(f'"{name}" did not come with the study. Open or zip them together.')
         return found.pop()
 
-    return studies[0], opener
+    return opener
 
 
 def _base(name: str) -> str:

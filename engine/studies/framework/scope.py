@@ -4,14 +4,23 @@ from collections.abc import Iterable
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, model_validator
 
-from engine.core.arrays import Bools, Ints
+from engine.core.arrays import Bools, Floats, Ints
 from engine.core.schema import about
 from engine.core.wording import listed, suggestion
 from engine.errors import InputError
+from engine.formats.lists.equipment import folded
+from engine.formats.lists.monitored import MonitoredList, read_monitored
+from engine.formats.lists.subsystems import (
+    BusSet,
+    SubsystemBuses,
+    read_subsystems,
+    subsystem_names_in,
+)
 from engine.network.model import Network
 from engine.network.names import find_buses, find_equipment
+from engine.studies.framework.list_files import ListFile, as_file, names_a_list
 from engine.studies.framework.settings import BranchList, BusList, StudySettings, as_list
 
 Numbers = Annotated[tuple[int, ...], BeforeValidator(as_list)]
@@ -28,9 +37,26 @@ class Subsystem(StudySettings):
     min_kv: Annotated[float, about("From", "Buses at or above this.", unit="kV", ge=0)] = 0.0
 
 
+def _as_subsystems(value: object, info: ValidationInfo) -> object:
+    is_file = isinstance(value, str) or names_a_list(value)
+    return as_file(value, info, "subsystems") if is_file else value
+
+
+def _as_monitored_file(value: object, info: ValidationInfo) -> object:
+    return None if value is None else as_file(value, info, "monitored")
+
+
+Subsystems = Annotated[tuple[Subsystem, ...] | ListFile, BeforeValidator(_as_subsystems)]
+
+
 class Monitored(StudySettings):
     """A branch or a bus is monitored if it passes every test given here."""
 
+    file: Annotated[
+        ListFile | None,
+        BeforeValidator(_as_monitored_file),
+        about("Monitored list", "A .mon file: branches, interfaces and voltages."),
+    ] = None
     min_kv: Annotated[
         float, about("Monitor from", "Branches with an end at or above this.", unit="kV", ge=0)
     ] = 0.0
@@ -51,15 +77,55 @@ class Monitored(StudySettings):
     def _from_branches(cls, data: Any) -> Any:
         if isinstance(data, str) and data.strip().casefold() == "all":
             return {}
+        alone = data[0] if isinstance(data, list | tuple) and len(data) == 1 else data
+        if names_a_list(alone):
+            return {"file": alone}
         return {"branches": data} if isinstance(data, str | list | tuple) else data
 
 
-def subsystem_buses(network: Network, known: Iterable[Subsystem], name: str, field: str) -> Bools:
+def subsystem_names(known: Subsystems) -> list[str]:
+    """As they are written."""
+    if isinstance(known, ListFile):
+        return subsystem_names_in(known)
+    return [one.name for one in known]
+
+
+def subsystem_buses(network: Network, known: Subsystems, name: str, field: str) -> Bools:
     """By bus: whether it is in the subsystem of this name. `field` is the setting to blame."""
-    by_name = {one.name.casefold(): one for one in known}
-    if (chosen := by_name.get(name.strip().casefold())) is None:
-        hint = suggestion(name, [one.name for one in by_name.values()])
+    return _bus_set(network, known, name, field).inside.copy()
+
+
+def subsystem_weights(network: Network, known: Subsystems, name: str, field: str) -> Floats | None:
+    """By bus: its share when the subsystem is a sink. None where the subsystem states none."""
+    return _bus_set(network, known, name, field).weights
+
+
+def subsystem_lookup(network: Network, known: Subsystems) -> SubsystemBuses:
+    """What a list asks for the subsystems that it names."""
+    return lambda name: subsystem_buses(network, known, name, "subsystems")
+
+
+def _bus_set(network: Network, known: Subsystems, name: str, field: str) -> BusSet:
+    if isinstance(known, ListFile):
+        found = network.derived(read_subsystems, known).by_name.get(folded(name))
+        if found and not found.inside.any():
+            raise InputError(
+                f'Subsystem "{found.name}" of {known.name} has no bus of {network.name}.',
+                "subsystems",
+            )
+    else:
+        chosen = {folded(one.name): one for one in known}.get(folded(name))
+        found = BusSet(chosen.name, _passing(network, chosen)) if chosen else None
+    if found is None:
+        names = subsystem_names(known)
+        hint = suggestion(name, names) or (
+            f" They are {listed(names)}." if names else " Give a .sub file as subsystems."
+        )
         raise InputError(f'subsystems has none named "{name}".{hint}', field)
+    return found
+
+
+def _passing(network: Network, chosen: Subsystem) -> Bools:
     buses = network.buses
     inside = buses.base_kv >= chosen.min_kv
     inside &= _among(buses.area, chosen.areas, "area", "subsystems")
@@ -79,8 +145,13 @@ def _among(numbers: Ints, wanted: tuple[int, ...], noun: str, field: str) -> Boo
     return np.isin(numbers, wanted) if wanted else np.ones(len(numbers), dtype=bool)
 
 
+def monitored_list(network: Network, file: ListFile, subsystems: Subsystems) -> MonitoredList:
+    """What a `.mon` file holds for this network."""
+    return read_monitored(network, file, subsystem_lookup(network, subsystems))
+
+
 def monitored_elements(
-    network: Network, chosen: Monitored, subsystems: Iterable[Subsystem]
+    network: Network, chosen: Monitored, subsystems: Subsystems
 ) -> tuple[Bools, Bools]:
     """Whether each branch, and each bus, is monitored."""
     buses = network.buses

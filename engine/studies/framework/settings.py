@@ -4,7 +4,14 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from engine.core.inputs import InputFile, Opener
@@ -12,6 +19,7 @@ from engine.core.schema import about, accepts, keyed_fields, parts_of
 from engine.core.wording import listed, suggestion
 from engine.errors import InputError
 from engine.formats.common.text import decode
+from engine.studies.framework.list_files import ListFile, as_file, names_a_list
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -22,10 +30,14 @@ def as_list(value: object) -> object:
     return [value] if is_one else value
 
 
-def _as_contingencies(value: object) -> object:
+def _as_contingencies(value: object, info: ValidationInfo) -> object:
     alone = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
     if isinstance(alone, str) and _plain(alone) in ("all", "n_1", "n1"):
         return "all"
+    if names_a_list(alone):
+        return as_file(alone, info, "contingencies")
+    if isinstance(value, list | tuple):
+        return [as_file(one, info, "contingencies") if names_a_list(one) else one for one in value]
     return as_list(value)
 
 
@@ -33,7 +45,8 @@ BusName = int | str
 BusList = Annotated[tuple[BusName, ...], BeforeValidator(as_list)]
 BranchList = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 ContingencyList = Annotated[
-    Literal["none", "all"] | tuple[str | tuple[str, ...], ...], BeforeValidator(_as_contingencies)
+    Literal["none", "all"] | tuple[str | tuple[str, ...] | ListFile, ...] | ListFile,
+    BeforeValidator(_as_contingencies),
 ]
 ReactiveLimits = Annotated[
     bool, about("Reactive limits", "A unit at its Mvar limit stops holding its voltage.")
@@ -150,7 +163,7 @@ def parsed(model: type[M], data: Mapping[str, Any], opener: Opener = InputFile.r
 
 def explained(error: ValidationError, model: type[BaseModel]) -> InputError:
     """The first fault as one sentence that names the setting."""
-    faults = error.errors()
+    faults = [one for one in error.errors() if one["type"] != "is_instance_of"] or error.errors()
     if not faults[0]["loc"]:
         return InputError(_reason(faults[0]))
     key = str(faults[0]["loc"][0])

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from engine.security.contingency import (
     Islanding,
     LeftOutEvent,
     applicable,
-    find_contingencies,
 )
 from engine.security.limits import voltage_band
 from engine.studies.framework.criteria import (
@@ -29,7 +29,10 @@ from engine.studies.framework.criteria import (
     Criteria,
     FlowSettings,
 )
-from engine.studies.framework.scope import Monitored, monitored_elements, subsystem_buses
+from engine.studies.framework.events import contingency_files, gathered_events
+from engine.studies.framework.events import left_out_sentence as left_out_sentence
+from engine.studies.framework.listed import with_lists
+from engine.studies.framework.scope import Monitored, monitored_elements
 
 KEPT = 4  # studied networks of each network, each with its own factorisations
 SAME_KV = 0.05
@@ -43,8 +46,12 @@ def studied(network: Network, settings: FlowSettings) -> Network:
     """
     keys = [key for key in CRITERIA_KEYS if key not in _NOT_IN_NETWORK]
     given = {key: getattr(settings, key) for key in keys if hasattr(settings, key)}
+    if files := contingency_files(settings):
+        given["contingencies"] = files
     build = as_given(network).derived(_builder)
-    return build(Criteria.model_construct(**given), settings.starts_settled)
+    return build(
+        Criteria.model_construct(**given), settings.starts_settled, frozenset(settings.honours)
+    )
 
 
 def as_given(network: Network) -> Network:
@@ -56,14 +63,15 @@ def _origin(_network: Network) -> dict[str, Network]:
     return {}
 
 
-def _builder(network: Network) -> Callable[[Criteria, bool], Network]:
+def _builder(network: Network) -> Callable[[Criteria, bool, frozenset[str]], Network]:
     return functools.lru_cache(KEPT)(functools.partial(_built, network))
 
 
-def _built(network: Network, criteria: Criteria, settles: bool) -> Network:
+def _built(network: Network, criteria: Criteria, settles: bool, honours: frozenset[str]) -> Network:
     built = network
     for step in (_with_bands, _with_ratings, _with_monitored, _with_controls, _with_frequency):
         built = step(built, criteria)
+    built = with_lists(built, network, criteria, honours)
     if settles and replace(built.active_controls, pickup="reference") != ActiveControls():
         with suppress(NoSolutionError):  # A study that needs the base case says so itself.
             built = settled(built, criteria.q_limits)
@@ -171,25 +179,22 @@ def _with_frequency(network: Network, criteria: Criteria) -> Network:
 
 
 def named_contingencies(network: Network, settings: ContingencySettings) -> list[Contingency]:
-    """Every contingency that the settings name, whether or not it can be applied."""
-    found = find_contingencies(network, settings.contingencies, every_unit=settings.every_unit)
-    if not settings.contingencies_in:
-        return found
-    inside = subsystem_buses(
-        network, settings.subsystems, settings.contingencies_in, "contingencies_in"
-    )
-    branch_inside = inside[network.branches.from_bus] | inside[network.branches.to_bus]
-    unit_inside = inside[network.units.bus]
-    return [
-        one
-        for one in found
-        if branch_inside[list(one.branches)].any() or unit_inside[list(one.units)].any()
-    ]
+    """Every contingency of the settings that the study can take, whether or not it splits."""
+    return gathered_events(as_given(network), settings)[0]
 
 
 def contingencies_of(
     network: Network, settings: ContingencySettings, islanding: Islanding
 ) -> tuple[list[Contingency], list[LeftOutEvent]]:
-    """Those to apply and those left out. `islanding` is the study's rule where none is set."""
-    named = named_contingencies(network, settings)
-    return applicable(network, named, settings.islanding or islanding)
+    """Those to apply and those left out.
+
+    `islanding` is the study's rule where none is set. A file's events are then applied.
+    """
+    named, left_out = gathered_events(as_given(network), settings)
+    applied = []
+    for is_listed, own in groupby(named, lambda one: one.file is not None):
+        rule = settings.islanding or ("apply" if is_listed else islanding)
+        kept, dropped = applicable(network, own, rule)
+        applied += kept
+        left_out += dropped
+    return applied, left_out

@@ -1,0 +1,1 @@
+"""A planner's lists: PSS/E `.con`, `.mon` and `.sub` files, and PowerWorld contingencies."""

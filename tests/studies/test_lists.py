@@ -1,0 +1,175 @@
+"""A planner's lists in the AC studies, against pandapower and against edited networks."""
+
+from dataclasses import replace
+
+import pytest
+
+from engine import read_network, read_study, run_study
+from engine.core.inputs import InputFile
+from engine.powerflow.cases import Cases
+from engine.powerflow.solver import solver_for
+from engine.security.load_levels import cases_at_level
+from engine.studies.bands import Settings as BandSettings
+from engine.studies.contingencies import Settings
+from engine.studies.framework.files import zipped
+from engine.studies.framework.studied import contingencies_of, studied
+from tests.peer import random_grid
+from tests.support import ROOT, SAMPLES, load, with_sums
+
+CASES = ROOT / "tests" / "cases" / "connections"
+IEEE118 = {
+    "contingencies": CASES / "ieee118.con",
+    "monitored": CASES / "ieee118.mon",
+    "subsystems": CASES / "ieee118.sub",
+}
+
+
+def con(*events):
+    blocks = (f"CONTINGENCY E{k}\n{actions}\nEND\n" for k, actions in enumerate(events))
+    return InputFile("own.con", "".join(blocks).encode())
+
+
+def solved(network, file, factor=1.0, **keys):
+    settings = Settings.parse({"contingencies": file, **keys})
+    network = studied(network, settings)
+    cases = Cases.of_contingencies(contingencies_of(network, settings, "list")[0])
+    return solver_for(network).solve(cases_at_level(network, cases, factor))
+
+
+@pytest.fixture(scope="module")
+def peer(tmp_path_factory):
+    grid = random_grid(3)
+    return grid, read_network(grid.write(tmp_path_factory.mktemp("peer")))
+
+
+def assert_agree(states, case, theirs):
+    numbers = states.grid.network.buses.number.tolist()
+    ours = {bus: states.vm_pu[case, numbers.index(bus)] for bus in theirs.vm_pu}
+    assert ours == pytest.approx(theirs.vm_pu, abs=1e-6)
+    assert states.loss_mw[case] == pytest.approx(theirs.loss_mw, abs=1e-4)
+    assert states.load_lost_mw[case] == pytest.approx(theirs.lost_mw)
+
+
+@pytest.mark.parametrize("factor", [1.0, 0.7])
+def test_each_kind_of_event_agrees_with_pandapower(peer, factor):
+    grid, network = peer
+    unit = grid.units[1]
+    load_mva = {bus: factor * sum(mva for at, mva in grid.loads if at == bus) for bus in grid.kv}
+    first_bus, first_mva = grid.loads[0]
+    events = {
+        "OPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nMOVE 40 PERCENT LOAD FROM BUS 3 TO BUS 4": {
+            "out": ["1-2:2"],
+            "inject": {3: 0.4 * load_mva[3], 4: -0.4 * load_mva[3]},
+        },
+        "SET BUS 5 LOAD TO 7 MW": {"inject": {5: load_mva[5] * (1 - 7 / load_mva[5].real)}},
+        f"REMOVE LOAD 1 FROM BUS {first_bus}": {"inject": {first_bus: factor * first_mva}},
+        f"DECREASE BUS {unit.bus} GENERATION BY 30 PERCENT": {
+            "dispatch_mw": {unit.bus: 0.7 * factor * unit.p_mw}
+        },
+        f"SET BUS {unit.bus} GENERATION TO 12 MW": {"dispatch_mw": {unit.bus: 12}},
+        "DISCONNECT BUS 9": {"out": [one.name for one in grid.elements if 9 in one.buses]},
+    }
+    states = solved(network, con(*events), factor)
+    for case, keys in enumerate(events.values()):
+        assert_agree(states, case, grid.solve(factor=factor, **keys))
+
+
+def test_a_closing_agrees_with_pandapower_and_can_resupply_a_load(peer):
+    grid, network = peer
+    row = [one.name for one in grid.elements].index("1-2:2")
+    standby = replace(network, branches=network.branches.changed(row, in_service=False))
+    file = con("OPEN LINE FROM BUS 1 TO BUS 2 CKT 1\nCLOSE LINE FROM BUS 1 TO BUS 2 CKT 2")
+    states = solved(standby, file)
+    theirs = grid.solve(out=["1-2:1"])
+    assert_agree(states, 0, theirs)
+    assert states.flow_mva[0, row] == pytest.approx(theirs.flow_mva["1-2:2"][0], abs=1e-4)
+
+    cut = "OPEN LINE FROM BUS 6 TO BUS 7\nOPEN LINE FROM BUS 2 TO BUS 7\nREMOVE UNIT 1 FROM BUS 7"
+    cut += "\nMOVE 60 MW LOAD FROM BUS 6 TO BUS 7"
+    file = con(cut, f"{cut}\nCLOSE LINE FROM BUS 4 TO BUS 7 CKT NO")
+    result = run_study("contingencies", read_network(CASES / "yard.raw"), contingencies=file)
+    rows = {one.contingency: (one.status, round(one.load_lost_mw)) for one in result.states}
+    assert rows == {"E0": ("islanded", 60), "E1": ("solved", 0)}
+    assert ("E1", "4-7:NO") in {(v.contingency, v.violation.element) for v in result.violations}
+
+
+def test_a_lost_shunt_is_as_one_out_of_service():
+    network = load("ieee14.m")
+    states = solved(network, con("REMOVE SHUNT FROM BUS 9"))
+    assert states.vm_pu == pytest.approx(solver_for(with_sums(network, shunt_mvar=0.0)).base.vm_pu)
+
+
+def test_a_change_of_load_alone_is_an_event_for_pickup():
+    network = read_network(CASES / "yard.raw")
+    states = solved(network, con("DECREASE BUS 3 LOAD BY 49 MW"), pickup="distributed")
+    share = (states.unit_mw - solver_for(network).base.unit_mw)[0] / network.units.p_max_mw
+    assert share == pytest.approx([share[0]] * 4, abs=1e-5)
+    assert share[0] == pytest.approx(-0.1, abs=0.005)
+
+
+def test_a_bus_fault_kills_a_bus_that_could_feed_itself():
+    network = with_sums(read_network(CASES / "yard.raw"), [6], load_mw=10.0)
+    assert solved(network, con("DISCONNECT BUS 7")).load_lost_mw[0] == 10
+
+
+def test_interfaces_ranges_and_deviations_are_judged_as_pandapower_finds_them(peer):
+    grid, network = peer
+    before, after = grid.solve(), grid.solve(out=["1-2:2", "6-1:1"])
+    flow_mw = after.from_mw["1-2:1"]
+    bus = min(grid.kv, key=lambda bus: after.vm_pu[bus] - before.vm_pu[bus])
+    drop_pu = before.vm_pu[bus] - after.vm_pu[bus]
+    text = (
+        f"MONITOR INTERFACE OUT RATINGS 900 {flow_mw / 1.25} MW\n1 2 1\n1 2 2\n1 6\nEND\n"
+        f"MONITOR VOLTAGE DEVIATION BUS {bus} {drop_pu / 2}\n"
+        f"MONITOR VOLTAGE RANGE BUS 3 {after.vm_pu[3] + 0.02} 1.2\n"
+    )
+    file = con("OPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nOPEN LINE FROM BUS 1 TO BUS 6")
+    result = run_study(
+        "contingencies", network, contingencies=file, monitored=InputFile("a.mon", text.encode())
+    )
+    found = {one.violation.kind: one.violation for one in result.violations}
+    assert (found["overload"].element, found["overload"].loading) == ("OUT", pytest.approx(1.25))
+    assert found["voltage drop"].deviation_pu == pytest.approx(drop_pu, abs=1e-6)
+    assert found["low voltage"].element == "bus 3"
+    [row] = result.interfaces
+    intact_mw = before.from_mw["1-2:1"] + before.from_mw["1-2:2"] - before.from_mw["6-1:1"]
+    assert row.flow_mw == pytest.approx(intact_mw, rel=0.01)  # but for the loss in 6-1
+    assert (row.worst_mw, row.contingency) == (pytest.approx(flow_mw), "E0")
+
+
+def test_the_sentence_counts_what_is_left_out():
+    file = con("DISCONNECT BUS 5", "DISCONNECT BUS 99", "OPEN LINE FROM BUS 1 TO BUS 2")
+    network = read_network(CASES / "yard.raw")
+    result = run_study("contingencies", network, contingencies=file)
+    assert result.summary.endswith("1 event of own.con is left out: E1.")
+    assert result.to_json()["left_out_events"] == [
+        {"name": "E1", "file": "own.con", "line": 5, "reason": "There is no bus 99"}
+    ]
+    listed = run_study("contingencies", network, contingencies=file, islanding="list")
+    assert (listed.basis.contingencies, listed.basis.left_out) == (1, 2)
+
+
+def test_a_study_says_which_limits_it_does_not_judge():
+    keys = {key: IEEE118[key] for key in ("monitored", "subsystems")}
+    network = studied(load("ieee118.m"), BandSettings.parse(keys))
+    said = " ".join(note.text for note in network.notes)
+    assert not network.interfaces
+    assert "interfaces of ieee118.mon: WEST TIES and CORRIDOR" in said
+    assert "voltage deviations" in said
+
+
+def test_lists_beside_a_criteria_file_travel_in_a_zipped_study(tmp_path):
+    (tmp_path / "ours").mkdir()
+    for path in IEEE118.values():
+        (tmp_path / "ours" / path.name).write_bytes(path.read_bytes())
+    keys = "".join(f'{key} = "{path.name}"\n' for key, path in IEEE118.items())
+    (tmp_path / "ours" / "criteria.toml").write_text(keys)
+    (tmp_path / "study.toml").write_text(
+        f"study = 'contingencies'\nnetwork = '{SAMPLES / 'ieee118.m'}'\n"
+        "criteria = 'ours/criteria.toml'"
+    )
+    study = read_study(tmp_path / "study.toml")
+    (tmp_path / "study.zip").write_bytes(zipped(study))
+    again = read_study(tmp_path / "study.zip").run()
+    assert again.states == study.run().states
+    assert (again.basis.contingencies, len(again.interfaces)) == (15, 2)
