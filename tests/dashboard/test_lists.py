@@ -11,7 +11,7 @@ CASES = ROOT / "tests" / "cases" / "connections"
 def test_lists_come_with_the_network_and_go_with_the_exported_study(tmp_path):
     tab = Tab().act().open(CASES / "yard.con", CASES / "yard.raw")
     assert "5 events" in tab.said
-    tab.act("go_to", "contingencies").act("run").finish()
+    tab.act("go_to_page", "contingencies").act("run").finish()
     assert {one.contingency for one in tab.result.states} == {
         *("BANK", "WINDING", "SWITCH", "TOWER", "SHED")
     }
@@ -23,7 +23,7 @@ def test_lists_come_with_the_network_and_go_with_the_exported_study(tmp_path):
 
 
 def test_a_list_waits_for_its_subsystems_and_one_that_does_not_fit_is_refused():
-    tab = Tab().act().open(SAMPLES / "ieee118.m").act("go_to", "contingencies")
+    tab = Tab().act().open(SAMPLES / "ieee118.m").act("go_to_page", "contingencies")
     assert "Give a .sub file" in tab.open(CASES / "ieee118.con", CASES / "ieee118.mon").said
     said = tab.open(CASES / "ieee118.sub").said
     assert "15 events, 70 monitored branches, 2 interfaces and 5 subsystems" in said
@@ -36,6 +36,6 @@ def test_a_list_waits_for_its_subsystems_and_one_that_does_not_fit_is_refused():
 
 def test_criteria_reach_only_the_lists_that_came_with_them():
     criteria = InputFile("ours.toml", f"contingencies = '{CASES / 'yard.con'}'".encode())
-    tab = Tab().act().open(CASES / "yard.raw").act("go_to", "contingencies")
+    tab = Tab().act().open(CASES / "yard.raw").act("go_to_page", "contingencies")
     assert "did not come with" in tab.open(criteria).said
     assert "yard.con" in tab.open(criteria, CASES / "yard.con").shows("settings")

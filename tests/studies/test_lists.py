@@ -94,7 +94,7 @@ def test_a_closing_agrees_with_pandapower_and_can_resupply_a_load(peer):
 
 
 def test_a_lost_shunt_is_as_one_out_of_service():
-    network = load("ieee14.m")
+    network = load("case14.m")
     states = solved(network, con("REMOVE SHUNT FROM BUS 9"))
     assert states.vm_pu == pytest.approx(solver_for(with_sums(network, shunt_mvar=0.0)).base.vm_pu)
 

@@ -10,7 +10,7 @@ from dashboard.pages.base import View
 from dashboard.pages.injection.checks import AcCheck, ac_check
 from engine.errors import GridroomError
 from engine.network.model import Network
-from engine.studies.framework.studied import as_given
+from engine.studies.framework.studied import as_given, named_contingencies
 from engine.studies.injection import Detail, Result, Settings, Snapshot, detail_of, uses_ac
 
 HeadroomView: TypeAlias = View[Settings, Result]
@@ -24,7 +24,9 @@ _PROGRAMME_COST = 12  # for each branch: a larger network has both more rows and
 
 def state_count(network: Network, settings: Settings) -> int:
     lost = settings.contingencies
-    named = len(network.branches) if lost == "all" else 0 if lost == "none" else len(lost)
+    if not isinstance(lost, str):
+        return 1 + len(named_contingencies(network, settings))
+    named = len(network.branches) if lost == "all" else 0
     return 1 + named + settings.every_unit * len(network.units)
 
 

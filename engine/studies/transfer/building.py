@@ -15,7 +15,7 @@ from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency, LeftOutEvent
 from engine.security.limits import voltage_band
-from engine.studies.framework.scope import subsystem_buses
+from engine.studies.framework.scope import subsystem_buses, subsystem_names
 from engine.studies.framework.studied import contingencies_of
 from engine.studies.transfer.interface import find_area, find_interface
 from engine.studies.transfer.opf.plants import plants_of
@@ -79,7 +79,7 @@ def _movable(network: Network, settings: Settings) -> Bools:
     """By plant: whether the settings let it move."""
     plants = plants_of(network)
     moves = np.full(len(plants), not settings.movable)
-    subsystems = {one.name.casefold() for one in settings.subsystems}
+    subsystems = {name.casefold() for name in subsystem_names(settings.subsystems)}
     for entry in settings.movable:
         name = str(entry).strip()
         if name.casefold() in subsystems:
