@@ -103,7 +103,7 @@ def test_loadings_and_small_devices_are_as_in_pandapower(pp):
     assert loading[4] == approx(net.res_trafo.loading_percent[0], rel=1e-3)
     (group,) = network.branch_groups
     assert loading[list(group.branches)].max() == approx(
-        net.res_trafo3w.loading_percent[0], rel=5e-3
+        net.res_trafo3w.loading_percent[0], rel=1e-5
     )
     assert network.buses.number[list(group.buses)].tolist() == [11, 0, 3]
 
@@ -245,3 +245,15 @@ def test_units_give_what_they_do_in_pandapower(pp, name, key, values):
 def test_a_reference_that_regulates_a_remote_bus_holds_it(powsybl):
     answer = flow(read_network(FAULTS / "solver/remote_reference.xiidm"))
     assert vm_of(answer) == approx([1.0969, 1.02], abs=5e-5)
+
+
+def test_a_leg_is_rated_in_the_amperes_of_its_terminal(powsybl):
+    case = powsybl.network.create_micro_grid_be_network()
+    network = read("be.xiidm", case.save_to_string())
+    (group,) = network.branch_groups
+    (key,) = case.get_3_windings_transformers().index
+    limits = case.get_operational_limits().reset_index()
+    limits = limits[(limits.element_id == key) & (limits.acceptable_duration == -1)]
+    amperes = limits.set_index("side").value[["ONE", "TWO", "THREE"]].to_numpy()
+    mva = np.sqrt(3) * network.buses.base_kv[list(group.buses)] * amperes / 1000
+    assert network.branches.rating_mva[list(group.branches)] == approx(mva)

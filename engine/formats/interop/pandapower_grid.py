@@ -161,7 +161,8 @@ class PandapowerGrid:
             size_mva = np.concatenate([column(table, f"sn_{side}_mva", 0) for side in SIDES])
             rated_kv = np.concatenate([column(table, f"vn_{side}_kv") for side in SIDES])
             is_high = np.arange(len(size_mva)) < len(table)
-            at_ends = np.where([is_high, ~is_high], size_mva * kv / rated_kv, np.inf)
+            terminal_kv = np.where(is_high, kv[0], kv[1])  # where a leg is rated
+            return size_mva * terminal_kv / rated_kv if is_current else size_mva
         else:
             return np.zeros(len(table))
         return current_rating(at_ends[0], at_ends[1], tap) if is_current else size_mva

@@ -227,7 +227,8 @@ class PowsyblGrid:
             np.minimum.at(least, (is_current, end, is_temporary, rows), mva)
         least[:, :, 1] = np.where(np.isfinite(least[:, :, 1]), least[:, :, 1], least[:, :, 0])
         as_power = least[0].min(axis=0)
-        as_current = current_rating(least[1, 0], least[1, 1], tap)
+        is_leg = table is self.three_winding  # which is rated at its terminal alone
+        as_current = least[1, 0] if is_leg else current_rating(least[1, 0], least[1, 1], tap)
         normal, emergency = np.minimum(as_power, as_current)
         is_current = as_current < as_power
         return {
