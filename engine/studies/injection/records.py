@@ -54,6 +54,8 @@ def headroom_record(scope: Scope, answer: Answer) -> BusHeadroom:
         max_injection_mw=_finite(scope.present_mw[answer.bus] + answer.headroom_mw),
         limited_by=LimitedBy(kind=limit.kind, **_named(scope, limit)),
         worsens=Worsened(**_named(scope, worsens)) if worsens else None,
+        base_kv=buses.base_kv[answer.bus] or None,
+        area=buses.area[answer.bus],
         ac_headroom_mw=_finite(in_ac.headroom_mw) if in_ac else None,
         ac_limited_by=AcLimitedBy(kind=checked.kind, **_named(scope, checked)) if checked else None,
     )

@@ -6,7 +6,17 @@ from engine.core.schema import Record, about
 from engine.optimisation.metaheuristics.repeats import Spread
 from engine.studies.framework.result import StudyResult, Table
 
-Kind: TypeAlias = Literal["branch", "generation", "voltage", "collapse", "unlimited", "no_answer"]
+Kind: TypeAlias = Literal[
+    "branch",
+    "interface",
+    "generation",
+    "voltage",
+    "deviation",
+    "collapse",
+    "short_circuit",
+    "unlimited",
+    "no_answer",
+]
 Bus = Annotated[int, about("Bus")]
 Contingency = Annotated[str | None, about("Contingency")]
 
@@ -45,6 +55,69 @@ class BusHeadroom(Record):
     worsens: Worsened | None = None
     ac_headroom_mw: Annotated[float | None, about("Headroom in AC", unit="MW")] = None
     ac_limited_by: AcLimitedBy | None = None
+    season: Annotated[str | None, about("Season")] = None
+    firm_mw: Annotated[float | None, about("Firm", unit="MW")] = None
+    flexible_mw: Annotated[float | None, about("Flexible", unit="MW")] = None
+    curtailed_hours: Annotated[int | None, about("Hours curtailed")] = None
+    curtailed_mwh: Annotated[float | None, about("Curtailed", unit="MWh")] = None
+    fault_level_mva: Annotated[float | None, about("Fault level", unit="MVA")] = None
+    base_kv: Annotated[float | None, about("Voltage", unit="kV")] = None
+    area: Annotated[int | None, about("Area")] = None
+
+
+class SeasonHeadroom(Record):
+    """One bus's answer in one season."""
+
+    bus: Bus
+    season: Annotated[str, about("Season")]
+    headroom_mw: Annotated[float | None, about("Headroom", unit="MW")]
+    limited_by: LimitedBy
+    worsens: Worsened | None = None
+    ac_headroom_mw: Annotated[float | None, about("Headroom in AC", unit="MW")] = None
+
+
+class QueuedProject(Record):
+    """A project of the queue, with the headroom of its bus behind those ahead of it."""
+
+    id: Annotated[str, about("Project")]
+    bus: Bus
+    mw: Annotated[float, about("Size", unit="MW")]
+    headroom_mw: Annotated[float | None, about("Headroom", unit="MW")]
+    fits: Annotated[bool, about("Fits")]
+    limited_by: LimitedBy
+    worsens: Worsened | None = None
+    season: Annotated[str | None, about("Season")] = None
+
+
+class Impact(Record):
+    """What a project does to one facility, in the state that leaves it most loaded."""
+
+    bus: Bus
+    element: Annotated[str, about("Facility")]
+    contingency: Contingency
+    factor: Annotated[float, about("Factor", unit="ratio")]
+    impact_mw: Annotated[float, about("Impact", unit="MW")]
+    impact: Annotated[float, about("Of its rating", unit="ratio")]
+    loading_before: Annotated[float, about("Before", unit="ratio")]
+    loading_after: Annotated[float, about("After", unit="ratio")]
+    season: Annotated[str | None, about("Season")] = None
+
+
+class Upgrade(Record):
+    """A step of a bus's ladder. A cost that is not known is None, and so is any sum with it."""
+
+    bus: Bus
+    element: Annotated[str, about("Facility")]
+    contingency: Contingency
+    allows_mw: Annotated[float, about("Allows", unit="MW")]
+    cost: Annotated[float | None, about("Cost")]
+    then_mw: Annotated[float | None, about("Headroom once uprated", unit="MW")]
+    total_cost: Annotated[float | None, about("Cost so far")]
+    rating_mva: Annotated[float | None, about("Rating needed", unit="MVA")] = None
+    emergency_rating_mva: Annotated[float | None, about("Emergency rating needed", unit="MVA")] = (
+        None
+    )
+    season: Annotated[str | None, about("Season")] = None
 
 
 class Bottleneck(Record):
@@ -131,7 +204,12 @@ class Result(StudyResult):
     study: str = "injection"
     model: Literal["dc", "ac"]
     total_headroom_mw: float | None = None  # of buses studied together or in merit order
+    group_cap_mw: float | None = None  # the total of a group that holds however it is split
     buses: Annotated[list[BusHeadroom], about("Headroom")]
+    seasons: Annotated[list[SeasonHeadroom], about("By season")] = []
+    queue: Annotated[list[QueuedProject], about("Queue")] = []
+    impacts: Annotated[list[Impact], about("Impacts")] = []
+    upgrades: Annotated[list[Upgrade], about("Upgrades")] = []
     limiters: Annotated[list[Limiter], about("Ranked limiters")] = []
     bottlenecks: Annotated[list[Bottleneck], about("Bottlenecks")] = []
     dispatch: Annotated[list[Move], about("Who makes way")] = []

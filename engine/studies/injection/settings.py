@@ -2,13 +2,16 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from engine.core.inputs import InputFile
 from engine.core.schema import about
+from engine.network.edits import Edit
 from engine.studies.framework.criteria import ContingencySettings, LoadLevels
-from engine.studies.framework.settings import BusList, Runs, Seed
+from engine.studies.framework.settings import BusList, BusName, Runs, Seed, StudySettings
 
 LEAST_POWER_FACTOR = 0.1
+MOST_MW = 1e6
 
 
 def _carries_mw(factor: float) -> float:
@@ -30,6 +33,32 @@ def _all_is_empty(value: object) -> object:
 Buses = Annotated[BusList, BeforeValidator(_all_is_empty)]
 
 
+class Project(StudySettings):
+    """A project that is ahead in the queue."""
+
+    id: Annotated[str, about("Project", coerce_numbers_to_str=True)] = ""
+    bus: Annotated[BusName, about("Bus")]
+    mw: Annotated[float, about("Size", unit="MW", ge=0, le=MOST_MW)]
+    shape: Annotated[str, about("Shape", "Its column in the profiles. Flat if empty.")] = ""
+
+
+class UpgradeCost(StudySettings):
+    """What it costs to uprate one branch or interface."""
+
+    branch: Annotated[str, about("Branch", "Or an interface.")]
+    cost: Annotated[float, about("Cost", ge=0)]
+
+
+class Season(StudySettings):
+    """A case in which the headroom must hold too."""
+
+    name: Annotated[str, about("Season", min_length=1, coerce_numbers_to_str=True)]
+    network: Annotated[
+        InputFile | None, about("Network", "Its own file. Else the study's network.")
+    ] = None
+    edits: Annotated[tuple[Edit, ...], about("Edits", "Changes to that network.")] = ()
+
+
 class Settings(ContingencySettings):
     """The question, beside the criteria that all studies share."""
 
@@ -47,6 +76,9 @@ class Settings(ContingencySettings):
     compensating_buses: Annotated[
         Buses, about("Compensating buses", "Who makes way. Empty is every other generator bus.")
     ] = ()
+    sink: Annotated[
+        str, about("Sink", "The subsystem whose generators make way, by its weights or by output.")
+    ] = ""
     generator_limits: Annotated[
         Literal["zero", "file", "none"],
         about(
@@ -66,6 +98,10 @@ class Settings(ContingencySettings):
         ),
         AfterValidator(_is_share),
     ] = 0.02
+    min_factor_outage: Annotated[
+        Annotated[float, Field(ge=0), AfterValidator(_is_share)] | None,
+        about("Cutoff after an event", "The factor cutoff after a contingency. Else the same."),
+    ] = None
     existing_overloads: Annotated[
         Literal["ignore", "block"],
         about(
@@ -102,6 +138,48 @@ class Settings(ContingencySettings):
             "generation, and at the heaviest for new load.",
         ),
     ] = ()
+    project_mw: Annotated[
+        float | None,
+        about(
+            "Project size",
+            "For the impact table, the upgrades and the curtailment.",
+            unit="MW",
+            gt=0,
+            le=MOST_MW,
+        ),
+    ] = None
+    queue: Annotated[
+        tuple[Project, ...] | InputFile,
+        about("Queue", "The projects ahead, in order of priority: id, bus, mw."),
+    ] = ()
+    upgrade_costs: Annotated[
+        tuple[UpgradeCost, ...] | InputFile,
+        about("Upgrade costs", "What uprating each facility costs: branch, cost."),
+    ] = ()
+    seasons: Annotated[
+        tuple[Season, ...],
+        about("Seasons", "Named cases, each with its network and edits. The least headroom holds."),
+    ] = ()
+    profiles: Annotated[
+        InputFile | None,
+        about("Hourly profiles", "A row for each hour: load factors, units' MW and plant shapes."),
+    ] = None
+    shape: Annotated[
+        str, about("Shape", "The new plant's column in the profiles. Flat if empty.")
+    ] = ""
+    max_curtailed: Annotated[
+        float,
+        about(
+            "Most curtailed",
+            "The share of its energy that a flexible connection may lose.",
+            ge=0,
+            lt=1,
+        ),
+    ] = 0.05
+    min_scr: Annotated[
+        float | None,
+        about("Least short-circuit ratio", "Fault level over inverter MW, commonly 3.", gt=0),
+    ] = None
     method: Annotated[
         Literal["exact", "pso"],
         about("Method", "PSO runs the published particle swarm beside the exact answer."),
@@ -110,6 +188,12 @@ class Settings(ContingencySettings):
     iterations: Annotated[int, about("Iterations", "Of each swarm.", ge=1, le=100_000)] = 500
     runs: Runs = 10
     seed: Seed = 0
+
+    @property
+    def cutoffs(self) -> tuple[float, float]:
+        """The factor cutoff in the intact network, and after an event."""
+        after = self.min_factor_outage
+        return self.min_factor, self.min_factor if after is None else after
 
     @property
     def redispatches(self) -> bool:

@@ -1,0 +1,1 @@
+"""What a connection offer adds to a headroom: the queue, seasons, impacts, upgrades and caps."""
