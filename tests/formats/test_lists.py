@@ -129,6 +129,12 @@ def test_nothing_outside_an_event_is_lost_in_silence():
     assert "line 1" in warnings(network)
 
 
+def test_a_file_that_may_be_cut_short_says_so():
+    network, events, _ = read(con=f"{GOOD}CONTINGENCY 'LAST' a remark\nDISCONNECT BUS 5")
+    assert events[-1].name == "LAST"
+    assert "has no END" in warnings(network)
+
+
 @pytest.mark.parametrize(
     ("text", "names"),
     [

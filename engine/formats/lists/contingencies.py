@@ -59,10 +59,17 @@ class _Reader:
     def read(self) -> EventList:
         found = self._found
         rest = statements_of(self._file)
+        is_ended = bool(rest) and rest[-1].keys[0] == "END"
         while rest:
             head = rest.popleft()
             if head.takes("CONTINGENCY"):
-                self._named(head.name() or f"line {head.line}", head.line, _event_lines(rest))
+                name = head.name() or f"line {head.line}"
+                self._named(name, head.line, _event_lines(rest))
+                if not rest and not is_ended:
+                    found.warnings.append(
+                        f"{self._file.name}, line {head.line}: the last event, {excerpt(name)}, "
+                        "has no END. If the file is cut short, so is the event."
+                    )
             elif head.keys == ("SKIP",):
                 self._skip(block(rest, *_HEADS))
             elif head.keys[0] in _AUTOMATIC:

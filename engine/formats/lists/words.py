@@ -68,7 +68,9 @@ class Statement:
         return self.words.popleft()
 
     def name(self, *until: str) -> str:
-        """Take the words up to one of these keywords, or else all, as one name."""
+        """Take a quoted name or, as one name, the words up to one of these keywords."""
+        if self.words and self.words[0].is_quoted:
+            return self.word().text
         taken = []
         while self.words and not (taken and self.words[0].key in until):
             taken.append(self.words.popleft().text)
