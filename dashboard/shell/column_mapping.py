@@ -109,9 +109,7 @@ def content(tab: BrowserTab, question: ColumnQuestion) -> list[Component]:
     )
     problem = notice(question.text.partition(CURE)[0], "bad") if question.text else None
     kept = "the study" if question.setting else "the network"
-    advice = hint(
-        f"The meanings are kept and exported with {kept}. The file is not changed."
-    )
+    advice = hint(f"The meanings are kept and exported with {kept}. The file is not changed.")
     form = controls.form([html.Div(fields, className="columns stack")], "Apply", "map_columns")
     return [problem, advice, form, row(forget)]
 

@@ -172,7 +172,7 @@ class Solver:
         then = _rested(before.positions)
         if shares_mw:
             then = then._replace(redispatch_mw=shift_mw, pickup_mw=np.zeros_like(shift_mw))
-        return positions._make(
+        return ControlPositions._make(
             _chosen(taken, new[index % len(new)] if len(new) > 1 else new, old)
             for new, old in zip(then, positions, strict=True)
         )
@@ -195,8 +195,9 @@ class Solver:
             found = self._attempt(
                 cases[again], main, positions.of_cases(again), wanted[again], retry
             )
-            set_rows(islands, again[found.solved], main, found.solved)
-            apart.append((again[found.solved], found.of_cases(np.flatnonzero(found.solved))))
+            if len(rows := np.flatnonzero(found.solved)):
+                set_rows(islands, again[rows], main, rows)
+                apart.append((again[rows], found.of_cases(rows)))
         return replace(solutions, apart=apart)
 
     def _attempt(
@@ -251,7 +252,7 @@ class Solver:
             solver = solver_for(self.network.derived(with_closed, rows), self.q_limits)
             # Where the branch brings controls of its own, those of their kind start as stored.
             parts = zip(positions.of_cases(numbers), stored_positions(solver.grid), strict=True)
-            start = positions._make(a if a.shape[1] == b.shape[1] else b for a, b in parts)
+            start = ControlPositions._make(a if a.shape[1] == b.shape[1] else b for a, b in parts)
             yield numbers, solver._solve_from(cases[numbers], start, retry)
 
     def _with_jumpers_open(

@@ -18,7 +18,7 @@ MAX_TOTALS = 2000  # of one shunt; a longer list is thinned evenly
 class SwitchedShunts(BandControl):
     """Banks that keep a voltage in its band. At the end of its range one is a fixed susceptance."""
 
-    moves = ("banks",)
+    moves: tuple[str, ...] = ("banks",)
 
     def __init__(self, grid: BusBranchModel, base: Callable[[], Solutions]) -> None:
         banks = grid.network.shunts.taken(grid.bank_rows)

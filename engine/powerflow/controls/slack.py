@@ -32,9 +32,9 @@ class DistributedSlack:
             return wanted
         supply_mw = np.nan_to_num(solutions.states.supply.real) * grid.network.base_mva
         island = _islands_at(solutions.islands, grid.plant_node, len(wanted))
-        surplus_mw = np.bincount(island.ravel(), supply_mw.ravel(), len(wanted) * grid.size)
+        surplus_mw = _summed(island, supply_mw, len(wanted) * grid.size)
         island = _islands_at(solutions.islands, grid.node[grid.network.units.bus], len(wanted))
-        surplus_mw += np.bincount(island.ravel(), positions.pickup_mw.ravel(), len(surplus_mw))
+        surplus_mw += _summed(island, positions.pickup_mw, len(surplus_mw))
         schedule_mw = (
             scheduled_mw(grid.network, solutions.cases) + solutions.positions.redispatch_mw
         )
@@ -74,8 +74,8 @@ def expected_pickup(
     demand_mw = np.broadcast_to(demand.real, (count, len(grid.node)))
     at_buses = _islands_at(islands, grid.node, count)
     at_units = at_buses[:, network.units.bus]
-    lacking_mw = np.bincount(at_buses.ravel(), demand_mw.ravel(), count * grid.size)
-    lacking_mw -= np.bincount(at_units.ravel(), delivered_mw.ravel(), len(lacking_mw))
+    lacking_mw = _summed(at_buses, demand_mw, count * grid.size)
+    lacking_mw -= _summed(at_units, delivered_mw, len(lacking_mw))
     pickup_mw = _pickup(network, schedule_mw, islands.running, at_units, lacking_mw)
     return np.asarray(pickup_mw * distributes(network, cases)[:, None])
 
@@ -113,9 +113,9 @@ def shared_within(
     bound_mw = np.where(total_mw[group] > 0, most_mw, least_mw)
     is_free = (weight > 0) & (bound_mw != 0)
     while True:
-        stopped_mw = np.bincount(group.ravel(), (share_mw * ~is_free).ravel(), len(total_mw))
+        stopped_mw = _summed(group, share_mw * ~is_free, len(total_mw))
         free_weight = weight * is_free
-        weights = np.bincount(group.ravel(), free_weight.ravel(), len(total_mw))
+        weights = _summed(group, free_weight, len(total_mw))
         wanted_mw = (
             free_weight * (total_mw[group] - stopped_mw[group]) / weights[group].clip(1e-300)
         )
@@ -138,6 +138,10 @@ def _pickup(
     least_mw = np.minimum(floor_mw - schedule_mw, 0)
     most_mw = np.maximum(units.capacity_mw - schedule_mw, 0)
     return shared_within(total_mw, island, weight, least_mw, most_mw)
+
+
+def _summed(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.asarray(np.bincount(group.ravel(), values.ravel(), groups), dtype=np.float64)
 
 
 def _islands_at(islands: Islands, nodes: Ints, count: int) -> Ints:

@@ -21,7 +21,7 @@ _NUDGE = 1e-6
 class VoltageTaps(BandControl):
     """Tap changers that keep a voltage in its band."""
 
-    moves = ("taps",)
+    moves: tuple[str, ...] = ("taps",)
 
     def __init__(self, grid: BusBranchModel, base: Callable[[], Solutions]) -> None:
         changers = grid.taps
@@ -72,7 +72,7 @@ class VoltageTaps(BandControl):
 class PhaseShifters(BandControl):
     """Phase shifters that keep their MW in its band. One on a bridge has no effect, so it stays."""
 
-    moves = ("shifters",)
+    moves: tuple[str, ...] = ("shifters",)
 
     def __init__(self, grid: BusBranchModel, base: Callable[[], Solutions]) -> None:
         changers = grid.shifters

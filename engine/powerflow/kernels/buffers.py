@@ -49,17 +49,20 @@ class Workspace(NamedTuple):
     @classmethod
     def for_pattern(cls, pattern: Pattern, fill: Fill) -> "Workspace":
         """Empty lanes for this network."""
-        size, remote = len(pattern.node), len(pattern.remote_plant)
+        size = len(pattern.node)
+        plants = len(pattern.plant_rank)
+        remote = len(pattern.remote_plant)
         return cls(
-            np.full(LANES, -1),
-            lane_array(2 * size),
-            lane_array(2 * size, np.float32),
-            lane_array(2 * size, np.float32),
-            lane_array(4 * (size + 2 * len(fill.later)), np.float32, fill=None),
-            *(lane_array(rows) for rows in (remote, remote, remote, remote, 1, 1, 1, 1)),
-            np.zeros((LANES, len(pattern.plant_rank)), dtype=np.int8),
-            np.zeros(len(pattern.plant_rank)),
-            np.zeros(len(pattern.plant_rank)),
+            case=np.full(LANES, -1),
+            drawn=lane_array(2 * size),
+            free=lane_array(2 * size, np.float32),
+            step=lane_array(2 * size, np.float32),
+            blocks=lane_array(4 * (size + 2 * len(fill.later)), np.float32, fill=None),
+            releases=np.zeros((LANES, plants), dtype=np.int8),
+            control_supply=np.zeros(plants),
+            control_share=np.zeros(plants),
+            **{name: lane_array(remote) for name in ("gain", "setpoint", "off_target", "reactive")},
+            **{name: lane_array(1) for name in ("error", "longest", "fraction", "allowed")},
         )
 
 

@@ -45,8 +45,10 @@ def pi_admittances(
     series = np.zeros(np.shape(impedance_pu), dtype=np.complex128)
     np.divide(1, impedance_pu, out=series, where=impedance_pu != 0)
     ratio = tap * np.exp(1j * np.radians(shift_deg))
-    y_self = series + 0.5j * b_pu
-    return BranchAdmittances(y_self / tap**2, -series / ratio.conj(), -series / ratio, y_self)
+    y_self: Complexes = series + 0.5j * b_pu
+    return BranchAdmittances(
+        np.asarray(y_self / tap**2), -series / ratio.conj(), -series / ratio, y_self
+    )
 
 
 def changer_values(

@@ -63,7 +63,7 @@ class Equations(NamedTuple):
 
     def of_cases(self, cases: Any) -> "Equations":
         """The equations of some of the cases."""
-        return self._make(part[cases] if len(part) > 1 else part for part in self)
+        return Equations._make(part[cases] if len(part) > 1 else part for part in self)
 
 
 class SolverState(NamedTuple):
@@ -76,7 +76,7 @@ class SolverState(NamedTuple):
 
     def of_cases(self, cases: Ints) -> "SolverState":
         """A copy of the rows with these numbers."""
-        return self._make(part[cases] for part in self)
+        return SolverState._make(part[cases] for part in self)
 
 
 def is_reference(mode: Any) -> Bools:

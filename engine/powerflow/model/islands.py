@@ -24,7 +24,7 @@ class Islands(NamedTuple):
 
     def of_cases(self, cases: Ints) -> "Islands":
         """The islands of some of the cases."""
-        return self if len(self.label) == 1 else self._make(part[cases] for part in self)
+        return self if len(self.label) == 1 else Islands._make(part[cases] for part in self)
 
 
 def islands_of(grid: BusBranchModel, cases: Cases, *, keep_cut_off: bool = True) -> Islands:

@@ -37,7 +37,7 @@ class ControlPositions(NamedTuple):
 
     def of_cases(self, cases: Any) -> "ControlPositions":
         """The positions of some of the cases."""
-        return self._make(part[cases] if len(part) > 1 else part for part in self)
+        return ControlPositions._make(part[cases] if len(part) > 1 else part for part in self)
 
 
 def steppers_at(position: Floats) -> Steppers:

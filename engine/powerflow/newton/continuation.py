@@ -35,7 +35,7 @@ def changes_demand(base: Equations, equations: Equations) -> Bools:
 def landed_far(grid: BusBranchModel, guess: Complexes, voltage: Complexes) -> Bools:
     """By case: a magnitude has moved far, or a branch's angle has turned by over 90 degrees."""
     change = voltage - guess
-    far: Bools = (change.real**2 + change.imag**2 > FAR_PU**2).any(axis=1)
+    far: Bools = np.asarray((change.real**2 + change.imag**2 > FAR_PU**2).any(axis=1))
     voltage = voltage[far]
     guess = guess[far] if len(guess) > 1 else guess
     moved = (np.abs(np.abs(voltage) - np.abs(guess)) > FAR_PU).any(axis=1)

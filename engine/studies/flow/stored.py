@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.core.arrays import Bools, Floats
+from engine.core.arrays import Bools, Complexes, Floats
 from engine.core.wording import figure
 from engine.network.model import Network
 from engine.network.names import bus_label
@@ -60,7 +60,7 @@ def _reason(base: Solutions) -> str:
     network = grid.network
     equations = base.equations
     stored = network.buses.vm_pu * np.exp(1j * np.radians(network.buses.va_deg))
-    voltage = stored[grid.first_bus]
+    voltage: Complexes = np.asarray(stored[grid.first_bus])
     mode = equations.mode[0]
     system = MismatchSystem(grid, equations, mode)
     needed = system.drawn(Iterate(voltage, np.zeros(len(mode)))) * grid.energised
@@ -68,14 +68,15 @@ def _reason(base: Solutions) -> str:
     softness = 1 / np.abs(grid.admittance.diagonal()).clip(1e-6)
 
     def by_node(by_plant: Floats) -> Floats:
-        return np.bincount(grid.plant_node, np.where(mode != Mode.PQ, by_plant, 0), grid.size)
+        values = np.where(mode != Mode.PQ, by_plant, 0)
+        return np.asarray(np.bincount(grid.plant_node, values, grid.size), dtype=np.float64)
 
     unlimited = np.where(is_reference(mode), np.inf, 0.0)
     least = by_node(equations.q_min[0] - unlimited)
     most = by_node(equations.q_max[0] + unlimited)
     past_limit = needed.imag - np.clip(needed.imag, least, most)
     has_plant = by_node(np.ones(len(mode))) > 0
-    unbalanced = np.abs(needed.real * (by_node(1.0 * is_reference(mode)) == 0))
+    unbalanced = np.abs(needed.real * (by_node(unlimited) == 0))
     unbalanced = np.hypot(unbalanced, past_limit * ~has_plant)
 
     target = np.where(is_remote(mode), grid.plant_target, grid.plant_node)
