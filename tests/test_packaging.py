@@ -15,8 +15,10 @@ import sys
 import engine, gridroom
 assert not {"numpy", "pydantic"} & set(sys.modules)
 from dashboard.server.app import ASSETS
+from dashboard.server.manual import DOCS, titles
 from engine.samples import SAMPLES
-assert all("installed" in str(path) for path in (gridroom.__file__, ASSETS, SAMPLES))
+assert all("installed" in str(path) for path in (gridroom.__file__, ASSETS, DOCS, SAMPLES))
+assert "studies/flow.md" in titles()
 assert (ASSETS / "js" / "main.mjs").is_file()
 print(len(gridroom.read_study(SAMPLES / "studies" / "injection_four_bus.toml").network.buses))
 """

@@ -13,6 +13,7 @@ from dashboard.diagram.overlay import Mark, Overlay
 from dashboard.ui.charts import Chart
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable, RowsEditor
+from dashboard.ui.text import Headline
 from engine.core.inputs import InputFile, Opener
 from engine.errors import InputError
 from engine.network.edits import Edit
@@ -134,6 +135,11 @@ class Page(Generic[S, R]):
     hidden_tables: ClassVar[tuple[str, ...]] = ()  # result tables that its own tabs cover
     attachments: ClassVar[Mapping[str, str]] = {}  # a file ending, and the setting that takes it
 
+    @property
+    def manual(self) -> str:
+        """Its page of the manual, as a path under docs/."""
+        return f"studies/{self.study}.md"
+
     def unsuitable(self, network: Network) -> str | None:
         """Why the study cannot run on this network."""
         return None
@@ -173,6 +179,10 @@ class Page(Generic[S, R]):
     def report(self, view: View[S, R]) -> Sequence[str | Table]:
         """What a report or a workbook adds under the summary, such as the selected bus."""
         return []
+
+    def headline(self, view: View[S, R], result: R) -> Headline | None:
+        """The large figure over the summary. `result` is the one on show, edited or not."""
+        return None
 
     def answer(self, view: View[S, R]) -> Sequence[Component]:
         """Shown under the result's summary, or under `question` while there is no result."""

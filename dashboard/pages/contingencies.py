@@ -7,7 +7,7 @@ from dashboard.pages.shared.post_contingency import StatePage
 from dashboard.ui import charts
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable
-from dashboard.ui.text import hint
+from dashboard.ui.text import Headline, hint
 from engine.network.model import Network
 from engine.powerflow.solver import Solver, solver_for
 from engine.studies.contingencies import Consequence, ContingencyRow, Result, Settings
@@ -33,6 +33,14 @@ class ContingencyPage(StatePage[Settings, Result]):
     def effort(self, view: ContingencyView) -> Effort:
         bus_cases = len(view.network.buses) * len(named_contingencies(view.network, view.settings))
         return "click" if bus_cases < 10**5 else "background" if bus_cases < 2 * 10**7 else "ask"
+
+    def headline(self, view: ContingencyView, result: Result) -> Headline | None:
+        harmful = {one.contingency for one in result.violations}
+        harmful |= {
+            one.contingency for one in result.states if one.status == "diverged" or one.load_lost_mw
+        }
+        share = f"{len(harmful):,} of {len(result.states):,}"
+        return Headline(share, "contingencies do harm") if result.states else None
 
     def answer(self, view: ContingencyView) -> list[Component]:
         advice = hint("Click a row to see that state, or a branch or a unit to take it out.")

@@ -4,7 +4,7 @@ from dashboard.diagram.overlay import Mark, Overlay
 from dashboard.pages.base import Change, Effort, Event, Tab, Variant, View
 from dashboard.pages.shared.post_contingency import StatePage
 from dashboard.ui.controls import Component, button
-from dashboard.ui.text import hint, row
+from dashboard.ui.text import Headline, hint, row
 from engine.core.wording import counted, listed
 from engine.errors import NoSolutionError
 from engine.network.edits import ScaleLoad
@@ -29,6 +29,9 @@ class FlowPage(StatePage[Settings, Result]):
     def effort(self, view: View[Settings, Result]) -> Effort:
         buses = len(view.network.buses) * (4 if view.settings.taps else 1)
         return "click" if buses <= MAX_BUSES_IN_A_CLICK else "background"
+
+    def headline(self, view: View[Settings, Result], result: Result) -> Headline | None:
+        return Headline(counted(len(result.violations), "violation"), "with nothing out")
 
     def answer(self, view: View[Settings, Result]) -> list[Component]:
         if view.result is None or view.stale:

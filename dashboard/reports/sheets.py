@@ -29,7 +29,10 @@ def _answer_table(result: StudyResult, notes: Sequence[str] = ()) -> Table:
 
 
 def main_table_csv(result: StudyResult) -> bytes:
-    table = next(iter(result.tables()), None) or _answer_table(result)
+    return table_csv(next(iter(result.tables()), None) or _answer_table(result))
+
+
+def table_csv(table: Table) -> bytes:
     return csv_bytes(_headings(table), table.rows)
 
 
@@ -42,4 +45,8 @@ def workbook(study: StudyFile, result: StudyResult, added: Sequence[str | Table]
         settings_table(study),
         inputs_table(study),
     ]
+    return tables_workbook(tables)
+
+
+def tables_workbook(tables: Sequence[Table]) -> bytes:
     return workbook_bytes([Sheet(table.title, _headings(table), table.rows) for table in tables])

@@ -9,6 +9,7 @@ import flask
 from dash import ALL, ClientsideFunction, Dash, Input, Output
 
 from dashboard.server.jobs import Jobs
+from dashboard.server.manual import add_manual
 from dashboard.server.worker import work
 from dashboard.shell.layout import layout
 from dashboard.shell.loader import Loader
@@ -50,6 +51,7 @@ def build_app(loader: Loader, jobs: Jobs) -> Dash:
     app.layout = layout()
     _add_callbacks(app, loader, jobs)
     _add_routes(app.server, loader)
+    add_manual(app.server)
     return app
 
 

@@ -9,21 +9,25 @@ from dashboard.diagram.overlay import Colouring, Overlay
 from dashboard.differences import Quantity, changes_table, headline_changes, quantities
 from dashboard.pages import TITLES
 from dashboard.pages.base import Event, Selection, Tab, table_tab
-from dashboard.reports.provenance import plain_table
+from dashboard.reports.provenance import plain_table, trust_text
+from dashboard.reports.sheets import table_csv, tables_workbook
 from dashboard.shell.actions.opening import stored_network, stored_run
-from dashboard.shell.frame import network_label, run_label
+from dashboard.shell.runs import network_label, run_label
 from dashboard.shell.screen import Screen, explained
 from dashboard.shell.state import COMPARE, Comparison
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import NetworkEntry, Run
 from dashboard.ui import charts, text
-from dashboard.ui.controls import Component, select_field
+from dashboard.ui.controls import Component, export_menu, manual_link, select_field
 from engine.core.wording import counted
+from engine.errors import InputError
 from engine.network.model import Network
 from engine.network.names import branch_names
 from engine.studies.framework.result import Cell, StudyResult, Table
 
 QUESTION = "Choose two runs, or two variants, to see what differs."
+_MANUAL = "first-study.md#runs-and-hand-over"
+_EXPORTS = {".xlsx": "Excel workbook", ".csv": "Changes (CSV)"}
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ def compare_screen(tab: BrowserTab) -> Screen:
         for side in ("before", "after")
     ]
     if not (chosen.before and chosen.after):
-        return Screen(answer=[text.sentence(QUESTION), *menus])
+        return Screen(answer=[text.sentence(QUESTION), *menus, manual_link(_MANUAL)])
     try:
         before, after = _side(tab, chosen.before), _side(tab, chosen.after)
     except Exception as error:
@@ -125,8 +129,35 @@ def _compared(tab: BrowserTab, before: Side, after: Side, menus: list[Component]
         *menus,
         text.small_table(["", "Before", "After"], figures) if figures else None,
         text.facts([("Before", before.result.summary), ("After", after.result.summary)]),
+        manual_link(_MANUAL),
     ]
+    screen.buttons = [export_menu(_EXPORTS)]
     return screen
+
+
+def exported(tab: BrowserTab, suffix: str) -> bytes:
+    """The values that changed and, in a workbook, both answers and the inputs that differ."""
+    chosen = tab.state.comparison
+    if not (chosen.before and chosen.after):
+        raise InputError("Choose what to compare first.")
+    before = _side(tab, chosen.before)
+    after = _side(tab, chosen.after)
+    changes = changes_table(quantities(before.result, after.result))
+    if suffix == ".csv":
+        return table_csv(changes)
+    rows: list[tuple[Cell, ...]] = [
+        ("Run", run_label(before.run), run_label(after.run), ""),
+        ("Answer", before.result.summary, after.result.summary, ""),
+        ("Trust", trust_text(before.result), trust_text(after.result), ""),
+        ("Basis", str(before.result.basis or ""), str(after.result.basis or ""), ""),
+        ("Warnings", " ".join(before.result.warnings), " ".join(after.result.warnings), ""),
+    ]
+    rows += [
+        (column.label, old, new, column.unit)
+        for column, old, new in headline_changes(before.result, after.result)
+    ]
+    answers = plain_table("Answers", ("Item", "Before", "After", "Unit"), rows)
+    return tables_workbook([answers, changes, _inputs_table(tab, before.run, after.run)])
 
 
 def _verdict(quantity: Quantity | None, table: Table, comparable: bool) -> str:

@@ -1,5 +1,6 @@
 """The settings form, drawn from a study's `Settings` model."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, get_origin
 
@@ -11,19 +12,36 @@ from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.workspace import file_name
 from dashboard.ui import controls, typed
-from dashboard.ui.controls import Component, button
-from dashboard.ui.text import hint, row
+from dashboard.ui.controls import Component, button, manual_link
+from dashboard.ui.text import row
 from engine.core.schema import accepts, is_list, label_of, nested_model, unit_of
 from engine.core.wording import counted, listed
 from engine.studies.framework.criteria import Criteria
 from engine.studies.framework.list_files import LIST_SETTINGS, ListFile, names_a_list
 from engine.studies.framework.settings import choices_of
 
-SHARED = "A change here reaches every page of this network."
+_RESET = "Return to this study's first settings? The criteria stay."
+_KEY = re.compile(r'(?<![\w"/.-])[a-z]+(?:_[a-z0-9]+)+(?![\w"/-]|\.\w)')
 
 
 def is_rows(info: FieldInfo) -> bool:
     return nested_model(info) is not None and is_list(info)
+
+
+def in_words(message: str, fields: Mapping[str, FieldInfo]) -> str:
+    """A message written for study files, with each key as the form labels it."""
+    labels = {
+        key: label_of(key, part)
+        for info in fields.values()
+        if (model := nested_model(info))
+        for key, part in model.model_fields.items()
+    }
+    labels |= {key: label_of(key, info) for key, info in fields.items()}
+
+    def labelled(found: re.Match[str]) -> str:
+        return f"\u201c{labels[found[0]]}\u201d" if found[0] in labels else found[0]
+
+    return _KEY.sub(labelled, message)
 
 
 def offered_settings(tab: BrowserTab, view: View[Any, Any]) -> dict[str, FieldInfo]:
@@ -44,10 +62,10 @@ def setting_values(tab: BrowserTab, view: View[Any, Any]) -> dict[str, Any]:
 
 
 def settings_form(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
-    """The essential settings, then under a fold each the study's others and the shared criteria."""
+    """The essential settings, then the study's others under a fold. Criteria have their card."""
     fields = offered_settings(tab, view)
     fault = tab.state.faults.get(tab.state.page)
-    errors = {fault.field: fault.text} if fault else {}
+    errors = {fault.field: in_words(fault.text, setting_fields(tab.state.page))} if fault else {}
     values = setting_values(tab, view)
     groups: dict[str | None, list[str]] = {None: [], "settings": [], "criteria": []}
     for name in fields:
@@ -65,16 +83,13 @@ def settings_form(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
 
     more = groups["settings"] if "settings" in tab.state.unfolded else []
     label = "Fewer settings" if more else f"More settings ({len(groups['settings'])})"
-    has_criteria = "criteria" in tab.state.unfolded
-    links = [
+    head = [
+        html.H2("Settings"),
         button(label, "fold", "settings", look="link") if groups["settings"] else None,
-        button("Hide criteria" if has_criteria else "Criteria", "fold", "criteria", look="link"),
-        button(
-            "Reset", "reset_settings", look="link", confirm="Return to this study's first settings?"
-        ),
+        button("Reset", "reset_settings", look="link", confirm=_RESET),
+        manual_link(tab.page.manual),
     ]
-    criteria = [html.H2("Criteria"), hint(SHARED), form(groups["criteria"])] if has_criteria else []
-    return [html.H2("Settings"), form(groups[None] + more), row(*links), *criteria]
+    return [html.Div(head, className="panel-head"), form(groups[None] + more)]
 
 
 def fold_of(page: Page[Any, Any], setting: str) -> str | None:
@@ -92,7 +107,7 @@ def setting_widgets(
     model = nested_model(info)
     takes_list = accepts(info, ListFile)
     if takes_list and (is_rows(info) or _list_names(value) or not is_list(info)):
-        return [_list_widget(name, info, value, error)]
+        return [_list_widget(name, info, value, error, action or "set_setting")]
     if typed.is_file(info) or is_rows(info):
         return [_table_widget(name, info, value, error)]
     if model is not None:
@@ -101,7 +116,7 @@ def setting_widgets(
             widget
             for index, (key, part) in enumerate(model.model_fields.items())
             for widget in setting_widgets(
-                f"{name}.{key}", part, parts.get(key), "" if index else error
+                f"{name}.{key}", part, parts.get(key), "" if index else error, action
             )
         ]
     if typed.is_switch(info):
@@ -152,11 +167,11 @@ def _edit_button(name: str, value: Any) -> Component:
     return button(label, "show_tab", name)
 
 
-def _list_widget(name: str, info: FieldInfo, value: Any, error: str) -> Component:
+def _list_widget(name: str, info: FieldInfo, value: Any, error: str, action: str) -> Component:
     """A setting that holds a planner's list, or may."""
     parts = [_list_upload(name)]
     if names := _list_names(value):
-        remove = button("Remove", "set_setting", name, look="link")
+        remove = button("Remove", action, name, look="link")
         parts = [html.Span(names, className="file-name"), remove]
     elif is_rows(info):
         parts.insert(0, _edit_button(name, value))

@@ -1,34 +1,28 @@
 """The frame's own parts: the top bar, the variant strip, the network tab and the dialogs."""
 
-from datetime import datetime
 from typing import Any
 
 from dash import html
 
 from dashboard.pages import TITLES
 from dashboard.pages.base import Block, Tab
-from dashboard.shell import column_mapping
+from dashboard.shell import column_mapping, gallery, runs
 from dashboard.shell.actions.undo import last_edit
 from dashboard.shell.form import setting_widgets
-from dashboard.shell.samples import sample_networks, sample_studies
+from dashboard.shell.runs import network_label
+from dashboard.shell.samples import GALLERY
 from dashboard.shell.state import COMPARE, Question
 from dashboard.shell.tab import BrowserTab
 from dashboard.shell.whatif import what_if_forms
-from dashboard.storage.documents import NetworkEntry, Run
-from dashboard.storage.workspace import file_name, noting_faults
+from dashboard.storage.documents import NetworkEntry
 from dashboard.ui import controls
 from dashboard.ui.controls import Component, button, option_list, sends
-from dashboard.ui.text import heading, hint, notice, row, small_table, stack
+from dashboard.ui.text import heading, notice, row, stack
 from engine.core.wording import counted
 from engine.formats import ReadOptions
 from engine.studies.framework.import_report import import_report
 
-RUNS_AT_ONCE = 10
 _NETWORK_FORMATS = {".m": "MATPOWER", ".raw": "PSS/E RAW 33", ".xlsx": "Excel"}
-
-
-def network_label(entry: NetworkEntry) -> str:
-    return f"{file_name(entry.files[0])}: {entry.name}" if entry.variant_of else entry.name
 
 
 def network_menu(tab: BrowserTab) -> list[Component]:
@@ -36,11 +30,11 @@ def network_menu(tab: BrowserTab) -> list[Component]:
     stored = {entry.id: entry for entry in tab.workspace.all(NetworkEntry)}
     entries = (stored | {current.id: current}).values()
     own = sorted((e for e in entries if e.variant_of or not e.sample), key=network_label)
+    opened = sorted({entry.sample for entry in entries if entry.sample})
     chosen = current.id if current.variant_of or not current.sample else current.sample
     groups = {
         "Your networks and variants": _distinct({entry.id: network_label(entry) for entry in own}),
-        "Sample networks": {name: name for name in sample_networks()},
-        "Sample studies": {name: name.removesuffix(".toml") for name in sample_studies()},
+        "Samples": {name: name for name in opened} | {GALLERY: "More samples\u2026"},
     }
     options = [
         html.Optgroup(option_list(items, chosen), label=title)
@@ -48,7 +42,7 @@ def network_menu(tab: BrowserTab) -> list[Component]:
         if items
     ]
     # A new key redraws the menu, so that a choice that failed does not stay on show.
-    key = f"{chosen}-{len(tab.messages)}-{tab.state.page}"
+    key = f"{chosen}-{len(tab.messages)}-{tab.state.page}-{tab.state.shows_samples}"
     menu = html.Select(options, className="select", title="Network", key=key)
     return [html.Div(menu, **sends("pick_network", on="change"))]
 
@@ -90,8 +84,11 @@ def variant_strip(tab: BrowserTab) -> list[Component]:
 
 
 def notices(tab: BrowserTab) -> list[Component]:
-    """What stays in sight until it is dealt with: unsaved work, and settings set aside."""
+    """What stays in sight until it is dealt with: a refused file, unsaved work, lost settings."""
     shown = []
+    if refusal := tab.state.refused_upload:
+        back = button(f"Go on with {tab.state.network.name}", "dismiss_upload")
+        shown.append(html.Div(notice(refusal, "bad", back), className="refusal"))
     if trouble := tab.workspace.stored.trouble:
         held = "Your latest work is held by the server, and is saved as soon as it can be."
         shown.append(notice(f"{trouble} {held} Until then, do not stop the server.", "bad"))
@@ -161,7 +158,9 @@ def dialog(tab: BrowserTab) -> list[Component]:
     elif asked := column_mapping.open_question(tab):
         title, content = column_mapping.TITLE, column_mapping.content(tab, asked)
     elif state.runs_from is not None:
-        title, content = "Runs", _runs(tab, state.runs_from)
+        title, content = "Runs", runs.content(tab, state.runs_from)
+    elif state.shows_samples:
+        title, content = gallery.TITLE, gallery.content()
     else:
         return []
     head = html.Div(
@@ -176,40 +175,3 @@ def _question(question: Question) -> list[Component]:
         question.field, ReadOptions.model_fields[question.field], None, action=None
     )
     return [html.P(question.text), controls.form(fields, "Open", "answer_question")]
-
-
-def run_label(run: Run) -> str:
-    return run.name or f"{TITLES[run.study]} on {network_label(run.network)}, {_when(run)}"
-
-
-def _when(run: Run) -> str:
-    return f"{datetime.fromisoformat(run.created):%d %b %H:%M:%S}"
-
-
-def _runs(tab: BrowserTab, first: int) -> list[Component]:
-    with noting_faults() as faults:
-        runs = tab.workspace.runs()
-    rows = [
-        [
-            controls.text_field("", run.name, "name_run", run.id, placeholder="Name this run"),
-            TITLES.get(run.study, run.study),
-            network_label(run.network),
-            _when(run),
-            html.Span(run.summary, className="clamped", title=run.summary),
-            row(
-                button("Open", "open_run", run.id),
-                button("Delete", "delete_run", run.id, look="danger"),
-            ),
-        ]
-        for run in runs[first : first + RUNS_AT_ONCE]
-    ]
-    later = first + RUNS_AT_ONCE
-    footer = row(
-        button("Newer", "list_runs", first - RUNS_AT_ONCE) if first else None,
-        button("Older", "list_runs", later) if later < len(runs) else None,
-        hint(f"{counted(len(runs), 'run')} kept."),
-        button("Compare two", "go_to_page", COMPARE, look="link"),
-        button("Clear the cache", "clear_cache", look="link", hint="No work is lost"),
-    )
-    table = small_table(["Name", "Study", "Network", "When", "Answer", ""], rows)
-    return [*(notice(text, "bad") for text in faults), table, footer]

@@ -15,6 +15,7 @@ def layout() -> Component:
         html.H1("Gridroom"),
         _part("networks"),
         upload("Open\u2026", "open_files"),
+        button("Criteria", "criteria", hint="Contingencies, limits and ratings, for every page"),
         _part("pages", html.Nav),
         _part("undo"),
         button("Runs", "list_runs"),
@@ -41,6 +42,7 @@ def layout() -> Component:
     stores = ("request", "reply", "job-id", "job-progress", "job-running")
     page = [
         html.Header(top),
+        _part("criteria", html.Section),
         html.Main(
             [
                 _part("notices"),

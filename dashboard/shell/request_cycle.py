@@ -20,6 +20,7 @@ from dashboard.shell.actions.navigation import address_of
 from dashboard.shell.actions.opening import network_at
 from dashboard.shell.actions.running import settle
 from dashboard.shell.actions.undo import undoable
+from dashboard.shell.card.panel import criteria_card
 from dashboard.shell.compare import compare_screen
 from dashboard.shell.elements import selection_panel
 from dashboard.shell.loader import Loader
@@ -144,6 +145,7 @@ def _parts(tab: BrowserTab, screen: Screen, dark: bool) -> dict[str, Any]:
         "pages": frame.page_menu(tab),
         "undo": frame.undo_button(tab),
         "notices": guarded(lambda: frame.notices(tab)),
+        "criteria": guarded(lambda: criteria_card(tab)),
         "variant": frame.variant_strip(tab),
         "selection": panel,
         "answer": [part for part in screen.answer if part is not None],

@@ -12,6 +12,15 @@ from engine.samples import SAMPLES
 from engine.studies.framework.files import read_study
 
 FIRST_SAMPLE = "ieee118.m"
+GALLERY = "samples"  # the entry of the network menu that shows them all
+_NAMES = {
+    "anderson9": "Anderson's 9 buses",
+    "birds": "Birds, two areas",
+    "brazil65": "Brazil, 65 buses",
+    "four_bus": "Four buses",
+    "three_bus": "Three buses",
+    "wscc9": "WSCC 9",
+}
 
 
 @functools.cache
@@ -23,6 +32,14 @@ def sample_networks() -> dict[str, Path]:
 @functools.cache
 def sample_studies() -> dict[str, Path]:
     return {path.name: path for path in sorted(SAMPLES.glob("studies/*.toml"), key=_natural)}
+
+
+def sample_title(name: str) -> str:
+    """`IEEE 30, urgent` for outages_ieee30_urgent.toml."""
+    stem = Path(name).stem
+    stem = stem.partition("_")[2] if name in sample_studies() else stem
+    stem = re.sub(r"^feeder(\d+)", r"\1-bus feeder", stem.replace("ieee", "IEEE "))
+    return _NAMES.get(stem) or stem.replace("_dg", " (DG)").replace("_", ", ")
 
 
 def sample_equal_to(file: InputFile) -> Path | None:

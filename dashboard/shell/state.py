@@ -55,6 +55,20 @@ class Question(BaseModel):
     read: dict[str, Any]
 
 
+class Refused(BaseModel):
+    """What a control sent and why it was not taken, kept so that it can be mended."""
+
+    key: Any
+    value: Any
+    text: str
+
+
+class RunFilter(BaseModel):
+    words: str = ""
+    study: str = ""
+    asked_only: bool = False
+
+
 class Comparison(BaseModel):
     """Each side is `run:ID`, or `network:ID` for that network's power flow."""
 
@@ -76,6 +90,11 @@ class TabState(BaseModel):
     question: Question | None = None
     columns: ColumnQuestion | None = None
     runs_from: int | None = None  # the first row of the list of runs, while it is open
+    run_filter: RunFilter = RunFilter()
+    shows_samples: bool = False
+    shows_criteria: bool = False
+    refused_criterion: Refused | None = None
+    refused_upload: str = ""  # why the last files were not opened
     comparison: Comparison = Comparison()
     told: list[str] = []  # faults of the workspace, each of which is said once a page load
     undo: list[Id] = []  # its edits, oldest first

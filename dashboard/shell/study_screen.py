@@ -15,21 +15,34 @@ from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.actions.opening import is_sample_of
 from dashboard.shell.form import (
     fold_of,
+    in_words,
     is_rows,
     offered_settings,
     setting_values,
     setting_widgets,
     settings_form,
 )
+from dashboard.shell.samples import sample_title
 from dashboard.shell.screen import Screen, explained, guarded
 from dashboard.shell.tab import BrowserTab
-from dashboard.ui.controls import Component, button, pressed, sends
+from dashboard.ui.controls import Component, button, export_menu, manual_link, pressed, sends
 from dashboard.ui.grids import RowsEditor
-from dashboard.ui.text import Tone, facts, folded, hint, notice, sentence
+from dashboard.ui.text import (
+    Tone,
+    facts,
+    folded,
+    hint,
+    lead_and_rest,
+    notice,
+    reason,
+    sentence,
+    warning,
+)
 from engine.core.schema import label_of
 from engine.core.wording import counted, figure
 from engine.studies.framework.result import StudyResult
 
+_WARNINGS_SHOWN = 2
 _EXPORTS = {
     ".html": "Report (HTML)",
     ".xlsx": "Excel workbook",
@@ -40,8 +53,9 @@ _EXPORTS = {
 
 def study_screen(tab: BrowserTab) -> Screen:
     page = tab.page
-    if reason := page.unsuitable(tab.network):
-        return Screen(answer=[sentence(page.question), notice(reason, "warning"), _offer(tab)])
+    if why := page.unsuitable(tab.network):
+        said = [sentence(page.question), notice(why, "warning"), _offer(tab)]
+        return Screen(answer=[*said, manual_link(page.manual)])
     view = tab.view()
     screen = Screen(is_stale=view.stale)
     problems = []
@@ -54,14 +68,9 @@ def study_screen(tab: BrowserTab) -> Screen:
     except Exception as error:
         problems.append(explained(error))
     screen.tabs = [*screen.tabs, *_standard_tabs(tab, view, result, screen.tabs)]
-    screen.answer = [
-        *_faults(tab, view, problems),
-        *_answer(tab, view, result),
-        *(_basis(tab, view, result) if result else []),
-        *guarded(lambda: page.answer(view)),
-        *(_details(result) if result else []),
-        *(column_mapping.result_buttons(tab, result) if result else []),
-    ]
+    own = guarded(lambda: page.answer(view))
+    parts = _answer(tab, view, result, own) if result else _question(tab, own)
+    screen.answer = [*_faults(tab, view, problems), *parts]
     screen.inspected = guarded(lambda: page.inspect(view)) if view.selection else []
     screen.form = settings_form(tab, view)
     screen.buttons = _buttons(tab, view)
@@ -72,9 +81,8 @@ def _offer(tab: BrowserTab) -> Component:
     sample = tab.page.sample
     if is_sample_of(sample, tab.state.network):
         return None
-    return button(
-        f"Try it on a sample: {sample.rpartition('.')[0]}", "pick_network", sample, look="link"
-    )
+    label = f"Try it on a sample: {sample_title(sample)}"
+    return button(label, "try_sample", tab.state.page, look="link")
 
 
 def _faults(tab: BrowserTab, view: View[Any, Any], problems: list[str]) -> list[Component]:
@@ -82,32 +90,67 @@ def _faults(tab: BrowserTab, view: View[Any, Any], problems: list[str]) -> list[
     notices = [notice(text, "bad") for text in problems if not fault or text != fault.text]
     if fault:
         tone: Tone = "bad" if fault.is_error else "info"
-        notices.append(notice(fault.text, tone, column_mapping.fault_button(tab)))
+        text = in_words(fault.text, setting_fields(tab.state.page))
+        notices.append(notice(text, tone, column_mapping.fault_button(tab)))
     return notices
 
 
-def _answer(tab: BrowserTab, view: View[Any, Any], result: StudyResult | None) -> list[Component]:
+def _is_running(tab: BrowserTab) -> bool:
+    return tab.state.job is not None and tab.state.job.run.study == tab.state.page
+
+
+def _question(tab: BrowserTab, own: Sequence[Component]) -> list[Component]:
+    """The panel while there is no result. `own` is what the page adds."""
+    parts = [sentence(tab.page.question), *own]
+    if _is_running(tab):
+        return parts
+    if run := tab.run:
+        older = f"Stale: the network has changed since this answer. {run.summary}"
+        return [*parts, notice(older, "warning")]
+    return [*parts, _offer(tab)]
+
+
+def _answer(
+    tab: BrowserTab, view: View[Any, Any], result: StudyResult, own: Sequence[Component]
+) -> list[Component]:
+    """The figure, its reason, the basis, the rest of the summary, then the warnings.
+
+    What the page adds comes last, unless it opens with a sentence: that answers the last click.
+    """
+    lead, rest = lead_and_rest(result.summary)
+    headline = guarded(lambda: _headline(tab, view, result))
+    parts = [
+        *headline,
+        html.Div(reason(lead) if headline else sentence(lead), title=result.summary),
+        *_basis(tab, view, result),
+        html.P(rest, className="rest") if rest else None,
+        *_warnings(tab, result),
+    ]
+    if own and getattr(own[0], "className", "") == "sentence":
+        parts = [html.Div(list(own), className="stack clicked"), *parts]
+    else:
+        parts += own
+    buttons = column_mapping.result_buttons(tab, result)
+    return [_standing(tab, view), *parts, _key_numbers(result), *buttons]
+
+
+def _headline(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[Component]:
+    headline = tab.page.headline(view, result)
+    return [headline.component()] if headline else []
+
+
+def _standing(tab: BrowserTab, view: View[Any, Any]) -> Component:
+    """Why the answer on show may not be the last word."""
     run = tab.run
-    job = tab.state.job
-    is_running = job is not None and job.run.study == tab.state.page
-    if result is None:
-        older = f"Stale: the network has changed since this answer. {run.summary}" if run else ""
-        said = notice(older, "warning") if older and not is_running else None
-        return [
-            sentence(tab.page.question),
-            said,
-            None if run or is_running else _offer(tab),
-        ]
-    parts = [sentence(result.summary)]
-    if is_running and tab.best_so_far():
-        parts.insert(0, notice("Best so far. The search goes on."))
-    elif view.stale or tab.page_state.refused:
-        parts.insert(0, notice("Stale: the settings have changed since this answer.", "warning"))
-    elif run and run.cancelled:
-        parts.insert(0, notice("Cancelled, so a better answer may exist.", "warning"))
-    elif run and run.version != engine.__version__:
-        parts.insert(0, notice(f"Computed by Gridroom {run.version}. Run repeats it."))
-    return parts
+    if _is_running(tab) and tab.best_so_far():
+        return notice("Best so far. The search goes on.")
+    if view.stale or tab.page_state.refused:
+        return notice("Stale: the settings have changed since this answer.", "warning")
+    if run and run.cancelled:
+        return notice("Cancelled, so a better answer may exist.", "warning")
+    if run and run.version != engine.__version__:
+        return notice(f"Computed by Gridroom {run.version}. Run repeats it.")
+    return None
 
 
 def _basis(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[Component]:
@@ -138,22 +181,21 @@ def _basis(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[C
     return [html.Div(chips, className="row basis"), form]
 
 
-def _details(result: StudyResult) -> list[Component]:
-    parts = []
+def _warnings(tab: BrowserTab, result: StudyResult) -> list[Component]:
+    fields = setting_fields(tab.state.page)
+    warnings = [warning(in_words(text, fields)) for text in result.warnings]
+    if rest := warnings[_WARNINGS_SHOWN:]:
+        more = folded(counted(len(rest), "more warning"), *rest)
+        return [*warnings[:_WARNINGS_SHOWN], html.Div(more, className="warnings")]
+    return warnings
+
+
+def _key_numbers(result: StudyResult) -> Component:
     figures = [(c.label, figure_text(c, cell)) for c, cell in result.figures() if cell is not None]
     took = f"{figure(result.seconds, 2)} s"
     if figures:
-        parts.append(folded("Key numbers", facts([*figures, ("Computed in", took)])))
-    elif result.seconds:
-        parts.append(hint(f"Computed in {took}"))
-    if warnings := [notice(text, "warning") for text in result.warnings]:
-        title = counted(len(warnings), "warning")
-        parts += (
-            warnings
-            if len(warnings) == 1
-            else [html.Div(folded(title, *warnings), className="warnings")]
-        )
-    return parts
+        return folded("Key numbers", facts([*figures, ("Computed in", took)]))
+    return hint(f"Computed in {took}") if result.seconds else None
 
 
 def _buttons(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
@@ -167,9 +209,7 @@ def _buttons(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
         hint_text = f"{variant.label}. Every study then runs on the changed network."
         buttons.append(button("Apply as a variant", "apply_result", hint=hint_text))
     exports = (_EXPORTS if tab.run else {}) | {".zip": "Study file with its inputs"}
-    items = [button(label, "export", suffix, look="link") for suffix, label in exports.items()]
-    menu = [html.Summary("Export", className="button"), html.Div(items, className="menu-items")]
-    return [*buttons, html.Details(menu, className="menu")]
+    return [*buttons, export_menu(exports)]
 
 
 def _standard_tabs(

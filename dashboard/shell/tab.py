@@ -159,7 +159,9 @@ class BrowserTab:
             self.state.page_states = {}
             self.state.tabs = {}
             self.state.selection = None
+            self.state.refused_criterion = None
         self.state.network = entry
+        self.state.refused_upload = ""
         self.state.faults = {}
 
     @property

@@ -77,7 +77,8 @@ def what_if_forms(network: Network, selection: Selection | None) -> list[Compone
 
 
 def _switch(in_service: bool) -> Component:
-    return button("Switch it out" if in_service else "Switch it in", "what_if", "switch")
+    label = "Keep it out of service" if in_service else "Put it in service"
+    return button(label, "what_if", "switch", hint="Makes a variant, on which every study runs")
 
 
 def variant_from_form(

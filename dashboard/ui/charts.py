@@ -15,7 +15,7 @@ from engine.network.names import bus_label
 # Okabe and Ito's colour-blind-safe set, which reads on both themes.
 BLUE, ORANGE, GREEN, RED = "#2b83c6", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, GREY = "#cc79a7", "#56b4e9", "#8a9099"
-BEFORE, AFTER, LIMIT = GREY, BLUE, RED
+BEFORE, AFTER, LIMIT = GREY, BLUE, "#a8821a"  # Red is for a violation alone, not for its limit.
 CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 
 
@@ -86,7 +86,7 @@ class Chart:
     def figure(self, dark: bool = False) -> dict[str, Any]:
         ink, rule = ("#c9cdd3", "#373b42") if dark else ("#343a40", "#e4e7eb")
         axis = {"gridcolor": rule, "zerolinecolor": rule, "linecolor": rule, "automargin": True}
-        theme = {"xaxis": axis, "yaxis": axis, "colorway": [BLUE, ORANGE, GREEN, PURPLE, SKY, RED]}
+        theme = {"xaxis": axis, "yaxis": axis, "colorway": [BLUE, ORANGE, GREEN, PURPLE, SKY, GREY]}
         base = {
             "template": {"layout": theme},
             "paper_bgcolor": "#242424" if dark else "#ffffff",

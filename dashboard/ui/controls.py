@@ -42,6 +42,18 @@ def upload(label: str, action: str, key: object = None, *, accept: str = "") -> 
     return html.Button(label, className="button upload", type="button", **attributes)
 
 
+def export_menu(labels: Mapping[str, str]) -> Component:
+    """`labels` is by file ending, which is sent as the key of `export`."""
+    items = [button(label, "export", suffix, look="link") for suffix, label in labels.items()]
+    menu = [html.Summary("Export", className="button"), html.Div(items, className="menu-items")]
+    return html.Details(menu, className="menu")
+
+
+def manual_link(page: str) -> Component:
+    """`page` is a path under docs/."""
+    return html.A("Manual", href=f"manual/{page}", target="_blank", className="button link")
+
+
 def follow_up(action: str, key: object = None, after_ms: int = 300) -> Component:
     """While this is on the screen, an idle tab sends `action` this long after each reply."""
     attributes: dict[str, Any] = sends(action, key, "follow-up") | {"data-after-ms": after_ms}
@@ -163,7 +175,10 @@ def pressed(is_on: bool) -> dict[str, Any]:
 def slider(
     label: str, value: float, low: float, high: float, step: float, action: str, *, unit: str = ""
 ) -> Component:
-    """Sends its value while it is dragged. The diagram follows at once, the panels on release."""
+    """Sends its value while it is dragged. The diagram follows at once, the panels on release.
+
+    A box beside it takes a typed value, which may lie past the slider's ends.
+    """
     control = dmc.Slider(
         id={"control": "slider", "action": action},
         value=value,
@@ -174,7 +189,7 @@ def slider(
         size="sm",
         thumbLabel=label,
     )
-    caption = html.Span(f"{label}: {value:,.6g} {unit}".strip(), className="field-label")
+    caption = text_field(label, f"{value:.6g}", action, action, unit=unit)
     return html.Div([caption, control], className="slider", **{"data-slider": action})  # type: ignore[arg-type]
 
 

@@ -55,6 +55,7 @@ class DataTable:
             _column(name, column, [row[index] for row in rows])
             for index, (name, column) in enumerate(zip(fields, table.columns, strict=True))
         ]
+        columns[1:1] = _place_columns(table, network, records)
         context = {"chosen": self.chosen, "followsSelection": not self.on_click}
         grid = dag.AgGrid(
             id={"control": "grid", "name": table.name, "click": self.on_click},
@@ -69,6 +70,28 @@ class DataTable:
         cut = len(table.rows) > MAX_ROWS
         more = [hint(f"The first {MAX_ROWS:,} of {len(table.rows):,} rows. Export holds them all.")]
         return _framed([grid, *(more if cut else [])], self.width)
+
+
+def _place_columns(
+    table: Table, network: Network, records: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Add each bus's kV and area to a table of buses, where they tell buses apart."""
+    keys = [column.key for column in table.columns]
+    if keys[:1] != ["bus"]:
+        return []
+    buses = network.buses
+    columns = []
+    for column, values in (
+        (Column("base_kv", "kV"), buses.base_kv),
+        (Column("area", "Area"), buses.area),
+    ):
+        if column.key in keys or len(set(values[~buses.is_internal].tolist())) < 2:
+            continue
+        by_bus = dict(zip(buses.number.tolist(), values.tolist(), strict=True))
+        for record in records:
+            record[column.key] = by_bus.get(record["c0"])
+        columns.append(_column(column.key, column, []) | {"minWidth": 56, "flex": 4})
+    return columns
 
 
 def _framed(children: list[Component], width: float) -> Component:

@@ -1,6 +1,8 @@
 """Sentences, figures and small lists for the side panel."""
 
+import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from dash import html
@@ -8,6 +10,42 @@ from dash import html
 from dashboard.ui.controls import Component
 
 Tone = Literal["info", "good", "warning", "bad"]
+
+
+_THREE_LINES = 165  # characters, in the side panel
+
+
+@dataclass(frozen=True)
+class Headline:
+    """An answer's one large figure, with the few words that make it true."""
+
+    figure: str
+    caption: str
+
+    def component(self) -> Component:
+        return html.P([html.B(self.figure), " ", html.Span(self.caption)], className="headline")
+
+
+def lead_and_rest(text: str) -> tuple[str, str]:
+    """As many whole sentences as fill three lines, or else a first clause; and what follows."""
+    if len(text) <= _THREE_LINES:
+        return text, ""
+    for pause in (r"(?<=\.) (?=[A-Z\d])", r"(?<=[:;]) "):
+        cuts = [found.start() for found in re.finditer(pause, text)]
+        if fitting := [cut for cut in cuts if cut <= _THREE_LINES]:
+            return text[: fitting[-1]], text[fitting[-1] + 1 :]
+    lead, stop, rest = text.partition(". ")
+    return lead + stop.strip(), rest
+
+
+def reason(text: str) -> Component:
+    """The sentence under a `Headline`."""
+    return html.P(text[:1].upper() + text[1:], className="sentence reason")
+
+
+def warning(text: str) -> Component:
+    """Two lines at most, until it is clicked."""
+    return html.Details(html.Summary(text), className="notice warning brief")
 
 
 def sentence(text: str) -> Component:

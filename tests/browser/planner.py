@@ -53,7 +53,8 @@ class Planner:
 
     def pick(self, name):
         """A sample network or study, such as "ieee30.m" or "bands_feeder69.toml"."""
-        self.page.locator("#part-networks select").select_option(name)
+        self.page.locator("#part-networks select").select_option("samples")
+        self.page.locator(f"#part-dialog [data-key='\"{name}\"']").click()
         self.wait()
 
     def open(self, *paths, button="Open\u2026", job=True):
@@ -83,9 +84,10 @@ class Planner:
 
     def set(self, key, value, *, job=True):
         """Type, choose or tick a setting, unfolding the form if need be."""
-        for fold in (re.compile("^More settings"), re.compile("^Criteria$")):
-            link = self.page.get_by_role("button", name=fold)
-            if not self.field(key).count() and link.count():
+        for fold in ("^More settings", "^Criteria$", "^More criteria$"):
+            link = self.page.get_by_role("button", name=re.compile(fold), pressed=False)
+            is_open = fold == "^Criteria$" and self.text("criteria")
+            if not self.field(key).count() and link.count() and not is_open:
                 link.click()
                 self.wait(job=False)
         field = self.field(key)

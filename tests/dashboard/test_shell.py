@@ -45,7 +45,7 @@ class Tab:
 
     @property
     def said(self):
-        return " ".join(text for _, text in self.reply["messages"])
+        return " ".join(text for _, text in self.reply["messages"]) + self.state["refused_upload"]
 
     def open(self, *files):
         files = [one if isinstance(one, InputFile) else InputFile.read(one) for one in files]
@@ -90,7 +90,7 @@ def raise_rating(tab, mva):
 def test_a_bad_file_leaves_the_network_and_settings(tab):
     before = tab.act("set_setting", "min_factor", "0,05").state
     tab.open(InputFile("cut.m", (SAMPLES / "ieee30.m").read_bytes()[:900]))
-    assert "cut.m" in tab.reply["messages"][0][1]
+    assert "cut.m" in tab.shows("notices")
     assert tab.state == before
     assert tab.desk["settings"]["min_factor"] == 0.05
 

@@ -110,9 +110,10 @@ function symbolOf(look, name, [row, ...place]) {
   if (name === "unit") return unit(look, row, place);
   if (name === "load") return [shape(look, name, place, { fill: look.faint, stroke: look.faint })];
   if (name !== "transformer") return [shape(look, name, place)];
+  const winding = look.model.windings.get(row) ?? place;
   const stroke = look.colour("branch", row);
   const width = Math.min(lineWidth(look), 0.28);
-  return [shape(look, name, place, { fill: look.paper, stroke, "stroke-width": width })];
+  return [shape(look, name, winding, { fill: look.paper, stroke, "stroke-width": width })];
 }
 
 /** @param {Look} look @param {Rows} inView */
@@ -150,6 +151,7 @@ export function drawUrgent(look, inView) {
 
 /** @param {Look} look @param {Rows} inView */
 export function drawDetail(look, inView) {
+  if (look.scale >= SYMBOLS_FROM) look.model.leadRound(inView.branch);
   const parts = lines(look, inView);
   if (look.scale >= SYMBOLS_FROM) parts.push(symbols(look, inView));
   parts.push(...bars(look, inView.bus));

@@ -1,9 +1,13 @@
-import { beyond, boxOf, distance, widened } from "./geometry.mjs";
+import { Detours } from "./detours.mjs";
+import { beyond, boxOf, distance, middle, widened } from "./geometry.mjs";
 
 /** @import { Box, Coloured, GridElement, Kind, Line, Point, Scene } from "./types.js" */
 
 /** How far a symbol or a label may stand from its bus, in tracks. */
 export const SYMBOL_REACH = 8;
+const BAR_CLEARANCE = 1.2;
+const UNIT_HEIGHT = 3.4;
+const LOAD_HEIGHT = 2.6;
 
 /** @param {number[][]} symbols */
 const placesByRow = (symbols) => new Map(symbols.map(([row, ...place]) => [row, place]));
@@ -19,6 +23,10 @@ function boxesOf(lines) {
 export class Model {
   /** Which rows the filter keeps. @type {Record<Coloured, boolean[]>} */
   kept = { bus: [], branch: [] };
+  /** @type {Detours | undefined} */
+  #detours;
+  /** The branches that have been led round the bars. @type {Set<number>} */
+  #led = new Set();
 
   /** @param {Scene} scene */
   constructor(scene) {
@@ -75,6 +83,31 @@ export class Model {
       if (kept[row] && isAcross && boxes[at + 1] <= bottom && boxes[at + 3] >= top) rows.push(row);
     }
     return rows;
+  }
+
+  /** Lead these branches round the bars, where the scene has them straight. @param {number[]} rows */
+  leadRound(rows) {
+    if (!this.scene.is_tangled) return;
+    this.#detours ??= new Detours(this.#obstacles());
+    const routes = this.branches.route;
+    for (const row of rows.filter((one) => !this.#led.has(one))) {
+      this.#led.add(row);
+      routes[row] = this.#detours.of(routes[row], row);
+      this.boxes.branch.set(boxOf(routes[row]), 4 * row);
+      if (this.windings.has(row)) this.windings.set(row, middle(routes[row]));
+    }
+  }
+
+  /** For each bus, the box of its bar with its symbols, and that of its bar alone. */
+  #obstacles() {
+    const { load, capacitor, reactor } = this.scene.symbols;
+    const hasSymbolBelow = new Set([...load, ...capacitor, ...reactor].map(([bus]) => bus));
+    return this.buses.bar.map((line, bus) => {
+      const bar = widened(line, BAR_CLEARANCE);
+      const top = this.unitPlaces.has(bus) ? line[1] - UNIT_HEIGHT : bar[1];
+      const bottom = hasSymbolBelow.has(bus) ? line[1] + LOAD_HEIGHT : bar[3];
+      return [[bar[0], top, bar[2], bottom], bar];
+    });
   }
 
   /** @param {number} bus @returns {Point} */

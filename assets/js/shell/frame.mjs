@@ -45,7 +45,7 @@ function show(reply) {
   map.receive(reply, mapPart);
   if (reply.selected !== selected) {
     selected = reply.selected;
-    byId("panels").scrollTop = 0;
+    byId("part-selection").scrollTop = 0;
     lightRows(selected);
   }
   setFlag("stale", reply.stale);

@@ -10,7 +10,7 @@ from dashboard.pages.shared.bands import branch_band, branch_marks, bus_row, sta
 from dashboard.ui.controls import Component, button, number_of, slider
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.profile import axis_switch, chosen_axis
-from dashboard.ui.text import hint, notice
+from dashboard.ui.text import Headline, hint, notice
 from engine.network.model import Network
 from engine.network.names import bus_label
 from engine.studies.bands import Result, Settings, fits
@@ -46,6 +46,13 @@ class BandsPage(Page[Settings, Result]):
         if settings.certify or buses > JOB_BUSES:
             return "ask"
         return "click" if buses <= CLICK_BUSES else "background"
+
+    def headline(self, view: BandsView, result: Result) -> Headline | None:
+        live = (bus for bus in result.buses if bus.vm_pu > 0)
+        lowest = min(live, key=lambda bus: bus.vm_low_pu)
+        found = "sampled" if result.method == "monte_carlo" else "estimated"
+        what = "bound on the lowest voltage" if result.guaranteed else f"lowest voltage {found}"
+        return Headline(f"{lowest.vm_low_pu:.4f} pu", f"{what}, at bus {lowest.bus}")
 
     def answer(self, view: BandsView) -> Sequence[Component]:
         percent = view.settings.load_percent

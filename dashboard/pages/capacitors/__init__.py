@@ -12,7 +12,7 @@ from dashboard.pages.capacitors.own_plan import CapacitorView, settings_of
 from dashboard.ui.controls import Component, button, select_field
 from dashboard.ui.grids import DataTable, RowsEditor
 from dashboard.ui.profile import Profile, axis_switch, chosen_axis
-from dashboard.ui.text import hint
+from dashboard.ui.text import Headline, hint
 from engine.core.inputs import InputFile
 from engine.core.wording import counted
 from engine.network.edits import AddBank
@@ -72,6 +72,12 @@ class CapacitorsPage(Page[Settings, Result]):
             "seed": is_random,
             "banks": settings.banks is not None,
         }.get(setting, True)
+
+    def headline(self, view: CapacitorView, result: Result) -> Headline | None:
+        caption = "saved a year" if result.saving >= 0 else "more a year"
+        if not result.within_limits:
+            caption += ", with limits broken"
+        return Headline(f"${abs(result.saving):,.0f}", caption)
 
     def answer(self, view: CapacitorView) -> Sequence[Component]:
         if view.result is None:

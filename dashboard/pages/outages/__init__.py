@@ -15,8 +15,9 @@ from dashboard.pages.outages.gantt import gantt
 from dashboard.pages.outages.overlays import hour_overlay, plan_overlay
 from dashboard.ui.controls import Component, button, upload
 from dashboard.ui.grids import DataTable, RowsEditor
-from dashboard.ui.text import hint, notice, row, stack
+from dashboard.ui.text import Headline, hint, notice, row, stack
 from engine.core.inputs import InputFile
+from engine.core.wording import counted
 from engine.errors import GridroomError, InputError
 from engine.network.edits import Edit, ScaleLoad, Switch
 from engine.studies.framework.result import Table
@@ -96,6 +97,14 @@ class OutagesPage(Actions, Page[Settings, Result]):
             pins = {name: board.start_time(job) for job, name in enumerate(board.problem.jobs.ids)}
             changes["requests"] = as_rows(with_pins(view, pins))
         return result, changes
+
+    def headline(self, view: OutageView, result: Result) -> Headline | None:
+        caption = "insecure in this plan"
+        if result.basis and not result.basis.contingencies:
+            caption += ", with nothing else out"
+        if broken := result.best.broken_rules:
+            caption += f", which breaks {counted(len(broken), 'rule')}"
+        return Headline(f"{result.best.insecure_hours:,} h", caption)
 
     def answer(self, view: OutageView) -> Sequence[Component]:
         board = board_of(view)

@@ -1,6 +1,6 @@
 """Margins by branch, the conflicts, the trade-off and the genetic algorithm's progress."""
 
-from dashboard.ui.charts import AFTER, BEFORE, LIMIT, Chart, bars, line, safe
+from dashboard.ui.charts import AFTER, BEFORE, LIMIT, RED, Chart, bars, line, safe
 from engine.studies.outages import Objective, Result
 
 MAX_BRANCHES = 25
@@ -47,7 +47,7 @@ def conflict_chart(result: Result) -> Chart:
         "Conflicts",
         [cell[0] for cell in cells],
         [cell[1] for cell in cells],
-        LIMIT,
+        RED,
         mode="markers",
         marker={"symbol": "square", "size": max(5, min(18, 160 // max(len(names), 1)))},
         customdata=[[safe(" and ".join(c.requests)), safe(c.cause)] for _, _, c in cells],

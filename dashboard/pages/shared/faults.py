@@ -142,7 +142,11 @@ def fault_marks(view: AnyView) -> list[Mark]:
     critical = [find_bus(network, number) for number in fault.critical_machines]
     return [
         *marks,
-        *(Mark("bus", bus, "bad", badge) for bus in critical if bus != at),
+        *(
+            Mark("bus", bus, "limit" if fault.stable else "bad", badge)
+            for bus in critical
+            if bus != at
+        ),
         *(Mark("branch", branch, "out", "opens") for branch in opened),
         Mark("bus", at, "contingency", "fault, critical" if at in critical else "fault", "fault"),
     ]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.ui.charts import BLUE, GREEN, GREY, RED, Chart, line, safe, tinted
+from dashboard.ui.charts import BLUE, GREEN, GREY, ORANGE, RED, Chart, line, safe, tinted
 from engine.core.arrays import Floats
 from engine.dynamics.models.classical import INERTIA
 from engine.studies.stability import Replay
@@ -20,8 +20,9 @@ def swing_chart(run: Replay) -> Chart:
     centre = np.average(swing.angle, axis=1, weights=run.simulator.constants[INERTIA])
     shown = np.unique(np.linspace(0, len(centre) - 1, _MAX_INSTANTS).astype(int))
     degrees = np.degrees(swing.angle - centre[:, None])[shown].round(2)
+    ahead = ORANGE if swing.stable else RED
     traces = []
-    for name, colour, group in (("Other", BLUE, ~critical), ("Critical", RED, critical)):
+    for name, colour, group in (("Other", BLUE, ~critical), ("Critical", ahead, critical)):
         widest_first = np.flatnonzero(group)[np.argsort(-np.abs(degrees[:, group]).max(axis=0))]
         traces += [
             line(
@@ -58,7 +59,9 @@ def power_angle_chart(run: Replay) -> Chart:
     swept = degrees[decided]
     swept_mw = power_mw[decided]
     traces = [
-        _area("Accelerating", swept, np.minimum(swept_mw, level_mw), level_mw, tinted(RED, 0.35)),
+        _area(
+            "Accelerating", swept, np.minimum(swept_mw, level_mw), level_mw, tinted(ORANGE, 0.35)
+        ),
         _area("Braking", swept, np.maximum(swept_mw, level_mw), level_mw, tinted(GREEN, 0.45)),
         line("Pe", degrees, power_mw, BLUE, showlegend=False),
     ]

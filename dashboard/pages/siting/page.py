@@ -17,7 +17,7 @@ from dashboard.pages.siting import figures
 from dashboard.ui.controls import Component, button, form, number_of, text_field
 from dashboard.ui.grids import RowsEditor
 from dashboard.ui.profile import axis_switch, chosen_axis
-from dashboard.ui.text import facts, hint, notice, row, sentence
+from dashboard.ui.text import Headline, facts, hint, notice, row, sentence
 from engine.core.wording import counted, power
 from engine.errors import InputError
 from engine.network.edits import AddUnit
@@ -56,6 +56,11 @@ class SitingPage(Page[Settings, Result]):
         if not view.settings.sizes:
             return "ask"
         return "click" if len(view.network.buses) <= CLICK_BUSES else "background"
+
+    def headline(self, view: SitingView, result: Result) -> Headline | None:
+        is_within = result.within_voltage_limits and result.within_ratings is not False
+        caption = "of new generation" + ("" if is_within else ", with limits broken")
+        return Headline(power(result.total_mw), caption)
 
     def answer(self, view: SitingView) -> Sequence[Component]:
         if view.settings.sizes:

@@ -9,6 +9,7 @@ from dashboard.pages.shared import faults as fault_views
 from dashboard.ui.charts import BLUE, ORANGE, RED, Chart, bars, line, safe
 from dashboard.ui.controls import Component
 from dashboard.ui.grids import DataTable
+from dashboard.ui.text import Headline
 from engine.dynamics.clearing import LONGEST_CLEARING_S
 from engine.studies.framework.result import Table
 from engine.studies.stability import FaultResult, Result, Settings
@@ -24,6 +25,10 @@ class StabilityPage(fault_views.FaultPage[Settings, Result]):
     )
     sample = "stability_anderson9.toml"
     primary = ("clearing_s", "faults", "dynamics")
+
+    def headline(self, view: Here, result: Result) -> Headline | None:
+        share = f"{result.unstable_faults:,} of {len(result.faults):,}"
+        return Headline(share, "faults put machines out of step")
 
     def answer(self, view: Here) -> Sequence[Component]:
         return fault_views.machine_offer(view, "nothing can be simulated")

@@ -11,7 +11,7 @@ from engine.studies.transfer import Iteration, PlantRow, RegionPoint, Result
 
 _MAX_PLANTS = 30
 _BOUNDS = {
-    "stability": RED,
+    "stability": BLUE,
     "rating": SKY,
     "voltage": PURPLE,
     "generation": GREY,

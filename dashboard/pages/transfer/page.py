@@ -12,7 +12,7 @@ from dashboard.pages.shared import faults as fault_views
 from dashboard.pages.transfer import charts, ties
 from dashboard.ui.controls import Component, segments
 from dashboard.ui.grids import DataTable
-from dashboard.ui.text import facts, hint, sentence
+from dashboard.ui.text import Headline, facts, hint, sentence
 from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import find_branch, find_bus
@@ -66,6 +66,16 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
     def relevant(self, settings: Settings, setting: str) -> bool:
         is_by_areas = settings.from_area is not None and not settings.ties
         return super().relevant(settings, setting) and not (setting == "ties" and is_by_areas)
+
+    def headline(self, view: Here, result: Result) -> Headline | None:
+        if not result.stability_checked:
+            return Headline(power(result.ttc_mw), "static limit, with stability not checked")
+        if result.secure_mw is None:
+            return Headline("No secure transfer", "was found")
+        caption = "in step, but past a limit after a fault" if _is_overloaded(result) else "secure"
+        if result.redispatch_mw:
+            caption += f", once {power(result.redispatch_mw)} of generation is moved"
+        return Headline(power(result.secure_mw), caption)
 
     def answer(self, view: Here) -> Sequence[Component]:
         figures = [_figures(view.result)] if view.result else []
@@ -136,9 +146,13 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
         return Change(page_state={"point": str(event.key)})
 
 
+def _is_overloaded(result: Result) -> bool:
+    return any(not row.tolerated for row in result.after_fault_violations)
+
+
 def _figures(result: Result) -> Component:
     missing = "none found" if result.stability_checked else "not checked"
-    is_overloaded = any(not row.tolerated for row in result.after_fault_violations)
+    is_overloaded = _is_overloaded(result)
     values = {
         "Base transfer": result.base_mw,
         "Static limit": result.ttc_mw,

@@ -47,17 +47,21 @@ def setting_fields(study: str) -> dict[str, FieldInfo]:
     return keyed_fields(find_study(study).settings)
 
 
+def typed_setting(info: FieldInfo, now: Any, event: Event) -> Any:
+    """A setting's new value as JSON, from what its control, or that of a part of it, sent."""
+    name, _, part = str(event.key).partition(".")
+    if part and (model := nested_model(info)):
+        value = value_of(model.model_fields[part], event.value, part)
+        return updated(now if isinstance(now, dict) else {}, {part: value}) or None
+    return value_of(info, event.value, label_of(name, info))
+
+
 def set_setting(tab: BrowserTab, event: Event) -> None:
     """The key is a setting, or `setting.part` for one that is a table."""
-    name, _, part = str(event.key).partition(".")
-    info = setting_fields(tab.state.page)[name]
+    name = str(event.key).partition(".")[0]
+    now = (tab.page_state.settings | tab.page_state.refused).get(name)
     try:
-        if part and (model := nested_model(info)):
-            now = (tab.page_state.settings | tab.page_state.refused).get(name)
-            value = value_of(model.model_fields[part], event.value, part)
-            typed = updated(now if isinstance(now, dict) else {}, {part: value}) or None
-        else:
-            typed = value_of(info, event.value, label_of(name, info))
+        typed = typed_setting(setting_fields(tab.state.page)[name], now, event)
     except InputError as error:
         tab.state.faults[tab.state.page] = Fault(text=str(error), field=name)
         tab.change_page_state(tab.state.page, refused=tab.page_state.refused | {name: event.value})
@@ -94,5 +98,4 @@ def _row_of(fields: Mapping[str, FieldInfo], cells: Mapping[str, Any]) -> dict[s
 def reset_settings(tab: BrowserTab, _event: Event) -> None:
     study = tab.state.page
     tab.state.faults.pop(study, None)
-    tab.change_page_state(CRITERIA, settings={})
     tab.change_page_state(study, settings=tab.first_settings(study), refused={}, notes={})

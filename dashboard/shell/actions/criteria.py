@@ -22,6 +22,17 @@ from engine.studies.framework.studied import studied
 _AUXILIARY = (
     "A PowerWorld file gives contingencies alone. Export its network from Simulator as RAW."
 )
+CARD = "card"  # a note of the stored criteria: "offered", then "accepted"
+
+
+def offer(tab: BrowserTab) -> None:
+    """Show the card once a planner's own file is opened, unless it was accepted before."""
+    if not tab.state.network.sample and CARD not in tab.page_state_of(CRITERIA).notes:
+        tab.change_page_state(CRITERIA, notes={CARD: "offered"})
+
+
+def is_offered(tab: BrowserTab) -> bool:
+    return tab.page_state_of(CRITERIA).notes.get(CARD) == "offered"
 
 
 def change_and_share(tab: BrowserTab, changes: Mapping[str, Any]) -> None:
@@ -36,7 +47,7 @@ def load_criteria(tab: BrowserTab, reference: str, lists: Sequence[InputFile] = 
     """A file's criteria replace those that are set, on this page and on the others."""
     file = tab.workspace.open_file(reference)
     given = read_criteria(file, opener_among(lists)).dump(tab.workspace.keep_file, given_only=True)
-    _set_everywhere(tab, dict.fromkeys(CRITERIA_KEYS) | given)
+    apply_criteria(tab, dict.fromkeys(CRITERIA_KEYS) | given)
     tab.say(f"{file.name} now gives this network's criteria.")
 
 
@@ -55,7 +66,7 @@ def load_lists(tab: BrowserTab, files: Sequence[InputFile]) -> None:
         tab.say(f"The lists cannot be used yet. {error}", "warning")
     else:
         tab.say(f"The criteria of this network now take {names}.{counts}")
-    _set_everywhere(tab, changes)
+    apply_criteria(tab, changes)
 
 
 def _list_settings(tab: BrowserTab, files: Sequence[InputFile]) -> dict[str, Any]:
@@ -86,7 +97,8 @@ def _counts(network: Network, criteria: Criteria) -> str:
     return (f" They give {found}." if found else "") + left_out_sentence(left_out)
 
 
-def _set_everywhere(tab: BrowserTab, criteria: dict[str, Any]) -> None:
+def apply_criteria(tab: BrowserTab, criteria: dict[str, Any]) -> None:
+    """Give valid criteria to every page that takes them. None restores a key's default."""
     if tab.state.page in TITLES:
         known = find_study(tab.state.page).settings.model_fields
         tab.change_settings({key: value for key, value in criteria.items() if key in known})

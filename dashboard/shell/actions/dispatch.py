@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from dashboard.pages import find_page
 from dashboard.pages.base import Event
 from dashboard.shell import column_mapping, compare
 from dashboard.shell.actions import (
@@ -17,8 +18,9 @@ from dashboard.shell.actions import (
     variants,
 )
 from dashboard.shell.actions.exports import exported
+from dashboard.shell.card import actions as card
 from dashboard.shell.samples import FIRST_SAMPLE
-from dashboard.shell.state import COMPARE, TabState
+from dashboard.shell.state import COMPARE, RunFilter, TabState
 from dashboard.shell.tab import BrowserTab
 from dashboard.storage.documents import Positions
 from engine.core.inputs import InputFile
@@ -78,7 +80,8 @@ def _file_stem(tab: BrowserTab) -> str:
 
 def _export(tab: BrowserTab, event: Event) -> None:
     suffix = str(event.key)
-    tab.download = InputFile(f"{tab.state.page}_{_file_stem(tab)}{suffix}", exported(tab, suffix))
+    content = (compare.exported if tab.state.page == COMPARE else exported)(tab, suffix)
+    tab.download = InputFile(f"{tab.state.page}_{_file_stem(tab)}{suffix}", content)
 
 
 def _export_network(tab: BrowserTab, event: Event) -> None:
@@ -108,8 +111,27 @@ def _list_runs(tab: BrowserTab, event: Event) -> None:
     tab.state.runs_from = max(int(event.key or 0), 0)
 
 
+def _filter_runs(tab: BrowserTab, event: Event) -> None:
+    state = tab.state
+    state.run_filter = RunFilter.model_validate(dict(state.run_filter) | {event.key: event.value})
+    state.runs_from = 0
+
+
+def _try_sample(tab: BrowserTab, event: Event) -> None:
+    """The key is a study, which is opened on its sample and run."""
+    page = find_page(str(event.key))
+    opening.pick_network(tab, Event(page.sample))
+    tab.state.page = page.study
+    running.run_study(tab, event)
+
+
+def _dismiss_upload(tab: BrowserTab, _event: Event) -> None:
+    tab.state.refused_upload = ""
+
+
 def _close_dialog(tab: BrowserTab, _event: Event) -> None:
     tab.state.runs_from = tab.state.question = None
+    tab.state.shows_samples = False
     column_mapping.close(tab)
 
 
@@ -130,6 +152,7 @@ def _clear_cache(tab: BrowserTab, _event: Event) -> None:
 
 
 _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
+    "accept_criteria": card.accept,
     "answer_question": opening.answer_question,
     "apply_result": variants.apply_result,
     "ask_columns": column_mapping.ask,
@@ -138,11 +161,14 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "close_dialog": _close_dialog,
     "compare": compare.choose,
     "compare_with_original": compare.with_original,
+    "criteria": card.toggle,
     "delete_network": _delete_network,
     "delete_run": _delete_run,
     "discard_set_aside": study_files.discard_set_aside,
+    "dismiss_upload": _dismiss_upload,
     "export": _export,
     "export_network": _export_network,
+    "filter_runs": _filter_runs,
     "find": _find,
     "find_contingency": _find_contingency,
     "fold": _fold,
@@ -156,18 +182,23 @@ _ACTIONS: dict[str, Callable[[BrowserTab, Event], None]] = {
     "open_run": opening.open_run,
     "pick_network": opening.pick_network,
     "rename_variant": variants.rename_variant,
+    "reset_criteria": card.reset,
     "reset_settings": changes.reset_settings,
     "run": running.run_study,
+    "save_criteria": card.save,
     "select": _select,
     "set_coordinates": map_view.set_coordinates,
+    "set_criterion": card.set_criterion,
     "set_file": changes.set_file,
     "set_map_layout": map_view.set_layout,
+    "set_rating": card.set_rating,
     "set_rows": changes.set_rows,
     "set_setting": changes.set_setting,
     "show_map": map_view.show_map,
     "show_tab": _show_tab,
     "take_set_aside": study_files.take_set_aside,
     "template": _template,
+    "try_sample": _try_sample,
     "undo": variants.undo,
     "undo_last": undo.undo_last,
     "what_if": variants.what_if,

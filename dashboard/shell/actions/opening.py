@@ -7,17 +7,26 @@ from typing import Any
 
 from dashboard.pages import TITLES, find_page
 from dashboard.pages.base import Event
-from dashboard.shell.actions.criteria import load_criteria, load_lists
+from dashboard.shell.actions.criteria import load_criteria, load_lists, offer
 from dashboard.shell.actions.map_view import set_coordinates
 from dashboard.shell.actions.study_files import show_study_file
 from dashboard.shell.loader import Loader
-from dashboard.shell.samples import sample_equal_to, sample_networks, sample_studies, subject_of
+from dashboard.shell.samples import (
+    GALLERY,
+    sample_equal_to,
+    sample_networks,
+    sample_studies,
+    subject_of,
+)
+from dashboard.shell.screen import explained
 from dashboard.shell.state import ColumnQuestion, Question
 from dashboard.shell.tab import BrowserTab, attached_settings
 from dashboard.storage.cache import digest
 from dashboard.storage.documents import NetworkEntry, Run, Step
+from dashboard.storage.workspace import file_name
 from dashboard.ui.typed import value_of
 from engine.core.inputs import InputFile
+from engine.core.wording import listed
 from engine.errors import InputError
 from engine.formats import MissingInformationError, ReadOptions
 from engine.formats.coordinates import holds_coordinates
@@ -75,13 +84,14 @@ def open_path(tab: BrowserTab, path: Path, read: Mapping[str, Any]) -> None:
         open_study(tab, read_study(path), path.name, resumes=True)
     else:
         tab.show_network(network_at(tab.loader, path, read))
+        offer(tab)
 
 
 def _holds_study(files: list[InputFile]) -> bool:
     return any(file.suffix == ".toml" for file in files)
 
 
-def open_study(tab: BrowserTab, study: StudyFile, file_name: str, resumes: bool = False) -> None:
+def open_study(tab: BrowserTab, study: StudyFile, title: str, resumes: bool = False) -> None:
     """With `resumes`, a file that was opened before goes on as the user left it."""
     source, name = study.source, study.study.name
     sample = sample_equal_to(source.network[0])
@@ -94,7 +104,7 @@ def open_study(tab: BrowserTab, study: StudyFile, file_name: str, resumes: bool 
         entry = _variant_like(tab, entry.model_copy(update={"steps": [step]}))
     settings = study.settings.dump(tab.workspace.keep_file, given_only=True)
     tab.state.page = name
-    show_study_file(tab, entry, settings, file_name, resumes)
+    show_study_file(tab, entry, settings, title, resumes)
 
 
 def _variant_like(tab: BrowserTab, wanted: NetworkEntry) -> NetworkEntry:
@@ -116,7 +126,13 @@ def new_variant(tab: BrowserTab, entry: NetworkEntry) -> NetworkEntry:
 
 
 def open_files(tab: BrowserTab, event: Event) -> None:
-    open_stored_files(tab, [str(reference) for reference in event.value], {})
+    references = [str(reference) for reference in event.value]
+    tab.state.refused_upload = ""
+    try:
+        open_stored_files(tab, references, {})
+    except Exception as error:  # It stays in view, where a passing message would be missed.
+        names = listed(map(file_name, references), most=3)
+        tab.state.refused_upload = f"Could not open {names}. {explained(error)}"
 
 
 def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, Any]) -> None:
@@ -125,7 +141,7 @@ def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, An
     inside = unpacked(files)
     lists = [file for file in inside if file.suffix in LIST_SETTINGS]
     others = [place for place, file in enumerate(files) if file not in lists]
-    if len(others) == 1 and is_criteria(files[others[0]]) and tab.state.page in TITLES:
+    if len(others) == 1 and is_criteria(files[others[0]]):
         load_criteria(tab, references[others[0]], lists)
         return
     if _holds_study(inside):
@@ -140,6 +156,7 @@ def open_stored_files(tab: BrowserTab, references: list[str], read: dict[str, An
     try:
         if networks:
             tab.show_network(kept_network(tab.loader, networks, read, attachments))
+            offer(tab)
     except MissingInformationError as error:
         asked = Question(text=str(error), field=error.field or "", files=references, read=read)
         tab.state.question = asked
@@ -191,6 +208,9 @@ def answer_question(tab: BrowserTab, event: Event) -> None:
 def pick_network(tab: BrowserTab, event: Event) -> None:
     """A sample network, a sample study, or the id of a stored network."""
     name = str(event.value or event.key)
+    tab.state.shows_samples = name == GALLERY
+    if name == GALLERY:
+        return
     if name in sample_studies():
         open_study(tab, read_study(sample_studies()[name]), name)
     elif name in sample_networks():

@@ -42,7 +42,11 @@ def apply_result(tab: BrowserTab, _event: Event) -> None:
 
 def what_if(tab: BrowserTab, event: Event) -> None:
     typed = event.value or {}
+    known = tab.network.notes
     add_step(tab, variant_from_form(tab.network, tab.selection, str(event.key), typed))
+    for note in tab.network.notes:
+        if note.kind != "read" and note not in known:
+            tab.say(note.text, "warning")
 
 
 def undo(tab: BrowserTab, _event: Event) -> None:

@@ -50,6 +50,16 @@ class AssumedRating(StudySettings):
         about("Low side", "Rates the transformers down to this, not lines.", unit="kV", gt=0),
     ] = None
 
+    @model_validator(mode="after")
+    def _refuse_lower_emergency(self) -> Self:
+        if (self.emergency_rating_mva or self.rating_mva) < self.rating_mva:
+            raise InputError(
+                f"At {self.kv:g} kV the emergency rating, {self.emergency_rating_mva:g} MVA, is "
+                f"below the normal one, {self.rating_mva:g} MVA.",
+                "assumed_ratings",
+            )
+        return self
+
 
 def _as_factors(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
