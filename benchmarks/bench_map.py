@@ -49,7 +49,10 @@ def measure() -> Iterator[Measure]:
             "a click to its neighbourhood": lambda: map_driver.click(
                 planner, map_driver.drawn_buses(planner)[0]
             ),
-            "every bus, from uploaded coordinates": lambda: planner.open(table),
+            "every bus, from uploaded coordinates": lambda: planner.open(
+                table, button="Coordinates\u2026"
+            ),
+            "a click among every bus": lambda: map_driver.click(planner, "bus:100"),
         }
         for what, act in steps.items():
             seconds = _drawn_s(planner, act)

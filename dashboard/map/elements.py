@@ -10,7 +10,7 @@ import numpy as np
 
 from dashboard.diagram.colours import TONES
 from dashboard.map.paint import Json, Paint
-from dashboard.map.placement import Placement
+from dashboard.map.placement import Placement, buses_of
 from dashboard.ui.charts import safe
 from engine.core.arrays import Floats, Ints
 from engine.core.wording import counted
@@ -225,16 +225,22 @@ class Elements:
         xy = placement.xy(placement.points)
         keys = [f"bus:{row}" for row in rows.tolist()]
         yield trace("buses", "markers", xy, marker=marker, **_hovering(keys, labels))
+        # Drawn again, as another bus of its site may cover it.
+        is_violated = paint.is_violated("bus")[rows] & ~paint.is_out["bus"][rows]
+        on_top = placement.xy(placement.points[is_violated])
+        yield trace("violations", "markers", on_top, marker={"size": self.size_px, "color": red})
         if not nodes.are_groups:
             yield self._numbers(rows)
 
     def _numbers(self, rows: Ints) -> Json:
-        """The highest in kV come first, and `text` is blank where one would cover another.
+        """Marked buses come first, then the highest in kV. One that would cover another is blank.
 
-        The page fills it anew at each zoom, from `hovertext`: the number, then the name.
+        The page fills `text` anew at each zoom, from `hovertext`: the number, then the name.
         """
         buses = self.paint.network.buses
-        nodes = np.argsort(-buses.base_kv[rows], kind="stable")
+        marks = self.paint.overlay.marks
+        marked = [bus for mark in marks for bus in buses_of(self.paint.network, mark)]
+        nodes = np.lexsort((-buses.base_kv[rows], ~np.isin(rows, marked)))
         nodes = nodes[~buses.is_internal[rows[nodes]]]
         points = self.placement.points[nodes]
         numbers = [str(number) for number in buses.number[rows[nodes]].tolist()]
@@ -258,7 +264,8 @@ def _apart(pixels: Floats, texts: list[str]) -> list[str]:
     is_kept = np.zeros(len(texts), dtype=bool)
     for at, pixel in enumerate(pixels):
         is_kept[at] = not (np.abs(pixels[is_kept] - pixel) < size).all(axis=1).any()
-    return [text if kept else "" for text, kept in zip(texts, is_kept, strict=True)]
+    # Plotly drops the element of an empty text, and never makes it again.
+    return [text if kept else " " for text, kept in zip(texts, is_kept, strict=True)]
 
 
 def _notes(size: int, broken: int, beyond: int, is_estimated: bool) -> Iterator[str]:

@@ -2,10 +2,11 @@ import { html } from "../dom.mjs";
 import { labelsInView } from "./labels.mjs";
 import { pick } from "./picking.mjs";
 
-/** @import { Drawn, Figure, Plotly, Ranges } from "./types.js" */
+/** @import { Drawn, Figure, Plotly, Ranges, Trace } from "./types.js" */
 
 const CONFIG = { displayModeBar: false, showSendToCloud: false, scrollZoom: true, doubleClick: false, showTips: false };
 const SLACK_PX = 4; // that a click may slip
+const GROWTH = 1.6;
 const LABEL = "Map. Arrow keys pan, plus and minus zoom, 0 shows all.";
 
 /** @type {Promise<Plotly> | undefined} */
@@ -29,6 +30,9 @@ function holds(view, { x, y }) {
   return x[0] >= view.x[0] && x[1] <= view.x[1] && y[0] >= view.y[0] && y[1] <= view.y[1];
 }
 
+/** A copy, as plotly writes a restyle into the trace that it was given. @param {Trace} trace */
+const restylable = (trace) => ({ ...trace, marker: { ...trace.marker } });
+
 /** The plotly figure, with its zoom and its clicks. */
 export class Plot {
   element = html("div", { class: "map-plot", tabindex: 0, role: "application", "aria-label": LABEL });
@@ -36,6 +40,7 @@ export class Plot {
   #figure = null;
   /** Where the user has zoomed to, or null for the whole. @type {Ranges | null} */
   #zoomed = null;
+  #isLabelled = false;
 
   /** @param {(key: string | null) => void} clicked */
   constructor(clicked) {
@@ -102,7 +107,7 @@ export class Plot {
       yaxis: { ...layout.yaxis, range: [...y] },
     };
     const isFirst = !this.#drawn.on;
-    const traces = data.filter((trace) => trace.meta !== "legend").map((trace) => ({ ...trace }));
+    const traces = data.filter((trace) => trace.meta !== "legend").map(restylable);
     await library.react(this.element, traces, shown, CONFIG);
     if (isFirst) this.#drawn.on?.("plotly_relayout", () => this.#moved(library));
     if (this.#zoomed || !this.isCrowded) await this.#label(library);
@@ -114,14 +119,19 @@ export class Plot {
     this.#label(library);
   }
 
-  /** @param {Plotly} library */
+  /** Label the buses in view. Those of a crowded map also grow. @param {Plotly} library */
   async #label(library) {
     const data = this.#figure?.data ?? [];
-    const at = data.findIndex((trace) => trace.meta === "numbers");
+    const traces = ["numbers", "buses"].map((name) => data.findIndex((trace) => trace.meta === name));
     const axes = this.#drawn._fullLayout;
-    if (!axes || at < 0) return;
-    const { x, y, text } = labelsInView(data[at], axes);
-    await library.restyle(this.element, { x: [x], y: [y], text: [text], visible: true }, [at]);
+    if (!axes || traces[0] < 0) return;
+    const { x, y, text } = labelsInView(data[traces[0]], axes);
+    if (!text.length && !this.#isLabelled) return;
+    this.#isLabelled = text.length > 0;
+    const growth = this.isCrowded && this.#isLabelled ? GROWTH : 1;
+    // Plotly leaves a trace alone where its value is undefined.
+    const numbers = { x: [x, undefined], y: [y, undefined], text: [text, undefined], visible: true };
+    await library.restyle(this.element, { ...numbers, "marker.sizeref": [undefined, 1 / growth] }, traces);
   }
 
   /** @param {Ranges | null} ranges */

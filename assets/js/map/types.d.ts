@@ -16,6 +16,7 @@ export interface Trace {
   /** By point, `KIND:ROW`, or `unit:ROW,ROW` where units share a symbol. */
   customdata?: string[];
   hovertext?: string[];
+  marker?: object;
   visible?: boolean;
 }
 
