@@ -106,7 +106,7 @@ def place(network: Network, choice: MapChoice, marks: Sequence[Mark]) -> Placeme
         points = laid_out(layout, nodes.pairs(network), _depth(network, nodes))
         return Placement(layout, nodes, points, np.zeros(len(nodes), dtype=bool), caption)
     given = _given(network, choice, layout)
-    is_unknown = np.isnan(given).any(axis=1)
+    is_unknown = np.isnan(given.sum(axis=1))
     squeeze = 1.0
     if layout == "geographic":
         squeeze = max(float(np.cos(np.radians(np.median(given[~is_unknown, 1])))), 0.1)
@@ -153,7 +153,7 @@ def _given(network: Network, choice: MapChoice, layout: str) -> Floats:
     """(buses, 2), with NaN for a bus that has no place."""
     buses = network.buses
     if layout == "one-line":
-        return positions(network) * np.array([1.0, -1.0])
+        return np.asarray(positions(network) * [1.0, -1.0])
     if layout == "drawing":
         return np.column_stack([buses.x, buses.y])
     own = zip(buses.number.tolist(), buses.latitude, buses.longitude, strict=True)

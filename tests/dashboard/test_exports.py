@@ -7,6 +7,7 @@ import json
 import pytest
 from python_calamine import CalamineWorkbook
 
+import gridroom
 from dashboard.reports import KINDS, report_bytes
 from engine import read_study
 from engine.core.inputs import InputFile
@@ -70,6 +71,8 @@ def test_each_export_is_written_and_the_study_reruns_alike(tmp_path, name, as_fi
     assert json.loads(written[".json"])["basis"]["model"] in ("ac", "dc")
     assert written[".csv"].count(b"\n") >= 2
     assert b"<b>Basis:</b>" in written[".html"]
+    assert b'class="chart map"' in written[".html"]
+    assert "buses" in [trace.meta for trace in gridroom.figure(result).data]
     book = CalamineWorkbook.from_filelike(io.BytesIO(written[".xlsx"]))
     inputs = [row[0] for row in book.get_sheet_by_name("Inputs").to_python()]
     assert inputs[1:-2] == [
