@@ -159,7 +159,7 @@ def swing_blocks(view: AnyView, network: Network) -> Sequence[Block]:
         return []
     rows = [tuple(getattr(one, column.key) for column in _RANKING) for one in ranked(view)]
     grid = DataTable(
-        Table("ranking", "Faults by margin", _RANKING, rows), "show_fault", fault.fault, 1.45
+        Table("ranking", "Faults by margin", _RANKING, rows), "show_fault", fault.fault, 1.9
     )
     run = replay(network, view.result_settings or view.settings, fault)
     return [grid, swing_chart(run), power_angle_chart(run)]

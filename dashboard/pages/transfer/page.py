@@ -29,6 +29,7 @@ from engine.studies.transfer import (
 )
 
 Here = View[Settings, Result]
+_MAX_BADGES = 3
 _NO_AREAS = {"from_area": None, "to_area": None}
 
 
@@ -147,6 +148,7 @@ class TransferPage(fault_views.FaultPage[Settings, Result]):
 
 
 def _is_overloaded(result: Result) -> bool:
+    """Whether a fault leaves a limit broken, so that being in step is not being secure."""
     return any(not row.tolerated for row in result.after_fault_violations)
 
 
@@ -192,11 +194,15 @@ def _limit_marks(view: Here) -> list[Mark]:
 def _overload_marks(view: Here) -> list[Mark]:
     """The branches that the fault on show leaves overloaded."""
     fault = fault_views.shown_fault(view)
-    return [
-        Mark("branch", find_branch(view.network, row.element), "bad", f"then {row.loading:.0%}")
-        for row in (view.result.after_fault_violations if view.result and fault else ())
-        if fault and row.open == fault.open and row.kind == "overload" and row.element
-    ]
+    if view.result is None or fault is None:
+        return []
+    rows = view.result.after_fault_violations
+    gravest_first = [row for row in rows if row.open == fault.open and row.kind == "overload"]
+    marks = []
+    for place, row in enumerate(gravest_first):
+        badge = f"then {row.loading:.0%}" if place < _MAX_BADGES else ""
+        marks.append(Mark("branch", find_branch(view.network, str(row.element)), "bad", badge))
+    return marks
 
 
 def _dispatch_at(result: Result, point: str) -> Dispatch:
@@ -205,10 +211,10 @@ def _dispatch_at(result: Result, point: str) -> Dispatch:
 
 
 def _points(result: Result) -> dict[str, str]:
+    secure = "In step" if _is_overloaded(result) else "Secure"
+    titles = {"secure": secure, "base": "Base", "static": "Static"}
     levels = {"secure": result.secure_mw, "base": result.base_mw, "static": result.ttc_mw}
-    return {
-        name: f"{name.capitalize()}, {power(mw)}" for name, mw in levels.items() if mw is not None
-    }
+    return {name: f"{titles[name]}, {power(mw)}" for name, mw in levels.items() if mw is not None}
 
 
 def _point(view: Here, result: Result) -> str:
@@ -217,9 +223,9 @@ def _point(view: Here, result: Result) -> str:
 
 
 def _point_choice(view: Here, result: Result) -> list[Component]:
-    assessed = next(iter(_points(result)))
+    assessed = "today's" if result.secure_mw is None else "the answer's"
     choice = segments(_point(view, result), _points(result), "point")
-    return [hint(f"Margins are at the {assessed} point. Click a fault for its curves at:"), choice]
+    return [hint(f"Margins are at {assessed} dispatch. Click a fault for its curves at:"), choice]
 
 
 def _swings(view: Here, result: Result) -> Sequence[Block]:

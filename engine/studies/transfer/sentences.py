@@ -136,7 +136,11 @@ def redispatch(problem: TransferProblem, optimum: Optimum) -> str:
     today = power(problem.base_mw)
     if moved_mw < _SMALL_MW and not set_points:
         return "Today's dispatch gives that already."
-    return f"It moves {power(moved_mw)} of generation{set_points}, from a flow of {today} today."
+    return (
+        f"The dispatch for {power(optimum.transfer_mw)} moves {power(moved_mw)} of "
+        f"generation{set_points}, from a flow of "
+        f"{today} today."
+    )
 
 
 def unstable_today(fault_set: FaultSet, rows: list[TransferFault]) -> list[str]:

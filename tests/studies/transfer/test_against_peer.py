@@ -82,16 +82,17 @@ def test_the_secure_transfer_holds_through_its_faults(seed, after_faults, tmp_pa
     data, text = machine_file(grid, seed)
     whole = next(one for one in grid.elements if len(one.buses) == 3)
     faults = [{"bus": 1, "open": "1-2:1"}, {"bus": whole.buses[0], "open": whole.name}]
-    settings = AREAS | {"faults": faults, "after_faults": after_faults, "clearing_s": 0.14}
-    settings |= {
-        "dynamics": InputFile("random.dyr", text.encode()),
-        "existing_violations": "tolerate",
-    }
-    result = run_study("transfer", read_network(grid.write(tmp_path)), **settings)
+    network = read_network(grid.write(tmp_path))
+    given = {"faults": faults, "dynamics": InputFile("random.dyr", text.encode())}
+    # Only just stable today, so that stability and not a rating limits the transfer.
+    clearing_s = 0.98 * run_study("stability", network, **given).shortest_clearing_s
+    given |= {"clearing_s": clearing_s, "max_iterations": 8, "after_faults": after_faults}
+    result = run_study("transfer", network, existing_violations="tolerate", **AREAS | given)
     assert_intact_holds(grid, result, result.secure_mw)
+    assert result.secure_mw < result.ttc_mw - 1
     for fault in result.faults:
-        assert swing_of(grid, data, fault.bus, fault.open, **dispatch_of(result))(0.14)
-        assert swing_of(grid, data, fault.bus, fault.open)(0.14) == fault.stable_at_base
+        assert swing_of(grid, data, fault.bus, fault.open, **dispatch_of(result))(clearing_s)
+        assert swing_of(grid, data, fault.bus, fault.open)(clearing_s) == fault.stable_at_base
         broken = grid.solve([fault.open], **dispatch_of(result)).broken(True)
         rows = [row for row in result.after_fault_violations if row.open == fault.open]
         # The peer names a three-winding transformer whole, and Gridroom its overloaded winding.
