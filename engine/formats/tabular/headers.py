@@ -87,7 +87,8 @@ def _primes(text: str) -> str:
 
 
 def _spelling(text: str) -> str:
-    return _primes(text) + folded(text)
+    """`gen 10:1` is not `gen 101`."""
+    return _primes(text) + ":".join(map(folded, re.split(r"(?<=\d):(?=\w)", text)))
 
 
 def _in_any_order(text: str) -> str:

@@ -34,6 +34,8 @@ from engine.formats.tabular.headers import Column, Heading
 from engine.formats.tabular.layout import TableLayout
 
 _DAY_FIRST_HINTS = {"ddmm": True, "mmdd": False}
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]+)?")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _WHOLE = re.compile(r"^(\d+)[.,]0{1,2}$")
 
 
@@ -49,21 +51,22 @@ class Table(TableLayout):
         return self._cells(self._headings[key]) if self.has(key) else [""] * len(self)
 
     def _peek(self, heading: Heading) -> list[Any]:
-        cells = self._column(heading.position)
+        cells = list(self._column(heading.position))
         if self.grid.separator:
-            return [unguarded(text_of(cell)) for cell in cells]
+            texts = {cell: unguarded(text_of(cell)) for cell in set(cells)}
+            return [texts[cell] for cell in cells]
         return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
 
     def _cells(self, heading: Heading) -> list[Any]:
         self._read.add(heading.position)
         cells = self._peek(heading)
-        for index, cell in enumerate(cells):
+        for cell in dict.fromkeys(cells):
+            problem = cell.problem if type(cell) is Unreadable else ""
             if type(cell) is str and cell[:1] in "#E" and SPREADSHEET_ERROR.fullmatch(cell):
-                cell = Unreadable(cell, "which is a spreadsheet error")
-            if type(cell) is Unreadable:
-                raise self.error(
-                    index, f"{excerpt(heading.text)} is {excerpt(cell)}, {cell.problem}"
-                )
+                problem = "which is a spreadsheet error"
+            if problem:
+                shown = f"{excerpt(heading.text)} is {excerpt(cell)}"
+                raise self.error(cells.index(cell), f"{shown}, {problem}")
         return cells
 
     def _refusal(self, index: int, key: str, cell: object, problem: str) -> InputError:
@@ -105,7 +108,13 @@ class Table(TableLayout):
         return self._numbers(key, cells, default)
 
     def _numbers(self, key: str, cells: list[Any], default: float | None) -> Floats:
-        marks = decimal_marks(cells)
+        distinct = set(cells)
+        # A long profile holds little but plain decimals, which prove the point to be the mark.
+        if all(type(cell) is str and _PLAIN.fullmatch(cell) for cell in distinct) and not all(
+            _GROUPED.fullmatch(cell) for cell in distinct if "." in cell
+        ):
+            return np.array(list(map(float, cells)))
+        marks = decimal_marks(distinct)
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             if type(cell) in (float, int):
