@@ -64,14 +64,15 @@ def load_parts(network: Network) -> Complexes:
     )
 
 
-def load_change_mva(network: Network, event: Event, load_factor: float = 1.0) -> Complexes:
-    """(3, buses): what the event adds to `load_parts`, at this load level."""
-    before = network.derived(load_parts) * load_factor
+def load_change_mva(network: Network, event: Event, load_factor: float | Floats = 1.0) -> Complexes:
+    """(3, buses): what the event adds to `load_parts`, at one load level or at one for each bus."""
+    factors = np.broadcast_to(load_factor, len(network.buses))
+    before = network.derived(load_parts) * factors
     after = before.copy()
     loads = network.loads
     for row in event.loads:
         parts = np.array([getattr(loads, name)[row] for name in loads.DEMAND])
-        after[:, loads.bus[row]] -= (parts[::2] + 1j * parts[1::2]) * load_factor
+        after[:, loads.bus[row]] -= (parts[::2] + 1j * parts[1::2]) * factors[loads.bus[row]]
     for change in event.changes:
         if change.quantity != "load":
             continue
@@ -137,7 +138,7 @@ def output_change_mw(
     return added_mw
 
 
-def demand_change_mw(network: Network, event: Event, load_factor: float = 1.0) -> Floats:
+def demand_change_mw(network: Network, event: Event, load_factor: float | Floats = 1.0) -> Floats:
     """By bus, at 1 pu: the MW that the event adds to what loads and shunts take."""
     added_mva = load_change_mva(network, event, load_factor).sum(axis=0)
     return np.asarray((added_mva + lost_supply_mva(network, event).sum(axis=0)).real)

@@ -122,6 +122,7 @@ class Units(Columns):
     source_r_pu: Floats = column(np.float64, 0.0)  # stator resistance, on the unit's own base
     step_up_pu: Complexes = column(np.complex128, 0j)  # of a transformer that is no branch
     step_up_tap: Floats = column(np.float64, 1.0)
+    is_inverter: Bools = column(np.bool_, False)  # and so no part of a fault level
     owner: Ints = column(np.int64, 0)
 
     @property

@@ -22,7 +22,7 @@ _EXTRA_COLUMNS = {
     "buses": "emergency_vm_min_pu emergency_vm_max_pu owner x y",
     "branches": "name rating_is_current is_metered_at_to owner",
     "units": "source_x_pu can_regulate q_share slack_share capability_curve source_r_pu "
-    "step_up_pu step_up_tap owner",
+    "step_up_pu step_up_tap is_inverter owner",
 }
 _TABLES = ("loads", "shunts", "injections", "compensators", "tap_changers", "areas")
 _FIELDS = (

@@ -185,4 +185,5 @@ def _with_wind_limits(units: Units, records: Records) -> Units:
         q_min_mvar=np.select(choices, [q_mvar, -np.abs(factor_mvar)], units.q_min_mvar),
         q_max_mvar=np.select(choices, [q_mvar, np.abs(factor_mvar)], units.q_max_mvar),
         can_regulate=~is_fixed,
+        is_inverter=mode > 0,
     )

@@ -20,7 +20,7 @@ UNIT_FIELDS = fields_of(
     Units,
     only=(
         *("can_regulate", "q_share", "slack_share", "capability_curve"),
-        *("source_r_pu", "step_up_pu", "step_up_tap", "owner"),
+        *("source_r_pu", "step_up_pu", "step_up_tap", "is_inverter", "owner"),
     ),
 )
 LOAD_FIELDS = fields_of(Loads, "load", only=("id", "generation_mw", "generation_mvar", "owner"))

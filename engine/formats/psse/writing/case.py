@@ -215,7 +215,7 @@ def _units(network: Network) -> list[str]:
         PT=units.p_max_mw,
         PB=units.p_min_mw,
         O1=np.maximum(units.owner, 1),
-        WMOD=np.where(units.can_regulate, 0, 3),
+        WMOD=np.where(units.can_regulate, 1 * units.is_inverter, 3),
         WPF=np.where(by_factor, factor, 1.0),
     )
 
