@@ -141,13 +141,28 @@ def run(
     cluster: Cluster = None,
     as_json: Json = False,
     out: Out = None,
+    capacity_map: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Headroom to publish, as .html, .csv or .geojson."),
+    ] = None,
+    coordinates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Bus, latitude and longitude, for a map.")
+    ] = None,
 ) -> None:
     """Run a study file."""
     from dashboard.cli.answers import answer, assignments
     from engine import read_study
 
     study_file = read_study(study, assignments(set_))
-    answer(study_file, as_json=as_json, out=out, use_cache=not no_cache, cluster=cluster)
+    answer(
+        study_file,
+        as_json=as_json,
+        out=out,
+        use_cache=not no_cache,
+        cluster=cluster,
+        capacity_maps=capacity_map or (),
+        coordinates=coordinates,
+    )
 
 
 @app.command()

@@ -8,10 +8,15 @@ import stat
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dashboard.cli.terminal import print_result, progress_bar
-from dashboard.reports import check_report_kind, report_bytes
+from dashboard.reports import (
+    capacity_map_bytes,
+    check_capacity_map,
+    check_report_kind,
+    report_bytes,
+)
 from dashboard.server.executors import executor_at
 from dashboard.storage.cache import Cache
 from dashboard.storage.disk import StorageError, write_atomically
@@ -19,12 +24,16 @@ from engine.core.inputs import InputFile
 from engine.core.progress import Progress
 from engine.errors import InputError
 from engine.formats import export_caveats, template_workbook, write_network
+from engine.formats.coordinates import read_coordinates
 from engine.studies import find_study
 from engine.studies.framework.files import StudyFile, typed_value
 from engine.studies.framework.import_report import import_report
 from engine.studies.framework.result import StudyResult
 from engine.studies.framework.source import network_source
 from engine.studies.framework.template import criteria_template
+
+if TYPE_CHECKING:
+    from dashboard.map import MapChoice
 
 
 def assignments(pairs: Iterable[str] | None) -> dict[str, Any]:
@@ -53,10 +62,18 @@ def answer(
     out: Path | None,
     use_cache: bool,
     cluster: str | None = None,
+    capacity_maps: Sequence[Path] = (),
+    coordinates: Path | None = None,
 ) -> None:
+    table = InputFile.read(coordinates) if coordinates else None
+    inputs = [*study.files(), *filter(None, [table])]
     if out:
         check_report_kind(out.suffix)
-        _check_target(out, study.files())
+        _check_target(out, inputs)
+    for path in capacity_maps:
+        check_capacity_map(path.suffix, study)
+        _check_target(path, inputs)
+    choice = _map_choice(table, study) if table else None
     with executor_at(cluster), progress_bar() as progress:
         result = _cached(study, progress) if use_cache else study.run(progress)
     if as_json:
@@ -64,7 +81,18 @@ def answer(
     else:
         print_result(result)
     if out:
-        save(out, report_bytes(out.suffix, study, result))
+        save(out, report_bytes(out.suffix, study, result, map_choice=choice))
+    for path in capacity_maps:
+        save(path, capacity_map_bytes(path.suffix, study, result, choice))
+
+
+def _map_choice(table: InputFile, study: StudyFile) -> "MapChoice":
+    from dashboard.map import MapChoice
+
+    places, warnings = read_coordinates(table, study.network)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return MapChoice(places=places)
 
 
 def _cached(study: StudyFile, progress: Progress) -> StudyResult:

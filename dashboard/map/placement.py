@@ -85,6 +85,14 @@ def offered_layouts(network: Network, choice: MapChoice) -> list[str]:
     return [*own[:1], *_BY_NETWORKX, "one-line"]
 
 
+def places_of(network: Network, choice: MapChoice) -> dict[int, tuple[float, float]]:
+    """Latitude and longitude by bus number, where they are known."""
+    buses = network.buses
+    own = zip(buses.number.tolist(), buses.latitude.tolist(), buses.longitude.tolist(), strict=True)
+    known = {bus: (north, east) for bus, north, east in own if np.isfinite(north + east)}
+    return known | dict(choice.places)
+
+
 def chosen_layout(network: Network, choice: MapChoice) -> str:
     offered = offered_layouts(network, choice)
     return choice.layout if choice.layout in offered else offered[0]
@@ -156,8 +164,8 @@ def _given(network: Network, choice: MapChoice, layout: str) -> Floats:
         return np.asarray(positions(network) * [1.0, -1.0])
     if layout == "drawing":
         return np.column_stack([buses.x, buses.y])
-    own = zip(buses.number.tolist(), buses.latitude, buses.longitude, strict=True)
-    places = [choice.places.get(number, (north, east)) for number, north, east in own]
+    known = places_of(network, choice)
+    places = [known.get(number, (np.nan, np.nan)) for number in buses.number.tolist()]
     latitude, longitude = np.array(places, dtype=np.float64).T
     is_known = np.isfinite(longitude)
     if is_known.any() and np.ptp(longitude[is_known]) > 180:  # It straddles a seam.

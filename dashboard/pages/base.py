@@ -184,6 +184,10 @@ class Page(Generic[S, R]):
         """The large figure over the summary. `result` is the one on show, edited or not."""
         return None
 
+    def exports(self, view: View[S, R]) -> Mapping[str, str]:
+        """More entries of the Export menu: labels, by an ending that `report_bytes` knows."""
+        return {}
+
     def answer(self, view: View[S, R]) -> Sequence[Component]:
         """Shown under the result's summary, or under `question` while there is no result."""
         return []

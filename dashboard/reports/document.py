@@ -40,7 +40,7 @@ def html_report(
     page = find_page(study.study.name)
     network = study.network
     view = view or View(network, study.settings, result, study.settings)
-    title = escape(f"{TITLES[study.study.name]}: {network.name}")
+    title = f"{TITLES[study.study.name]}: {network.name}"
     original = (
         study.source.model_copy(update={"edits": ()}).load() if study.source.edits else network
     )
@@ -49,26 +49,34 @@ def html_report(
     figures = [(column.label, figure_text(column, cell)) for column, cell in result.figures()]
     tables = [*result.tables(), settings_table(study), inputs_table(study)]
     body = [
-        f"<h1>{title}</h1><p class=dim>Gridroom report, {datetime.now():%Y-%m-%d %H:%M}</p>",
+        f"<h1>{escape(title)}</h1>",
+        f"<p class=dim>Gridroom report, {datetime.now():%Y-%m-%d %H:%M}</p>",
         f"<p class=answer>{escape(result.summary)}</p><p class=dim>{trust_text(result)}</p>",
         f"<p class=basis><b>Basis:</b> {escape(str(result.basis))}.</p>" if result.basis else "",
         *(
-            f"<p>{escape(part)}</p>" if isinstance(part, str) else _table(part)
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else table_html(part)
             for part in page.report(view)
         ),
         *(f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings),
         f"<figure>{diagram_svg(scene(network, moved, original), overlay)}</figure>",
         map_html(map_figure(network, with_selection(overlay, view.selection), map_choice)),
-        _table(plain_table("Key numbers", ("Quantity", "Value"), list(figures))) if figures else "",
+        table_html(plain_table("Key numbers", ("Quantity", "Value"), list(figures)))
+        if figures
+        else "",
         *map(_chart, charts),
-        *map(_table, tables),
-        f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>",
+        *map(table_html, tables),
     ]
+    return page_html(title, body)
+
+
+def page_html(title: str, body: Iterable[str]) -> str:
+    """One file, which holds its style and all that draws its figures."""
+    scripts = f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>"
     style = Path(__file__).with_name("report.css").read_text("utf-8")
     return (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{style}</style>'
-        f"</head><body>{''.join(body)}</body></html>"
+        f"</head><body>{''.join(body)}{scripts}</body></html>"
     )
 
 
@@ -97,10 +105,12 @@ def _chart(chart: Chart) -> str:
 def map_html(figure: dict[str, Any]) -> str:
     """The Map, which keeps its hover labels and its zoom."""
     sized = figure | {"layout": figure["layout"] | {"width": 700, "height": 460}}
-    return (
-        "<figure><figcaption>Map</figcaption>"
-        f'<div class="chart map" data-figure="{escape(to_json_plotly(sized))}"></div></figure>'
-    )
+    return f"<figure><figcaption>Map</figcaption>{figure_html(sized, 'chart map')}</figure>"
+
+
+def figure_html(figure: dict[str, Any], classes: str) -> str:
+    """The box in which `page_html` draws a plotly figure."""
+    return f'<div class="{classes}" data-figure="{escape(to_json_plotly(figure))}"></div>'
 
 
 def _cells(tag: str, texts: Iterable[str], is_number: list[bool]) -> str:
@@ -109,8 +119,8 @@ def _cells(tag: str, texts: Iterable[str], is_number: list[bool]) -> str:
     return f"<tr>{''.join(cells)}</tr>"
 
 
-def _table(table: Table) -> str:
-    rows = table.rows if table.name in ("settings", "inputs") else table.rows[:MAX_ROWS]
+def table_html(table: Table, most_rows: int = MAX_ROWS) -> str:
+    rows = table.rows if table.name in ("settings", "inputs") else table.rows[:most_rows]
     used = [i for i in range(len(table.columns)) if any(row[i] not in (None, "") for row in rows)]
     is_number = [not any(isinstance(row[i], str) for row in rows) for i in used]
     head = _cells("th", (heading(table.columns[i]) for i in used), is_number)

@@ -208,7 +208,9 @@ def _buttons(tab: BrowserTab, view: View[Any, Any]) -> list[Component]:
     if variant:
         hint_text = f"{variant.label}. Every study then runs on the changed network."
         buttons.append(button("Apply as a variant", "apply_result", hint=hint_text))
-    exports = (_EXPORTS if tab.run else {}) | {".zip": "Study file with its inputs"}
+    exports = ({**_EXPORTS, **tab.page.exports(view)} if tab.run else {}) | {
+        ".zip": "Study file with its inputs"
+    }
     return [*buttons, export_menu(exports)]
 
 

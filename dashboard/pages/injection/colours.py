@@ -9,13 +9,14 @@ from engine.core.arrays import Floats, Ints
 from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.studies.injection import BusHeadroom, Result
+from engine.studies.injection import BusHeadroom, Result, Settings
 
 _MAX_MARKS = 300
 
 
 def overlay(view: HeadroomView) -> Overlay:
-    buses = _headroom(view, view.result) if view.result else None
+    settings = view.result_settings or view.settings
+    buses = headroom_colours(view.network, settings, view.result) if view.result else None
     if focus := quiet_focus(view):
         loading = _loading(focus)
         return Overlay(buses, loading, focus.after.flow_mw if loading else None, _marks(focus))
@@ -50,11 +51,10 @@ def headroom_by_row(network: Network, result: Result) -> Floats:
     return values
 
 
-def _headroom(view: HeadroomView, result: Result) -> Colouring:
+def headroom_colours(network: Network, settings: Settings, result: Result) -> Colouring:
     """The scale stops at the 95th percentile, or a few strong buses would wash out the rest."""
-    values = headroom_by_row(view.network, result)
+    values = headroom_by_row(network, result)
     finite = values[np.isfinite(values)]
-    settings = view.result_settings or view.settings
     is_dc = result.model == "dc" and not any(one.ac_limited_by for one in result.buses)
     top = float(np.quantile(finite, 0.95 if len(finite) > 20 else 1.0)) if len(finite) else 0.0
     is_skewed = top > 0 and finite.min() > top / 100 and np.median(finite) < top / 4

@@ -17,6 +17,7 @@ from dashboard.pages.injection.focus import (
     stamp,
     work,
 )
+from dashboard.reports import CAPACITY_MAP
 from dashboard.storage.cache import file_reference
 from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import DataTable
@@ -149,6 +150,10 @@ class InjectionPage(Page[Settings, Result]):
         title = f"Limiters of {name}, in {'AC' if detail.scope.searches_ac else 'DC'}"
         tables = [Table.of("selected_bus", title, Limiter, detail.limiters)] * bool(detail.limiters)
         return [" ".join(detail.sentences + unchecked), *tables]
+
+    def exports(self, view: HeadroomView) -> dict[str, str]:
+        kinds = {".html": "HTML", ".csv": "CSV", ".geojson": "GeoJSON"}
+        return {CAPACITY_MAP + ending: f"Capacity map ({kind})" for ending, kind in kinds.items()}
 
     def on_select(self, view: HeadroomView, event: Event) -> Change | None:
         try:
