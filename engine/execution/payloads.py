@@ -20,7 +20,8 @@ from engine.errors import InputError
 from engine.execution.threads import run_alone
 from engine.network.model import Network
 
-KEPT_BYTES, KEPT_PAYLOADS = 2**28, 64
+KEPT_BYTES = 2**28
+KEPT_PAYLOADS = 64
 
 Payloads = dict[str, bytes]
 

@@ -35,7 +35,9 @@ class Topology:
         self, network: Network, branches_out: Iterable[int] = (), units_out: Iterable[int] = ()
     ) -> None:
         self._network = network
-        buses, branches, units = network.buses, network.branches, network.units
+        buses = network.buses
+        branches = network.branches
+        units = network.units
         connected = buses.kind != BusKind.ISOLATED
         self.closed: Bools = (
             branches.in_service & connected[branches.from_bus] & connected[branches.to_bus]
@@ -60,7 +62,8 @@ class Topology:
         self.live: Bools = self.closed & self.energised[branches.from_bus]
 
     def _graph(self) -> sparse.csr_array:
-        branches, size = self._network.branches, len(self._network.buses)
+        branches = self._network.branches
+        size = len(self._network.buses)
         ends = (branches.from_bus[self.closed], branches.to_bus[self.closed])
         return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
 
@@ -113,9 +116,11 @@ class Topology:
     @cached_property
     def tree(self) -> Tree:
         """A spanning tree of each energised island."""
-        branches, size = self._network.branches, len(self._network.buses)
+        branches = self._network.branches
+        size = len(self._network.buses)
         rows = np.flatnonzero(self.live)
-        start, end = branches.from_bus[rows], branches.to_bus[rows]
+        start = branches.from_bus[rows]
+        end = branches.to_bus[rows]
         roots = self.reference[self.reference >= 0]
         # One extra node above all the roots lets a single search cover every island.
         ends = (np.append(start, np.full(len(roots), size)), np.append(end, roots))
@@ -136,17 +141,21 @@ class Topology:
         numbered in preorder a subtree is a range, so that is a test on the least and the greatest
         number that its non-tree branches reach.
         """
-        branches, tree = self._network.branches, self.tree
+        branches = self._network.branches
+        tree = self.tree
         first, size = preorder(tree)
         children = tree.order[tree.parent[tree.order] >= 0]
         chords = self.live.copy()
         chords[tree.parent_branch[children]] = False
-        low, high = first.copy(), first.copy()
+        low = first.copy()
+        high = first.copy()
         ends = branches.from_bus[chords], branches.to_bus[chords]
         for near, far in (ends, ends[::-1]):
             np.minimum.at(low, near, first[far])
             np.maximum.at(high, near, first[far])
-        least, greatest, parent = low.tolist(), high.tolist(), tree.parent.tolist()
+        least = low.tolist()
+        greatest = high.tolist()
+        parent = tree.parent.tolist()
         for bus in children[::-1].tolist():
             least[parent[bus]] = min(least[parent[bus]], least[bus])
             greatest[parent[bus]] = max(greatest[parent[bus]], greatest[bus])
@@ -185,7 +194,8 @@ def preorder(tree: Tree) -> tuple[Ints, Ints]:
     size = [1] * len(parent)
     for bus in reversed(children):
         size[parent[bus]] += size[bus]
-    first, used = [0] * len(parent), [1] * len(parent)
+    first = [0] * len(parent)
+    used = [1] * len(parent)
     for bus in children:
         first[bus] = first[parent[bus]] + used[parent[bus]]
         used[parent[bus]] += size[bus]

@@ -11,6 +11,7 @@ from engine.network.names import branch_label, bus_label, unit_name
 from engine.powerflow.controls.converters import commutation_of, converter_state
 from engine.powerflow.controls.interchange import area_exports_mw, holding_areas
 from engine.powerflow.controls.stepping import BandControl
+from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import Mode, is_at_limit
 from engine.powerflow.model.injections import running_links
 from engine.powerflow.solutions import Solutions
@@ -18,8 +19,13 @@ from engine.powerflow.solver import Solver
 
 Kind = Literal["tap", "shifter", "shunt", "unit", "compensator", "converter", "area"]
 _LIMIT_STATES = {Mode.PQ_AT_QMAX: "at its Mvar maximum", Mode.PQ_AT_QMIN: "at its Mvar minimum"}
-_LEAST_MOVE = {"taps": 1e-5, "shifters": 1e-3, "banks": 1e-3}
-_LEAST_MOVE_MW = 1e-3
+_LEAST_MOVE_PU = 1e-5
+_LEAST_MOVE_MW = 1e-3  # and so for Mvar and degrees
+_BAND_KINDS: dict[str, tuple[Kind, str, float]] = {
+    "taps": ("tap", "pu of ratio", _LEAST_MOVE_PU),
+    "shifters": ("shifter", "degrees", _LEAST_MOVE_MW),
+    "banks": ("shunt", "Mvar", _LEAST_MOVE_MW),
+}
 
 
 class DeviceState(Record):
@@ -65,57 +71,58 @@ def control_warnings(solver: Solver) -> Iterator[str]:
 
 
 def _stepping_devices(solver: Solver) -> Iterator[DeviceState]:
-    base = solver.base
-    grid = solver.grid
-    network = solver.network
-    for loop in (one for stage in solver.stages for one in stage if isinstance(one, BandControl)):
-        field = loop.moves[0]
-        steppers = getattr(base.positions, field)
-        position = steppers["position"][0]
-        start = steppers["start"][0]
-        value = loop.measured(base)[0]
-        is_overruled = loop.is_overruled(base)[0]
-        is_locked = loop.is_locked(steppers)[0]
-        devices = loop.devices
-        moved = np.abs(position - start) > _LEAST_MOVE[field]
-        outside = (
-            loop.is_outside(np.where(np.isnan(value), devices.band_low, value)) & ~is_overruled
+    for stage in solver.stages:
+        for loop in stage:
+            if isinstance(loop, BandControl):
+                yield from _band_devices(solver.base, loop)
+
+
+def _band_devices(base: Solutions, loop: BandControl) -> Iterator[DeviceState]:
+    devices = loop.devices
+    kind, unit, least_move = _BAND_KINDS[loop.moves[0]]
+    steppers = getattr(base.positions, loop.moves[0])
+    position = steppers["position"][0]
+    start = steppers["start"][0]
+    value = loop.measured(base)[0]
+    is_locked = loop.is_locked(steppers)[0]
+    moved = np.abs(position - start) > least_move
+    outside = loop.is_outside(value) & ~loop.is_overruled(base)[0]
+    at_end = (position <= devices.lowest + 1e-9) | (position >= devices.highest - 1e-9)
+    for place in np.flatnonzero(moved | outside).tolist():
+        state = "in its band"
+        if outside[place]:
+            state = "at the end of its range" if at_end[place] else "no move brings it nearer"
+            state = "locked, as it was hunting" if is_locked[place] else state
+        name, holds = _named(base.grid, kind, place, value[place])
+        band = f"{devices.band_low[place]:.5g} to {devices.band_high[place]:.5g}"
+        yield DeviceState(
+            device=name,
+            kind=kind,
+            state=state,
+            stored=start[place],
+            solved=position[place],
+            unit=unit,
+            holds=f"{holds}; the band is {band}",
+            moved=moved[place],
+            at_limit=at_end[place],
+            outside_band=outside[place],
         )
-        at_end = (position <= devices.lowest + 1e-9) | (position >= devices.highest - 1e-9)
-        for place in np.flatnonzero(moved | outside).tolist():
-            state = "in its band"
-            if outside[place]:
-                state = "at the end of its range" if at_end[place] else "no move brings it nearer"
-                state = "locked, as it was hunting" if is_locked[place] else state
-            band = f"{devices.band_low[place]:.5g} to {devices.band_high[place]:.5g}"
-            kind: Kind
-            if field == "banks":
-                shunts = network.shunts.taken([grid.bank_rows[place]])
-                held = shunts.controlled_bus[0] if shunts.controlled_bus[0] >= 0 else shunts.bus[0]
-                name = f"shunt {network.buses.number[shunts.bus[0]]}:{shunts.id[0]}"
-                kind, unit = "shunt", "Mvar"
-            elif field == "taps":
-                held = grid.taps.controlled_bus[place]
-                name = branch_label(network, grid.taps.branch[place])
-                kind, unit = "tap", "pu of ratio"
-            else:
-                name = branch_label(network, grid.shifters.branch[place])
-                kind, unit = "shifter", "degrees"
-            holds = f"{value[place]:.5g} MW"
-            if kind != "shifter":
-                holds = f"{bus_label(network, held)} at {value[place]:.4f} pu"
-            yield DeviceState(
-                device=name,
-                kind=kind,
-                state=state,
-                stored=start[place],
-                solved=position[place],
-                unit=unit,
-                holds=f"{holds}; the band is {band}",
-                moved=moved[place],
-                at_limit=at_end[place],
-                outside_band=outside[place],
-            )
+
+
+def _named(grid: BusBranchModel, kind: Kind, place: int, value: float) -> tuple[str, str]:
+    """A device's name, and what it holds."""
+    network = grid.network
+    if kind == "shifter":
+        return branch_label(network, grid.shifters.branch[place]), f"{value:.5g} MW"
+    if kind == "tap":
+        name = branch_label(network, grid.taps.branch[place])
+        bus = grid.taps.controlled_bus[place]
+    else:
+        shunts = network.shunts
+        row = grid.bank_rows[place]
+        name = f"shunt {network.buses.number[shunts.bus[row]]}:{shunts.id[row]}"
+        bus = shunts.controlled_bus[row] if shunts.controlled_bus[row] >= 0 else shunts.bus[row]
+    return name, f"{bus_label(network, bus)} at {value:.4f} pu"
 
 
 def _areas(base: Solutions) -> Iterator[DeviceState]:
@@ -170,7 +177,7 @@ def _converters(base: Solutions) -> Iterator[DeviceState]:
                 solved=found.tap[0, end],
                 unit="pu of ratio",
                 holds=f"{mva.real:.5g} MW and {mva.imag:.5g} Mvar into its bus",
-                moved=abs(found.tap[0, end] - converter.tap) > _LEAST_MOVE["taps"],
+                moved=abs(found.tap[0, end] - converter.tap) > _LEAST_MOVE_PU,
                 at_limit=angle_deg < converter.min_angle_deg + 1e-3,
                 outside_band=is_reduced,
             )
@@ -200,7 +207,7 @@ def _regulating_devices(base: Solutions) -> Iterator[DeviceState]:
             solved=base.device_mvar[0, place],
             unit="Mvar",
             holds=f"{bus_label(network, held)} at {base.vm_pu[0, held]:.4f} pu",
-            moved=abs(base.device_mvar[0, place] - stored_mvar) > _LEAST_MOVE["banks"],
+            moved=abs(base.device_mvar[0, place] - stored_mvar) > _LEAST_MOVE_MW,
             at_limit=mode in _LIMIT_STATES,
         )
 

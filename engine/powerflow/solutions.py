@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
-from engine.network.model import BusKind, Network
+from engine.network.model import Network
 from engine.powerflow.cases import Cases, marked, spread
 from engine.powerflow.controls.reactive_limits import on_wrong_side
 from engine.powerflow.controls.unit_sharing import unit_outputs
@@ -212,7 +212,8 @@ class Solutions:
         is_plain = not (self.apart or len(self.grid.jumpers) or self.equations.moved_branches.size)
         if is_plain and not self.is_base:
             return flows_and_losses(self.grid, self.states.voltage, self.equations.branches_out)
-        sent, back = self.from_mva, self.to_mva
+        sent = self.from_mva
+        back = self.to_mva
         return np.maximum(np.abs(sent), np.abs(back)), (sent.real + back.real).sum(axis=1)
 
     @property
@@ -321,19 +322,6 @@ class Solutions:
         mva = terminal_supply(self.grid, self.islands.energised, self.positions)
         mva = mva + spread(terminal, 1j * self.device_mvar, mva.shape[1])
         return np.where(self.solved[:, None], mva, np.nan)
-
-    @cached_property
-    def bus_kind(self) -> Ints:
-        """The final `BusKind`: PV only where a unit on the bus still regulates."""
-        kind = np.where(self.energised, BusKind.PQ, BusKind.ISOLATED)
-        for mode, new in (
-            (Mode.PV, BusKind.PV),
-            (Mode.PV_REMOTE, BusKind.PV),
-            (Mode.REFERENCE, BusKind.REFERENCE),
-        ):
-            case, unit = np.nonzero(self.unit_mode == mode)
-            kind[case, self.grid.network.units.bus[unit]] = new
-        return kind
 
     @cached_property
     def load_cut_off_mw(self) -> Floats:

@@ -51,12 +51,22 @@ def test_bridges_are_the_branches_whose_loss_adds_an_island(seed, loops):
 
 
 def test_an_island_takes_its_largest_unit_or_is_de_energised():
-    network = network_of([(1, 2), (2, 3), (3, 4)], units={"bus": [0, 1, 2], "p_max_mw": [5, 6, 9]})
+    units = {"bus": [0, 1, 2], "p_max_mw": [5, 6, 9]}
+    network = network_of([(1, 2), (2, 3), (3, 4)], buses={"kind": [3, 2, 2, 1]}, units=units)
     split = Topology(network, branches_out=[0, 2])
     assert split.is_reference.tolist() == [True, False, True, False]
     assert split.energised.tolist() == [True, True, True, False]
     assert "bus 3" in split.warnings[0]
     assert "1 bus (4)" in split.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "load_mw", "lives"), [(2, 9, True), (2, 9.1, False), (1, 1, False)]
+)
+def test_an_island_needs_a_unit_that_regulates_and_enough_mw(kind, load_mw, lives):
+    buses = {"kind": [3, kind], "load_mw": [0, load_mw]}
+    network = network_of([(1, 2)], buses=buses, units={"bus": [0, 1], "p_max_mw": 9})
+    assert Topology(network, branches_out=[0]).energised.tolist() == [True, lives]
 
 
 def test_names_find_rows(named):

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from benchmarks.powerflow_peers import lightsim_voltages
 from engine.errors import NoSolutionError
 from engine.formats import read_network
-from engine.network.model import BusKind
 from engine.powerflow.cases import Cases
 from engine.powerflow.model.equations import Mode
 from engine.powerflow.newton.jacobian import Iterate, MismatchSystem
@@ -74,7 +73,7 @@ def test_equal_limits_fix_the_output_only_while_limits_are_on():
     units = {"bus": [0, 1], "q_min_mvar": 5.0, "q_max_mvar": 5.0, "vm_setpoint_pu": [1, 0.98]}
     network = network_of([1, 2], buses={"kind": [3, 2]}, units=units)
     assert solver_for(network).base.unit_mvar[0, 1] == pytest.approx(5)
-    assert solver_for(network).base.bus_kind[0].tolist() == [BusKind.REFERENCE, BusKind.PQ]
+    assert solver_for(network).base.unit_mode[0].tolist() == [Mode.REFERENCE, Mode.PQ_AT_QMAX]
     assert solver_for(network, q_limits=False).base.vm_pu[0, 1] == pytest.approx(0.98)
 
 

@@ -25,7 +25,7 @@ QUANTITIES = ("vm_pu", "from_mva", "to_mva", "flow_mva", "loss_mw", "unit_mva", 
 
 
 def assert_same(batch, case, alone):
-    for name in (*QUANTITIES, "bus_kind", "closed"):
+    for name in (*QUANTITIES, "unit_mode", "closed"):
         found, wanted = getattr(batch, name)[case], getattr(alone, name)[0]
         assert_allclose(found, wanted, atol=2e-5, err_msg=f"{name} of case {case}")
 

@@ -137,7 +137,8 @@ def _with_one_set_point(network: Network, last_holds: bool) -> Network:
     differs |= units.remote_bus[rows] != units.remote_bus[leaders]
     if not differs.any():
         return network
-    rows, leaders = rows[differs], leaders[differs]
+    rows = rows[differs]
+    leaders = leaders[differs]
     agreed = units.changed(
         rows, vm_setpoint_pu=units.vm_setpoint_pu[leaders], remote_bus=units.remote_bus[leaders]
     )

@@ -18,7 +18,8 @@ from engine.network.model import Branches, BranchGroup, Buses, Note, NoteKind
 BASE_MVA = 100.0
 LEGS = ("ONE", "TWO", "THREE")
 _SIDES = {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}
-_PERMANENT, _LARGEST_LIMIT = -1, 1e9
+_PERMANENT = -1
+_LARGEST_LIMIT = 1e9
 
 
 def _numbers(ids: list[str]) -> list[int]:
@@ -187,7 +188,8 @@ class PowsyblGrid:
     ) -> tuple[Branches, Bools]:
         """The from voltage times `ratio` stands across the impedance and the first shunt."""
         from_kv, to_kv = (self.buses.base_kv[rows] for rows in ends)
-        base_ohm, tap = to_kv**2 / BASE_MVA, to_kv / (from_kv * ratio)
+        base_ohm = to_kv**2 / BASE_MVA
+        tap = to_kv / (from_kv * ratio)
         near, far = (np.broadcast_to(shunt, len(table)) * base_ohm for shunt in shunts_siemens)
         half_b = np.where(near.imag == far.imag, near.imag, 0.0)
         boundaries = self.table("areas_boundaries")
@@ -249,7 +251,8 @@ class PowsyblGrid:
 
     def _leg(self, side: str) -> tuple[Branches, Bools]:
         """A leg's values are at the voltage `rated_u0`, which its star point is scaled from."""
-        table, ends = self.three_winding, (self.rows(self.three_winding, side), self._star)
+        table = self.three_winding
+        ends = (self.rows(self.three_winding, side), self._star)
         scale = self.buses.base_kv[self._star] / column(table, "rated_u0")
         return self._winding(table, ends, (side,), side, scale)
 
@@ -275,7 +278,8 @@ class PowsyblGrid:
 
     def _boundary_lines(self) -> tuple[Branches, Bools]:
         table = self.boundary
-        ends, shunts = (self.rows(table), self.boundary_node), (_complex(table, "g", "b"), 0j)
+        ends = (self.rows(table), self.boundary_node)
+        shunts = (_complex(table, "g", "b"), 0j)
         return self._pi(table, ends, ("",), _complex(table, "r", "x"), shunts)
 
     def _switches(self) -> tuple[Branches, Bools]:

@@ -50,7 +50,8 @@ class Evaluator:
         token = self.token
         if token.kind == "finish" or (kinds and token.kind not in kinds):
             raise self.unexpected()
-        self.token, self.following = self.following, next(self._stream, self.following)
+        self.token = self.following
+        self.following = next(self._stream, self.following)
         return token
 
     def skip(self, *kinds: str) -> bool:

@@ -18,7 +18,8 @@ from engine.formats.common import limits
 from engine.formats.matpower.script import LOOSE_FIELDS
 
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _NUMBER_TYPES = {
     1: "i1",
     2: "u1",
@@ -32,7 +33,11 @@ _NUMBER_TYPES = {
     13: "u8",
 }
 _TEXT_TYPES = {2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
-_CELL, _STRUCT, _TEXT, _FIRST_NUMERIC, _LAST_NUMERIC = 1, 2, 4, 6, 15
+_CELL = 1
+_STRUCT = 2
+_TEXT = 4
+_FIRST_NUMERIC = 6
+_LAST_NUMERIC = 15
 _DEEPEST = 2  # the case, its fields, and the names in a cell
 
 

@@ -11,7 +11,8 @@ from engine.formats.matpower.script import GEN_COLUMNS
 from engine.network.model import Note, Units
 
 _CURVE_COLUMNS = slice(10, 16)
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 
 
 def read_units(gen: CaseMatrix, index: BusIndex, base_mva: float, notes: list[Note]) -> Units:

@@ -17,7 +17,8 @@ from engine.network.links import DcLink, Lcc, LccConverter, Terminal, Vsc, VscLo
 from engine.network.model import BusKind
 
 _CURRENT_CONTROL = 2
-_HOLDS_DC_VOLTAGE, _HOLDS_AC_VOLTAGE = 1, 1
+_HOLDS_DC_VOLTAGE = 1
+_HOLDS_AC_VOLTAGE = 1
 _LEAST_OHM = 1e-4
 _ITERATIONS = 50
 _NO_POINT = "no operating point fits these settings"

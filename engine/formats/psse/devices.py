@@ -11,7 +11,8 @@ from engine.network.controls import Compensators
 from engine.network.model import Branches, BusKind, Note
 
 _HOLDS_FLOW = (1, 5, 6)
-_BYPASSED, _HOLDS_IMPEDANCE = 2, 3
+_BYPASSED = 2
+_HOLDS_IMPEDANCE = 3
 _MOTOR_MVAR_PER_MW = 0.5
 
 

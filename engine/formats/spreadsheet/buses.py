@@ -149,7 +149,8 @@ def _with_attributes(buses: Buses, table: Table, rows: Ints, scales: Scales) -> 
         if name in ("area", "zone"):
             table.origin.whole(table.heading(key), np.nan_to_num(values))
         buses = stated(name, values, ~np.isnan(values))
-    names, kv = np.array(table.texts("name"), dtype=object), scales.kv(table)
+    names = np.array(table.texts("name"), dtype=object)
+    kv = scales.kv(table)
     buses = stated("name", names, names != "")
     buses = stated("base_kv", kv, kv > 0)
     is_star = np.array(table.booleans("star point"))

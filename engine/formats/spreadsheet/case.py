@@ -60,12 +60,15 @@ def _network(book: Book, name: str, options: ReadOptions) -> Network:
 def _branches(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> Branches:
     if not table.has("x"):
         raise table.heading_error('the branches have no column "X", the reactance', "x")
-    start, end = labels.rows(table, "from"), labels.rows(table, "to")
-    origin, kv = table.origin, buses.base_kv[[start, end]]
+    start = labels.rows(table, "from")
+    end = labels.rows(table, "to")
+    origin = table.origin
+    kv = buses.base_kv[[start, end]]
     origin.require(
         start != end, table.heading("to"), table.texts("to"), "that is the other end too"
     )
-    tap, shift_deg = table.numbers("tap", 0.0), table.numbers("shift", 0.0)
+    tap = table.numbers("tap", 0.0)
+    shift_deg = table.numbers("shift", 0.0)
     origin.require((tap >= 0) & (tap < 5), table.heading("tap"), tap, "must be a ratio in per unit")
     is_transformer = ~np.isin(tap, (0, 1)) | (shift_deg != 0) | (kv[0] != kv[1])
     normal_mva, emergency_mva = (
@@ -112,7 +115,8 @@ def _check_distinct(book: Book, parts: list[Branches]) -> None:
 
 def _all_units(book: Book, buses: Buses, labels: BusLabels, scales: Scales) -> tuple[Buses, Units]:
     """Where no table gives the buses a type, a unit with a set point holds its bus."""
-    units, bus_tables = Units.of(bus=[], id=""), (*book.buses, *book.additions)
+    units = Units.of(bus=[], id="")
+    bus_tables = (*book.buses, *book.additions)
     for table in book.units:
         more = _units(table, buses, labels, scales)
         units = units.extended(more)
@@ -125,11 +129,10 @@ def _all_units(book: Book, buses: Buses, labels: BusLabels, scales: Scales) -> t
 
 
 def _units(table: Table, buses: Buses, labels: BusLabels, scales: Scales) -> Units:
-    rows, remote = labels.rows(table, "bus"), labels.rows(table, "regulated bus")
-    set_point_pu, machine_mva = (
-        per_unit_voltages(table, "set point"),
-        table.numbers("machine base", 0),
-    )
+    rows = labels.rows(table, "bus")
+    remote = labels.rows(table, "regulated bus")
+    set_point_pu = per_unit_voltages(table, "set point")
+    machine_mva = table.numbers("machine base", 0)
     return Units.of(
         bus=rows,
         id=table.labels("id"),
@@ -154,13 +157,16 @@ def _units_on_buses(
 ) -> Units:
     """Textbook tables give generation in columns of the table of buses."""
     rows = labels.rows(table, "bus")
-    p_mw, q_mvar = scales.power(table, "generation p"), scales.power(table, "generation q")
-    generates, is_listed = (p_mw != 0) | (q_mvar != 0), np.isin(rows, listed.bus)
+    p_mw = scales.power(table, "generation p")
+    q_mvar = scales.power(table, "generation q")
+    generates = (p_mw != 0) | (q_mvar != 0)
+    is_listed = np.isin(rows, listed.bus)
     if (twice := generates & is_listed).any():
         raise table.error(int(np.argmax(twice)), "this bus also has a row among the generators")
     holds = np.isin(buses.kind[rows], (BusKind.PV, BusKind.REFERENCE)) & table.has("type")
     kept = generates | (holds & (not len(listed)))
-    least, most = scales.power(table, "q min", -np.inf), scales.power(table, "q max", np.inf)
+    least = scales.power(table, "q min", -np.inf)
+    most = scales.power(table, "q max", np.inf)
     is_unset = (least == 0) & (most == 0)
     return Units.of(
         bus=rows[kept],
@@ -176,7 +182,8 @@ def _units_on_buses(
 
 def _with_source(network: Network, labels: BusLabels, options: ReadOptions) -> Network:
     """A network that names no reference is fed from the one bus that no branch leads to."""
-    buses, units = network.buses, network.units
+    buses = network.buses
+    units = network.units
     rows = np.flatnonzero(buses.kind == BusKind.REFERENCE)
     if options.source_bus is not None:
         buses = buses.changed(rows, kind=BusKind.PV)

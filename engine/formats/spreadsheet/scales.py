@@ -71,7 +71,8 @@ class Scales:
         """R or X on the system base. `ends_kv` is (2, rows)."""
         if not table.has(key):
             return np.zeros(len(table))
-        values, unit = table.numbers(key), table.unit(key) or self._options.impedance_unit
+        values = table.numbers(key)
+        unit = table.unit(key) or self._options.impedance_unit
         if not unit:
             raise _asking(
                 table, key, "does not say whether it is in ohms or per unit", "impedance_unit"
@@ -83,7 +84,8 @@ class Scales:
 
     def susceptance_pu(self, table: Table, key: str, ends_kv: Floats) -> Floats:
         """Charging or an end shunt on the system base. `ends_kv` is (2, rows)."""
-        values, unit = table.numbers(key, 0.0), table.unit(key)
+        values = table.numbers(key, 0.0)
+        unit = table.unit(key)
         if table.heading(key).lower() == '"bus"':  # Which folds to the same as "B (uS)".
             raise table.error(0, 'a table of branches cannot have a column "bus". Rename it')
         if not values.any():

@@ -90,7 +90,8 @@ def clock_hours(cell: object) -> float | None:
 
 
 def _clock_hours(clock: re.Match[str], most: int = 24) -> float | None:
-    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    hour = int(clock["hour"])
+    minute = int(clock["minute"] or 0)
     second = float((clock["second"] or "0").replace(",", "."))
     if minute > 59 or second >= 60 or hour > (12 if clock["half"] else most):
         return None

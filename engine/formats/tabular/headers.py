@@ -109,7 +109,11 @@ def _names(column: Column) -> Iterator[str]:
 @functools.cache
 def _spellings(columns: tuple[Column, ...]) -> tuple[dict[str, _Match], dict[str, _Match]]:
     """The headings that are known: by their spelling, and by their words in any order."""
-    bare, with_unit, with_joint, loose, loose_with_unit = {}, {}, {}, {}, {}
+    bare = {}
+    with_unit = {}
+    with_joint = {}
+    loose = {}
+    loose_with_unit = {}
     for column in reversed(columns):
         synonyms = [word for group in _SAME_UNITS for word in group]
         units = [

@@ -64,7 +64,8 @@ def _delimited(file: InputFile, fit: Callable[[Rows], int]) -> CellGrid:
     separator = _separator(text[:200_000], fit)
     check_cell_count(file.name, text.count(separator) + text.count("\n"))
     reader = _reader(text, separator)
-    rows, lines = [], [1]
+    rows = []
+    lines = [1]
     try:
         for row in reader:
             rows.append(row)

@@ -80,7 +80,8 @@ def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
 def _sheet_name(wanted: str, taken: set[str]) -> str:
     """Excel wants at most 31 characters, none of a few signs, and no two names alike."""
     stem = re.sub(r"[\[\]:*?/\\\x00-\x1f]", " ", wanted)[:31].strip("' ") or "Sheet"
-    name, number = stem, 1
+    name = stem
+    number = 1
     while name.lower() in taken or name.lower() == "history":
         number += 1
         name = f"{stem[:26]} {number}"

@@ -68,7 +68,8 @@ def ant_colony(
     ants = np.vstack([first, random_ants(problem, max(size - len(first), 0), rng)])
     pheromone = np.zeros((problem.slots, problem.options))
     curve: list[float] = []
-    spread, idle = False, 0
+    spread = False
+    idle = 0
     for colony in range(MAX_COLONIES):
         progress(1 - 0.97**colony, f"Colony {colony + 1}")
         ants = _distinct(problem.repair(ants, rng))

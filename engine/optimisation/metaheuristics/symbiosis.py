@@ -56,7 +56,8 @@ class _Ecosystem:
         self._challenge(self.everyone, self.positions + self.rng.uniform(-1, 1, pull.shape) * pull)
 
     def parasitism(self) -> None:
-        low, high = self.habitat.low, self.habitat.high
+        low = self.habitat.low
+        high = self.habitat.high
         parasites = self.positions.copy()
         redrawn = self.rng.integers(len(low), size=len(parasites))
         parasites[self.everyone, redrawn] = self.rng.uniform(low[redrawn], high[redrawn])

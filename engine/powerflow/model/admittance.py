@@ -90,10 +90,13 @@ def bus_admittance(network: Network, node: Ints | None = None) -> sparse.csr_arr
     A jumper has no finite admittance. Pass `node`, the node of each bus, to merge
     the buses that jumpers join.
     """
-    buses, branches = network.buses, network.branches
+    buses = network.buses
+    branches = network.branches
     node = np.arange(len(buses)) if node is None else node
-    live, size = topology(network).live, int(node.max()) + 1
-    start, end = node[branches.from_bus[live]], node[branches.to_bus[live]]
+    live = topology(network).live
+    size = int(node.max()) + 1
+    start = node[branches.from_bus[live]]
+    end = node[branches.to_bus[live]]
     shunt = (network.totals.shunt_mw + 1j * network.totals.shunt_mvar) / network.base_mva
     values = np.concatenate([*(part[live] for part in branch_admittances(network)), shunt])
     rows = np.concatenate([start, start, end, end, node])

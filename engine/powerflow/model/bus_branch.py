@@ -151,7 +151,8 @@ class BusBranchModel:
 
 
 def _merged(network: Network, jumpers: Ints) -> Ints:
-    branches, size = network.branches, len(network.buses)
+    branches = network.branches
+    size = len(network.buses)
     if not len(jumpers):
         return np.arange(size)
     ends = (branches.from_bus[jumpers], branches.to_bus[jumpers])

@@ -39,7 +39,8 @@ def end_powers(
 
 def flows_and_losses(grid: BusBranchModel, voltage: Complexes, out: Ints) -> tuple[Floats, Floats]:
     """Each branch's larger MVA and each case's MW loss, from voltages by node. Not for jumpers."""
-    flow, loss = np.empty((len(voltage), len(grid.start))), np.empty(len(voltage))
+    flow = np.empty((len(voltage), len(grid.start)))
+    loss = np.empty(len(voltage))
     sum_flows(grid.start, grid.end, grid.branch_admittances, voltage, out, flow, loss)
     flow *= grid.network.base_mva
     return flow, loss * grid.network.base_mva

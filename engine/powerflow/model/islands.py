@@ -85,7 +85,8 @@ def base_islands(network: Network) -> Islands:
     least = np.unique(island, return_index=True)[1]
     is_reference = np.zeros((1, grid.size), dtype=bool)
     is_reference[0, grid.plant_node[grid.plant_is_reference]] = True
-    nothing, running = np.zeros_like(is_reference), grid.topology.running[None]
+    nothing = np.zeros_like(is_reference)
+    running = grid.topology.running[None]
     return Islands(least[island][None], is_reference, grid.energised[None], nothing, running)
 
 

@@ -15,7 +15,8 @@ from engine.powerflow.radial import feeder_of
 def sweep(grid: BusBranchModel, equations: Equations, states: SolverState, wanted: Bools) -> None:
     """Solve the wanted cases, which have nothing out, if the network is a feeder."""
     if wanted.any() and (feeder := grid.network.derived(feeder_of)) is not None:
-        loading, drawn = Loading.for_cases(equations), lane_array(2 * grid.size, fill=None)
+        loading = Loading.for_cases(equations)
+        drawn = lane_array(2 * grid.size, fill=None)
         sweep_cases(feeder, equations, states, np.flatnonzero(wanted), loading, drawn)
 
 

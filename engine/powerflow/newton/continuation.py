@@ -56,7 +56,8 @@ def approach(
 ) -> None:
     """Solve these cases again by steps from the base case, and keep each solution found."""
     own = equations.of_cases(cases)
-    share, step = np.zeros(len(cases)), np.full(len(cases), FIRST_STEP)
+    share = np.zeros(len(cases))
+    step = np.full(len(cases), FIRST_STEP)
     at_base = _part_way(base, own, share)
     reached = first_states(grid, at_base, start)
     newton(grid, at_base, reached, share == 0)

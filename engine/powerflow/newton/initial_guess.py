@@ -15,7 +15,8 @@ from engine.powerflow.model.equations import Equations, Mode, is_at_limit, is_re
 def guesses(grid: BusBranchModel, equations: Equations) -> Iterator[Complexes]:
     """The stored voltages, unless the start is flat; a linear estimate; then one with no load."""
     buses = grid.network.buses
-    vm_pu, angle = buses.vm_pu[grid.first_bus], np.radians(buses.va_deg[grid.first_bus])
+    vm_pu = buses.vm_pu[grid.first_bus]
+    angle = np.radians(buses.va_deg[grid.first_bus])
     references = np.flatnonzero(grid.topology.is_reference)[::-1]
     angle[grid.node[references]] = np.radians(buses.va_deg[references])
     angle = np.nan_to_num(angle)
@@ -30,7 +31,8 @@ def _balanced_injection(grid: BusBranchModel, equations: Equations) -> Floats:
     """Net MW with each island's surplus, which is its loss, spread over its loads."""
     shunt_pu = grid.by_node(grid.network.totals.shunt_mw[None])[0] / grid.network.base_mva
     injection = -shunt_pu - sum(part.real.sum(axis=0) for part in equations[:3])
-    island, load = grid.topology.island[grid.first_bus], np.maximum(-injection, 0) + 1e-12
+    island = grid.topology.island[grid.first_bus]
+    load = np.maximum(-injection, 0) + 1e-12
     surplus = np.maximum(np.bincount(island, injection), 0) / np.bincount(island, load)
     return np.asarray(injection - load * surplus[island])
 
@@ -45,11 +47,13 @@ def _dc_angles(
 
 def _unloaded_magnitudes(grid: BusBranchModel, equations: Equations) -> Floats:
     """Set points carried along the branches and through their taps."""
-    fixed, known = ~grid.energised, np.zeros(grid.size)
+    fixed = ~grid.energised
+    known = np.zeros(grid.size)
     mode = equations.mode[0]
     holds = (mode != Mode.PQ) & ~is_at_limit(mode)
     nodes = np.where(is_remote(mode), grid.plant_target, grid.plant_node)[holds]
-    fixed[nodes], known[nodes] = True, np.log(np.maximum(equations.setpoint[0, holds], 0.1))
+    fixed[nodes] = True
+    known[nodes] = np.log(np.maximum(equations.setpoint[0, holds], 0.1))
     drop = np.log(np.abs(grid.network.branches.tap))
     return np.asarray(np.exp(_potentials(grid, drop, np.zeros(grid.size), fixed, known)))
 
@@ -69,7 +73,8 @@ def _potentials(
         shape=(len(weight), grid.size),
     )
     laplacian = (incidence.T @ sparse.diags_array(weight) @ incidence).tocsr()
-    potential, free = np.where(fixed, known, 0.0), np.flatnonzero(~fixed)
+    potential = np.where(fixed, known, 0.0)
+    free = np.flatnonzero(~fixed)
     driving = injection + incidence.T @ (weight * drop) - laplacian @ potential
     if len(free):
         with suppress(RuntimeError):  # Reactances that cancel leave the guess flat.

@@ -104,17 +104,22 @@ class MismatchSystem:
         `of_current` leaves the mismatch out of S, for Newton's method on mismatch / V, which is a
         current. It has the same solutions, and a rough start does not lead it towards V = 0.
         """
-        grid, voltage, y_bus = self.grid, iterate.voltage, self.y_bus.tocoo()
-        vm, nodes = np.abs(voltage), np.arange(grid.size)
+        grid = self.grid
+        voltage = iterate.voltage
+        y_bus = self.y_bus.tocoo()
+        vm = np.abs(voltage)
+        nodes = np.arange(grid.size)
         terms = voltage[y_bus.row] * np.conj(y_bus.data * voltage[y_bus.col])
         sums = voltage * np.conj(self.y_bus @ voltage) - of_current * self.mismatch(iterate)
         by_angle = 1j * np.r_[-terms, sums]
         by_magnitude = np.r_[terms, sums + vm * (self.current + 2 * vm * self.admittance)]
-        p, q = np.full(grid.size, -1), np.full(grid.size, -1)
+        p = np.full(grid.size, -1)
+        q = np.full(grid.size, -1)
         p[self.angles] = np.arange(len(self.angles))
         q[self.magnitudes] = len(self.angles) + np.arange(len(self.magnitudes))
         levels = len(self.angles) + len(self.magnitudes) + np.arange(len(self.targets))
-        i, k = np.r_[y_bus.row, nodes], np.r_[y_bus.col, nodes]
+        i = np.r_[y_bus.row, nodes]
+        k = np.r_[y_bus.col, nodes]
         blocks = [
             (p[i], p[k], by_angle.real),
             (p[i], q[k], by_magnitude.real),
@@ -125,7 +130,8 @@ class MismatchSystem:
             (levels, levels, grid.plant_slope[self.leaders]),
         ]
         rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-        kept, size = (rows >= 0) & (columns >= 0), len(self.angles) + len(self.magnitudes)
+        kept = (rows >= 0) & (columns >= 0)
+        size = len(self.angles) + len(self.magnitudes)
         shape = (size + len(levels),) * 2
         return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
@@ -133,11 +139,13 @@ class MismatchSystem:
         """The iterate after a step in all the unknowns."""
         angle, magnitude, _ = np.split(step, np.cumsum([len(self.angles), len(self.magnitudes)]))
         exponent = np.zeros_like(iterate.voltage)
-        exponent.imag[self.angles], exponent.real[self.magnitudes] = angle, magnitude
+        exponent.imag[self.angles] = angle
+        exponent.real[self.magnitudes] = magnitude
         return Iterate(iterate.voltage * np.exp(exponent), self.moved_reactive(iterate, step))
 
     def moved_reactive(self, iterate: Iterate, step: Floats) -> Floats:
         """By plant: its Mvar in pu after the step."""
-        level, reactive = step[len(self.angles) + len(self.magnitudes) :], iterate.reactive.copy()
+        level = step[len(self.angles) + len(self.magnitudes) :]
+        reactive = iterate.reactive.copy()
         reactive[self.remote] += self.grid.plant_share[self.remote] * level[self.control]
         return reactive

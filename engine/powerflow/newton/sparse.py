@@ -37,14 +37,16 @@ def plain_newton(system: MismatchSystem, iterate: Iterate) -> tuple[Iterate, boo
 
 def damped_newton(system: MismatchSystem, iterate: Iterate) -> tuple[Iterate, bool]:
     """Steps on the mismatch of current, each shortened until it brings the solution nearer."""
-    tolerance, residual = system.grid.tolerance_pu, system.residual(iterate)
+    tolerance = system.grid.tolerance_pu
+    residual = system.residual(iterate)
     solve: Solve | None = None
     for _ in range(MAX_ITERATIONS):
         error = np.abs(residual).max(initial=0)
         # Going well past the tolerance makes the base case a clean start for every other.
         if error < 1e-3 * tolerance:
             break
-        is_fresh, solve = solve is None, solve or factorised(system, iterate)
+        is_fresh = solve is None
+        solve = solve or factorised(system, iterate)
         better = solve and _improved(system, solve, iterate, residual)
         iterate, residual = better or (iterate, residual)
         if not np.abs(residual).max() < FAST_FALL * error:

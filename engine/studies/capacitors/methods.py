@@ -24,7 +24,8 @@ from engine.studies.capacitors.solvers.heuristics import PublishedMethod, run_on
 from engine.studies.capacitors.solvers.search import search
 
 # Up to this size, trying every plan is as quick as searching.
-QUICK_BUS_FLOWS, QUICK_PLANS = 10_000_000, 2_000_000
+QUICK_BUS_FLOWS = 10_000_000
+QUICK_PLANS = 2_000_000
 MAX_COLONY_CELLS = 1_000_000  # ants times sites times rows
 MAX_BUS_FLOWS = 3e10  # of all the runs of a published method
 USUAL_ROUNDS = 50  # colonies, or banks added, in one run

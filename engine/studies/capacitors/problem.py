@@ -106,7 +106,8 @@ class PlacementProblem:
     @cached_property
     def bus_graph(self) -> sparse.csr_array:
         """(buses, buses): which are joined by a live branch."""
-        branches, live = self.network.branches, topology(self.network).live
+        branches = self.network.branches
+        live = topology(self.network).live
         ends = (branches.from_bus[live], branches.to_bus[live])
         size = len(self.network.buses)
         graph = sparse.csr_array((np.ones(live.sum()), ends), shape=(size, size))

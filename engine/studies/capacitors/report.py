@@ -93,7 +93,8 @@ def _basis(problem: PlacementProblem) -> Basis:
 
 
 def _banks(problem: PlacementProblem, plan: BankPlans) -> list[Bank]:
-    equipment, buses = problem.equipment, problem.network.buses
+    equipment = problem.equipment
+    buses = problem.network.buses
     counts = np.broadcast_to(equipment.count[plan], (len(problem.levels), plan.shape[1]))
     prices = equipment.site_prices(plan)
     owned = plan.max(axis=0)

@@ -21,7 +21,8 @@ from engine.studies.framework.settings import (
 
 Method = Literal["best", "exhaustive", "branch_loss", "loss_sensitivity", "ant_colony"]
 METHODS: tuple[Method, ...] = get_args(Method)
-MAX_LEVELS, MAX_SIZES = 48, 30
+MAX_LEVELS = 48
+MAX_SIZES = 30
 
 
 class Level(StudySettings):

@@ -78,7 +78,9 @@ def warnings(network: Network, solved: Solutions) -> Iterator[str]:
             (solved.unit_mw, units.p_min_mw, units.p_max_mw, "MW"),
             (solved.unit_mvar, units.q_min_mvar, units.q_max_mvar, "Mvar"),
         ):
-            given, least, most = output[0, rows].sum(), low[rows].sum(), high[rows].sum()
+            given = output[0, rows].sum()
+            least = low[rows].sum()
+            most = high[rows].sum()
             if least < most and not least - 1e-6 <= given <= most + 1e-6:
                 yield (
                     f"The reference, {bus_label(network, bus)}, gives {figure(given)} {unit}, "

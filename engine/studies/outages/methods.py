@@ -28,7 +28,8 @@ _ROUNDED = (
 
 def search_and_prove(search: ScheduleSearch, deadline: Deadline, progress: Progress) -> Fields:
     """Anneal on the table of scenarios, then prove the plan by MILP where the table is whole."""
-    problem, settings = search.problem, search.problem.settings
+    problem = search.problem
+    settings = search.problem.settings
     choices = tabulate(problem, progress.part(0, 0.3))
     if choices is None:
         search.estimates.survey(SURVEY_SHARE * deadline.left, progress.part(0, 0.3))
@@ -110,7 +111,8 @@ def _proof_text(
 
 def run_genetic(search: ScheduleSearch, progress: Progress) -> Fields:
     """The plan is the fittest of a run, and of several runs the one that ranks best."""
-    problem, objective = search.problem, search.problem.settings.objective
+    problem = search.problem
+    objective = search.problem.settings.objective
     first = search.best.starts
     if problem.settings.runs > 1:  # The runs then share one table.
         tabulate(problem, progress.part(0, 0.3))
@@ -138,7 +140,8 @@ def run_genetic(search: ScheduleSearch, progress: Progress) -> Fields:
 
 def what_to_defer(search: ScheduleSearch, deadline: Deadline, progress: Progress) -> Fields:
     """With no secure plan: the requests to defer, and a secure schedule of the rest."""
-    problem, best = search.problem, search.best
+    problem = search.problem
+    best = search.best
     if not best.insecure:
         return {}
     seconds = max(0.8 * deadline.left, 0.1 * problem.settings.search_seconds)

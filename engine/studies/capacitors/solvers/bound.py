@@ -96,7 +96,8 @@ def prove(
 
 def _obstacle(problem: PlacementProblem) -> str:
     network = problem.network
-    branches, live = network.branches, topology(network).live
+    branches = network.branches
+    live = topology(network).live
     shunt = np.minimum(branches.from_shunt_pu.real, branches.to_shunt_pu.real)
     gaining = np.flatnonzero(live & ((branches.r_pu < 0) | (shunt < 0)))
     if len(gaining):
@@ -116,7 +117,8 @@ def _obstacle(problem: PlacementProblem) -> str:
 def _parts(problem: PlacementProblem) -> list[Bools]:
     """Sets of branches that can be bounded apart, the smallest first."""
     network = problem.network
-    branches, live = network.branches, topology(network).live
+    branches = network.branches
+    live = topology(network).live
     if problem.equipment.is_limited:
         return [live]
     source = fixed_sources(network)

@@ -36,7 +36,8 @@ def branch_loss_merit(
     problem: PlacementProblem, states: Solutions, kvar: Floats, is_open: Bools
 ) -> Floats:
     """The reactive load current of the buses below the branch with the most reactive loss."""
-    network, tree = problem.network, topology(problem.network).tree
+    network = problem.network
+    tree = topology(problem.network).tree
     load_mvar = problem.levels[problem.heaviest].totals.nominal_load_mva.imag[problem.sites]
     current = np.zeros((len(network.buses), len(kvar)))
     # A bus whose own load is met, or that has none, can still relieve the branch.

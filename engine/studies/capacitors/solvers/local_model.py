@@ -19,7 +19,8 @@ from engine.studies.capacitors.equipment import BankPlans
 from engine.studies.capacitors.problem import PlacementProblem
 from engine.studies.capacitors.solvers.anneal_kernels import LocalModel
 
-NEAREST_LIMITS, OTHER_LIMITS = 64, 32
+NEAREST_LIMITS = 64
+OTHER_LIMITS = 32
 NEAR_SITES = 40
 
 

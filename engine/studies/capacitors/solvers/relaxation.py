@@ -70,7 +70,8 @@ class Relaxation:
         model = self.model
         problem = self._problem
         equipment = self._problem.equipment
-        prices, opened = [], []
+        prices = []
+        opened = []
         for bus in problem.sites[self.sites].tolist():
             chosen = [model.addVar(vtype="B") for _ in equipment.bank_kvar]
             model.addCons(self._sum(chosen) <= 1)
@@ -88,7 +89,8 @@ class Relaxation:
 
     def _banks(self, bus: int, size: int) -> tuple[Term, Term]:
         """How many banks of a size a bus owns, and how many of them are switched."""
-        model, most = self.model, self._problem.equipment.most
+        model = self.model
+        most = self._problem.equipment.most
         on = [model.addVar(vtype="I", ub=most) for _ in range(self._problem.rows)]
         self._on |= {(row, bus, size): count for row, count in enumerate(on)}
         if len(on) == 1:
@@ -102,7 +104,8 @@ class Relaxation:
 
     def _count_downstream(self) -> None:
         """Losses follow the number of banks below each branch, so SCIP should branch on those."""
-        problem, tree = self._problem, topology(self._problem.network).tree
+        problem = self._problem
+        tree = topology(self._problem.network).tree
         upwards = tree.order[np.isin(tree.order, self._buses)][::-1].tolist()
         for row, size in np.ndindex(problem.rows, len(problem.equipment.bank_kvar)):
             below: dict[int, list[Term]] = defaultdict(list)
@@ -186,7 +189,8 @@ class Relaxation:
     def _balance(self, level: int, bus: int, v: Term, leaving: list[tuple[Term, Term]]) -> None:
         model = self.model
         network = self._problem.levels[level]
-        totals, vm = network.totals, 0.0
+        totals = network.totals
+        vm = 0.0
         if totals.load_current_mw[bus] or totals.load_current_mvar[bus]:
             vm = model.addVar()
             model.addCons(vm * vm == v)

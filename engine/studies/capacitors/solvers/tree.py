@@ -28,7 +28,8 @@ def tree_plans(problem: PlacementProblem) -> BankPlans:
 
 
 def _frozen_best(problem: PlacementProblem, around: BankPlans) -> BankPlans:
-    network, equipment = problem.network, problem.equipment
+    network = problem.network
+    equipment = problem.equipment
     tree = topology(network).tree
     square, linear = loss_curves(problem, around)
     unit, states = _grid(problem, square, linear)
@@ -51,7 +52,8 @@ def _frozen_best(problem: PlacementProblem, around: BankPlans) -> BankPlans:
     for _ in range(18):
         middle = (low + high) / 2
         if equipment.allows(trial := solve(middle)):
-            plan, high = trial, middle
+            plan = trial
+            high = middle
         else:
             low = middle
     return plan
@@ -59,7 +61,8 @@ def _frozen_best(problem: PlacementProblem, around: BankPlans) -> BankPlans:
 
 def loss_curves(problem: PlacementProblem, around: BankPlans) -> tuple[Floats, Floats]:
     """By the bus below each branch: the yearly cost of its losses, per kvar^2 and per kvar."""
-    network, tree = problem.network, topology(problem.network).tree
+    network = problem.network
+    tree = topology(problem.network).tree
     fed = np.flatnonzero(tree.parent >= 0)
     branch = tree.parent_branch[fed]
     arrives = network.branches.to_bus[branch] == fed

@@ -56,7 +56,8 @@ def _requested_equipment(network: Network, text: str) -> Contingency:
 
 def equipment_of(network: Network, given: RequestList) -> list[Contingency]:
     """The error names every row whose equipment is unknown."""
-    found, faults = [], {}
+    found = []
+    faults = {}
     for index, request in enumerate(given.requests):
         try:
             found.append(_requested_equipment(network, request.equipment))

@@ -127,7 +127,8 @@ def genetic_runs(
 
 def check_genetic(problem: ScheduleProblem) -> None:
     """Refuse an objective or a size that the algorithm cannot take."""
-    settings, jobs = problem.settings, problem.jobs
+    settings = problem.settings
+    jobs = problem.jobs
     if settings.objective == "least_shift":
         raise InputError(
             'The genetic algorithm has fitnesses for "min_margin" and "mean_margin" only. '

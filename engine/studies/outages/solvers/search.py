@@ -67,7 +67,8 @@ class ScheduleSearch:
 
         Estimates miss the cases in which one more outage relieves a branch.
         """
-        problem, explored = self.problem, None
+        problem = self.problem
+        explored = None
         level = problem.timeline.level[:, None]
         toggles = np.eye(len(problem.jobs), dtype=bool)
         while explored is not self.best and level.size * toggles.size <= MAX_CELLS:
