@@ -97,6 +97,7 @@ class Change:
     tab: str | None = None
     run: bool = False
     download: InputFile | None = None
+    report: Mapping[str, Any] | None = None  # hand over the HTML report of these other settings
     variant: Variant | None = None
     message: str | None = None
 
@@ -113,6 +114,15 @@ class Tab:
     blocks: Callable[[], Sequence[Block]]
     toolbar: Callable[[], Sequence[Component]] = tuple
     tall: bool = False  # take more of the screen from the diagram
+
+
+@dataclass(frozen=True)
+class Document:
+    """An HTML report in a page's own order, by heading. An `Overlay` is drawn as the diagram."""
+
+    title: str
+    answer: str
+    sections: Mapping[str, Sequence[str | Table | Chart | Overlay]]
 
 
 def table_tab(table: Table, on_click: str = "") -> Tab:
@@ -179,6 +189,10 @@ class Page(Generic[S, R]):
     def report(self, view: View[S, R]) -> Sequence[str | Table]:
         """What a report or a workbook adds under the summary, such as the selected bus."""
         return []
+
+    def document(self, view: View[S, R]) -> Document | None:
+        """The HTML report, where this result calls for another than the usual one."""
+        return None
 
     def headline(self, view: View[S, R], result: R) -> Headline | None:
         """The large figure over the summary. `result` is the one on show, edited or not."""

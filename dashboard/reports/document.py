@@ -11,10 +11,11 @@ from plotly.offline import get_plotlyjs
 
 from dashboard.cells import cell_text, figure_text, heading
 from dashboard.diagram import scene
+from dashboard.diagram.overlay import Overlay
 from dashboard.diagram.svg import diagram_svg
 from dashboard.map import MapChoice, map_figure
 from dashboard.pages import TITLES, find_page
-from dashboard.pages.base import Page, View, with_selection
+from dashboard.pages.base import Document, Page, View, with_selection
 from dashboard.reports.provenance import inputs_table, plain_table, settings_table, trust_text
 from dashboard.ui.charts import Chart
 from engine.errors import GridroomError
@@ -44,6 +45,9 @@ def html_report(
     original = (
         study.source.model_copy(update={"edits": ()}).load() if study.source.edits else network
     )
+    diagram = scene(network, moved, original)
+    if own := page.document(view):
+        return _own_report(own, study, result, diagram)
     overlay = page.overlay(view)
     charts = _charts(page, view)
     figures = [(column.label, figure_text(column, cell)) for column, cell in result.figures()]
@@ -58,7 +62,7 @@ def html_report(
             for part in page.report(view)
         ),
         *(f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings),
-        f"<figure>{diagram_svg(scene(network, moved, original), overlay)}</figure>",
+        f"<figure>{diagram_svg(diagram, overlay)}</figure>",
         map_html(map_figure(network, with_selection(overlay, view.selection), map_choice)),
         table_html(plain_table("Key numbers", ("Quantity", "Value"), list(figures)))
         if figures
@@ -67,6 +71,29 @@ def html_report(
         *map(table_html, tables),
     ]
     return page_html(title, body)
+
+
+def _own_report(
+    document: Document, study: StudyFile, result: StudyResult, diagram: dict[str, Any]
+) -> str:
+    def drawn(part: str | Table | Chart | Overlay) -> str:
+        if isinstance(part, Overlay):
+            return f"<figure>{diagram_svg(diagram, part)}</figure>"
+        if isinstance(part, str):
+            return f"<p>{escape(part)}</p>"
+        return _chart(part) if isinstance(part, Chart) else table_html(part)
+
+    body = [
+        f"<h1>{escape(document.title)}</h1>",
+        f"<p class=dim>{escape(study.network.name)}. Gridroom, {datetime.now():%Y-%m-%d %H:%M}</p>",
+        f"<p class=answer>{escape(document.answer)}</p>",
+    ]
+    for title, parts in document.sections.items():
+        body += [f"<h2>{escape(title)}</h2>" if title else "", *map(drawn, parts)]
+    body += ["<h2>Warnings</h2>"] * bool(result.warnings)
+    body += [f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings]
+    body += map(table_html, (settings_table(study), inputs_table(study)))
+    return page_html(document.title, body)
 
 
 def page_html(title: str, body: Iterable[str]) -> str:
@@ -130,4 +157,5 @@ def table_html(table: Table, most_rows: int = MAX_ROWS) -> str:
     grid = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     rest = len(table.rows) - len(rows)
     more = f"<p class=dim>{rest:,} more rows are in the workbook.</p>" if rest else ""
-    return f"<h2>{escape(table.title)}</h2>{grid}{more}"
+    title = f"<h2>{escape(table.title)}</h2>" if table.title else ""
+    return f"{title}{grid}{more}"

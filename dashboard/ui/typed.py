@@ -29,6 +29,9 @@ def shown_value(info: FieldInfo, value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.15g}"
+    if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+        filled = ({key: item for key, item in row.items() if item is not None} for row in value)
+        return "[" + ", ".join(f"{{{shown_value(info, row)}}}" for row in filled) + "]"
     if isinstance(value, list | tuple):
         return ", ".join(_item_text(item) for item in value)
     if isinstance(value, dict):

@@ -45,6 +45,7 @@ class DcModel:
         branches = network.branches
         live = self.topology.live
         x_pu = np.where(branches.x_pu == 0, ZERO_REACTANCE_PU, branches.x_pu * branches.tap)
+        self.reactance_pu: Floats = x_pu
         is_jumper = live & (np.abs(x_pu) < JUMPER_BELOW_PU)
         self.susceptance_pu: Floats = np.where(live & ~is_jumper, 1 / x_pu, 0.0)
         self.incidence = _incidence(network)

@@ -7,13 +7,18 @@ elsewhere. What passed through it before the event is its signal.
   the equations keep their rank; it carries nothing, because that part's injection is lost.
 - A lost unit, a part that is cut off and the far end of a DC link that stops are injections.
 - One of an island's several references, once its units are lost, is a flow: what it sent out.
+- A change of load or output is an injection whose signal no transfer alters.
+- A branch that closes is a flow that follows the angle across it, which is read along a path.
+- A member of an interface that is left dead is a flow that is struck out, and moves no other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
+from engine.network.events import demand_change_mw, output_change_mw, with_closed
 from engine.network.model import Network
 from engine.powerflow.controls.slack import participation, shared_within
 from engine.powerflow.dc import dc_model
@@ -35,6 +40,10 @@ class Channel:
     bus: int = -1  # where the injection is lost
     reference: int = -1  # the bus that makes it up, or what the units do not
     shares: Floats | None = None  # by unit, with distributed pickup at today's dispatch
+    is_change: bool = False
+    is_struck_out: bool = False
+    closes: int = -1  # the branch row
+    loop_pu: float = 0.0  # the reactance of that branch and its path, by which the angle is divided
 
 
 class ChannelMaker:
@@ -49,6 +58,7 @@ class ChannelMaker:
         units = network.units
         is_other = ~self._model.is_reference[units.bus]
         self._ranked = np.lexsort((-units.p_mw, -units.p_max_mw, is_other))
+        self._members = {row for one in network.interfaces for row in one.branches}
         self._links = [
             link.terminals
             for link in network.links
@@ -59,7 +69,17 @@ class ChannelMaker:
         """What the event cuts off."""
         if event.is_one_branch and not self._joined.is_bridge[event.branches[0]]:
             return WHOLE
-        return self._network.derived(Splitter).split(event)
+        return with_closed(self._network, event.closes).derived(Splitter).split(event)
+
+    def closes_across_islands(self, event: Contingency) -> bool:
+        """Whether it closes a branch onto a dead bus, or between two islands."""
+        branches = self._network.branches
+        island = self._joined.island
+        return any(
+            island[branches.from_bus[row]] != island[branches.to_bus[row]]
+            or not self._joined.energised[branches.from_bus[row]]
+            for row in event.closes
+        )
 
     def loses_every_reference(self, event: Contingency, split: Split) -> bool:
         """Whether it leaves a live island that had several references with none."""
@@ -74,13 +94,64 @@ class ChannelMaker:
         flow_mw = self._model.flow_mw
         opened = self._opened(event, split) if split.parts else event.branches
         channels = [Channel(flow_mw[row], {row: 1.0}) for row in opened]
-        if split.parts or event.units:
+        channels += [self._closing(row) for row in event.closes if not self._joined.live[row]]
+        if split.parts or event.units or event.changes_power:
             left = self._units_left(event, split)
             channels += self._lost_units(event, split, left)
             channels += self._lost_parts(split)
             channels += self._stopped_links(split)
+            channels += self._changes(event, split)
+            channels += self._dead_members(split, opened)
             self._make_up([one for one in channels if one.bus >= 0], left)
         return channels or [Channel()]
+
+    def _closing(self, row: int) -> Channel:
+        branches = self._network.branches
+        path = self._from_root(branches.to_bus[row])
+        for step, sign in self._from_root(branches.from_bus[row]).items():
+            if path.pop(step, None) is None:
+                path[step] = -sign
+        rows = [*path, row]
+        signs = np.array([*path.values(), -1.0])
+        x_pu = self._model.reactance_pu[rows]
+        shift = np.deg2rad(branches.shift_deg[rows]) * self._network.base_mva
+        loop_pu = np.abs(x_pu).sum()
+        angle = signs @ (x_pu * self._model.flow_mw[rows] + shift)
+        weights = dict(zip(path, (signs * x_pu / loop_pu)[:-1].tolist(), strict=True))
+        return Channel(angle / loop_pu, weights, closes=row, loop_pu=loop_pu)
+
+    def _from_root(self, bus: int) -> Weights:
+        """The branches of the spanning tree down to this bus: 1 where one points that way."""
+        tree = self._joined.tree
+        path = {}
+        while (row := int(tree.parent_branch[bus])) >= 0:
+            path[row] = 1.0 if self._network.branches.to_bus[row] == bus else -1.0
+            bus = tree.parent[bus]
+        return path
+
+    def _changes(self, event: Contingency, split: Split) -> list[Channel]:
+        """What is cut off is lost whole, whatever the event would have made of it."""
+        if not event.changes_power:
+            return []
+        network = self._network
+        lost_mw = demand_change_mw(network, event)
+        added_mw = output_change_mw(network, event, self._model.unit_mw)
+        np.subtract.at(lost_mw, network.units.bus, added_mw)
+        touched = {bus for one in event.changes for bus in (one.bus, one.to_bus) if bus >= 0}
+        touched.update(network.loads.bus[list(event.loads)], network.shunts.bus[list(event.shunts)])
+        buses = np.setdiff1d(list(touched), split.buses)
+        buses = buses[self._joined.energised[buses]]
+        return [Channel(lost_mw[bus], bus=bus, is_change=True) for bus in buses.tolist()]
+
+    def _dead_members(self, split: Split, opened: Sequence[int]) -> list[Channel]:
+        """A dead part keeps flows of its own in the model, which an interface must not add up."""
+        branches = self._network.branches
+        cut_off = set(split.buses.tolist()) if self._members else set()
+        return [
+            Channel(self._model.flow_mw[row], {row: 1.0}, is_struck_out=True)
+            for row in sorted(self._members.difference(opened) if cut_off else ())
+            if branches.from_bus[row] in cut_off or branches.to_bus[row] in cut_off
+        ]
 
     def _units_left(self, event: Contingency, split: Split) -> Bools:
         is_kept = np.ones(len(self._net_mw), dtype=bool)

@@ -6,6 +6,9 @@ that one unit of each channel causes in the intact network (a phase shift, or a 
 lost injection to those who make it up) and W read the flow channels from flows. Then
 
     factors = R M,        M = -(W R - I on the injection channels)^-1.
+
+A closed branch has its share of its loop's reactance in place of that I. Flows are by facility:
+the network's branches, and then its interfaces.
 """
 
 from collections.abc import Sequence
@@ -19,12 +22,15 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.core.wording import listed
 from engine.errors import NoSolutionError, TooLargeError
 from engine.network.model import Network
+from engine.network.monitoring import Interface
 from engine.powerflow.dc import dc_model
 from engine.security.contingency import Contingency, LeftOutEvent
+from engine.security.limits import interface_ratings_mw, ratings_mva
 from engine.security.lodf_channels import Channel, ChannelMaker, Weights
 from engine.security.lodf_islands import Split
 
 NO_REFERENCE = "It loses all of its island's several references"
+NEW_ISLAND = "It closes a branch onto a dead bus or another island, which headroom cannot apply"
 _SLIGHT_SIGNAL = 0.25
 MAX_PICKUP_SHARES = 4e7  # lost injections x units that make them up
 
@@ -33,8 +39,13 @@ MAX_PICKUP_SHARES = 4e7  # lost injections x units that make them up
 class FlowChange:
     """What some transfers change in the intact network."""
 
-    flow_mw: Floats  # (transfers, branches)
+    flow_mw: Floats  # (transfers, facilities)
     signal_mw: Floats  # (transfers, channels)
+
+    def __add__(self, other: "FlowChange | None") -> "FlowChange":
+        if other is None:
+            return self
+        return FlowChange(self.flow_mw + other.flow_mw, self.signal_mw + other.signal_mw)
 
 
 class ContingencySet:
@@ -43,6 +54,11 @@ class ContingencySet:
     def __init__(self, network: Network, contingencies: Sequence[Contingency]) -> None:
         """The contingencies hold only what is in service."""
         self.model = dc_model(network)
+        members = [_members(one) for one in network.interfaces]
+        self._sums = _matrix(members, len(network.branches))
+        self.flow_mw = self.facility_flows(self.model.flow_mw)
+        self.may_carry: Bools = np.append(self.model.topology.live, np.ones(len(members), bool))
+        self.may_carry[list(network.standby_branches)] = True
         self.events: list[Contingency] = []
         self.left_out: list[LeftOutEvent] = []
         self._splits: list[Split] = []
@@ -51,9 +67,12 @@ class ContingencySet:
         shares = 0
         maker = ChannelMaker(network)
         for event in contingencies:
+            if maker.closes_across_islands(event):
+                self.left_out.append(event.left_out(NEW_ISLAND))
+                continue
             split = maker.split(event)
             if maker.loses_every_reference(event, split):
-                self.left_out.append(LeftOutEvent(name=event.name, reason=NO_REFERENCE))
+                self.left_out.append(event.left_out(NO_REFERENCE))
                 continue
             self.events.append(event)
             self._splits.append(split)
@@ -74,6 +93,7 @@ class ContingencySet:
         self.on_new = _matrix([one.new for one in channels], len(network.buses))
         self.on_moved = _matrix([one.moved for one in channels], len(network.buses))
         self.is_injection: Bools = np.diff(self.on_flows.indptr) == 0
+        self.is_change: Bools = np.array([one.is_change for one in channels], dtype=bool)
         # By channel: the bus that loses an injection and the reference that is left, or else -1.
         self.lost_at: Ints = np.array([one.bus for one in channels], dtype=np.int64)
         self.made_up_at: Ints = np.array([one.reference for one in channels], dtype=np.int64)
@@ -86,10 +106,35 @@ class ContingencySet:
         """The right-hand side of each channel: a sparse part, and dense shares of the pickup."""
         model = self.model
         size = len(model.is_free)
+        branches = model.network.branches
         sent = [_sent(one) if one.bus >= 0 else {} for one in channels]
+        angles: list[Weights] = [{} for _ in channels]
+        own_rows = [one.flows if one.is_struck_out else {} for one in channels]
+        self._diagonal = 1.0 * self.is_injection
+        for place, one in enumerate(channels):
+            if one.closes >= 0:
+                start = int(branches.from_bus[one.closes])
+                end = int(branches.to_bus[one.closes])
+                sent[place] = {start: -1.0, end: 1.0}
+                angles[place] = {start: 1 / one.loop_pu, end: -1 / one.loop_pu}
+                own_rows[place] = {one.closes: 1.0}
+                self._diagonal[place] = model.reactance_pu[one.closes] / one.loop_pu
+        self._on_angles = _matrix(angles, size)
+        self._zeroed = _matrix(
+            [{} if one.closes >= 0 else one.flows for one in channels], len(branches)
+        )
+        opened = (
+            sparse.diags_array(
+                [0.0 if own else 1.0 for own in own_rows], shape=(len(channels),) * 2
+            )
+            @ self._zeroed
+        )
         to_unknowns = sparse.diags_array(1.0 * model.is_free, shape=(size, model.reader.shape[1]))
-        self._sources = self.on_flows @ model.reader + _matrix(sent, size) @ to_unknowns
-        self._shifts = self.on_flows @ sparse.diags_array(model.susceptance_pu)
+        self._sources = opened @ model.reader + _matrix(sent, size) @ to_unknowns
+        # What a channel adds to its own branch's flow, apart from what the angles give.
+        self._direct = sparse.csr_array(
+            _matrix(own_rows, len(branches)) - opened @ sparse.diags_array(model.susceptance_pu)
+        )
         shared = {place: one.shares for place, one in enumerate(channels) if one.shares is not None}
         at = model.network.units.bus
         self._made_up = np.array(list(shared), dtype=np.int64)
@@ -100,6 +145,22 @@ class ContingencySet:
 
     def __len__(self) -> int:
         return len(self.events)
+
+    def facility_flows(self, flow_mw: Floats) -> Floats:
+        """(..., facilities) from the flows (..., branches), with one or two axes."""
+        if not self._sums.shape[0]:
+            return flow_mw
+        return np.concatenate([flow_mw, (self._sums @ flow_mw.T).T], axis=-1)
+
+    def ratings_mva(self, after_event: bool = False) -> Floats:
+        """By facility."""
+        return facility_ratings_mva(self.model.network, after_event)
+
+    @cached_property
+    def on_branches(self) -> sparse.csr_array:
+        """(facilities, branches): the flows that each facility adds up."""
+        each = sparse.eye_array(self._sums.shape[1])
+        return sparse.csr_array(sparse.vstack([each, self._sums]))
 
     def name(self, state: int) -> str | None:
         """The event's name. The intact network, whose state is negative, has none."""
@@ -116,10 +177,12 @@ class ContingencySet:
 
     @cached_property
     def switched_off(self) -> sparse.csr_array:
-        """(branches, states): positive where the event opens the branch or cuts it off."""
-        branches = [dict.fromkeys(event.branches, 1.0) for event in self.events]
-        opened = _matrix(branches, len(self.model.flow_mw)).T
-        return sparse.csr_array(opened + abs(self.model.incidence) @ self.cut_off)
+        """(facilities, states): positive where the event opens the branch or cuts it off."""
+        branches = self.model.network.branches
+        opened = _matrix([dict.fromkeys(one.branches, 1.0) for one in self.events], len(branches)).T
+        off = opened + self.cut_off[branches.from_bus] + self.cut_off[branches.to_bus]
+        never = sparse.csr_array((self._sums.shape[0], len(self)))
+        return sparse.csr_array(sparse.vstack([off, never]))
 
     def cuts_off(self, buses: Ints) -> Bools:
         """(len(buses), states): whether the event cuts that bus off."""
@@ -132,10 +195,10 @@ class ContingencySet:
         for weights, change_mw in ((self.on_new, new_mw), (self.on_moved, moved_mw)):
             if weights.nnz:
                 signal_mw += weights @ change_mw.T
-        return FlowChange(flow_mw, signal_mw.T)
+        return FlowChange(self.facility_flows(flow_mw), signal_mw.T)
 
     def columns(self, first: int, last: int) -> tuple[Floats, Floats]:
-        """The factors (branches, channels) of the states `first` up to `last`, and their M."""
+        """The factors (facilities, channels) of the states `first` up to `last`, and their M."""
         start = self.starts[first]
         end = self.starts[last]
         known = np.zeros((self._sources.shape[1], end - start))
@@ -143,15 +206,19 @@ class ContingencySet:
         known[columns, rows] = values
         lost = slice(*np.searchsorted(self._made_up, (start, end)))
         known[self._pickup_buses[:, None], self._made_up[lost] - start] += self._pickup[lost].T
-        raw = self.model.reader @ self.model.solve(known)
-        rows, branches, signs = _entries(self.on_flows, start, end)
-        raw[branches, rows] -= signs * self.model.susceptance_pu[branches]
+        solved = self.model.solve(known)
+        raw = self.model.reader @ solved
+        rows, branches, values = _entries(self._direct, start, end)
+        raw[branches, rows] += values
         coupling = np.zeros((end - start, end - start))
-        np.add.at(coupling, rows, signs[:, None] * raw[branches])
+        for weights, read in ((self._zeroed, raw), (self._on_angles, solved)):
+            rows, columns, values = _entries(weights, start, end)
+            np.add.at(coupling, rows, values[:, None] * read[columns])
+        raw = self.facility_flows(raw.T).T
         states = self.state_of[start:end]
         coupling *= states[:, None] == states
         try:
-            mixing = np.linalg.inv(np.diag(self.is_injection[start:end]) - coupling)
+            mixing = np.linalg.inv(np.diag(self._diagonal[start:end]) - coupling)
         except np.linalg.LinAlgError:
             names = listed(event.name for event in self.events[first:last])
             raise NoSolutionError(
@@ -161,25 +228,42 @@ class ContingencySet:
             return np.multiply(raw, mixing.diagonal(), out=raw), mixing
         return raw @ mixing, mixing
 
-    def raw_rows(self, branches: Ints) -> Floats:
-        """(channels, len(branches)): these rows of R, transposed, from the symmetry of K."""
-        weights = self.model.flow_weights(branches)
+    def raw_rows(self, facilities: Ints) -> Floats:
+        """(channels, len(facilities)): these rows of R, transposed, from the symmetry of K."""
+        if (facilities < self._sums.shape[1]).all():
+            weights = self.model.flow_weights(facilities)
+            direct = self._direct[:, facilities].tocoo()
+        else:
+            members = self.on_branches[facilities]
+            weights = self.model.solve((members @ self.model.reader).T.toarray())
+            direct = (self._direct @ members.T).tocoo()
         rows = self._sources @ weights
         rows[self._made_up] += self._pickup @ weights[self._pickup_buses]
-        shifts = self._shifts[:, branches].tocoo()
-        rows[shifts.row, shifts.col] -= shifts.data
+        rows[direct.row, direct.col] += direct.data
         return np.asarray(rows)
 
     def after(self, state: int, change: FlowChange) -> tuple[Floats, Floats]:
-        """In one state: today's flows (branches,), and what `change` adds (transfers, branches)."""
+        """In one state, by facility: today's flows, and what each transfer of `change` adds."""
         if state < 0:
-            return self.model.flow_mw, change.flow_mw
+            return self.flow_mw, change.flow_mw
         own = slice(self.starts[state], self.starts[state + 1])
         factors = self.columns(state, state + 1)[0]
         is_live = self.switched_off[:, [state]].toarray()[:, 0] == 0
-        today_mw = self.model.flow_mw + factors @ self.today_mw[own]
+        today_mw = self.flow_mw + factors @ self.today_mw[own]
         added_mw = change.flow_mw + change.signal_mw[:, own] @ factors.T
         return today_mw * is_live, added_mw * is_live
+
+
+def facility_ratings_mva(network: Network, after_event: bool = False) -> Floats:
+    """The branches' ratings, and then the interfaces'. Infinite where one is not monitored."""
+    return np.append(ratings_mva(network, after_event), interface_ratings_mw(network, after_event))
+
+
+def _members(interface: Interface) -> Weights:
+    weights: Weights = {}
+    for row, sign in zip(interface.branches, interface.signs, strict=True):
+        weights[row] = weights.get(row, 0.0) + sign
+    return weights
 
 
 def _sent(lost: Channel) -> Weights:

@@ -26,7 +26,7 @@ class SharedLosses:
         self._opens = np.bincount(events.state_of, ~events.is_injection, len(events)) > 0
 
     def flows(self, states: Ints, new_mw: Floats, moved_mw: Floats) -> Floats:
-        """(len(states), branches) at a point given by bus. NaN where the event leaves no branch."""
+        """(len(states), facilities) at a point given by bus. NaN where the event leaves none."""
         events = self._events
         model = events.model
         signal_mw = events.today_mw + events.on_new @ new_mw + events.on_moved @ moved_mw
@@ -46,7 +46,7 @@ class SharedLosses:
         np.add.at(added_mw, (losses[0][:, None], at), given_mw)
         np.add.at(added_mw, tuple(losses), lost_mw - given_mw.sum(axis=1))
 
-        flow_mw = model.flow_mw + model.flow_changes(added_mw)
+        flow_mw = events.facility_flows(model.flow_mw + model.flow_changes(added_mw))
         for row in np.flatnonzero(self._opens[states]):
             flow_mw[row] += self._rerouted_mw(int(states[row]), flow_mw[row], new_mw)
         flow_mw[self._switched_off[states].nonzero()] = np.nan
@@ -62,10 +62,11 @@ class SharedLosses:
         return np.asarray(left)
 
     def _rerouted_mw(self, state: int, flow_mw: Floats, new_mw: Floats) -> Floats:
-        """What opening the event's branches adds, once its injections are made up."""
+        """What switching the event's branches adds, once its injections are made up."""
         events = self._events
         own = slice(events.starts[state], events.starts[state + 1])
-        change_mw = events.on_flows[own] @ (flow_mw - events.model.flow_mw)
+        today_mw = events.model.flow_mw
+        change_mw = events.on_flows[own] @ (flow_mw[: len(today_mw)] - today_mw)
         signal_mw = events.today_mw[own] + change_mw + events.on_new[own] @ new_mw
         factors = events.columns(state, state + 1)[0]
         return np.asarray(factors @ (signal_mw * ~events.is_injection[own]))

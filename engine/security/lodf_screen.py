@@ -17,7 +17,7 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import SILENT, Progress
 from engine.execution.threads import run_batch
 from engine.network.model import Network
-from engine.security.limits import TOLERANCE, ratings_mva
+from engine.security.limits import TOLERANCE
 from engine.security.lodf_factors import ContingencySet
 
 SMALL_FACTOR = 0.005
@@ -63,11 +63,11 @@ class _Screened:
 
 
 class Screen:
-    """Kept with the network. Ratings are the emergency ones."""
+    """Kept with the network. Ratings are the emergency ones, and an interface is a branch."""
 
-    def __init__(self, network: Network, events: ContingencySet) -> None:
+    def __init__(self, _network: Network, events: ContingencySet) -> None:
         self.events = events
-        self.rating_mva = ratings_mva(network, after_event=True)
+        self.rating_mva = events.ratings_mva(after_event=True)
         self._screened: _Screened | None = None
 
     def prepare(self, progress: Progress = SILENT) -> _Screened:
@@ -95,7 +95,7 @@ class Screen:
         """
         events = self.events
         factors = np.ascontiguousarray((self.prepare().mixing @ events.raw_rows(branches)).T)
-        flow_mw = events.model.flow_mw[branches, None] + self.by_state(factors * events.today_mw)
+        flow_mw = events.flow_mw[branches, None] + self.by_state(factors * events.today_mw)
         flow_mw[events.switched_off[branches].nonzero()] = np.nan
         return factors, flow_mw
 
@@ -108,7 +108,7 @@ class Screen:
     @cached_property
     def far_room_mw(self) -> Floats:
         """(2, branches): the least room forward and backward after an event that is not near."""
-        flow_mw = self.events.model.flow_mw
+        flow_mw = self.events.flow_mw
         return np.asarray(self.rating_mva - [flow_mw, -flow_mw] - self.prepare().small_mw)
 
     @cached_property
@@ -123,7 +123,7 @@ class Screen:
     @cached_property
     def broken(self) -> Pairs:
         """The pairs that are past their rating today."""
-        suspects = np.flatnonzero((self.room_mw.min(axis=0) < 0) & self.events.model.topology.live)
+        suspects = np.flatnonzero((self.room_mw.min(axis=0) < 0) & self.events.may_carry)
         found = []
         for first in range(0, len(suspects), SOLVED_AT_ONCE):
             rows = suspects[first : first + SOLVED_AT_ONCE]
@@ -160,10 +160,10 @@ def _sorted(events: ContingencySet, found: list[_Found]) -> Pairs:
     matrix = matrix[order]
     branches = branches[order]
     return Pairs(
-        starts=np.searchsorted(branches, np.arange(len(events.model.flow_mw) + 1)),
+        starts=np.searchsorted(branches, np.arange(len(events.flow_mw) + 1)),
         states=states[order],
         sizes=sizes[order].astype(np.float64),
-        flow_mw=events.model.flow_mw[branches] + matrix @ events.today_mw,
+        flow_mw=events.flow_mw[branches] + matrix @ events.today_mw,
         entries=matrix.indptr.astype(np.int64),
         channels=matrix.indices.astype(np.int64),
         factors=matrix.data,

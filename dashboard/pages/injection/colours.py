@@ -1,5 +1,7 @@
 """What the Headroom page paints on the diagram."""
 
+from typing import Literal
+
 import numpy as np
 
 from dashboard.diagram.overlay import Colouring, Kind, Mark, Overlay
@@ -9,7 +11,7 @@ from engine.core.arrays import Floats, Ints
 from engine.core.wording import power
 from engine.network.model import Network
 from engine.network.names import branch_names
-from engine.studies.injection import BusHeadroom, Result, Settings
+from engine.studies.injection import BusHeadroom, Result, Settings, is_interface
 
 _MAX_MARKS = 300
 
@@ -18,14 +20,19 @@ def overlay(view: HeadroomView) -> Overlay:
     settings = view.result_settings or view.settings
     buses = headroom_colours(view.network, settings, view.result) if view.result else None
     if focus := quiet_focus(view):
-        loading = _loading(focus)
-        return Overlay(buses, loading, focus.after.flow_mw if loading else None, _marks(focus))
+        return transfer_overlay(focus, buses)
     if (branch := view.selected("branch")) is not None:
         held = held_back(fresh_result(view), branch_names(view.network)[branch])[:_MAX_MARKS]
         rows = rows_of(view.network, [one.bus for one in held])
         return Overlay(buses, marks=[Mark("bus", row, "limit") for row in rows.tolist()])
     rows = rows_of(view.network, [one.bus for one in worsening(view.result)])
     return Overlay(buses, marks=[Mark("bus", row, "warning") for row in rows.tolist()])
+
+
+def transfer_overlay(focus: Focus, buses: Colouring | None = None) -> Overlay:
+    """The loadings at the transfer on trial, in the state that limits it."""
+    loading = _loading(focus)
+    return Overlay(buses, loading, focus.after.flow_mw if loading else None, _marks(focus))
 
 
 def worsening(result: Result | None) -> list[BusHeadroom]:
@@ -75,6 +82,18 @@ def _loading(focus: Focus) -> Colouring | None:
     return Colouring(100 * focus.after.loading, title, "%", "heat", (0, 100), missing="No rating")
 
 
+def _interface_marks(
+    network: Network, row: int, style: Literal["limit", "warning"], text: str
+) -> list[Mark]:
+    """Every member is marked, and the first is labelled."""
+    interface = network.interfaces[row - len(network.branches)]
+    label = f"{interface.name}: {text}"
+    return [
+        Mark("branch", member, style, "" if place else label)
+        for place, member in enumerate(interface.branches)
+    ]
+
+
 def _marks(focus: Focus) -> list[Mark]:
     detail = focus.detail
     limit = detail.shown.limits[0]
@@ -86,15 +105,21 @@ def _marks(focus: Focus) -> list[Mark]:
     ]
     if lost := detail.contingency:
         marks += [Mark("branch", row, "contingency", "Trips") for row in lost.branches]
+        marks += [Mark("branch", row, "contingency", "Closes") for row in lost.closes]
         marks += [Mark("unit", row, "contingency", "Trips") for row in lost.units]
     worsens = detail.answer.caveats.worsens or detail.shown.caveats.worsens
-    if worsens and (worsens.kind, worsens.row) != (limit.kind, limit.row):
+    network = detail.scope.network
+    if worsens and worsens.kind == "branch" and is_interface(network, worsens.row):
+        marks += _interface_marks(network, worsens.row, "warning", "already broken")
+    elif worsens and (worsens.kind, worsens.row) != (limit.kind, limit.row):
         kind: Kind = "branch" if worsens.kind == "branch" else "bus"
         marks = [mark for mark in marks if (mark.kind, mark.row) != (kind, worsens.row)]
         after = detail.scope.events.name(worsens.state)
         text = f"Broken without {after}" if after else "Already broken"
         marks.append(Mark(kind, worsens.row, "warning", text))
-    if limit.kind == "branch":
+    if limit.kind == "branch" and is_interface(network, limit.row):
+        marks += _interface_marks(network, limit.row, "limit", "limit")
+    elif limit.kind == "branch":
         text = f"Limit {loading[limit.row]:.0%}" if focus.after.is_solved else "Limit"
         marks.append(Mark("branch", limit.row, "limit", text))
     elif limit.kind == "voltage" and focus.after.vm_pu is not None and focus.after.is_solved:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dashboard.pages.injection.colours import headroom_by_row
-from dashboard.pages.injection.focus import Focus
+from dashboard.pages.injection.focus import Focus, state_words
 from dashboard.ui.charts import (
     AFTER,
     BEFORE,
@@ -55,7 +55,7 @@ def loading_chart(focus: Focus) -> Chart:
     detail = focus.detail
     before = focus.before.loading
     after = focus.after.loading
-    lines = detail.scope.lines
+    lines = detail.scope.branch_lines
     network = detail.scope.network
     limit = detail.shown.limits[0]
     score = np.nan_to_num(after[lines], nan=-9) + 10 * (after[lines] > before[lines] + 0.005)
@@ -112,8 +112,7 @@ def voltage_chart(focus: Focus) -> Chart:
     dashed = {"line": {"dash": "dash", "width": 1, "shape": "hvh"}, "hoverinfo": "skip"}
     traces.append(line("Limits", numbers, high_pu[order], LIMIT, **dashed))
     traces.append(line("Limits", numbers, low_pu[order], LIMIT, showlegend=False, **dashed))
-    lost = focus.detail.contingency
-    title = f"Voltage profile without {lost.name}" if lost else "Voltage profile"
+    title = f"Voltage profile{state_words(focus.detail.contingency)}"
     return Chart(title, traces, "Bus", "Voltage (pu)", width=1.8)
 
 

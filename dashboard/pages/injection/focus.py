@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from hashlib import sha256
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from dashboard.pages.base import View
 from dashboard.pages.injection.checks import AcCheck, ac_check
 from engine.errors import GridroomError
 from engine.network.model import Network
+from engine.security.contingency import Contingency
 from engine.studies.framework.studied import as_given, named_contingencies
 from engine.studies.injection import Detail, Result, Settings, Snapshot, detail_of, uses_ac
 
@@ -38,7 +40,7 @@ def work(network: Network, settings: Settings, buses: int) -> float:
         each += _PROGRAMME_COST * len(network.branches) * (3 if states > 1 else 1)
     if settings.check_ac or uses_ac(network, settings):
         each += _AC_COST * (_AC_SEARCH + 4 * states)
-    return len(network.branches) * (states + buses * each)
+    return max(len(settings.seasons), 1) * len(network.branches) * (states + buses * each)
 
 
 def at_once(network: Network, settings: Settings) -> Settings:
@@ -49,6 +51,8 @@ def at_once(network: Network, settings: Settings) -> Settings:
 
 def is_quick(network: Network, settings: Settings) -> bool:
     """Whether one bus can be answered within a click."""
+    if settings.seasons:  # Each may have rows of its own, which this diagram cannot show.
+        return False
     buses = (len(settings.buses) or len(network.buses)) if settings.is_joint else 1
     return work(network, at_once(network, settings), buses) <= CLICK_WORK
 
@@ -67,11 +71,14 @@ class Focus:
         return self.detail.total_mw if np.isfinite(self.detail.shown.headroom_mw) else 0.0
 
     @property
+    def project_mw(self) -> float:
+        """The size for impacts and the report: what is tried, or else set, or else the limit."""
+        return self.tried_mw or self.detail.scope.settings.project_mw or self.mw
+
+    @property
     def loading_title(self) -> str:
         lost = self.detail.contingency
-        return f"{'AC' if self.detail.is_ac else 'DC'} loading" + (
-            f" without {lost.name}" if lost else ""
-        )
+        return f"{'AC' if self.detail.is_ac else 'DC'} loading{state_words(lost)}"
 
     @cached_property
     def before(self) -> Snapshot:
@@ -80,6 +87,13 @@ class Focus:
     @cached_property
     def after(self) -> Snapshot:
         return self.detail.snapshot(self.mw)
+
+
+def state_words(event: Contingency | None) -> str:
+    """What a title adds for the state that it shows."""
+    if event is None:
+        return ""
+    return f" {'after' if event.is_named else 'without'} {event.name}"
 
 
 def check_of(view: HeadroomView) -> AcCheck | None:
@@ -111,7 +125,7 @@ def focus_of(view: HeadroomView, *, takes_any_check: bool = False) -> Focus | No
     tried = view.page_state.get("tried")
     if tried is None or tried["for"] != stamp(view):
         return Focus(detail, None, is_checking, error)
-    return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_to_try_mw)), is_checking, error)
+    return Focus(detail, float(np.clip(tried["mw"], 0, detail.most_mw)), is_checking, error)
 
 
 def quiet_focus(view: HeadroomView) -> Focus | None:
@@ -125,7 +139,9 @@ def quiet_focus(view: HeadroomView) -> Focus | None:
 def stamp(view: HeadroomView) -> str:
     """What a note about the selected bus holds for. Any change makes the note void."""
     given = as_given(view.network)
-    return f"{view.selected('bus')} {given.fingerprint} {view.settings.model_dump_json()}"
+    settings = view.settings.dump(lambda file: file.sha256)
+    digest = sha256(repr(settings).encode()).hexdigest()
+    return f"{view.selected('bus')} {given.fingerprint} {digest}"
 
 
 def fresh_result(view: HeadroomView) -> Result | None:

@@ -1,11 +1,23 @@
 """Click a bus, see how much power it can take."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from dashboard.diagram.overlay import Overlay
-from dashboard.pages.base import Block, Change, Effort, Event, Page, Selection, Tab, Variant
-from dashboard.pages.injection import colours, figures, panels
+from dashboard.pages.base import (
+    Block,
+    Change,
+    Document,
+    Effort,
+    Event,
+    Page,
+    Selection,
+    Tab,
+    Variant,
+)
+from dashboard.pages.injection import colours, connection, figures, panels
+from dashboard.pages.injection.document import connection_document
 from dashboard.pages.injection.focus import (
     CLICK_WORK,
     Focus,
@@ -21,7 +33,7 @@ from dashboard.reports import CAPACITY_MAP
 from dashboard.storage.cache import file_reference
 from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import DataTable
-from dashboard.ui.text import hint, row
+from dashboard.ui.text import Headline, hint, row
 from engine.core.wording import counted, listed, power
 from engine.errors import GridroomError, InputError
 from engine.network.model import Network
@@ -51,6 +63,7 @@ class InjectionPage(Page[Settings, Result]):
     question = "How much more power can a bus take? Click one to find out."
     sample = "injection_ieee118.toml"
     primary = ("direction", "compensation", "contingencies", "model")
+    hidden_tables = ("upgrades",)
 
     def cautious(self, network: Network) -> dict[str, Any]:
         levels = {"load_levels": list(_FEEDER_LEVELS)} if topology(network).is_radial else {}
@@ -61,7 +74,7 @@ class InjectionPage(Page[Settings, Result]):
             return settings.method == "pso"
         if setting == "check_ac":
             return settings.model != "ac"
-        if setting == "min_factor":
+        if setting in ("min_factor", "min_factor_outage"):
             return not settings.is_lp
         return setting != "compensating_buses" or settings.compensation != "slack"
 
@@ -70,10 +83,17 @@ class InjectionPage(Page[Settings, Result]):
         cost = work(view.network, settings, len(settings.buses) or len(view.network.buses))
         if settings.method == "pso" or cost > _UNASKED:
             return "ask"
-        is_plain = not settings.is_lp and not (
+        is_plain = not (settings.is_lp or settings.project_mw or settings.upgrade_costs) and not (
             settings.pickup == "distributed" and settings.every_unit
         )
         return "click" if cost < _AT_ONCE and is_plain else "background"
+
+    def headline(self, view: HeadroomView, result: Result) -> Headline | None:
+        settings = view.result_settings or view.settings
+        return panels.result_headline(result, settings.direction == "withdraw")
+
+    def document(self, view: HeadroomView) -> Document | None:
+        return connection_document(view, self.tabs(replace(view, selection=None)))
 
     def answer(self, view: HeadroomView) -> Sequence[Component]:
         parts = []
@@ -111,6 +131,7 @@ class InjectionPage(Page[Settings, Result]):
             tabs.append(Tab("change", "Before and after", lambda: _before_and_after(focus)))
         if result:
             tabs.append(Tab("buses", "Headroom", lambda: _map(view.network, result)))
+        tabs += connection.tabs(view, focus)
         if result and result.pso:
             number = None if bus is None else int(view.network.buses.number[bus])
             tabs.append(Tab("swarm", "Convergence", lambda: figures.swarm_charts(result, number)))
@@ -175,6 +196,21 @@ class InjectionPage(Page[Settings, Result]):
 
     def on_untry(self, view: HeadroomView, event: Event) -> Change:
         return Change(page_state={"tried": None})
+
+    def on_connection_report(self, view: HeadroomView, event: Event) -> Change:
+        return Change(report=_alone(view) | {"project_mw": number_of(event.key, "MW")})
+
+    def on_enqueue(self, view: HeadroomView, event: Event) -> Change:
+        return connection.enqueued(view, _alone(view)["buses"][0], number_of(event.key, "MW"))
+
+    def on_add_season(self, view: HeadroomView, event: Event) -> Change:
+        return connection.with_seasons(view, [str(file) for file in event.value or ()])
+
+    def on_choose_step(self, view: HeadroomView, event: Event) -> Change:
+        return Change(page_state={"step": event.value["element"]})
+
+    def on_apply_step(self, view: HeadroomView, event: Event) -> Change:
+        return Change(variant=connection.step_variant(view, str(event.key)))
 
     def on_study_alone(self, view: HeadroomView, event: Event) -> Change:
         return Change(settings=_alone(view), run=True)
@@ -242,7 +278,7 @@ def _before_and_after(focus: Focus) -> list[Block]:
     charts: list[Block] = []
     if focus.detail.is_ac:
         charts.append(figures.voltage_chart(focus))
-    if len(focus.detail.scope.lines):
+    if len(focus.detail.scope.branch_lines):
         charts.append(figures.loading_chart(focus))
     if len(focus.detail.moves(focus.mw)) > 1 or not charts:
         charts.append(figures.dispatch_chart(focus))

@@ -8,7 +8,17 @@ from dash import html
 from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, is_quick
 from dashboard.reports.provenance import TRUST
 from dashboard.ui.controls import Component, button, follow_up, slider
-from dashboard.ui.text import facts, folded, hint, notice, row, sentence, small_table
+from dashboard.ui.text import (
+    Headline,
+    facts,
+    folded,
+    hint,
+    notice,
+    reason,
+    row,
+    sentence,
+    small_table,
+)
 from engine.core.wording import counted, figure, power
 from engine.network.names import branch_label, branch_names, bus_label, find_equipment
 from engine.powerflow.dc import dc_model
@@ -21,6 +31,7 @@ from engine.studies.injection import (
     Limiter,
     Move,
     Result,
+    leading_mw,
     uses_ac,
 )
 
@@ -31,13 +42,20 @@ _NAMES = {"generation": "Generation", "collapse": "Collapse"}
 def bus_panel(view: HeadroomView, focus: Focus) -> list[Component]:
     detail = focus.detail
     first, *rest = detail.sentences
-    parts = [sentence(first), *([html.P(" ".join(rest))] if rest else []), _trust(focus)]
+    parts = [
+        *_headline(detail),
+        reason(first),
+        *([html.P(" ".join(rest))] if rest else []),
+        _trust(focus),
+    ]
     if focus.check_error:
         parts.append(notice(f"This is not checked in AC. {focus.check_error}", "warning"))
     if view.settings.method == "pso":
         parts.append(hint("This is the exact answer. The swarm's is in the tables."))
     if detail.most_to_try_mw > 0:
         parts += _trial(focus)
+    if not view.settings.is_lp and focus.project_mw > 0:
+        parts.append(_offer(focus.project_mw))
     if detail.limiters or detail.ac_limiters:
         parts += _ranked(detail)
     if moves := detail.moves(focus.mw):
@@ -45,6 +63,56 @@ def bus_panel(view: HeadroomView, focus: Focus) -> list[Component]:
         losses = [hint("Losses, which the reference bus covers, are left out.")] * detail.is_ac
         parts.append(folded(f"{title}: {counted(len(moves), 'bus')}", *_movers(moves), *losses))
     return parts
+
+
+def room_headline(
+    mw: float, is_blocked: bool, where: str, model: str, is_load: bool
+) -> Headline | None:
+    """The figure of one bus or group, which is no room while it would load a broken limit."""
+    if math.isnan(mw):
+        return None
+    if is_blocked:
+        return Headline("No room", f"{where} until a broken limit is relieved")
+    if math.isinf(mw):
+        return Headline("No limit", f"{where}, in {model}")
+    return Headline(power(mw), f"more {'load ' * is_load}{where}, in {model}")
+
+
+def _headline(detail: Detail) -> list[Component]:
+    where = f"at bus {detail.scope.network.buses.number[detail.answer.bus]}"
+    is_blocked = bool(detail.answer.caveats.worsens)
+    model = "AC" if detail.is_ac else "DC"
+    headline = room_headline(
+        detail.shown.headroom_mw, is_blocked, where, model, detail.scope.sign < 0
+    )
+    return [headline.component()] if headline else []
+
+
+def result_headline(result: Result, is_load: bool) -> Headline | None:
+    """A lone bus's or a group's figure, or the span of a map."""
+    rows = result.buses
+    each_mw = [leading_mw(one) for one in rows]
+    is_checked = any(one.ac_limited_by for one in rows)
+    model = "DC and AC" if is_checked else result.model.upper()
+    is_blocked = any(one.worsens for one in rows)
+    if len(rows) == 1:
+        return room_headline(each_mw[0], is_blocked, f"at bus {rows[0].bus}", model, is_load)
+    if result.total_headroom_mw is not None:
+        where = f"at {len(rows):,} buses in all"
+        return room_headline(float(np.nansum(each_mw)), is_blocked, where, model, is_load)
+    finite_mw = [mw for mw in each_mw if math.isfinite(mw)]
+    if not finite_mw:
+        return None
+    span = f"{figure(min(finite_mw))} to {figure(max(finite_mw))} MW"
+    return Headline(span, f"over {counted(len(finite_mw), 'bus')}, in {model}")
+
+
+def _offer(mw: float) -> Component:
+    size = power(mw)
+    return row(
+        button("Connection report", "connection_report", mw, hint=f"For {size} at this bus"),
+        button(f"Queue {size}", "enqueue", mw, look="link", hint="Add it to the end of the queue"),
+    )
 
 
 def _trust(focus: Focus) -> Component:
@@ -60,7 +128,7 @@ def _trust(focus: Focus) -> Component:
 
 def _trial(focus: Focus) -> list[Component]:
     detail = focus.detail
-    most_mw = detail.most_to_try_mw
+    most_mw = max(detail.most_to_try_mw, focus.mw)
     step = 10.0 ** math.floor(math.log10(most_mw) - 2)
     label = "Try, in all" if detail.scope.settings.is_joint else "Try"
     parts = [slider(label, float(f"{focus.mw:.4g}"), 0, most_mw, step, "try", unit="MW")]
@@ -96,8 +164,8 @@ def _limiter_row(limiter: Limiter, is_dual: bool, model: str) -> list[Component]
     if limiter.kind == "branch":
         link = button(name, "show_branch", name, look="link")
         ignore = ignore_button(name, "Ignore")
-    elif limiter.kind == "voltage":
-        link = f"{name.capitalize()} voltage"
+    elif limiter.kind in ("voltage", "deviation"):
+        link = f"{name.capitalize()} voltage{' step' * (limiter.kind == 'deviation')}"
         number = int(name.removeprefix("bus "))
         hint_text = f"Stop monitoring the voltage at {name}"
         ignore = button("Ignore", "unmonitor_bus", number, look="link", hint=hint_text)
@@ -127,6 +195,8 @@ def _movers(moves: list[Move]) -> list[Component]:
 def slow_bus_panel(view: HeadroomView, bus: int) -> list[Component]:
     """Where the detail is too much for a click: the result's row, and an offer to run this bus."""
     result = fresh_result(view)
+    if result and result.seasons and stored_sentence(view, bus):
+        return _seasons_panel(view, result, bus)
     if result and len(result.buses) == 1 and stored_sentence(view, bus):
         return [sentence(result.summary), hint("Its limiters are in the tables.")]
     found = stored_sentence(view, bus)
@@ -134,6 +204,30 @@ def slow_bus_panel(view: HeadroomView, bus: int) -> list[Component]:
     return [
         sentence(found) if found else hint(text),
         row(button("Study this bus alone", "study_alone", look="primary")),
+    ]
+
+
+def _seasons_panel(view: HeadroomView, result: Result, bus: int) -> list[Component]:
+    number = view.network.buses.number[bus]
+    least = next(one for one in result.buses if one.bus == number)
+    alone = result.model_copy(update={"buses": [least]})
+    headline = result_headline(alone, view.settings.direction == "withdraw")
+    rows = [
+        [
+            one.season,
+            "" if one.headroom_mw is None else figure(one.headroom_mw),
+            one.limited_by.element or one.limited_by.kind.replace("_", " "),
+            one.limited_by.contingency or "",
+        ]
+        for one in result.seasons
+        if one.bus == number
+    ]
+    mw = view.settings.project_mw or leading_mw(least)
+    return [
+        headline.component() if headline else None,
+        reason(stored_sentence(view, bus) or ""),
+        small_table(["Season", f"MW in {result.model.upper()}", "Limiter", "If lost"], rows),
+        _offer(mw) if 0 < mw < math.inf and not view.settings.is_lp else None,
     ]
 
 
@@ -155,8 +249,10 @@ def stored_sentence(view: HeadroomView, bus: int) -> str | None:
         limit = found.ac_limited_by
     claim = f"has no limit in {model}" if limit.kind == "unlimited" else "has no answer"
     if mw is not None:
-        what = f"{limit.kind}{' at' * (limit.kind != 'branch')} {limit.element}"
-        when = f" if {limit.contingency} trips" if limit.contingency else ""
+        what = f"{limit.kind}{' at' * (limit.kind not in ('branch', 'interface'))} {limit.element}"
+        when = f" after contingency {limit.contingency}" if limit.contingency else ""
+        if found.season and limit is found.limited_by:
+            when += f", in {found.season}"
         claim = f"can take {power(mw)} more in {model}, limited by "
         claim += f"{what if limit.element else limit.kind}{when}"
     if found.worsens:

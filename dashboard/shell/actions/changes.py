@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 
 from dashboard.pages.base import Change, Event
 from dashboard.shell.actions.criteria import change_and_share, load_criteria
+from dashboard.shell.actions.exports import report_of
 from dashboard.shell.actions.variants import add_step
 from dashboard.shell.state import COMPARE, Fault
 from dashboard.shell.tab import CRITERIA, BrowserTab, updated
@@ -38,6 +39,8 @@ def page_action(tab: BrowserTab, action: str, event: Event) -> bool:
         add_step(tab, change.variant)
     if change.message:
         tab.say(change.message)
+    if change.report is not None:
+        tab.download = report_of(tab, change.report)
     tab.download = change.download or tab.download
     tab.focus |= change.focus
     return change.run and not tab.page_state.refused

@@ -1,11 +1,25 @@
 """What a study page hands over: its report, or the study itself."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from dashboard.reports import report_bytes
 from dashboard.shell.tab import BrowserTab, updated
+from engine.core.inputs import InputFile
 from engine.errors import InputError
 from engine.studies.framework.files import zipped
+
+
+def report_of(tab: BrowserTab, changes: Mapping[str, Any]) -> InputFile:
+    """The HTML report of the page's study with these settings changed. The page keeps its own."""
+    loader = tab.loader
+    network = tab.state.network
+    planned = loader.planned_run(tab.state.page, network, updated(tab.page_state.settings, changes))
+    study = loader.study_file(planned)
+    content = report_bytes(".html", study, study.run(), loader.moved(network))
+    return InputFile(f"{Path(study.network.name).stem}_report.html", content)
 
 
 def exported(tab: BrowserTab, suffix: str) -> bytes:

@@ -1,13 +1,20 @@
 """Maximum nodal injection: the headroom of a bus, of a group, or of every bus."""
 
+from engine.studies.injection.connection.offer import leading_mw
+from engine.studies.injection.connection.tables import cost_rows, queue_rows
 from engine.studies.injection.detail import Detail, Snapshot, alone, detail_of
+from engine.studies.injection.facilities import is_interface
 from engine.studies.injection.result import (
     AcLimitedBy,
     BusHeadroom,
+    Impact,
     LimitedBy,
     Limiter,
     Move,
+    QueuedProject,
     Result,
+    SeasonHeadroom,
+    Upgrade,
 )
 from engine.studies.injection.scope import uses_ac
 from engine.studies.injection.settings import Settings
@@ -17,14 +24,22 @@ __all__ = [
     "AcLimitedBy",
     "BusHeadroom",
     "Detail",
+    "Impact",
     "LimitedBy",
     "Limiter",
     "Move",
+    "QueuedProject",
     "Result",
+    "SeasonHeadroom",
     "Settings",
     "Snapshot",
+    "Upgrade",
     "alone",
+    "cost_rows",
     "detail_of",
+    "is_interface",
+    "leading_mw",
+    "queue_rows",
     "run",
     "uses_ac",
 ]

@@ -15,7 +15,10 @@ NO_ROOM_MW = 1e-6
 
 
 class Limit(NamedTuple):
-    """`row` is a branch for a rating, a bus for a voltage or a generator, or else -1."""
+    """`row` is a facility for a rating, a bus for a voltage or a generator, or else -1.
+
+    The facilities are the branches and then the interfaces. Here both are of the kind "branch".
+    """
 
     kind: Kind
     mw: float
@@ -66,6 +69,18 @@ class Point:
     def scaled(self, share: float) -> "Point":
         """The point this share of the way from today's."""
         return Point(self.new_mw * share, self.moved_mw * share)
+
+    def __add__(self, other: "Point") -> "Point":
+        return Point(self.new_mw + other.new_mw, self.moved_mw + other.moved_mw)
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """The projects of the queue that a transfer stands behind, each at its full MW."""
+
+    point: Point
+    spent_mw: Floats  # by mover: what it has given them
+    count: int
 
 
 @dataclass(frozen=True)

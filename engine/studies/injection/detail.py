@@ -1,7 +1,7 @@
 """One bus in depth, quickly enough for a click. It needs no map."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.core.progress import SILENT, Progress
+from engine.errors import InputError
 from engine.network.edits import AddUnit, Edit, SetLoad, SetOutput
 from engine.network.model import Network
 from engine.powerflow.dc import dc_model
@@ -18,10 +19,15 @@ from engine.studies.framework.studied import as_given
 from engine.studies.injection import records, report
 from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import BASE, Point
+from engine.studies.injection.connection.impacts import Impacts
+from engine.studies.injection.connection.ladder import ladder, uprated
+from engine.studies.injection.connection.offer import refuse_unbuilt
+from engine.studies.injection.connection.queue import behind_queue
+from engine.studies.injection.connection.tables import upgrade_costs
 from engine.studies.injection.dc.directions import Directions
-from engine.studies.injection.result import Limiter, Move
+from engine.studies.injection.result import Impact, Limiter, Move, Upgrade
 from engine.studies.injection.scope import Scope
-from engine.studies.injection.settings import Settings
+from engine.studies.injection.settings import MOST_MW, Settings
 from engine.studies.injection.sizes import check_size
 from engine.studies.injection.study import checked_in_ac, headrooms
 
@@ -58,12 +64,16 @@ class Detail:
         *,
         is_click: bool = False,
     ) -> None:
+        refuse_unbuilt(settings)
+        if settings.seasons:
+            raise InputError("A bus's detail is of one season. Run the study instead.", "seasons")
         scope = Scope(network, settings) if settings.is_joint else None
         if scope is None or bus not in scope.buses:
             scope = Scope(
                 network, alone(settings, int(network.buses.number[bus])), is_click=is_click
             )
         check_size(scope)
+        scope = behind_queue(scope)
         answers = headrooms(scope, progress.part(0, 0.1 if scope.checks_ac else 1))
         if scope.checks_ac:
             is_large = len(scope.events) * len(network.branches) > _QUICK_IN_AC
@@ -99,6 +109,22 @@ class Detail:
         return records.limiter_records(self.scope, self.shown)[:1] if is_checked else []
 
     @cached_property
+    def ladder(self) -> list[Upgrade]:
+        """The first steps of the ladder of upgrades, in DC."""
+        scope = self.scope
+        return ladder(scope, self.answer.bus, upgrade_costs(scope.network, scope.settings))
+
+    def impacts(self, mw: float) -> list[Impact]:
+        """What a project of this size does to each facility, in DC."""
+        return Impacts(self.scope, self.answer.bus, mw).records()
+
+    def uprated(self, steps: Sequence[Upgrade]) -> list[Edit]:
+        """The edits that uprate these steps' facilities, so that they reach what the last does."""
+        if (mw := steps[-1].then_mw) is None:
+            raise InputError("Nothing limits the bus after this step, so it sets no rating.")
+        return uprated(self.scope, self.answer.bus, steps, mw)
+
+    @cached_property
     def _directions(self) -> Directions:
         scope = self.scope.in_ac if self.is_ac and self.scope.checks_ac else self.scope
         return Directions(scope, np.array([self.answer.bus]))
@@ -114,6 +140,13 @@ class Detail:
         finite_mw = [mw for mw in (self._whole_mw, self.total_mw) if math.isfinite(mw)]
         wide_mw = max(2 * finite_mw[0], usual_mw) if finite_mw else 20 * usual_mw
         return min(wide_mw, float(self._directions.most_mw[0]))
+
+    @property
+    def most_mw(self) -> float:
+        """The most that can be tried at all: what generation can give, or a redispatch's whole."""
+        if self.scope.settings.is_lp or math.isnan(self.answer.headroom_mw):
+            return self.most_to_try_mw
+        return min(float(self._directions.most_mw[0]), MOST_MW)
 
     def point(self, mw: float) -> Point:
         """A redispatch is scaled back in a straight line, along which it stays feasible in DC."""
@@ -139,15 +172,16 @@ class Detail:
             found = AcLimits(scope).solve(np.array([self.state]), point)
             loading = found.rated_flow_mva[0] / rating_mva
             return Snapshot(found.from_mva[0].real, loading, found.vm_pu[0])
+        point = scope.with_queue(point)
         if self.state in scope.shared_losses.states and not scope.holds_pickup_shares:
             found_mw = scope.shared_losses.flows(
                 np.array([self.state]), point.new_mw, point.moved_mw
             )
-            flow_mw = np.nan_to_num(found_mw[0])
+            flow_mw = np.nan_to_num(found_mw[0, : len(rating_mva)])
             return Snapshot(flow_mw, np.abs(flow_mw) / rating_mva)
         change = scope.events.change(point.new_mw[None], point.moved_mw[None])
         today_mw, added_mw = scope.events.after(self.state, change)
-        flow_mw = today_mw + added_mw[0]
+        flow_mw = (today_mw + added_mw[0])[: len(rating_mva)]
         return Snapshot(flow_mw, np.abs(flow_mw) / rating_mva)
 
     @property

@@ -9,6 +9,7 @@ from engine.core.arrays import Bools, Floats, Ints
 from engine.errors import InputError
 from engine.network.names import bus_label, find_buses
 from engine.powerflow.dc import DcModel
+from engine.studies.framework.scope import subsystem_buses, subsystem_weights
 from engine.studies.injection.settings import Settings
 
 
@@ -16,7 +17,7 @@ class Movers(NamedTuple):
     """The units, or whole buses, that make way along a fixed direction."""
 
     bus: Ints
-    output_mw: Floats
+    weight: Floats  # its output, or its share of the sink
     room_mw: Floats
 
 
@@ -32,7 +33,12 @@ class Generation:
         self.output_mw = model.generation_mw
         self.has_unit: Bools = self._by_bus(np.ones(len(self._network.units))) > 0
         self._order = find_buses(self._network, settings.compensating_buses, "compensating_buses")
-        self.compensates = self._compensating()
+        self.sink_weights: Floats | None = None
+        if settings.sink:
+            sink = (self._network, settings.subsystems, settings.sink, "sink")
+            self.sink_weights = subsystem_weights(*sink)
+            inside = subsystem_buses(*sink) if self.sink_weights is None else self.sink_weights > 0
+        self.compensates = self._in_sink(inside) if settings.sink else self._compensating()
         fall_mw, rise_mw = self._room()
         self.fall_mw: Floats = np.where(self.compensates, fall_mw, 0.0)
         self.rise_mw: Floats = np.where(self.compensates, rise_mw, 0.0)
@@ -41,6 +47,16 @@ class Generation:
         running = self._model.topology.running
         buses = self._network.units.bus[running]
         return np.bincount(buses, values[running], len(self.output_mw)).astype(np.float64)
+
+    def _in_sink(self, inside: Bools) -> Bools:
+        settings = self._settings
+        if settings.compensating_buses or settings.compensation in ("slack", "anywhere"):
+            other = f'compensation = "{settings.compensation}"'
+            other = "compensating_buses" if settings.compensating_buses else other
+            raise InputError(f"sink and {other} both say who makes way. Keep one.", "sink")
+        if not (inside & self.has_unit).any():
+            raise InputError(f'The sink "{settings.sink}" has no running unit.', "sink")
+        return inside & self.has_unit
 
     def _compensating(self) -> Bools:
         energised = self._model.topology.energised
@@ -88,7 +104,8 @@ class Generation:
         drops_out = settings.generator_limits == "file" and settings.compensation == "proportional"
         if not is_ordered and not drops_out:
             buses = np.flatnonzero(self.compensates)
-            return Movers(buses, self.output_mw[buses], bus_room_mw[buses])
+            weights = self.output_mw if self.sink_weights is None else self.sink_weights
+            return Movers(buses, weights[buses], bus_room_mw[buses])
         return self._units(bus_room_mw)
 
     def _units(self, bus_room_mw: Floats) -> Movers:
@@ -104,4 +121,7 @@ class Generation:
             room_mw = output_mw - units.p_min_mw
         else:
             room_mw = self._network.units.capacity_mw - output_mw
-        return Movers(units.bus[rows], output_mw[rows], room_mw[rows].clip(0))
+        weights = output_mw
+        if self.sink_weights is not None:
+            weights = self.sink_weights[units.bus] * self._model.unit_share
+        return Movers(units.bus[rows], weights[rows], room_mw[rows].clip(0))

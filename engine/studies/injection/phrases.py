@@ -1,12 +1,14 @@
 """The parts of which the study's sentences are made."""
 
-from engine.core.wording import counted, listed
-from engine.network.names import branch_label, bus_label
+from engine.core.wording import counted, listed, power
+from engine.network.names import bus_label
 from engine.security.contingency import ALREADY_OUT, SPLITS, contingency_label
-from engine.security.limits import voltage_band
+from engine.security.limits import allowed_deviations_pu, voltage_band
 from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import BASE, Answer, BrokenLimit, Limit
+from engine.studies.injection.facilities import facility_label
 from engine.studies.injection.scope import Scope
+from engine.studies.injection.settings import Settings
 
 
 def opening(text: str) -> str:
@@ -28,7 +30,16 @@ def when_tripped(scope: Scope, state: int) -> str:
     """` if line 1-2 trips`, or nothing for the intact network."""
     if state == BASE:
         return ""
-    return f" if {contingency_label(scope.network, scope.events.events[state])} trips"
+    event = scope.events.events[state]
+    if event.is_named:
+        return f" after contingency {event.name}"
+    return f" if {contingency_label(scope.network, event)} trips"
+
+
+def cutoffs_of(settings: Settings) -> str:
+    """`2%`, or `5% intact and 20% after an event`."""
+    intact, after = map(percent, settings.cutoffs)
+    return intact if intact == after else f"{intact} intact and {after} after an event"
 
 
 def leads_in_ac(scope: Scope, answer: Answer) -> bool:
@@ -52,7 +63,7 @@ def conditions_of(scope: Scope, is_ac: bool) -> str:
         words.append(f"with or without {contingency_label(scope.network, scope.events.events[0])}")
     else:
         words.append(f"through any one of {len(scope.events):,} contingencies")
-    reasons = [event.reason for event in scope.left_out if event.reason != ALREADY_OUT]
+    reasons = [one.reason for one in scope.left_out if one.reason != ALREADY_OUT and not one.file]
     unsolved = int((~AcLimits(scope).is_applied).sum()) if is_ac and scope.ignores else 0
     exceptions = {
         "that would split the network": reasons.count(SPLITS),
@@ -66,7 +77,17 @@ def conditions_of(scope: Scope, is_ac: bool) -> str:
     ]
     if counts:
         words.append(f"(leaving out {listed(counts)})")
-    return " ".join(words)
+    further = [" ".join(words)]
+    if settings.sink:
+        further.append(f"with {settings.sink} making way")
+    if scope.ahead:
+        queued_mw = float(abs(scope.ahead.point.new_mw).sum())
+        further.append(
+            f"behind {counted(scope.ahead.count, 'queued project')} of {power(queued_mw)}"
+        )
+    if settings.min_factor_outage is not None and not settings.is_lp:
+        further.append(f"at a cutoff of {cutoffs_of(settings)}")
+    return ", ".join(further)
 
 
 def cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
@@ -76,13 +97,17 @@ def cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
     reaches = "is already at or past" if at_once else "then reaches"
     if limit.kind == "branch":
         rating = "rating" if limit.state == BASE else "emergency rating"
-        return f"{branch_label(network, limit.row)} {reaches} its {rating}{when}"
+        return f"{facility_label(network, limit.row)} {reaches} its {rating}{when}"
     if limit.kind == "voltage":
         bound_pu = voltage_band(network, limit.state != BASE)[int(limit.is_upper)][limit.row]
         moves = "then rises to" if limit.is_upper else "then falls to"
         if at_once:
             moves = f"is already at or {'above' if limit.is_upper else 'below'}"
         return f"{bus_label(network, limit.row)} {moves} {bound_pu:.4g} pu{when}"
+    if limit.kind == "deviation":
+        step_pu = allowed_deviations_pu(network)[int(limit.is_upper), limit.row]
+        steps = f"{'already' if at_once else 'then'} steps {'up' if limit.is_upper else 'down'}"
+        return f"{bus_label(network, limit.row)} {steps} by the {step_pu:.4g} pu allowed{when}"
     if limit.kind == "collapse":
         return f"{'even now' if at_once else 'beyond that'} the power flow has no solution{when}"
     who = "compensating generation"
@@ -94,7 +119,7 @@ def cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
 
 def reading(limit: BrokenLimit) -> str:
     """Its loading or its voltage."""
-    if limit.kind == "voltage":
+    if limit.kind in ("voltage", "deviation"):
         return f"{limit.value:.3f} pu"
     return f"{limit.value:.{1 if limit.value < 1.01 else 0}%}"
 
@@ -102,13 +127,13 @@ def reading(limit: BrokenLimit) -> str:
 def element_label(scope: Scope, limit: BrokenLimit) -> str:
     """What it is a limit of."""
     if limit.kind == "branch":
-        return branch_label(scope.network, limit.row)
-    what = "voltage" if limit.kind == "voltage" else "generation"
+        return facility_label(scope.network, limit.row)
+    what = "voltage step" if limit.kind == "deviation" else limit.kind
     return f"the {what} at {bus_label(scope.network, limit.row)}"
 
 
 def no_room_until(scope: Scope, limit: BrokenLimit) -> str:
     """That there is no room until it is mended."""
-    mended = "corrected" if limit.kind == "voltage" else "relieved"
+    mended = "corrected" if limit.kind in ("voltage", "deviation") else "relieved"
     standing = f"now at {reading(limit)}{when_tripped(scope, limit.state)}"
     return f"no room until {element_label(scope, limit)}, {standing}, is {mended}"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.network.names import branch_names
 from engine.studies.injection.answers import Answer, BrokenLimit, Limit, Point
+from engine.studies.injection.facilities import facility_names, is_interface
 from engine.studies.injection.result import (
     AcLimitedBy,
     Bottleneck,
@@ -24,16 +24,23 @@ MOVED_MW = 1e-6
 
 
 def element_of(scope: Scope, limit: Limit | BrokenLimit) -> str | None:
-    """`FROM-TO:CIRCUIT`, `bus N` or `gen N`."""
+    """`FROM-TO:CIRCUIT`, an interface's name, `bus N` or `gen N`."""
     if limit.row < 0:
         return None
     if limit.kind == "branch":
-        return branch_names(scope.network)[limit.row]
-    return f"{'bus' if limit.kind == 'voltage' else 'gen'} {scope.network.buses.number[limit.row]}"
+        return facility_names(scope.network)[limit.row]
+    return (
+        f"{'gen' if limit.kind == 'generation' else 'bus'} {scope.network.buses.number[limit.row]}"
+    )
 
 
 def _named(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
     return {"element": element_of(scope, limit), "contingency": scope.events.name(limit.state)}
+
+
+def _limit(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
+    is_sum = limit.kind == "branch" and is_interface(scope.network, limit.row)
+    return {"kind": "interface" if is_sum else limit.kind, **_named(scope, limit)}
 
 
 def _finite(mw: float) -> float | None:
@@ -52,12 +59,12 @@ def headroom_record(scope: Scope, answer: Answer) -> BusHeadroom:
         name=buses.name[answer.bus],
         headroom_mw=_finite(answer.headroom_mw),
         max_injection_mw=_finite(scope.present_mw[answer.bus] + answer.headroom_mw),
-        limited_by=LimitedBy(kind=limit.kind, **_named(scope, limit)),
+        limited_by=LimitedBy(**_limit(scope, limit)),
         worsens=Worsened(**_named(scope, worsens)) if worsens else None,
         base_kv=buses.base_kv[answer.bus] or None,
         area=buses.area[answer.bus],
         ac_headroom_mw=_finite(in_ac.headroom_mw) if in_ac else None,
-        ac_limited_by=AcLimitedBy(kind=checked.kind, **_named(scope, checked)) if checked else None,
+        ac_limited_by=AcLimitedBy(**_limit(scope, checked)) if checked else None,
     )
 
 
@@ -67,11 +74,10 @@ def limiter_records(scope: Scope, answer: Answer) -> list[Limiter]:
         Limiter(
             bus=scope.network.buses.number[answer.bus],
             rank=rank,
-            kind=limit.kind,
             allows_mw=limit.mw,
             factor=limit.factor,
             gain_per_mw=limit.gain,
-            **_named(scope, limit),
+            **_limit(scope, limit),
         )
         for rank, limit in enumerate(answer.limits, start=1)
         if math.isfinite(limit.mw)
@@ -86,13 +92,14 @@ def move_records(scope: Scope, bus: int, point: Point) -> list[Move]:
     if len(model.further_references):  # They share as the network makes them.
         net_mw = point.new_mw + moved_mw
         moved_mw = moved_mw + model.balancing_mw(net_mw, model.flow_changes(net_mw))
+    before_mw = model.generation_mw + (scope.ahead.point.moved_mw if scope.ahead else 0.0)
     rows = np.argsort(-np.abs(moved_mw), kind="stable")[: (np.abs(moved_mw) > MOVED_MW).sum()]
     return [
         Move(
             bus=numbers[bus],
             generator_bus=numbers[row],
-            before_mw=model.generation_mw[row],
-            after_mw=model.generation_mw[row] + moved_mw[row],
+            before_mw=before_mw[row],
+            after_mw=before_mw[row] + moved_mw[row],
             change_mw=moved_mw[row],
         )
         for row in rows
@@ -122,11 +129,10 @@ def breach_records(scope: Scope, tally: list[tuple[BrokenLimit, int]]) -> list[B
     """From each limit in its worst state, and its number of states."""
     return [
         Breach(
-            kind=limit.kind,
             loading=limit.value if limit.kind in ("branch", "generation") else None,
             vm_pu=limit.value if limit.kind == "voltage" else None,
             states=states,
-            **_named(scope, limit),
+            **_limit(scope, limit),
         )
         for limit, states in tally
     ]

@@ -6,14 +6,17 @@ from typing import Literal
 import numpy as np
 
 from engine.core.wording import counted, figure, listed, power
-from engine.network.names import branch_label, branch_names, bus_label
+from engine.network.names import bus_label
 from engine.security.limits import unrated_branches
 from engine.studies.framework.basis import Premise
+from engine.studies.framework.studied import left_out_sentence
 from engine.studies.injection.ac.states import AcLimits
-from engine.studies.injection.answers import NO_ROOM_MW, Answer, BrokenLimit, Limit
+from engine.studies.injection.answers import BASE, NO_ROOM_MW, Answer, BrokenLimit, Limit
+from engine.studies.injection.facilities import facility_label, facility_names
 from engine.studies.injection.phrases import (
     cause,
     conditions_of,
+    cutoffs_of,
     element_label,
     leads_in_ac,
     more,
@@ -43,7 +46,8 @@ def _caveat_sentences(scope: Scope, answer: Answer) -> list[str]:
             f"then overloaded the other way{when_tripped(scope, limit.state)}."
         )
     if limit := caveats.uncounted:
-        cutoff = f"carries under {percent(scope.settings.min_factor)} of the transfer and "
+        least = scope.settings.cutoffs[limit.state != BASE]
+        cutoff = f"carries under {percent(least)} of the transfer and "
         sentences.append(
             f"{opening(element_label(scope, limit))} {cutoff * (limit.kind == 'branch')}is not "
             f"counted, but then stands at {reading(limit)}{when_tripped(scope, limit.state)}."
@@ -71,6 +75,16 @@ def _has_no_ratings(scope: Scope) -> bool:
     return not len(scope.lines) and not np.isfinite(scope.network.branches.rating_mva[live]).any()
 
 
+def unseen_sentences(scope: Scope) -> list[str]:
+    """What no figure could take into account: unrated branches, and events of a list."""
+    return _unrated_sentences(scope) + _left_out_sentences(scope)
+
+
+def _left_out_sentences(scope: Scope) -> list[str]:
+    sentence = left_out_sentence(scope.left_out).strip()
+    return [sentence] if sentence else []
+
+
 def _unrated_sentences(scope: Scope) -> list[str]:
     if _has_no_ratings(scope):
         return ["No branch has a rating, so no flow is limited."]
@@ -91,6 +105,8 @@ def why_no_answer(scope: Scope, bus: int) -> str:
     compensating = scope.generation.compensates[joined.island == joined.island[bus]].sum()
     if compensating > 1 and settings.compensation == "merit_order":
         return "a bus earlier in the merit order has no limit"
+    if settings.sink:
+        return f"the sink {settings.sink} has no other generator in the island"
     return "no other generator in the island can compensate"
 
 
@@ -126,7 +142,8 @@ def bus_sentences(scope: Scope, answer: Answer) -> list[str]:
         lead = _with_worsened(scope, name, answer, claim)
     ac_mw = answer.in_ac.headroom_mw if answer.in_ac else None
     checked = _check_sentences(scope, answer.headroom_mw, ac_mw)
-    return [*map(opening, lead), *checked, *_caveat_sentences(scope, answer), *unrated]
+    unseen = unrated + _left_out_sentences(scope)
+    return [*map(opening, lead), *checked, *_caveat_sentences(scope, answer), *unseen]
 
 
 def _is_same(broken: BrokenLimit, limit: Limit) -> bool:
@@ -174,7 +191,7 @@ def summary(scope: Scope, answers: list[Answer], bottlenecks: list[Bottleneck]) 
             f"{share} {len(answers):,} buses would load a limit that is already broken, "
             f"and {'has' if count == 1 else 'have'} no room until it is relieved."
         )
-    return " ".join(sentences + _unrated_sentences(scope))
+    return " ".join(sentences + unseen_sentences(scope))
 
 
 def _group_sentences(scope: Scope, answers: list[Answer], conditions: str) -> list[str]:
@@ -221,10 +238,12 @@ def _map_sentences(
     elif scope.checks_ac:
         sentences += _check_sentences(scope, math.nan, None)
     elif bottlenecks and (first := bottlenecks[0]).buses > 1:
-        what = "the voltage at" if first.kind == "voltage" else "the limit of"
+        what = "the voltage at" if first.kind in ("voltage", "deviation") else "the limit of"
         holder = f"{what} {first.element}"
-        if first.kind == "branch":
-            holder = branch_label(scope.network, branch_names(scope.network).index(first.element))
+        if first.kind in ("branch", "interface"):
+            holder = facility_label(
+                scope.network, facility_names(scope.network).index(first.element)
+            )
         sentences.append(f"{opening(holder)} holds back {counted(first.buses, 'bus')}.")
     return sentences
 
@@ -258,8 +277,14 @@ def premises(scope: Scope, answers: list[Answer]) -> list[Premise]:
     found = []
     if any(answer.in_ac for answer in answers):
         found.append(Premise(text="checked in AC", setting="check_ac"))
-    if settings.min_factor and not settings.is_lp and len(scope.lines):
-        found.append(Premise(text=f"cutoff {percent(settings.min_factor)}", setting="min_factor"))
+    if any(settings.cutoffs) and not settings.is_lp and len(scope.lines):
+        found.append(Premise(text=f"cutoff {cutoffs_of(settings)}", setting="min_factor"))
+    if settings.sink:
+        found.append(Premise(text=f"sink {settings.sink}", setting="sink"))
+    if scope.ahead:
+        found.append(
+            Premise(text=f"behind {counted(scope.ahead.count, 'project')}", setting="queue")
+        )
     if scope.load_level != 1:
         found.append(Premise(text=f"{percent(scope.load_level)} load", setting="load_levels"))
     return found

@@ -86,6 +86,7 @@ class QueuedProject(Record):
     fits: Annotated[bool, about("Fits")]
     limited_by: LimitedBy
     worsens: Worsened | None = None
+    ac_headroom_mw: Annotated[float | None, about("Headroom in AC", unit="MW")] = None
     season: Annotated[str | None, about("Season")] = None
 
 
@@ -111,8 +112,8 @@ class Upgrade(Record):
     contingency: Contingency
     allows_mw: Annotated[float, about("Allows", unit="MW")]
     cost: Annotated[float | None, about("Cost")]
-    then_mw: Annotated[float | None, about("Headroom once uprated", unit="MW")]
-    total_cost: Annotated[float | None, about("Cost so far")]
+    then_mw: Annotated[float | None, about("Headroom once uprated", unit="MW")] = None
+    total_cost: Annotated[float | None, about("Cost so far")] = None
     rating_mva: Annotated[float | None, about("Rating needed", unit="MVA")] = None
     emergency_rating_mva: Annotated[float | None, about("Emergency rating needed", unit="MVA")] = (
         None
@@ -162,6 +163,7 @@ class Breach(Record):
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     states: Annotated[int, about("States")] = 1
+    season: Annotated[str | None, about("Season")] = None
 
 
 class AcBreach(Record):
@@ -215,7 +217,7 @@ class Result(StudyResult):
     dispatch: Annotated[list[Move], about("Who makes way")] = []
     existing_overloads: Annotated[list[Breach], about("Already broken")] = []
     skipped_contingencies: Annotated[
-        list[Skipped], about("Not applied")
+        list[Skipped], about("Contingencies left out")
     ] = []  # `left_out_events` again
     ac_check: Annotated[list[AcBreach], about("Broken in AC")] = []
     pso: Annotated[list[SwarmRuns], about("PSO")] = []

@@ -1,6 +1,7 @@
 """A study's settings resolved against its network."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -12,13 +13,12 @@ from engine.network.names import find_buses
 from engine.network.topology import topology
 from engine.powerflow.dc import dc_model
 from engine.security.contingency import LeftOutEvent
-from engine.security.limits import ratings_mva
 from engine.security.load_levels import at_level
-from engine.security.lodf_factors import ContingencySet
+from engine.security.lodf_factors import ContingencySet, FlowChange, facility_ratings_mva
 from engine.security.lodf_pickup import SharedLosses
-from engine.studies.framework.criteria import ContingencySettings
 from engine.studies.framework.scope import Monitored
 from engine.studies.framework.studied import as_given, contingencies_of, studied
+from engine.studies.injection.answers import Ahead, Point
 from engine.studies.injection.dc.limits import DcLimits
 from engine.studies.injection.dc.overloads import Overloads
 from engine.studies.injection.generation import Generation
@@ -41,12 +41,11 @@ class Scope:
         self.load_level = load_level(self.given, settings)
         levelled = at_level(self.given, self.load_level)
         self.network = studied(levelled, settings)
-        # Factors and power flows do not depend on what is monitored, so they outlive that choice.
-        unfiltered = studied(levelled, settings.model_copy(update={"monitored": Monitored()}))
+        # Factors and power flows outlive a choice of what to monitor, short of a new list.
+        listed = Monitored.model_construct(file=settings.monitored.file)
+        unfiltered = studied(levelled, settings.model_copy(update={"monitored": listed}))
         self.model = dc_model(unfiltered)
-        named = ContingencySettings.model_construct(
-            **{k: getattr(settings, k) for k in _EVENT_KEYS}
-        )
+        named = Settings.model_construct(**{k: getattr(settings, k) for k in _EVENT_KEYS})
         self.events, self.left_out = unfiltered.derived(_recent_sets)(named)
 
         self.sign = 1.0 if settings.direction == "inject" else -1.0
@@ -57,8 +56,10 @@ class Scope:
         if settings.buses:
             self.buses = np.array(find_buses(network, settings.buses, "buses"))
         self.generation = Generation(self.model, settings, is_ac)
-        rating_mva = np.minimum(ratings_mva(self.network), ratings_mva(self.network, True))
-        self.lines: Ints = np.flatnonzero(np.isfinite(rating_mva) & self.model.topology.live)
+        rating_mva = np.minimum(*(facility_ratings_mva(self.network, on) for on in (False, True)))
+        self.lines: Ints = np.flatnonzero(np.isfinite(rating_mva) & self.events.may_carry)
+        self.branch_lines: Ints = self.lines[self.lines < len(network.branches)]
+        self.ahead: Ahead | None = None
         self.ignores = settings.existing_overloads == "ignore"
         self.limits = DcLimits(self.events, self.lines, self.ignores)
         self._check()
@@ -73,6 +74,26 @@ class Scope:
             raise InputError(
                 'PSO searches the DC model. Set model = "dc", or use "exact".', "method"
             )
+
+    def behind(self, ahead: Ahead | None) -> "Scope":
+        """The same question, behind these projects of the queue."""
+        scope = copy(self)
+        scope.ahead = ahead
+        for name in ("lead", "in_ac", "present_mw"):
+            vars(scope).pop(name, None)
+        return scope
+
+    @cached_property
+    def lead(self) -> FlowChange | None:
+        """What the queue changes in DC, as one transfer."""
+        if self.ahead is None:
+            return None
+        point = self.ahead.point
+        return self.events.change(point.new_mw[None], point.moved_mw[None])
+
+    def with_queue(self, point: Point) -> Point:
+        """A transfer's point as a change from today's network."""
+        return point + self.ahead.point if self.ahead else point
 
     @cached_property
     def overloads(self) -> Overloads:
@@ -100,7 +121,7 @@ class Scope:
     def in_ac(self) -> "Scope":
         """The same question, put to the AC model."""
         changes = {"model": "ac", "method": "exact", "check_ac": False}
-        return Scope(self.given, self.settings.model_copy(update=changes))
+        return Scope(self.given, self.settings.model_copy(update=changes)).behind(self.ahead)
 
     @property
     def mva_per_mw(self) -> complex:
@@ -112,7 +133,10 @@ class Scope:
     def present_mw(self) -> Floats:
         """By bus: what the headroom adds to, which is generation or, for new load, load."""
         load_mw = self.network.totals.nominal_load_mva.real
-        return self.model.generation_mw if self.sign > 0 else load_mw
+        queued = self.with_queue(Point(*np.zeros((2, len(load_mw)))))
+        if self.sign > 0:
+            return self.model.generation_mw + queued.new_mw + queued.moved_mw
+        return load_mw - queued.new_mw
 
     def waived(self, buses: Ints) -> Bools:
         """(1, states): the events that cut off all of these buses, and so do not limit them."""
@@ -124,7 +148,7 @@ def uses_ac(network: Network, settings: Settings) -> bool:
     if settings.model:
         return settings.model == "ac"
     branches = network.branches
-    if not np.isfinite(branches.rating_mva[branches.in_service]).any():
+    if not np.isfinite(branches.rating_mva[branches.in_service]).any() and not network.interfaces:
         return True
     return topology(network).is_radial and settings.method != "pso"
 
@@ -139,11 +163,11 @@ def load_level(network: Network, settings: Settings) -> float:
 _Events = tuple[ContingencySet, list[LeftOutEvent]]
 
 
-def _recent_sets(network: Network) -> Callable[[ContingencySettings], _Events]:
+def _recent_sets(network: Network) -> Callable[[Settings], _Events]:
     return lru_cache(_KEPT_SETS)(partial(_contingency_set, network))
 
 
-def _contingency_set(network: Network, settings: ContingencySettings) -> _Events:
+def _contingency_set(network: Network, settings: Settings) -> _Events:
     applied, left_out = contingencies_of(network, settings, "list")
     events = ContingencySet(network, applied)
     return events, left_out + events.left_out

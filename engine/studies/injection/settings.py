@@ -1,6 +1,6 @@
 """What a headroom study may be asked."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -62,6 +62,8 @@ class Season(StudySettings):
 class Settings(ContingencySettings):
     """The question, beside the criteria that all studies share."""
 
+    honours: ClassVar = frozenset({"interfaces", "deviations", "changes", "closings"})
+
     buses: Annotated[Buses, about("Buses", "The buses to study. Empty is every bus.")] = ()
     together: Annotated[
         bool, about("Together", "Maximise the sum over the buses, instead of each alone.")
@@ -71,7 +73,7 @@ class Settings(ContingencySettings):
     ] = "inject"
     compensation: Annotated[
         Literal["proportional", "slack", "ordered", "optimal", "anywhere", "merit_order"],
-        about("Compensation", "How other generation makes way."),
+        about("Who makes way", "How other generation makes way."),
     ] = "proportional"
     compensating_buses: Annotated[
         Buses, about("Compensating buses", "Who makes way. Empty is every other generator bus.")

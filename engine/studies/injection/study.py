@@ -18,6 +18,9 @@ from engine.studies.injection.ac.check import broken_at, broken_today
 from engine.studies.injection.ac.headroom import ac_alone, ac_together, ac_towards
 from engine.studies.injection.ac.states import AcLimits
 from engine.studies.injection.answers import Answer
+from engine.studies.injection.connection.offer import offer_sentences, refuse_unbuilt, with_offer
+from engine.studies.injection.connection.queue import behind_queue
+from engine.studies.injection.connection.seasons import over_seasons
 from engine.studies.injection.dc.fixed import along_directions
 from engine.studies.injection.dc.pso import swarm_beside
 from engine.studies.injection.dc.redispatch import redispatched_alone, redispatched_jointly
@@ -34,9 +37,28 @@ _ENTRIES_IN_A_BLOCK = 300_000
 
 @study
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
-    """Find each bus's headroom, fly the swarms if they are asked for, and check it in AC."""
+    """Find each bus's headroom, in each season, and what a project of a given size needs."""
+    refuse_unbuilt(settings)
+    if settings.seasons:
+        result = over_seasons(network, settings, _one_case, progress)
+    else:
+        result = _one_case(network, settings, progress)[1]
+    summary = " ".join([result.summary, *offer_sentences(settings, result)])
+    return result.model_copy(update={"summary": summary})
+
+
+def _one_case(network: Network, settings: Settings, progress: Progress) -> tuple[Scope, Result]:
     scope = Scope(network, settings)
     check_size(scope)
+    scope = behind_queue(scope)
+    split = 0.7 if settings.queue or settings.project_mw or settings.upgrade_costs else 1.0
+    result = _headroom_result(scope, progress.part(0, split))
+    return scope, with_offer(scope, result, progress.part(split, 1))
+
+
+def _headroom_result(scope: Scope, progress: Progress) -> Result:
+    """Find each bus's headroom, fly the swarms if they are asked for, and check it in AC."""
+    settings = scope.settings
     is_pso = settings.method == "pso"
     search = progress.part(0, 0.3 if scope.checks_ac else 1)
     answers = headrooms(scope, search.part(0, 0.1 if is_pso else 1))

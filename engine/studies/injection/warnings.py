@@ -39,7 +39,10 @@ def _of_answers(scope: Scope, answers: list[Answer]) -> list[str]:
             where = " in DC" if answer.in_ac else ""
             texts.append(f"No limit{where} at bus {{}}: nothing that is monitored holds it back.")
         if caveats.reverses:
-            texts.append("At bus {} the headroom overloads the other way a branch that is ignored.")
+            texts.append(
+                "At bus {} the headroom reverses the flow on a branch that is overloaded today, "
+                "and overloads it the other way."
+            )
         if caveats.uncounted:
             texts.append("At bus {} the headroom passes a limit that is under the factor cutoff.")
         for text in texts:
@@ -63,13 +66,25 @@ def _of_broken(scope: Scope, broken: list[Breach]) -> list[str]:
 
 def _of_left_out(scope: Scope) -> list[str]:
     names: dict[str, list[str]] = {}
-    for event in scope.left_out:
+    for event in (one for one in scope.left_out if not one.file):
         reason = _REASONS.get(event.reason, f"as {event.reason.lower()}")
         names.setdefault(reason, []).append(event.name)
     return [
         f"Not applied, {reason}: {counted(len(own), 'contingency')} ({listed(own, most=3)})."
         for reason, own in names.items()
     ]
+
+
+def _of_sink(scope: Scope) -> list[str]:
+    settings = scope.settings
+    weights = scope.generation.sink_weights
+    if weights is None:
+        return []
+    if settings.compensation != "proportional":
+        return [f"The weights of {settings.sink} apply only with proportional compensation."]
+    idle = scope.network.buses.number[(weights > 0) & ~scope.generation.has_unit]
+    sentence = f"In {settings.sink}, bus {listed(idle)} has no running unit, so it takes no share."
+    return [sentence] if len(idle) else []
 
 
 def _of_settings(scope: Scope) -> list[str]:
@@ -88,6 +103,9 @@ def _of_settings(scope: Scope) -> list[str]:
                 f"With no cost in the file, {counted(int(unpriced.sum()), 'unit')} move last, in "
                 "file order. Set the order in compensating_buses."
             )
+    sentences += _of_sink(scope)
+    if scope.network.voltage_deviations and not scope.searches_ac and not scope.checks_ac:
+        sentences.append("The monitored list's voltage limits apply only in AC, or with check_ac.")
     needs_ac = settings.power_factor != 1 or settings.vm_min_pu or settings.vm_max_pu
     if needs_ac and not scope.searches_ac and not scope.checks_ac:
         sentences.append('The power factor and voltage limits apply only with model = "ac".')

@@ -134,19 +134,22 @@ def _scores(
     """(broken limits, 3): how strongly each is worsened, reversed, or else past what is excused."""
     case, index = broken
     excess = now.excess[broken]
-    before = today.excess[broken]
-    is_rating = index < limits.ratings
+    start = limits.start(states) if limits.scope.ahead else today
+    before = start.excess[broken]
+    was_broken = today.excess[broken] > TOLERANCE
+    is_rating = limits.is_rating[index]
     is_turned = np.zeros(len(case), dtype=bool)
-    flows = (case[is_rating], index[is_rating])
-    is_turned[is_rating] = (now.from_mva[flows] * today.from_mva[flows].conj()).real < 0
+    flows = (case[is_rating], limits.is_rating.cumsum()[index[is_rating]] - 1)
+    is_turned[is_rating] = (now.from_mva[flows] * start.from_mva[flows].conj()).real < 0
     bounds = limits.bounds[(states[case] != BASE).astype(np.int64), index]
     factor = (excess - before) * np.where(is_rating, bounds, 0.0) / mw[case]
     unexcused = excess - np.where(before > TOLERANCE, before + limits.judge.allowance[index], 0.0)
+    cutoff = np.where(states[case] == BASE, *limits.scope.settings.cutoffs)
     loads = np.where(
         is_rating,
-        factor * (factor >= max(limits.scope.settings.min_factor, TOLERANCE)) * ~is_turned,
+        factor * (factor >= cutoff.clip(TOLERANCE)) * ~is_turned,
         _VOLTAGE_RANK * unexcused.clip(0),
     )
-    worsens = loads * (before > TOLERANCE)
-    reverses = excess * is_turned * (before > TOLERANCE)
+    worsens = loads * was_broken
+    reverses = excess * is_turned * was_broken
     return np.column_stack([worsens, reverses, unexcused * (worsens + reverses == 0)])

@@ -28,6 +28,7 @@ from engine.studies.injection.scope import Scope
 
 RANKED_IN_AC = 3  # Each further rank costs a whole search.
 _GROUP_STEPS = 40
+_NO_CUTOFFS = (0.0, 0.0)
 
 
 def _limits(paths: Paths, reach: Reach, path: int) -> list[Limit]:
@@ -44,7 +45,7 @@ def _paths_alone(limits: AcLimits, directions: Directions, of: Ints) -> Paths:
         lambda paths, mw: directions.points(of[paths], mw),
         directions.most_mw[of],
         scope.events.cuts_off(directions.buses[of]),
-        scope.settings.min_factor,
+        scope.settings.cutoffs,
     )
 
 
@@ -102,7 +103,7 @@ def ac_towards(scope: Scope, answers: list[Answer], progress: Progress = SILENT)
         lambda _, mw: Point(mw[:, None] * each.new_mw, mw[:, None] * each.moved_mw),
         np.array([point.size_mw]),
         scope.waived(np.array([answer.bus for answer in answers])),
-        0.0,
+        _NO_CUTOFFS,
     )
     review = Review(paths)
     reach = farthest(paths, progress, review.observe)
@@ -132,7 +133,7 @@ def ac_together(scope: Scope, buses: Ints, progress: Progress) -> list[Answer]:
     def paths_of(parts: Floats) -> Paths:
         points = partial(_split_points, scope, directions, parts / parts.sum(axis=1, keepdims=True))
         waived = scope.waived(buses).repeat(len(parts), axis=0)
-        return Paths(limits, points, directions.most_mw.repeat(len(parts)), waived, 0.0)
+        return Paths(limits, points, directions.most_mw.repeat(len(parts)), waived, _NO_CUTOFFS)
 
     splits = np.vstack([np.full(len(buses), 1 / len(buses)), np.eye(len(buses))])
     reach = farthest(paths_of(splits))

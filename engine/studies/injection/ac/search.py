@@ -32,7 +32,7 @@ class Paths:
     points: Callable[[Ints, Floats], Point]  # of these paths at these MW, one row each
     most_mw: Floats  # by path
     waived: Bools  # (paths, contingencies): those that do not limit it
-    cutoff: float
+    cutoffs: tuple[float, float]  # intact, and after an event
     passed: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # limits set aside
 
     @property
@@ -51,11 +51,11 @@ class Paths:
         """(cases, limits): the excess that counts, or NaN where there is no solution."""
         limits = self.limits
         found = (
-            limits.at(states, self.points(paths, mw), retry) if mw.any() else limits.today(states)
+            limits.at(states, self.points(paths, mw), retry) if mw.any() else limits.start(states)
         )
         if observer:
             observer(paths, states, mw, found)
-        excess = limits.excess(states, found, self.cutoff * mw)
+        excess = limits.excess(states, found, np.where(states == BASE, *self.cutoffs) * mw)
         excess[np.ix_(found.solved, self.passed)] = -1.0
         return excess
 

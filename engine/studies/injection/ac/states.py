@@ -16,7 +16,13 @@ from engine.powerflow.cases import BusChanges, Cases, UnitChanges
 from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency
-from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits
+from engine.security.limits import (
+    TOLERANCE,
+    LimitKind,
+    OperatingLimits,
+    allowed_deviations_pu,
+    interface_mw,
+)
 from engine.security.lodf_factors import ContingencySet
 from engine.studies.injection.answers import BASE, BrokenLimit, Limit, Point
 from engine.studies.injection.result import Kind
@@ -30,6 +36,9 @@ _KINDS: dict[int, Kind] = {
     LimitKind.LOW_VOLTAGE: "voltage",
     LimitKind.HIGH_VOLTAGE: "voltage",
     LimitKind.UNIT_MW: "generation",
+    LimitKind.INTERFACE: "branch",
+    LimitKind.VOLTAGE_DROP: "deviation",
+    LimitKind.VOLTAGE_RISE: "deviation",
 }
 
 
@@ -37,7 +46,7 @@ class Readings(NamedTuple):
     """By case. The excess is the judge's, at least -1, and NaN where there is no solution."""
 
     excess: Floats  # (cases, limits)
-    from_mva: Complexes  # (cases, rated branches)
+    from_mva: Complexes  # (cases, rated branches and then interfaces)
 
     @property
     def solved(self) -> Bools:
@@ -66,10 +75,13 @@ class AcEvaluator:
         self._has_unit = np.bincount(network.units.bus, self._unit_share, len(network.buses)) > 0
         self._cases = Cases.of_contingencies([*events.events, Contingency("")])
         self._bus = self.limits.row.copy()  # by limit: a bus that is cut off with it
+        self._is_interface = self.limits.kind == LimitKind.INTERFACE
+        self._bus[self._is_interface] = 0
         self._bus[: len(self.limits.branches)] = network.branches.from_bus[self.limits.branches]
         intact = sparse.csr_array((1, len(network.buses)))
         self._cut_off = sparse.vstack([events.cut_off.T, intact], format="csr")  # (states, buses)
         self._today: Readings | None = None
+        self._queued: tuple[bytes, Readings] | None = None
 
     def solve(
         self, states: Ints, new_mva: Complexes, moved_mw: Floats, retry: bool = True
@@ -88,33 +100,64 @@ class AcEvaluator:
             cases = replace(cases, branches_out=None, units_out=None)
         return solver_for(self.network).solve(cases, retry=retry)
 
-    def read(self, states: Ints, solutions: Solutions) -> Readings:
+    def _intact_pu(self, new_mva: Complexes, moved_mw: Floats) -> Floats:
+        """By case: the voltages from which its event steps. Each distinct point is solved once."""
+        points = np.hstack([new_mva.real, moved_mw])
+        first, place = np.unique(points, axis=0, return_index=True, return_inverse=True)[1:]
+        return self.solve(np.full(len(first), BASE), new_mva[first], moved_mw[first]).vm_pu[
+            place.ravel()
+        ]
+
+    def read(
+        self, states: Ints, new_mva: Complexes, moved_mw: Floats, retry: bool = True
+    ) -> Readings:
         """What an event cuts off is dropped, as in DC, even where it could live by itself.
 
         A case whose main part dies, for want of generation, counts as having no solution.
         """
-        excess = self.limits.excess(solutions, states != BASE).clip(-1.0)
+        solutions = self.solve(states, new_mva, moved_mw, retry)
+        before_pu = None
+        if self.network.voltage_deviations and (states != BASE).any():
+            before_pu = self._intact_pu(new_mva, moved_mw)
+        excess = self.limits.excess(solutions, states != BASE, before_pu).clip(-1.0)
         if solutions.cut_off.any():
             cut_off = self._cut_off[states % self.count].toarray() > 0
-            excess[cut_off[:, self._bus]] = -1.0
+            excess[cut_off[:, self._bus] & ~self._is_interface] = -1.0
             excess[(solutions.cut_off & ~solutions.energised & ~cut_off).any(axis=1)] = np.nan
         excess[~solutions.solved] = np.nan
-        return Readings(excess, solutions.from_mva[:, self.limits.branches])
+        from_mva = solutions.from_mva[:, self.limits.branches]
+        if self.network.interfaces:
+            from_mva = np.hstack([from_mva, interface_mw(solutions)])
+        return Readings(excess, from_mva)
 
     def today(self, progress: Progress = SILENT) -> Readings:
         """Every state with nothing added, solved once."""
         if self._today is None:
             _ = solver_for(self.network).base  # Without a solved base case there is no answer.
-            parts = in_parts(self.count, self.network)
-            found = run_batch(_unchanged, self, parts, progress, "Solving each contingency")
-            self._today = Readings(*map(np.concatenate, zip(*found, strict=True)))
+            nothing = np.zeros(len(self.network.buses))
+            self._today = self._every_state(nothing.astype(np.complex128), nothing, progress)
         return self._today
 
+    def queued(self, new_mva: Complexes, moved_mw: Floats) -> Readings:
+        """Every state behind a queue, given by bus. The last is kept."""
+        key = new_mva.tobytes() + moved_mw.tobytes()
+        kept = self._queued
+        if kept is None or kept[0] != key:
+            kept = self._queued = key, self._every_state(new_mva, moved_mw, SILENT)
+        return kept[1]
 
-def _unchanged(evaluator: AcEvaluator, part: Ints) -> Readings:
+    def _every_state(self, new_mva: Complexes, moved_mw: Floats, progress: Progress) -> Readings:
+        parts = in_parts(self.count, self.network)
+        shared = (self, new_mva, moved_mw)
+        found = run_batch(_at_one_point, shared, parts, progress, "Solving each contingency")
+        return Readings(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _at_one_point(shared: tuple[AcEvaluator, Complexes, Floats], part: Ints) -> Readings:
+    evaluator, new_mva, moved_mw = shared
     states = np.where(part == evaluator.count - 1, BASE, part)
-    nothing = np.zeros((len(part), len(evaluator.network.buses)))
-    return evaluator.read(states, evaluator.solve(states, nothing.astype(np.complex128), nothing))
+    shape = (len(part), len(moved_mw))
+    return evaluator.read(states, np.broadcast_to(new_mva, shape), np.broadcast_to(moved_mw, shape))
 
 
 class AcLimits:
@@ -126,30 +169,48 @@ class AcLimits:
         is_capped = scope.generation.is_lone_source & (scope.settings.generator_limits == "file")
         self.evaluator = scope.model.network.derived(AcEvaluator, scope.events, is_capped.any())
         self.judge = judge = self.evaluator.limits
-        self.ratings = len(judge.branches)  # They come first among the limits.
-        buses = judge.row[self.ratings :]
-        is_voltage = judge.is_voltage[self.ratings :]
-        self._unseen = ~np.append(
-            scope.network.branches.is_monitored[judge.branches],
-            np.where(is_voltage, scope.network.buses.is_monitored[buses], is_capped[buses]),
-        )
+        self.is_rating: Bools = np.isin(judge.kind, (LimitKind.RATING, LimitKind.INTERFACE))
+        network = scope.network
+        may_drop, may_rise = np.isfinite(allowed_deviations_pu(network))
+        self._unseen = np.zeros(len(judge), dtype=bool)
+        for kind, is_seen in (
+            (LimitKind.RATING, network.branches.is_monitored),
+            (LimitKind.LOW_VOLTAGE, network.buses.is_monitored),
+            (LimitKind.HIGH_VOLTAGE, network.buses.is_monitored),
+            (LimitKind.UNIT_MW, is_capped),
+            (LimitKind.VOLTAGE_DROP, may_drop),
+            (LimitKind.VOLTAGE_RISE, may_rise),
+        ):
+            self._unseen[judge.kind == kind] = ~is_seen[judge.row[judge.kind == kind]]
         blocks_load = (judge.kind == LimitKind.LOW_VOLTAGE) & (scope.sign < 0)
         self._blocks = blocks_load | (judge.kind == LimitKind.UNIT_MW) | (not scope.ignores)
 
     def solve(self, states: Ints, point: Point, retry: bool = True) -> Solutions:
         """The power flow of one point, or of one for each case, in these states."""
-        shape = (len(states), len(self.scope.network.buses))
+        return self.evaluator.solve(states, *self._by_case(len(states), point), retry)
+
+    def _by_case(self, cases: int, point: Point) -> tuple[Complexes, Floats]:
+        point = self.scope.with_queue(point)
+        shape = (cases, len(self.scope.network.buses))
         new_mva = np.broadcast_to(point.new_mw * self.scope.mva_per_mw, shape)
-        return self.evaluator.solve(states, new_mva, np.broadcast_to(point.moved_mw, shape), retry)
+        return new_mva, np.broadcast_to(point.moved_mw, shape)
 
     def at(self, states: Ints, point: Point, retry: bool = True) -> Readings:
         """The readings of the monitored limits at a point. See `Solver.solve` for `retry`."""
-        solutions = self.solve(states, point, retry)
-        return self._monitored(states, self.evaluator.read(states, solutions))
+        found = self.evaluator.read(states, *self._by_case(len(states), point), retry)
+        return self._monitored(states, found)
 
     def today(self, states: Ints) -> Readings:
         """The readings of the monitored limits with nothing added."""
         return self._monitored(states, self.evaluator.today().rows(states))
+
+    def start(self, states: Ints) -> Readings:
+        """The readings from which a transfer starts: those behind the queue, or else today's."""
+        if (ahead := self.scope.ahead) is None:
+            return self.today(states)
+        new_mva = ahead.point.new_mw * self.scope.mva_per_mw
+        found = self.evaluator.queued(new_mva, ahead.point.moved_mw)
+        return self._monitored(states, found.rows(states))
 
     def _monitored(self, states: Ints, found: Readings) -> Readings:
         solved = found.solved
@@ -162,13 +223,15 @@ class AcLimits:
         """The excess that counts. A branch whose flow changed by under `least_mva` has none."""
         distinct, index = np.unique(states, return_inverse=True)
         today = self.today(distinct)
-        excess: Floats = found.excess - (today.excess + NOISE).clip(0)[index]
+        start = self.start(distinct) if self.scope.ahead else today
+        excess: Floats = found.excess - (start.excess + NOISE).clip(0)[index]
         if least_mva.any():
-            change_mva = np.abs(found.from_mva - today.from_mva[index])
-            ratings = excess[:, : self.ratings]
+            change_mva = np.abs(found.from_mva - start.from_mva[index])
+            ratings = excess[:, self.is_rating]
             ratings[(ratings > -_NEAR) & (change_mva < least_mva[:, None])] = -1.0
+            excess[:, self.is_rating] = ratings
         excess[((today.excess > TOLERANCE) & ~self._blocks)[index]] = -1.0
-        excess[~found.solved] = np.nan
+        excess[~found.solved | ~start.solved[index]] = np.nan
         return excess
 
     def has_base_case(self, progress: Progress = SILENT) -> bool:
@@ -194,8 +257,9 @@ class AcLimits:
         if index < 0:
             return Limit("collapse", mw, state=state)
         kind = self.judge.kind[index]
-        is_upper = bool(kind != LimitKind.LOW_VOLTAGE)
-        return Limit(_KINDS[kind], mw, int(self.judge.row[index]), state, is_upper=is_upper)
+        is_upper = kind not in (LimitKind.LOW_VOLTAGE, LimitKind.VOLTAGE_DROP)
+        first = len(self.scope.network.branches) if kind == LimitKind.INTERFACE else 0
+        return Limit(_KINDS[kind], mw, first + int(self.judge.row[index]), state, is_upper=is_upper)
 
     def broken(self, index: int, state: int, excess: float) -> BrokenLimit:
         """The limit at this place, passed by this much."""
@@ -203,4 +267,6 @@ class AcLimits:
         value = 1 + excess
         if limit.kind == "voltage":
             value = self.bounds[int(state != BASE), index] + (excess if limit.is_upper else -excess)
+        if limit.kind == "deviation":
+            value = self.bounds[1, index] + excess
         return BrokenLimit(limit.kind, limit.row, state, float(value))

@@ -1,7 +1,8 @@
 """The fixed directions: who makes way for each MW of a transfer, leg by leg.
 
 There is one leg for each mover, which ends when that mover has no more to give. Under `ordered` it
-is the only one to move on its leg. Otherwise all that come later move with it, by their output.
+is the only one to move on its leg. Otherwise all that come later move with it, by their weight.
+Only under the file's limits do the others then go on. What a mover gave the queue is spent.
 """
 
 from collections.abc import Iterator
@@ -34,10 +35,13 @@ class Directions:
         self.buses = buses
         self._is_ordered = scope.settings.compensation == "ordered"
         movers = scope.generation.movers
-        is_idle = movers.output_mw <= _IDLE_MW
-        weights = np.where(is_idle | self._is_ordered, 1.0, movers.output_mw)
+        is_idle = movers.weight <= _IDLE_MW
+        weights = np.where(is_idle | self._is_ordered, 1.0, movers.weight)
         spent_at = movers.room_mw / weights  # the MW given for each MW of weight, in the end
+        if scope.ahead:
+            spent_at = (spent_at - scope.ahead.spent_mw / weights).clip(0)
         order = np.arange(len(weights)) if self._is_ordered else spent_at.argsort(kind="stable")
+        self._order = order
         self._at: Ints = movers.bus[order]
         places = (np.ones(len(order)), (self._at, np.arange(len(order))))
         self._on_buses = sparse.csr_array(places, shape=(len(scope.network.buses), len(order)))
@@ -57,6 +61,11 @@ class Directions:
             self._weights = able * weights[order]
             self._rates = self._weights[:, ::-1].cumsum(axis=1)[:, ::-1]
             spans = _steps(spent_at[order])
+            if scope.settings.generator_limits != "file":
+                spans = np.zeros(able.shape)
+                spans[:, :1] = np.where(able, spent_at[order], np.inf).min(
+                    axis=1, keepdims=True, initial=np.inf
+                )
         nothing = np.zeros(able.shape)
         self._lengths_mw = np.multiply(self._rates, spans, out=nothing, where=self._rates > 0)
         self._ends_mw = self._lengths_mw.cumsum(axis=1)
@@ -74,8 +83,11 @@ class Directions:
         return float(ends_mw[ends_mw > mw].min(initial=self.most_mw[one]))
 
     def exhausted(self, one: int) -> Limit:
-        """The generation's limit, naming the bus if only one makes way."""
+        """The generation's limit, naming the bus if one alone sets it."""
         moving = np.unique(self._at[self._weights[one] > 0])
+        scope = self._scope
+        if scope.generation.sink_weights is not None and scope.settings.generator_limits != "file":
+            moving = self._at[self._weights[one] > 0][:1]  # the first to run out
         is_named = len(moving) == 1 and not self._is_ordered
         return Limit("generation", float(self.most_mw[one]), int(moving[0]) if is_named else -1)
 
@@ -92,12 +104,33 @@ class Directions:
 
     def moved_mw(self, of: Ints, mw: Floats) -> Floats:
         """(len(of), buses): the change of existing generation when these transfers reach `mw`."""
+        return -self._scope.sign * self._by_bus(self._given_mw(of, mw))
+
+    def _given_mw(self, of: Ints, mw: Floats) -> Floats:
         reached_mw = np.minimum(self._ends_mw[of], mw[:, None])
         given_mw = np.diff(reached_mw, prepend=0.0)
         if not self._is_ordered:
             rates = self._rates[of].clip(_IDLE_MW)
             given_mw = self._weights[of] * (given_mw / rates).cumsum(axis=1)
-        return -self._scope.sign * self._by_bus(given_mw)
+        return np.asarray(given_mw)
+
+    def in_full(self, one: int, mw: float) -> tuple[Point, Floats]:
+        """A transfer of this size even if the movers run out, and what each mover gives to it.
+
+        They go past their limits by their weights. With no mover, the reference gives it all.
+        """
+        scope = self._scope
+        given_mw = self._given_mw(np.array([one]), np.array([mw]))[0]
+        point = Point(*np.zeros((2, len(scope.network.buses))))
+        point.new_mw[self.buses[one]] = scope.sign * mw
+        if self.has_answer[one]:
+            weights = self._weights[one]
+            given_mw = given_mw + max(mw - self.most_mw[one], 0.0) * weights / weights.sum()
+            point.moved_mw[:] = -scope.sign * self._by_bus(given_mw)
+        else:
+            joined = scope.model.topology
+            point.moved_mw[joined.reference[joined.island[self.buses[one]]]] = -scope.sign * mw
+        return point, given_mw[np.argsort(self._order)]
 
     def points(self, of: Ints, mw: Floats) -> Point:
         """The operating points (len(of), buses) of transfers to single buses."""

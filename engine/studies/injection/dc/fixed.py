@@ -18,31 +18,34 @@ from engine.studies.injection.answers import (
     ranked,
 )
 from engine.studies.injection.dc.directions import Directions
-from engine.studies.injection.dc.limits import LEAST_FACTOR, Question, Scan, first_least
+from engine.studies.injection.dc.limits import Question, Scan, first_least
 from engine.studies.injection.dc.overloads import uncounted
 from engine.studies.injection.dc.pickup import SharedLossSearch
 from engine.studies.injection.scope import Scope
 
 
-def along_directions(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
-    """Each bus alone. With `detailed`, also its ranked limits and its operating point."""
+def along_directions(
+    scope: Scope, buses: Ints, detailed: bool, ranks: int = RANKED
+) -> list[Answer]:
+    """Each bus alone. With `detailed`, also its `ranks` tightest limits and its operating point."""
+    keep = ranks if detailed else 1
     directions = Directions(scope, buses)
     waived = scope.events.cuts_off(buses)
     searched = scope.shared_losses.states[: 0 if scope.holds_pickup_shares else None]
     unscanned = waived.copy()
     unscanned[:, searched] = True
-    scanned, each_mw = _scanned(scope, directions, unscanned, detailed)
+    scanned, each_mw = _scanned(scope, directions, unscanned, keep)
     answers = []
     for one, limits in enumerate(scanned):
         hidden = None
         states = searched[~waived[one, searched]]
         if len(states) and len(scope.lines) and directions.has_answer[one]:
             search = SharedLossSearch(scope, directions, one, states)
-            limits, hidden = search.limits(limits, RANKED if detailed else 1)
+            limits, hidden = search.limits(limits, keep)
         answer = answer_of(directions, one, limits, detailed)
-        if answer.point and scope.settings.min_factor > 0:
+        if answer.point and any(scope.settings.cutoffs):
             change = scope.events.change(answer.point.new_mw[None], answer.point.moved_mw[None])
-            hidden = uncounted(scope.limits, change, unscanned[[one]]) or hidden
+            hidden = uncounted(scope.limits, change, unscanned[[one]], scope.lead) or hidden
             answer = replace(answer, caveats=Caveats(uncounted=hidden))
         answers.append(answer)
     if scope.overloads.exist:
@@ -51,12 +54,12 @@ def along_directions(scope: Scope, buses: Ints, detailed: bool) -> list[Answer]:
 
 
 def _scanned(
-    scope: Scope, directions: Directions, waived: Bools, detailed: bool
+    scope: Scope, directions: Directions, waived: Bools, keep: int
 ) -> tuple[list[list[Limit]], FlowChange | None]:
     """Each transfer's tightest lines, leg by leg; and what each MW does, if that is constant."""
     buses = directions.buses
-    keep = RANKED if detailed else 1
-    cutoff = max(scope.settings.min_factor, LEAST_FACTOR)
+    detailed = keep > 1
+    cutoffs = scope.settings.cutoffs
     found: list[dict[int, Limit]] = [{} for _ in buses]
     wanted = directions.has_answer & (len(scope.lines) > 0)
     start_mw = np.zeros(len(buses))
@@ -66,11 +69,13 @@ def _scanned(
         new_mw[np.arange(len(leg.of)), buses[leg.of]] = scope.sign
         transfer = scope.events.change(new_mw, -scope.sign * leg.shares)
         from_mw = start_mw[leg.of]
-        lead = _change_at(scope, directions, leg.of, from_mw) if from_mw.any() else None
+        lead = None
+        if from_mw.any() or scope.lead:
+            lead = _change_at(scope, directions, leg.of, from_mw) + scope.lead
         # With one leg the ranking runs on past the generation's limit.
         ceiling = leg.length_mw + (math.inf if detailed and directions.is_straight else 0.0)
         wide = keep + max(len(found[one]) for one in leg.of)
-        scan = scope.limits.scan(Question(transfer, waived[leg.of], ceiling, wide, lead, cutoff))
+        scan = scope.limits.scan(Question(transfer, waived[leg.of], ceiling, wide, lead, cutoffs))
         for index, place in _tightest(scan, ceiling, wide):
             line = int(scope.lines[place])
             mw = from_mw[index] + scan.allowed[index, place]
@@ -125,7 +130,7 @@ def _with_overloads(
         change = FlowChange(each_mw.flow_mw * mw[of, None], each_mw.signal_mw * mw[of, None])
     else:
         change = _change_at(scope, directions, of, mw[of])
-    found = scope.overloads.caveats(change, mw[of], waived[of], scope.settings.min_factor)
+    found = scope.overloads.caveats(change, mw[of], waived[of], scope.settings.cutoffs, scope.lead)
     for one, caveats in zip(of.tolist(), found, strict=True):
         hidden = answers[one].caveats.uncounted
         answers[one] = replace(answers[one], caveats=caveats._replace(uncounted=hidden))

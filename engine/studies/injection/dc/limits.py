@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.core.arrays import Bools, Floats, Ints
 from engine.core.progress import Progress
-from engine.security.limits import TOLERANCE, ratings_mva
+from engine.security.limits import TOLERANCE
 from engine.security.lodf_factors import ContingencySet, FlowChange
 from engine.security.lodf_kernels import TIE, walk_near_pairs
 from engine.security.lodf_screen import SMALL_FACTOR, SOLVED_AT_ONCE, Screen, is_overloaded
@@ -54,15 +54,23 @@ class Question:
     ceiling: Floats
     keep: int
     lead: FlowChange | None = None
-    cutoff: float = LEAST_FACTOR
+    cutoffs: tuple[float, float] = (0.0, 0.0)  # intact, and after an event
     slack_mw: float = 0.0  # added to every branch's room
 
-    def allowed(self, factor: Floats, flow_mw: Floats, rating_mva: Floats) -> Floats:
+    def cutoff(self, after_event: bool) -> float:
+        """The least factor that counts."""
+        return max(self.cutoffs[after_event], LEAST_FACTOR)
+
+    def allowed(
+        self, factor: Floats, flow_mw: Floats, rating_mva: Floats, after_event: bool
+    ) -> Floats:
         """The MW that each rating allows, from this flow on."""
         room_mw = np.maximum(rating_mva - np.sign(factor) * flow_mw, 0.0) + self.slack_mw
         size = np.abs(factor)
         unlimited = np.full(factor.shape, np.inf)
-        return np.asarray(np.divide(room_mw, size, out=unlimited, where=size >= self.cutoff))
+        return np.asarray(
+            np.divide(room_mw, size, out=unlimited, where=size >= self.cutoff(after_event))
+        )
 
 
 class DcLimits:
@@ -74,8 +82,8 @@ class DcLimits:
         self.events = events
         self.lines = lines
         self._ignores = ignores
-        self.normal_mva = ratings_mva(network)
-        self.emergency_mva = ratings_mva(network, after_event=True)
+        self.normal_mva = events.ratings_mva()
+        self.emergency_mva = events.ratings_mva(after_event=True)
         self.screen = network.derived(Screen, events) if len(events) and len(lines) else None
         self.is_small = len(lines) * len(events) <= FEW_PAIRS
 
@@ -86,7 +94,7 @@ class DcLimits:
             _ = self.screen.broken
 
     def rating_mva(self, state: int) -> Floats:
-        """By branch: the rating that holds in this state."""
+        """By facility: the rating that holds in this state."""
         return self.normal_mva if state == BASE else self.emergency_mva
 
     def counted_mva(self, flow_mw: Floats, rating_mva: Floats) -> Floats:
@@ -97,11 +105,11 @@ class DcLimits:
     def scan(self, asked: Question) -> Scan:
         """What each line allows each transfer."""
         lines = self.lines
-        flow_mw = self.events.model.flow_mw[lines]
+        flow_mw = self.events.flow_mw[lines]
         rating_mva = self.counted_mva(flow_mw, self.normal_mva[lines])
         if asked.lead:
             flow_mw = flow_mw + asked.lead.flow_mw[:, lines]
-        allowed = asked.allowed(asked.transfer.flow_mw[:, lines], flow_mw, rating_mva)
+        allowed = asked.allowed(asked.transfer.flow_mw[:, lines], flow_mw, rating_mva, False)
         scan = Scan(np.ascontiguousarray(allowed), np.full(allowed.shape, BASE))
         if self.screen:
             doubts = self._walk(self.screen, asked, scan)
@@ -130,7 +138,7 @@ class DcLimits:
             self.lines,
             screen.near[:],
             (self.emergency_mva, ignored_mw, screen.room_mw, screen.far_room_mw),
-            (SMALL_FACTOR, asked.cutoff, asked.slack_mw, asked.keep == 1),
+            (SMALL_FACTOR, asked.cutoff(True), asked.slack_mw, asked.keep == 1),
             scan.bars(asked.keep, asked.ceiling),
             (scan.allowed, scan.cause, doubts),
         )
@@ -157,7 +165,7 @@ class DcLimits:
                 if asked.lead:
                     flow_mw += added_mw(asked.lead, one, line, factors[at])
                 factor = added_mw(asked.transfer, one, line, factors[at])
-                mw = asked.allowed(factor, flow_mw, rating_mva[at])
+                mw = asked.allowed(factor, flow_mw, rating_mva[at], True)
                 mw[asked.waived[one]] = np.inf
                 scan.lower((one, block[at]), mw.min(axis=1), first_least(mw))
 

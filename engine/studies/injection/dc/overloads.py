@@ -30,7 +30,7 @@ class Overloads:
     def __init__(self, limits: DcLimits) -> None:
         self._limits = limits
         self._pairs = limits.screen.broken if limits.screen else None
-        flow_mw = limits.events.model.flow_mw
+        flow_mw = limits.events.flow_mw
         rows = np.flatnonzero(is_overloaded(flow_mw, limits.normal_mva))
         self._intact = len(rows)
         parts = [(rows, np.full(len(rows), BASE), flow_mw[rows], limits.normal_mva[rows])]
@@ -59,13 +59,18 @@ class Overloads:
         return sorted(found, key=lambda pair: -pair[0].value)
 
     def caveats(
-        self, change: FlowChange, mw: Floats, waived: Bools, cutoff: float
+        self,
+        change: FlowChange,
+        mw: Floats,
+        waived: Bools,
+        cutoffs: tuple[float, float],
+        lead: FlowChange | None,
     ) -> list[Caveats]:
         """For transfers of `mw` that make this change: the overloads they load, and reverse."""
-        least_mw = max(cutoff, LEAST_FACTOR) * mw * (1 - 10 * TIE)
-        least_share = np.full(len(mw), 1 + TOLERANCE)
+        least_mw = np.outer(np.maximum(cutoffs, LEAST_FACTOR), mw) * (1 - 10 * TIE)
+        least_share = np.full(least_mw.shape, 1 + TOLERANCE)
         worsened = self._strongest(change, waived, self._onward, least_mw)
-        turned = self._strongest(change, waived, self._backward, least_share)
+        turned = self._strongest(change + lead, waived, self._backward, least_share)
         return [
             Caveats(*(self._broken(entry) if entry >= 0 else None for entry in own))
             for own in zip(worsened.tolist(), turned.tolist(), strict=True)
@@ -77,7 +82,10 @@ class Overloads:
         return BrokenLimit("branch", line, state, float(self._loading[entry]))
 
     def _strongest(self, change: FlowChange, waived: Bools, weights: Floats, least: Floats) -> Ints:
-        """By transfer: the entry of most weight times change, or -1 if none passes `least`."""
+        """By transfer: the entry of most weight times change, or -1 if none passes `least`.
+
+        `least` is (2, transfers): in the intact network, and after an event.
+        """
         limits = self._limits
         pairs = self._pairs
         plain = len(weights) if limits.is_small else self._intact
@@ -86,27 +94,32 @@ class Overloads:
             rerouted_mw = pairs.matrix(len(limits.events.state_of)) @ change.signal_mw.T
             added_mw[:, self._intact :] += rerouted_mw.T
             added_mw[:, self._intact :] *= ~waived[:, pairs.states]
-        scores = np.column_stack([least, added_mw * weights[:plain]])
+        scores = added_mw * weights[:plain]
+        bars = least[(np.arange(plain) >= self._intact).astype(np.int64)].T
+        scores = np.column_stack([np.zeros(len(scores)), scores * (scores > bars)])
         chosen = first_least(-scores) - 1
         if pairs and not limits.is_small:
-            after = np.full(len(least), -1)
+            after = np.full(len(scores), -1)
+            best = np.maximum(scores.max(axis=1), least[1])
             by_state = np.ascontiguousarray(waived.T)
             transfer = (*limits.for_kernel(change, waived), by_state, limits.events.usual_signal)
-            strongest_pairs(transfer, pairs[:], weights[plain:], scores.max(axis=1), after)
+            strongest_pairs(transfer, pairs[:], weights[plain:], best, after)
             chosen = np.where(after >= 0, after + plain, chosen)
         return chosen
 
 
-def uncounted(limits: DcLimits, change: FlowChange, waived: Bools) -> BrokenLimit | None:
+def uncounted(
+    limits: DcLimits, change: FlowChange, waived: Bools, lead: FlowChange | None
+) -> BrokenLimit | None:
     """The first rating that one transfer passes on its way, for want of a large enough factor."""
     if not len(limits.lines):
         return None
-    scan = limits.scan(Question(change, waived, np.ones(1), 1, slack_mw=_UNCOUNTED_SLACK_MW))
+    scan = limits.scan(Question(change, waived, np.ones(1), 1, lead, slack_mw=_UNCOUNTED_SLACK_MW))
     place = first_least(scan.allowed[0])
     if scan.allowed[0, place] >= 1:
         return None
     line = int(limits.lines[place])
     state = int(scan.cause[0, place])
-    today_mw, added_mw = limits.events.after(state, change)
+    today_mw, added_mw = limits.events.after(state, change + lead)
     loading = abs(today_mw[line] + added_mw[0, line]) / limits.rating_mva(state)[line]
     return BrokenLimit("branch", line, state, float(loading))

@@ -59,7 +59,7 @@ class SharedLossSearch:
             tried = 1
 
     def _flows(self, states: Ints, mw: float) -> Floats:
-        point = self.directions.point(self.one, mw)
+        point = self.scope.with_queue(self.directions.point(self.one, mw))
         return self.scope.shared_losses.flows(states, point.new_mw, point.moved_mw)
 
     def _overloads(self, mw: float) -> tuple[list[_Overload], BrokenLimit | None]:
@@ -71,7 +71,7 @@ class SharedLossSearch:
         hidden = []
         for first in range(0, len(self.states), size):
             for one in self._overloads_in(self.states[first : first + size], mw):
-                if one.factor < self.scope.settings.min_factor:
+                if one.factor < self.scope.settings.cutoffs[True]:
                     hidden.append(BrokenLimit("branch", one.line, one.state, one.loading))
                 elif one.line not in counted or one < counted[one.line]:
                     counted[one.line] = one
@@ -86,14 +86,18 @@ class SharedLossSearch:
         if not len(failing):
             return []
         at, place = np.nonzero(is_over[failing])
-        today_mw = self._flows(states[failing], 0.0)[at, limits.lines[place]]
+        today_mw = start_mw = self._flows(states[failing], 0.0)[at, limits.lines[place]]
+        if self.scope.ahead:
+            nothing = np.zeros(len(self.scope.network.buses))
+            unqueued_mw = self.scope.shared_losses.flows(states[failing], nothing, nothing)
+            today_mw = unqueued_mw[at, limits.lines[place]]
         flow_mw = flow_mw[failing[at], place]
         sign = np.sign(flow_mw)
-        ceiling_mw = np.maximum(limits.counted_mva(today_mw, rating_mva[place]), sign * today_mw)
-        factor = sign * (flow_mw - today_mw) / mw
+        ceiling_mw = np.maximum(limits.counted_mva(today_mw, rating_mva[place]), sign * start_mw)
+        factor = sign * (flow_mw - start_mw) / mw
         grows = (np.abs(flow_mw) > ceiling_mw * (1 + TOLERANCE)) & (factor > LEAST_FACTOR)
         columns = (
-            (ceiling_mw - sign * today_mw) / factor.clip(LEAST_FACTOR),
+            (ceiling_mw - sign * start_mw) / factor.clip(LEAST_FACTOR),
             limits.lines[place],
             states[failing[at]],
             sign * ceiling_mw,

@@ -59,7 +59,7 @@ class _SwarmProblem:
         applied = np.flatnonzero(~scope.waived(studied)[0])
         lines, states = np.meshgrid(scope.lines, np.append(BASE, applied))
         rows, low, high = pair_rows(scope, self.columns, lines.ravel(), states.ravel())
-        counts = self._above_cutoff(rows) & np.isfinite(high)
+        counts = self._above_cutoff(rows, states.ravel()) & np.isfinite(high)
         self._rows = rows[counts].T.copy()
         self._low = low[counts]
         self._high = high[counts]
@@ -76,7 +76,7 @@ class _SwarmProblem:
             back[is_new] = 0.0
         return _Stage(np.isin(self.buses, group), is_new, low, high)
 
-    def _above_cutoff(self, rows: Floats) -> Bools:
+    def _above_cutoff(self, rows: Floats, states: Ints) -> Bools:
         """A lone bus on a fixed direction heeds the factor cutoff, as its exact answer does."""
         if self.directions is None or self._scope.settings.is_lp:
             return np.ones(len(rows), dtype=bool)
@@ -84,7 +84,7 @@ class _SwarmProblem:
         counts = np.zeros(len(rows), dtype=bool)
         for leg in self.directions.legs(np.ones(1, dtype=bool)):
             factors = rows @ np.append(stage.is_target, -leg.shares[0, self.buses])
-            counts |= np.abs(factors) >= self._scope.settings.min_factor
+            counts |= np.abs(factors) >= np.where(states == BASE, *self._scope.settings.cutoffs)
         return counts
 
     def box(self, stage: _Stage) -> tuple[Floats, Floats]:
@@ -92,7 +92,7 @@ class _SwarmProblem:
         model = self._scope.model
         branches = self._scope.network.branches
         rating = np.where(model.topology.live, np.inf, 0.0)
-        rating[self._scope.lines] = branches.rating_mva[self._scope.lines]
+        rating[self._scope.branch_lines] = branches.rating_mva[self._scope.branch_lines]
         ends = np.append(branches.from_bus, branches.to_bus)
         outlet_mw = np.bincount(ends, np.tile(rating, 2), len(model.demand_mw))[self.buses]
         net_mw = (model.generation_mw - model.demand_mw)[self.buses]

@@ -151,7 +151,7 @@ def with_caveats(scope: Scope, answers: list[Answer]) -> list[Answer]:
     change = scope.events.change(point.new_mw[None], point.moved_mw[None])
     waived = scope.waived(np.array([answer.bus for answer in answers]))
     mw = np.array([point.size_mw])
-    (caveats,) = scope.overloads.caveats(change, mw, waived, scope.settings.min_factor)
+    (caveats,) = scope.overloads.caveats(change, mw, waived, scope.settings.cutoffs, scope.lead)
     return [replace(answer, caveats=caveats) for answer in answers]
 
 

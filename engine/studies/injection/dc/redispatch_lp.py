@@ -145,7 +145,7 @@ class RedispatchLp:
         whole = scope.events.change(point.new_mw[None], point.moved_mw[None])
         every = len(scope.lines) + 1
         scan = scope.limits.scan(
-            Question(whole, self._waived, np.ones(1), every, slack_mw=_SLACK_MW)
+            Question(whole, self._waived, np.ones(1), every, scope.lead, slack_mw=_SLACK_MW)
         )
         places = np.flatnonzero(scan.allowed[0] < 1)
         places = places[np.argsort(scan.allowed[0, places], kind="stable")]
@@ -173,8 +173,7 @@ def pair_rows(
     events = scope.events
     limits = scope.limits
     factors, flow_mw = _pair_factors(scope, lines, states)
-    own = sparse.eye_array(len(scope.network.branches), format="csr")[lines]
-    on_flows = own + factors @ events.on_flows
+    on_flows = events.on_branches[lines] + factors @ events.on_flows
     involved = np.unique(on_flows.indices)
     by_bus = on_flows[:, involved] @ scope.model.ptdf_rows(involved)
     rows = ((columns.new + columns.moved) @ by_bus.T).T
@@ -185,13 +184,15 @@ def pair_rows(
     rating_mva = np.where(states == BASE, limits.normal_mva[lines], limits.emergency_mva[lines])
     rating_mva = limits.counted_mva(flow_mw, rating_mva)
     flow_mw = np.nan_to_num(flow_mw)
+    if lead := scope.lead:
+        flow_mw += lead.flow_mw[0, lines] + factors @ lead.signal_mw[0]
     return rows, np.minimum(-rating_mva - flow_mw, 0.0), np.maximum(rating_mva - flow_mw, 0.0)
 
 
 def _pair_factors(scope: Scope, lines: Ints, states: Ints) -> tuple[sparse.csr_array, Floats]:
     """Each pair's factors (pairs, channels), and its flow today."""
     shape = (len(lines), len(scope.events.state_of))
-    flow_mw = scope.model.flow_mw[lines]
+    flow_mw = scope.events.flow_mw[lines]
     after = np.flatnonzero(states != BASE)
     if not len(after) or scope.limits.screen is None:
         return sparse.csr_array(shape), flow_mw
