@@ -27,14 +27,14 @@ _CLOCK = (
 )
 _ZONE = r"z|(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?|[-+]\d\d(?::?\d\d)?"
 _TIME = re.compile(rf"(?:[ t,]){_CLOCK} ?(?P<zone>{_ZONE})?$", re.ASCII)
-_ISO = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)  # read quickly
+ISO = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)  # read quickly
 _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as Excel counts
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 def date_readings(cell: object) -> dict[bool, datetime]:
     """The moment that the cell is if the day comes first (True), and if the month does (False)."""
-    if isinstance(cell, str) and _ISO.fullmatch(cell):
+    if isinstance(cell, str) and ISO.fullmatch(cell):
         with suppress(ValueError):
             return dict.fromkeys((True, False), datetime.fromisoformat(cell))
     if isinstance(cell, str) and re.fullmatch(r"\d{5}(?:[.,]\d+)?", cell, re.ASCII):
@@ -56,7 +56,7 @@ def date_readings(cell: object) -> dict[bool, datetime]:
 
 def zone_of(cell: object) -> timezone | None:
     """The offset from UTC that ends a time such as `2027-03-01 08:00-03:00`, where it has one."""
-    if cell == "" or (isinstance(cell, str) and _ISO.fullmatch(cell)):
+    if cell == "" or (isinstance(cell, str) and ISO.fullmatch(cell)):
         return None
     clock = _TIME.search(f" {cell}".casefold().rstrip())
     return _offset(clock["zone"]) if clock and clock["zone"] else None

@@ -1,6 +1,7 @@
 """Where a table's header and records are, and the account of all that it leaves out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 from engine.core.wording import listed, suggestion
@@ -202,12 +203,20 @@ class TableLayout:
         separator = self.grid.separator
         width = len(self._header)
         for index, row in enumerate(self._rows if separator else ()):
-            if any(cell.strip() for cell in row[width:]) or (separator == " " and len(row) < width):
+            is_wider = len(row) > width and any(cell.strip() for cell in row[width:])
+            if is_wider or (separator == " " and len(row) < width):
                 hint = ". A value with a comma in it needs quotes" if separator == "," else ""
                 raise self.error(index, f"{len(row)} values stand under {width} headings{hint}")
 
-    def _column(self, place: int) -> Iterator[Any]:
-        return (row[place] if place < len(row) else "" for row in self._rows)
+    def _column(self, place: int) -> Sequence[Any]:
+        if place < len(self._full_columns):
+            return self._full_columns[place]
+        return [row[place] if place < len(row) else "" for row in self._rows]
+
+    @cached_property
+    def _full_columns(self) -> list[tuple[Any, ...]]:
+        """Those that every record reaches."""
+        return list(zip(*self._rows, strict=False))
 
     def _moment_headings(self, key: str) -> list[Heading]:
         """Those that may hold the date or the time, such as a bare `Time` just after `Start`."""

@@ -48,6 +48,8 @@ def find_records(
 
 def _is_data(row: list[Any], header: list[str]) -> bool:
     """Not blank, a comment, a rule of dashes, or the header again."""
+    if row and type(row[0]) is str and row[0][:1].isdigit() and text_of(row[0]) not in header:
+        return True
     cells = [cell for cell in row if cell != "" and not str(cell).isspace()]
     if not cells or (len(cells) == 1 and str(cells[0]).startswith(("# ", "//"))):
         return False

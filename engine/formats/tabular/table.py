@@ -29,13 +29,14 @@ from engine.formats.tabular.cells import (
     text_of,
     unguarded,
 )
-from engine.formats.tabular.dates import clock_hours, date_readings, zone_in_heading, zone_of
+from engine.formats.tabular.dates import ISO, clock_hours, date_readings, zone_in_heading, zone_of
 from engine.formats.tabular.headers import Column, Heading
 from engine.formats.tabular.layout import TableLayout
 
 _DAY_FIRST_HINTS = {"ddmm": True, "mmdd": False}
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]+)?")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+_BARE = re.compile(r"[0-9.]*")  # nothing to trim
 _WHOLE = re.compile(r"^(\d+)[.,]0{1,2}$")
 
 
@@ -51,10 +52,12 @@ class Table(TableLayout):
         return self._cells(self._headings[key]) if self.has(key) else [""] * len(self)
 
     def _peek(self, heading: Heading) -> list[Any]:
-        cells = list(self._column(heading.position))
+        cells = self._column(heading.position)
         if self.grid.separator:
+            if _BARE.fullmatch("".join(cells)):
+                return list(cells)
             texts = {cell: unguarded(text_of(cell)) for cell in set(cells)}
-            return [texts[cell] for cell in cells]
+            return list(map(texts.__getitem__, cells))
         return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
 
     def _cells(self, heading: Heading) -> list[Any]:
@@ -109,11 +112,8 @@ class Table(TableLayout):
 
     def _numbers(self, key: str, cells: list[Any], default: float | None) -> Floats:
         distinct = set(cells)
-        # A long profile holds little but plain decimals, which prove the point to be the mark.
-        if all(type(cell) is str and _PLAIN.fullmatch(cell) for cell in distinct) and not all(
-            _GROUPED.fullmatch(cell) for cell in distinct if "." in cell
-        ):
-            return np.array(list(map(float, cells)))
+        if _are_plain(distinct):
+            return np.fromiter(map(float, cells), np.float64, len(cells))
         marks = decimal_marks(distinct)
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
@@ -195,7 +195,7 @@ class Table(TableLayout):
         return self.has(key) and all(map(self._is_clock, self._moment_headings(key)))
 
     def _is_clock(self, heading: Heading) -> bool:
-        cells = [cell for cell in self._peek(heading) if cell not in DASHES]
+        cells = set(self._peek(heading)).difference(DASHES)
         return bool(cells) and all(_time_of_day(cell) is not None for cell in cells)
 
     def datetimes(
@@ -219,7 +219,8 @@ class Table(TableLayout):
         times = self._cells(clock) if clock else [""] * len(self)
         hinted = {order for hint, order in _DAY_FIRST_HINTS.items() if day.unit[:4] == hint}
         stated = hinted if day_first is None else {day_first}
-        orders = stated or _date_orders(cells) or self._date_orders
+        is_iso = all(type(cell) is str and ISO.fullmatch(cell) for cell in cells)
+        orders = stated or (set() if is_iso else _date_orders(cells) or self._date_orders)
         heading_zone = zone_in_heading(f"{day.text} {clock.text if clock else ''}")
         moments: list[datetime | None] = []
         for index, (cell, hour) in enumerate(zip(cells, times, strict=True)):
@@ -300,6 +301,14 @@ class Table(TableLayout):
         return set().union(*(_date_orders(self._peek(heading)) for heading in headings))
 
 
+def _are_plain(cells: set[Any]) -> bool:
+    """Whether all are bare numbers, in which a point is proved to be no mark of thousands."""
+    if not all(type(cell) is str and _PLAIN.fullmatch(cell) for cell in cells):
+        return False
+    pointed = [cell for cell in cells if "." in cell]
+    return not pointed or not all(map(_GROUPED.fullmatch, pointed))
+
+
 def _time_of_day(cell: object) -> float | None:
     """In hours. A zone after the time is left to `zone_of`."""
     if isinstance(cell, str) and zone_of(cell):
@@ -308,5 +317,6 @@ def _time_of_day(cell: object) -> float | None:
 
 
 def _date_orders(cells: list[Any]) -> set[bool]:
-    fits = (date_readings(text) for text in {cell for cell in cells if isinstance(cell, str)})
+    texts = (cell for cell in set(cells) if isinstance(cell, str) and not _PLAIN.fullmatch(cell))
+    fits = map(date_readings, texts)
     return {next(iter(fit)) for fit in fits if len(fit) == 1}
