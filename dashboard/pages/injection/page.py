@@ -16,7 +16,7 @@ from dashboard.pages.base import (
     Tab,
     Variant,
 )
-from dashboard.pages.injection import colours, connection, figures, panels
+from dashboard.pages.injection import colours, connection, figures, panels, year
 from dashboard.pages.injection.document import connection_document
 from dashboard.pages.injection.focus import (
     CLICK_WORK,
@@ -34,13 +34,22 @@ from dashboard.storage.cache import file_reference
 from dashboard.ui.controls import Component, button, number_of
 from dashboard.ui.grids import DataTable
 from dashboard.ui.text import Headline, hint, row
+from engine.core.inputs import InputFile
 from engine.core.wording import counted, listed, power
 from engine.errors import GridroomError, InputError
 from engine.network.model import Network
 from engine.network.names import branch_names, bus_label, find_branch, find_bus
 from engine.network.topology import topology
 from engine.studies.framework.result import Table
-from engine.studies.injection import BusHeadroom, Limiter, Result, Settings, alone, detail_of
+from engine.studies.injection import (
+    BusHeadroom,
+    Limiter,
+    Result,
+    Settings,
+    alone,
+    detail_of,
+    holds_profiles,
+)
 
 _AT_ONCE = 1.5e7  # in the units of `work`
 _UNASKED = 4e9
@@ -69,9 +78,14 @@ class InjectionPage(Page[Settings, Result]):
         levels = {"load_levels": list(_FEEDER_LEVELS)} if topology(network).is_radial else {}
         return super().cautious(network) | levels
 
+    def setting_for(self, file: InputFile) -> str | None:
+        return "profiles" if holds_profiles(file) else None
+
     def relevant(self, settings: Settings, setting: str) -> bool:
         if setting in ("particles", "iterations", "runs", "seed"):
             return settings.method == "pso"
+        if setting in ("shape", "max_curtailed"):
+            return settings.profiles is not None
         if setting == "check_ac":
             return settings.model != "ac"
         if setting in ("min_factor", "min_factor_outage"):
@@ -80,7 +94,8 @@ class InjectionPage(Page[Settings, Result]):
 
     def effort(self, view: HeadroomView) -> Effort:
         settings = view.settings
-        cost = work(view.network, settings, len(settings.buses) or len(view.network.buses))
+        buses = len(settings.buses) or len(view.network.buses)
+        cost = work(view.network, settings, buses) + year.year_work(view.network, settings, buses)
         if settings.method == "pso" or cost > _UNASKED:
             return "ask"
         is_plain = not (settings.is_lp or settings.project_mw or settings.upgrade_costs) and not (
@@ -118,7 +133,8 @@ class InjectionPage(Page[Settings, Result]):
         if (bus := view.selected("bus")) is None:
             return []
         focus = focus_of(view)
-        return panels.bus_panel(view, focus) if focus else panels.slow_bus_panel(view, bus)
+        parts = panels.bus_panel(view, focus) if focus else panels.slow_bus_panel(view, bus)
+        return [*parts, *year.year_panel(view)]
 
     def overlay(self, view: HeadroomView) -> Overlay:
         return colours.overlay(view)
@@ -132,6 +148,7 @@ class InjectionPage(Page[Settings, Result]):
         if result:
             tabs.append(Tab("buses", "Headroom", lambda: _map(view.network, result)))
         tabs += connection.tabs(view, focus)
+        tabs += year.year_tabs(view)
         if result and result.pso:
             number = None if bus is None else int(view.network.buses.number[bus])
             tabs.append(Tab("swarm", "Convergence", lambda: figures.swarm_charts(result, number)))
@@ -170,7 +187,7 @@ class InjectionPage(Page[Settings, Result]):
         name = bus_label(view.network, bus)
         title = f"Limiters of {name}, in {'AC' if detail.scope.searches_ac else 'DC'}"
         tables = [Table.of("selected_bus", title, Limiter, detail.limiters)] * bool(detail.limiters)
-        return [" ".join(detail.sentences + unchecked), *tables]
+        return [" ".join(detail.sentences + unchecked + year.year_sentences(view)), *tables]
 
     def exports(self, view: HeadroomView) -> dict[str, str]:
         kinds = {".html": "HTML", ".csv": "CSV", ".geojson": "GeoJSON"}

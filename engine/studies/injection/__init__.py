@@ -19,6 +19,9 @@ from engine.studies.injection.result import (
 from engine.studies.injection.scope import uses_ac
 from engine.studies.injection.settings import Settings
 from engine.studies.injection.study import run
+from engine.studies.injection.year.detail import YearDetail, year_detail
+from engine.studies.injection.year.plant import Plant
+from engine.studies.injection.year.profiles import holds_profiles
 
 __all__ = [
     "AcLimitedBy",
@@ -28,18 +31,22 @@ __all__ = [
     "LimitedBy",
     "Limiter",
     "Move",
+    "Plant",
     "QueuedProject",
     "Result",
     "SeasonHeadroom",
     "Settings",
     "Snapshot",
     "Upgrade",
+    "YearDetail",
     "alone",
     "cost_rows",
     "detail_of",
+    "holds_profiles",
     "is_interface",
     "leading_mw",
     "queue_rows",
     "run",
     "uses_ac",
+    "year_detail",
 ]

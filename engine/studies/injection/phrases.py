@@ -108,6 +108,9 @@ def cause(scope: Scope, limit: Limit, *, at_once: bool = False) -> str:
         step_pu = allowed_deviations_pu(network)[int(limit.is_upper), limit.row]
         steps = f"{'already' if at_once else 'then'} steps {'up' if limit.is_upper else 'down'}"
         return f"{bus_label(network, limit.row)} {steps} by the {step_pu:.4g} pu allowed{when}"
+    if limit.kind == "short_circuit":
+        falls = "is already at or below" if at_once else "then falls to"
+        return f"its short-circuit ratio {falls} {scope.settings.min_scr:g}{when}"
     if limit.kind == "collapse":
         return f"{'even now' if at_once else 'beyond that'} the power flow has no solution{when}"
     who = "compensating generation"

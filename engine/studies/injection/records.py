@@ -38,12 +38,14 @@ def _named(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
     return {"element": element_of(scope, limit), "contingency": scope.events.name(limit.state)}
 
 
-def _limit(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
+def limit_fields(scope: Scope, limit: Limit | BrokenLimit) -> dict[str, Any]:
+    """Its kind, its element and its contingency."""
     is_sum = limit.kind == "branch" and is_interface(scope.network, limit.row)
     return {"kind": "interface" if is_sum else limit.kind, **_named(scope, limit)}
 
 
-def _finite(mw: float) -> float | None:
+def finite(mw: float) -> float | None:
+    """None for no limit or no answer."""
     return mw if math.isfinite(mw) else None
 
 
@@ -57,14 +59,14 @@ def headroom_record(scope: Scope, answer: Answer) -> BusHeadroom:
     return BusHeadroom(
         bus=buses.number[answer.bus],
         name=buses.name[answer.bus],
-        headroom_mw=_finite(answer.headroom_mw),
-        max_injection_mw=_finite(scope.present_mw[answer.bus] + answer.headroom_mw),
-        limited_by=LimitedBy(**_limit(scope, limit)),
+        headroom_mw=finite(answer.headroom_mw),
+        max_injection_mw=finite(scope.present_mw[answer.bus] + answer.headroom_mw),
+        limited_by=LimitedBy(**limit_fields(scope, limit)),
         worsens=Worsened(**_named(scope, worsens)) if worsens else None,
         base_kv=buses.base_kv[answer.bus] or None,
         area=buses.area[answer.bus],
-        ac_headroom_mw=_finite(in_ac.headroom_mw) if in_ac else None,
-        ac_limited_by=AcLimitedBy(**_limit(scope, checked)) if checked else None,
+        ac_headroom_mw=finite(in_ac.headroom_mw) if in_ac else None,
+        ac_limited_by=AcLimitedBy(**limit_fields(scope, checked)) if checked else None,
     )
 
 
@@ -77,7 +79,7 @@ def limiter_records(scope: Scope, answer: Answer) -> list[Limiter]:
             allows_mw=limit.mw,
             factor=limit.factor,
             gain_per_mw=limit.gain,
-            **_limit(scope, limit),
+            **limit_fields(scope, limit),
         )
         for rank, limit in enumerate(answer.limits, start=1)
         if math.isfinite(limit.mw)
@@ -132,7 +134,7 @@ def breach_records(scope: Scope, tally: list[tuple[BrokenLimit, int]]) -> list[B
             loading=limit.value if limit.kind in ("branch", "generation") else None,
             vm_pu=limit.value if limit.kind == "voltage" else None,
             states=states,
-            **_limit(scope, limit),
+            **limit_fields(scope, limit),
         )
         for limit, states in tally
     ]

@@ -58,7 +58,7 @@ class BusHeadroom(Record):
     season: Annotated[str | None, about("Season")] = None
     firm_mw: Annotated[float | None, about("Firm", unit="MW")] = None
     flexible_mw: Annotated[float | None, about("Flexible", unit="MW")] = None
-    curtailed_hours: Annotated[int | None, about("Hours curtailed")] = None
+    curtailed_hours: Annotated[int | float | None, about("Hours curtailed")] = None
     curtailed_mwh: Annotated[float | None, about("Curtailed", unit="MWh")] = None
     fault_level_mva: Annotated[float | None, about("Fault level", unit="MVA")] = None
     base_kv: Annotated[float | None, about("Voltage", unit="kV")] = None
@@ -88,6 +88,21 @@ class QueuedProject(Record):
     worsens: Worsened | None = None
     ac_headroom_mw: Annotated[float | None, about("Headroom in AC", unit="MW")] = None
     season: Annotated[str | None, about("Season")] = None
+
+
+class YearAtBus(Record):
+    """A bus over the hours of the profiles. `limited_by` is what sets its firm MW."""
+
+    bus: Bus
+    project: Annotated[str | None, about("Project")] = None
+    firm_mw: Annotated[float | None, about("Firm", unit="MW")]
+    flexible_mw: Annotated[float | None, about("Flexible", unit="MW")]
+    mw: Annotated[float | None, about("Size", unit="MW")]
+    curtailed_hours: Annotated[int | float | None, about("Hours curtailed")]
+    curtailed_mwh: Annotated[float | None, about("Curtailed", unit="MWh")]
+    curtailed_share: Annotated[float | None, about("Of its energy", unit="ratio")]
+    worst_hour: Annotated[str | None, about("Worst hour")]
+    limited_by: LimitedBy
 
 
 class Impact(Record):
@@ -210,6 +225,10 @@ class Result(StudyResult):
     buses: Annotated[list[BusHeadroom], about("Headroom")]
     seasons: Annotated[list[SeasonHeadroom], about("By season")] = []
     queue: Annotated[list[QueuedProject], about("Queue")] = []
+    year: Annotated[list[YearAtBus], about("Over the year")] = []
+    queue_year: Annotated[list[YearAtBus], about("Queue over the year")] = []
+    broken_hours: int | float | None = None  # in which a limit is broken before anything is added
+    hourly_headroom_mw: dict[int, list[float | None]] = {}  # by bus, for each row of the profiles
     impacts: Annotated[list[Impact], about("Impacts")] = []
     upgrades: Annotated[list[Upgrade], about("Upgrades")] = []
     limiters: Annotated[list[Limiter], about("Ranked limiters")] = []

@@ -28,7 +28,9 @@ from engine.studies.injection.groups import by_island, with_one_point
 from engine.studies.injection.result import AcBreach, Result, Skipped
 from engine.studies.injection.scope import Scope
 from engine.studies.injection.settings import Settings
+from engine.studies.injection.short_circuit import strengths, with_fault_levels, within_strength
 from engine.studies.injection.sizes import check_size
+from engine.studies.injection.year.study import with_year
 
 DETAILED_BUSES = 20  # Up to here a result ranks each bus's limiters and says who makes way.
 _LISTED_BREACHES = 20
@@ -39,12 +41,14 @@ _ENTRIES_IN_A_BLOCK = 300_000
 def run(network: Network, settings: Settings, progress: Progress) -> Result:
     """Find each bus's headroom, in each season, and what a project of a given size needs."""
     refuse_unbuilt(settings)
+    split = 0.2 if settings.profiles else 1.0
     if settings.seasons:
         result = over_seasons(network, settings, _one_case, progress)
     else:
-        result = _one_case(network, settings, progress)[1]
+        scope, result = _one_case(network, settings, progress.part(0, split))
     summary = " ".join([result.summary, *offer_sentences(settings, result)])
-    return result.model_copy(update={"summary": summary})
+    result = result.model_copy(update={"summary": summary})
+    return result if settings.seasons else with_year(scope, result, progress.part(split, 1))
 
 
 def _one_case(network: Network, settings: Settings, progress: Progress) -> tuple[Scope, Result]:
@@ -52,7 +56,7 @@ def _one_case(network: Network, settings: Settings, progress: Progress) -> tuple
     check_size(scope)
     scope = behind_queue(scope)
     split = 0.7 if settings.queue or settings.project_mw or settings.upgrade_costs else 1.0
-    result = _headroom_result(scope, progress.part(0, split))
+    result = with_fault_levels(scope, _headroom_result(scope, progress.part(0, split)))
     return scope, with_offer(scope, result, progress.part(split, 1))
 
 
@@ -84,7 +88,8 @@ def headrooms(scope: Scope, progress: Progress = SILENT) -> list[Answer]:
     if scope.settings.is_joint:
         return by_island(scope, ac_together if scope.searches_ac else redispatched_jointly, rest)
     if scope.searches_ac and len(scope.buses) == 1:
-        return ac_alone(scope, scope.buses, True, rest)
+        return within_strength(scope, ac_alone(scope, scope.buses, True, rest))
+    strengths(scope, scope.buses)  # once for all the blocks
     found = run_batch(
         _block, scope, _blocks(scope, scope.buses), rest, "Finding each bus's headroom"
     )
@@ -101,9 +106,9 @@ def _blocks(scope: Scope, items: Any) -> list[Any]:
 def _block(scope: Scope, buses: Ints) -> list[Answer]:
     detailed = len(scope.buses) <= DETAILED_BUSES
     if scope.settings.is_lp:
-        return redispatched_alone(scope, buses, detailed or scope.checks_ac)
+        return within_strength(scope, redispatched_alone(scope, buses, detailed or scope.checks_ac))
     if scope.searches_ac:
-        return ac_alone(scope, buses, detailed)
+        return within_strength(scope, ac_alone(scope, buses, detailed))
     return along_directions(scope, buses, detailed)
 
 

@@ -26,7 +26,7 @@ def ladder(
         if project is None or len(rated) < ranks or rated[-1].mw >= project.mw:
             break
         ranks *= 4
-    most_mw = min((one.mw for one in answer.limits if one.kind == "generation"), default=math.inf)
+    most_mw = min((one.mw for one in answer.limits if one.kind != "branch"), default=math.inf)
     wanted_mw = project.mw if project else most_mw
     chosen = [limit for limit in rated if limit.mw < wanted_mw - NO_ROOM_MW]
     chosen = chosen if project else chosen[:RANKED]

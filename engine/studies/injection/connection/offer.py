@@ -37,6 +37,8 @@ def refuse_unbuilt(settings: Settings) -> None:
         ("upgrade_costs", is_free, one_way),
         ("upgrade_costs", together, one_bus),
         ("seasons", together or is_free * settings.is_joint, "One split would not serve them all."),
+        ("min_scr", together or is_free * settings.is_joint, one_bus),
+        ("min_scr", pso, 'Use method = "exact".'),
         ("seasons", pso, 'Use method = "exact".'),
         ("seasons", "profiles" * bool(settings.profiles), "A year of hours holds its own seasons."),
     ):
@@ -141,7 +143,10 @@ def _project_sentences(result: Result, mw: float, settings: Settings) -> list[st
     names = listed((step.element for step in steps), 4)
     sentences = [f"{project} does not fit: in DC it needs {names} uprated, {_cost_of(steps)}."]
     if (top_mw := steps[-1].then_mw) is not None and top_mw < mw - NO_ROOM_MW:
-        sentences.append(f"Even then, other generation can make way for only {power(top_mw)}.")
+        also = " within the short-circuit ratio" * bool(settings.min_scr and row.fault_level_mva)
+        sentences.append(
+            f"Even then, other generation can make way for only {power(top_mw)}{also}."
+        )
     elif room_mw < steps[0].allows_mw - NO_ROOM_MW:
         sentences.append(f"That may not lift the lower limit of {power(room_mw)}.")
     if row.worsens:

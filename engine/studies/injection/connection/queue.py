@@ -15,6 +15,7 @@ from engine.studies.injection.dc.directions import Directions
 from engine.studies.injection.dc.fixed import along_directions
 from engine.studies.injection.result import QueuedProject
 from engine.studies.injection.scope import Scope
+from engine.studies.injection.short_circuit import within_strength
 
 
 def _in_turn(scope: Scope, projects: list[Queued]) -> Iterator[Scope]:
@@ -56,7 +57,7 @@ def queue_records(scope: Scope, progress: Progress) -> list[QueuedProject]:
 def _answer(scope: Scope, bus: int) -> Answer:
     buses = np.array([bus])
     if scope.searches_ac:
-        return ac_alone(scope, buses, False)[0]
+        return within_strength(scope, ac_alone(scope, buses, False))[0]
     (answer,) = along_directions(scope, buses, False)
     if not (scope.checks_ac and AcLimits(scope).has_base_case()):
         return answer

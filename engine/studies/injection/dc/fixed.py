@@ -22,6 +22,7 @@ from engine.studies.injection.dc.limits import Question, Scan, first_least
 from engine.studies.injection.dc.overloads import uncounted
 from engine.studies.injection.dc.pickup import SharedLossSearch
 from engine.studies.injection.scope import Scope
+from engine.studies.injection.short_circuit import strengths
 
 
 def along_directions(
@@ -35,6 +36,7 @@ def along_directions(
     unscanned = waived.copy()
     unscanned[:, searched] = True
     scanned, each_mw = _scanned(scope, directions, unscanned, keep)
+    strength = strengths(scope, buses)
     answers = []
     for one, limits in enumerate(scanned):
         hidden = None
@@ -42,7 +44,7 @@ def along_directions(
         if len(states) and len(scope.lines) and directions.has_answer[one]:
             search = SharedLossSearch(scope, directions, one, states)
             limits, hidden = search.limits(limits, keep)
-        answer = answer_of(directions, one, limits, detailed)
+        answer = answer_of(directions, one, limits, detailed, strength.get(int(buses[one])))
         if answer.point and any(scope.settings.cutoffs):
             change = scope.events.change(answer.point.new_mw[None], answer.point.moved_mw[None])
             hidden = uncounted(scope.limits, change, unscanned[[one]], scope.lead) or hidden
@@ -137,14 +139,20 @@ def _with_overloads(
     return answers
 
 
-def answer_of(directions: Directions, one: int, limits: list[Limit], detailed: bool) -> Answer:
-    """Rank the network's limits with the generation's."""
+def answer_of(
+    directions: Directions,
+    one: int,
+    limits: list[Limit],
+    detailed: bool,
+    strength: Limit | None = None,
+) -> Answer:
+    """Rank the network's limits with the generation's, and with the short-circuit ratio's."""
     bus = int(directions.buses[one])
     if not directions.has_answer[one]:
         return ranked(bus, [NO_ANSWER])
     if math.isfinite(directions.most_mw[one]) and (detailed or not limits):
         limits = [*limits, directions.exhausted(one)]
-    answer = ranked(bus, limits)
+    answer = ranked(bus, [*limits, strength] if strength else limits)
     if detailed and math.isfinite(answer.headroom_mw):
         return replace(answer, point=directions.point(one, answer.headroom_mw))
     return answer
