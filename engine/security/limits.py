@@ -116,9 +116,12 @@ def lost_buses(states: Solutions, *, islands_may_live: bool = True) -> Bools:
     return np.asarray(lost)
 
 
-def failures(states: Solutions, *, islands_may_live: bool = True) -> Ints:
-    """By case: `CUT_OFF` where it loses load, else `UNSOLVED`, else `NONE`."""
-    loses_load = lost_buses(states, islands_may_live=islands_may_live).any(axis=1)
+def failures(states: Solutions, lost: Bools | None = None) -> Ints:
+    """By case: `CUT_OFF` where it loses load, else `UNSOLVED`, else `NONE`.
+
+    A study with a rule of its own gives the buses (cases, buses) that are `lost`.
+    """
+    loses_load = (lost_buses(states) if lost is None else lost).any(axis=1)
     return np.select([loses_load, ~states.solved], [LimitKind.CUT_OFF, LimitKind.UNSOLVED])
 
 

@@ -81,9 +81,13 @@ def find_breaches(
     states: Solutions,
     after_event: bool = False,
     before: Solutions | None = None,
+    before_pu: Floats | None = None,
 ) -> Breaches:
-    """What the states break. A limit that the intact state `before` breaks is not new."""
-    excess = limits.excess(states, after_event, None if before is None else before.vm_pu)
+    """What the states break. A limit that the intact state `before` breaks is not new.
+
+    Deviations are from the voltages of `before`, or else from `before_pu`.
+    """
+    excess = limits.excess(states, after_event, before_pu if before is None else before.vm_pu)
     case, limit = np.nonzero(excess > TOLERANCE)
     over = excess[case, limit]
     change = np.full(len(case), NEW)

@@ -39,3 +39,10 @@ def test_criteria_reach_only_the_lists_that_came_with_them():
     tab = Tab().act().open(CASES / "yard.raw").act("go_to_page", "contingencies")
     assert "did not come with" in tab.open(criteria).said
     assert "yard.con" in tab.open(criteria, CASES / "yard.con").shows("settings")
+
+
+def test_the_outage_page_adds_a_contingency_beside_a_list():
+    tab = Tab().act().open(CASES / "yard.raw", CASES / "yard.con").act("go_to_page", "outages")
+    listed, added = tab.act("add_contingency", "1-2:1").desk["settings"]["contingencies"]
+    assert (listed.endswith("/yard.con"), added) == (True, "1-2:1")
+    assert "yard.con, 1-2:1" in tab.shows("settings")

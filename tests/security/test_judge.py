@@ -16,7 +16,7 @@ from engine.security.contingency import (
     find_contingency,
     splits,
 )
-from engine.security.limits import LimitKind, failures, operating_limits
+from engine.security.limits import LimitKind, failures, lost_buses, operating_limits
 from engine.security.load_levels import at_level, cases_at_level
 from engine.security.violations import violations_in
 from tests.support import network_of, random_network
@@ -99,7 +99,7 @@ def test_an_island_that_lives_loses_no_load():
     )
     after = solver_for(network).solve(Cases(2, branches_out=np.array([[0], [1]])))
     assert failures(after).tolist() == [LimitKind.NONE, LimitKind.CUT_OFF]
-    assert (failures(after, islands_may_live=False) == LimitKind.CUT_OFF).all()
+    assert (failures(after, lost_buses(after, islands_may_live=False)) == LimitKind.CUT_OFF).all()
 
 
 def test_a_level_is_the_same_as_a_network_and_as_a_batch():

@@ -173,3 +173,104 @@ def test_lists_beside_a_criteria_file_travel_in_a_zipped_study(tmp_path):
     again = read_study(tmp_path / "study.zip").run()
     assert again.states == study.run().states
     assert (again.basis.contingencies, len(again.interfaces)) == (15, 2)
+
+
+def planned(network, equipment, **keys):
+    request = {"id": "R", "equipment": equipment, "start": "2027-03-01T08:00", "hours": 1}
+    return run_study("outages", network, requests=[request], window_hours=10, **keys)
+
+
+def test_an_outage_plan_is_judged_on_interfaces_deviations_and_changes(peer):
+    grid, network = peer
+    at_9 = sum(mva for bus, mva in grid.loads if bus == 9)
+    before = grid.solve(out=["1-2:2"])
+    after = grid.solve(out=["1-2:2"], inject={9: -at_9})
+    file = con("RAISE BUS 9 LOAD BY 100 PERCENT", "DISCONNECT BUS 99")
+    drop_pu = before.vm_pu[9] - after.vm_pu[9]
+    for text, words in (
+        (
+            f"INTERFACE OUT RATINGS 900 {abs(after.from_mw['1-2:1']) / 1.1} MW\n1 2 1",
+            "interface OUT carries 110.0%",
+        ),
+        (f"VOLTAGE DEVIATION BUS 9 {1.05 * drop_pu}", None),
+    ):
+        monitored = InputFile("a.mon", f"MONITOR {text}".encode())
+        result = planned(network, "1-2:2", contingencies=file, monitored=monitored)
+        assert result.requested.insecure_hours == bool(words)
+        assert (words or "secure") in result.summary
+        assert "1 event of own.con is left out: E1." in result.summary
+    strict = InputFile("a.mon", f"MONITOR VOLTAGE DEVIATION BUS 9 {drop_pu / 2}".encode())
+    file = con("RAISE BUS 9 LOAD BY 100 PERCENT")
+    [found] = planned(network, "1-2:2", contingencies=file, monitored=strict).existing_violations
+    intact_pu = grid.solve().vm_pu[9] - grid.solve(inject={9: -at_9}).vm_pu[9]
+    assert found.deviation_pu == pytest.approx(intact_pu, abs=1e-6)
+
+
+def test_a_bus_fault_counts_against_a_plan_only_for_what_the_work_adds():
+    network = read_network(CASES / "yard.raw")
+    keys = {"contingencies": con("DISCONNECT BUS 5"), "monitored": ["1-2"], "vm_min_pu": 0.5}
+    harmless = planned(network, "1-3:1", **keys)
+    assert (harmless.basis.contingencies, harmless.requested.insecure_hours) == (1, 0)
+    keys["contingencies"] = con("DISCONNECT BUS 5\nOPEN LINE FROM BUS 4 TO BUS 6")
+    assert "130 MW of load is cut off if event E0" in planned(network, "6-7", **keys).summary
+
+
+def test_a_transfer_stops_at_a_listed_interface_or_deviation_as_pandapower_finds_it(peer):
+    grid, network = peer
+    unit = grid.units[1]
+    at_3 = sum(mva for bus, mva in grid.loads if bus == 3)
+    file = con(
+        "OPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nMOVE 50 PERCENT LOAD FROM BUS 3 TO BUS 4\n"
+        f"REDUCE BUS {unit.bus} GENERATION BY 20 PERCENT"
+    )
+
+    def states(result):
+        mw = {plant.bus: plant.p_mw for plant in result.dispatch}
+        pu = {plant.bus: plant.vm_pu for plant in result.dispatch}
+        return grid.solve(dispatch_mw=mw, setpoints_pu=pu), grid.solve(
+            ["1-2:2"],
+            inject={3: at_3 / 2, 4: -at_3 / 2},
+            dispatch_mw=mw | {unit.bus: 0.8 * mw[unit.bus]},
+            setpoints_pu=pu,
+        )
+
+    def transfer(text):
+        monitored = InputFile("a.mon", f"MONITOR {text}".encode())
+        keys = {"ties": ["1-2:1", "1-2:2", "1-6"], "region_rays": 0}
+        return run_study("transfer", network, contingencies=file, monitored=monitored, **keys)
+
+    free = transfer("INTERFACE OUT RATING 9000 MW\n1 2 1")
+    rating_mw = 0.9 * states(free)[1].from_mw["1-2:1"]
+    held = transfer(f"INTERFACE OUT RATING {rating_mw} MW\n1 2 1")
+    assert held.ttc_mw < free.ttc_mw
+    assert states(held)[1].from_mw["1-2:1"] == pytest.approx(rating_mw, abs=0.01)
+    assert ("interface", "OUT", "E0") in {
+        (one.kind, one.element, one.contingency) for one in held.static_limits
+    }
+
+    def rise_pu(result):
+        keys = {
+            "dispatch_mw": {plant.bus: plant.p_mw for plant in result.dispatch},
+            "setpoints_pu": {plant.bus: plant.vm_pu for plant in result.dispatch},
+        }
+        return grid.solve(["6-1:1"], **keys).vm_pu[6] - grid.solve(**keys).vm_pu[6]
+
+    file = con("OPEN LINE FROM BUS 6 TO BUS 1")
+    allowed_pu = abs(rise_pu(transfer("VOLTAGE DEVIATION BUS 6 1"))) / 4
+    stepped = transfer(f"VOLTAGE DEVIATION BUS 6 {allowed_pu} {allowed_pu}")
+    assert abs(rise_pu(stepped)) <= allowed_pu + 2e-6
+    assert "as far as the optimiser got" not in stepped.summary
+
+
+def test_a_transfer_keeps_the_rating_of_a_branch_that_an_event_closes():
+    network = read_network(CASES / "yard.raw")
+    file = con(
+        "OPEN LINE FROM BUS 6 TO BUS 7\nCLOSE LINE FROM BUS 4 TO BUS 7 CKT NO\n"
+        "REMOVE LOAD M FROM BUS 6"
+    )
+    row = 6
+    rated = replace(network, branches=network.branches.changed(row, emergency_rating_mva=40.0))
+    result = run_study(
+        "transfer", rated, ties=["7-6"], contingencies=file, region_rays=0, monitored=["4-7:NO"]
+    )
+    assert "4-7:NO" in {one.element for one in result.static_limits}

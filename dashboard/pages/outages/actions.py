@@ -9,6 +9,7 @@ import numpy as np
 
 from dashboard.pages.base import Change, Event
 from dashboard.pages.outages.board import Board, OutageView, board_of, result_on_show
+from dashboard.storage.cache import file_reference
 from dashboard.ui.controls import number_of
 from engine.core.inputs import InputFile
 from engine.core.wording import listed
@@ -90,10 +91,11 @@ class Actions:
         )
 
     def on_add_contingency(self, view: OutageView, event: Event) -> Change:
-        now = view.settings.dump()["contingencies"]
+        now = view.settings.dump(file_reference)["contingencies"]
         if now == "all":
             raise InputError('"all" is every branch. For units, switch on "Every unit too".')
-        entries = [] if now == "none" else [one for one in now if one != event.key]
+        given = [now] if isinstance(now, str) else now
+        entries = [one for one in given if one not in ("none", event.key)]
         return Change({"contingencies": [*entries, str(event.key)]})
 
     def on_remove(self, view: OutageView, event: Event) -> Change:

@@ -196,7 +196,7 @@ def _overload_marks(view: Here) -> list[Mark]:
     fault = fault_views.shown_fault(view)
     if view.result is None or fault is None:
         return []
-    rows = view.result.after_fault_violations
+    rows = [row for row in view.result.after_fault_violations if row.interface_mw is None]
     gravest_first = [row for row in rows if row.open == fault.open and row.kind == "overload"]
     marks = []
     for place, row in enumerate(gravest_first):

@@ -10,7 +10,7 @@ import numpy as np
 from engine.core.arrays import Ints
 from engine.core.wording import counted, listed
 from engine.network.names import branch_names
-from engine.security.contingency import LeftOutEvent
+from engine.security.contingency import splits
 from engine.security.limits import operating_limits
 from engine.security.violations import violation_of
 from engine.studies.framework.basis import Premise, basis_of
@@ -131,17 +131,17 @@ def _without_work(problem: ScheduleProblem) -> dict[str, Any]:
     existing = existing_violations(problem)
     dropped = dropped_contingencies(problem)
     left_out = {one.name: one for level in problem.levels for one in level.left_out}
+    named = {state.name: state for level in problem.levels for state in level.states[1:]}
     for one in dropped:
         is_everywhere = len(one.levels) == len(problem.levels)
         where = "" if is_everywhere else f", at the load {listed(one.levels, 4)}"
         reason = f"It {_FAILURES[one.status]} even with no work in progress{where}"
-        left_out.setdefault(one.contingency, LeftOutEvent(name=one.contingency, reason=reason))
+        left_out.setdefault(one.contingency, named[one.contingency].left_out(reason))
     baselines = problem.scenarios.solver.baselines()
-    named = {state.name for level in problem.levels for state in level.states[1:]}
     basis = basis_of(
         problem.network,
         problem.settings,
-        contingencies=len(named - left_out.keys()),
+        contingencies=len(named.keys() - left_out.keys()),
         left_out=len(left_out),
         broken_limits=len({limit for one in baselines for limit in one.excess[[0]].indices}),
         assumptions=list(_assumptions(problem)),
@@ -174,8 +174,11 @@ def _warnings(problem: ScheduleProblem, result: Result) -> list[str]:
     if all(len(level.states) == 1 for level in problem.levels):
         warnings.append("No contingency is listed, so the plan is secure only while nothing trips.")
     if best.min_margin is None or best.mean_margin is None:
+        which = "" if problem.network.branches.is_monitored.all() else "monitored "
+        listed_limits = "interfaces, " * bool(problem.network.interfaces)
         warnings.append(
-            "No branch has a rating, so only voltages, MW, islands and divergence count."
+            f"No {which}branch has a rating, so only {listed_limits}voltages, MW, islands and "
+            "divergence count."
         )
     if violations := result.existing_violations:
         names = listed((one.element for one in violations), most=4)
@@ -187,6 +190,12 @@ def _warnings(problem: ScheduleProblem, result: Result) -> list[str]:
         warnings.append(
             "The minimum margin is that of an overload that is there with nothing out. "
             "Set skip_existing_overloads to rank plans on the other branches."
+        )
+    level = problem.levels[0]
+    if parting := [one.name for one in level.states if one.file and splits(level.network, one)]:
+        warnings.append(
+            f"Part of the network is cut off, whatever the plan, by {listed(parting)}. "
+            "Only what the work adds to that makes an hour insecure."
         )
     if dropped := result.dropped_contingencies:
         names = listed(dict.fromkeys(one.contingency for one in dropped))
@@ -214,6 +223,7 @@ def existing_violations(problem: ScheduleProblem) -> list[ExistingViolation]:
                     contingency=level.states[state].name or None,
                     loading=found.loading,
                     vm_pu=found.vm_pu,
+                    deviation_pu=found.deviation_pu,
                     states=0,
                 )
                 worst[found.element] = by_state[state], record

@@ -112,6 +112,7 @@ class ExistingViolation(Record):
     contingency: Annotated[str | None, about("Contingency")]
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
+    deviation_pu: Annotated[float | None, about("Deviation", unit="pu")] = None
     states: Annotated[int, about("States in which it is broken")]
 
 

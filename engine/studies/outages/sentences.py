@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from engine.core.wording import counted, listed
+from engine.studies.framework.events import left_out_sentence
 from engine.studies.outages.evaluation.scores import percent
 from engine.studies.outages.result import HARMS, Hour, Result, Score
 from engine.studies.outages.settings import Settings
@@ -117,4 +118,4 @@ def _caveats(result: Result) -> str:
     if not result.best.insecure_hours and (count := len(result.existing_violations)):
         verb = "is" if count == 1 else "are"
         text += f" {counted(count, 'element')} {verb} past a limit even without the work."
-    return text
+    return text + left_out_sentence(result.left_out_events)

@@ -3,7 +3,7 @@
 import functools
 import re
 from datetime import date, datetime, timedelta, timezone, tzinfo
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -13,7 +13,7 @@ from engine.core.schema import about
 from engine.core.wording import suggestion
 from engine.formats.tabular.cells import BOOLEANS, folded, text_of
 from engine.formats.tabular.dates import date_readings, zone_of
-from engine.studies.framework.criteria import ContingencySettings
+from engine.studies.framework.criteria import LIST_PARTS, ContingencySettings
 from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
 
 MAX_HOURS = 8784
@@ -193,6 +193,8 @@ class Level(StudySettings):
 
 class Settings(ContingencySettings):
     """The requests, the window, the load levels and the method."""
+
+    honours: ClassVar[frozenset[str]] = LIST_PARTS
 
     requests: Annotated[
         InputFile | tuple[Request, ...],

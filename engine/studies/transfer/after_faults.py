@@ -29,7 +29,14 @@ class AfterFaultViolation(Record):
     open: Annotated[str, about("Opens")]
     kind: Annotated[
         Literal[
-            "overload", "low voltage", "high voltage", "over capacity", "load lost", "no solution"
+            "overload",
+            "low voltage",
+            "high voltage",
+            "over capacity",
+            "voltage drop",
+            "voltage rise",
+            "load lost",
+            "no solution",
         ],
         about("Violation"),
     ]
@@ -38,6 +45,8 @@ class AfterFaultViolation(Record):
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     limit: Annotated[str | None, about("Limit")] = None
     missing_mw: Annotated[float | None, about("Missing", unit="MW")] = None
+    interface_mw: Annotated[float | None, about("Interface flow", unit="MW")] = None
+    deviation_pu: Annotated[float | None, about("Deviation", unit="pu")] = None
     tolerated: Annotated[bool, about("No worse than today")] = False
 
 
@@ -95,17 +104,25 @@ def _wrongs(
     if not flow.solved[0]:
         yield {"kind": "no solution"}, float("inf"), "there is no power flow"
         return
-    excused = limits.excused(limits.excess(today, after_event=True)[0]) * problem.steady.tolerates
-    breaches = find_breaches(limits, flow, after_event=True)
+    excess_today = limits.excess(today, after_event=True, before_pu=problem.base.vm_pu)[0]
+    excused = limits.excused(excess_today) * problem.steady.tolerates
+    before_pu = solver_for(flow.grid.network).base.vm_pu
+    breaches = find_breaches(limits, flow, after_event=True, before_pu=before_pu)
     for index, violation in enumerate(described(limits, breaches)):
         limit = breaches.limit[index]
         if violation.kind == "overload":
-            label = branch_label(problem.network, int(limits.row[limit]))
+            label = f"interface {violation.element}"
+            if violation.interface_mw is None:
+                label = branch_label(problem.network, int(limits.row[limit]))
             digits = int(breaches.excess[index] < 0.01)
             clause = f"{label} carries {violation.loading:.{digits}%} of its emergency rating"
         elif violation.missing_mw is not None:
             clause = (
                 f"{violation.element} is asked for {power(violation.missing_mw)} more than it has"
+            )
+        elif violation.deviation_pu is not None:
+            clause = (
+                f"{violation.element} has a {violation.kind} of {violation.deviation_pu:.3f} pu"
             )
         else:
             clause = f"{violation.element} is at {violation.vm_pu:.3f} pu"

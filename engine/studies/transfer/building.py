@@ -13,9 +13,9 @@ from engine.network.model import Network
 from engine.network.names import find_bus
 from engine.network.topology import topology
 from engine.powerflow.solver import solver_for
-from engine.security.contingency import Contingency, LeftOutEvent
+from engine.security.contingency import Contingency
 from engine.security.limits import voltage_band
-from engine.studies.framework.scope import subsystem_buses, subsystem_names
+from engine.studies.framework.scope import monitored_list, subsystem_buses, subsystem_names
 from engine.studies.framework.studied import contingencies_of
 from engine.studies.transfer.interface import find_area, find_interface
 from engine.studies.transfer.opf.plants import plants_of
@@ -35,14 +35,16 @@ def build_problem(
     interface = find_interface(network, settings)
     network = _with_bands(network.derived(_holding_own_buses) or network, settings)
     named, left_out = contingencies_of(network, settings, "list")
-    distinct = {(one.branches, one.units): one for one in [*named, *openings] if one.name}
+    distinct = {
+        (one.is_named and one.name, one.actions): one for one in [*named, *openings] if one.name
+    }
     contingencies = list(distinct.values())
     _check_size(network, settings, len(contingencies))
     steady = SteadyState(network, contingencies, tolerates=tolerates)
     names = {one.name for one in contingencies}
     left_out = [event for event in left_out if event.name not in names]
     left_out += [
-        LeftOutEvent(name=one.name, reason=_NO_SOLUTION)
+        one.left_out(_NO_SOLUTION)
         for one, is_judged in zip(contingencies, steady.is_judged, strict=True)
         if not is_judged
     ]
@@ -124,6 +126,9 @@ def _with_bands(network: Network, settings: Settings) -> Network:
     """A band of the settings holds after an event too, unless the criteria give one for that."""
     buses = network.buses
     plants = plants_of(network)
+    has_range = np.zeros(len(buses), dtype=bool)
+    if file := settings.monitored.file:
+        has_range = monitored_list(network, file, settings.subsystems).has_range
     for rows, band in (
         (np.arange(len(buses)), settings.bus_voltage_pu),
         (plants.bus[plants.regulates], settings.generator_voltage_pu),
@@ -133,11 +138,11 @@ def _with_bands(network: Network, settings: Settings) -> Network:
         ):
             after_key = f"emergency_{key}"
             after = getattr(settings, after_key)
-            if after is None and settings.wide_emergency_band:
-                after = wider(getattr(network.buses, after_key)[rows], value)
-            buses = buses.changed(
-                rows, **{key: value, after_key: np.nan if after is None else after}
-            )
+            if after is None:
+                stated = getattr(network.buses, after_key)[rows]
+                otherwise = wider(stated, value) if settings.wide_emergency_band else np.nan
+                after = np.where(has_range[rows], stated, otherwise)
+            buses = buses.changed(rows, **{key: value, after_key: after})
     banded = network if buses is network.buses else replace(network, buses=buses)
     low, high = voltage_band(banded)
     if (crossed := (low > high) & topology(network).energised).any():

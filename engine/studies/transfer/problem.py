@@ -121,6 +121,8 @@ class TransferProblem:
         row = int(limits.row[limit])
         if limits.kind[limit] == LimitKind.RATING:
             return "rating", f"the rating of {branch_label(self.network, row)}"
+        if limits.kind[limit] == LimitKind.INTERFACE:
+            return "rating", f"the rating of interface {self.network.interfaces[row].name}"
         if limits.is_voltage[limit]:
             return "voltage", f"the voltage at {bus_label(self.network, row)}"
         return "generation", f"the output at {bus_label(self.network, row)}"

@@ -7,7 +7,8 @@ import numpy as np
 from engine.core.wording import counted, listed, power
 from engine.powerflow.solver import solver_for
 from engine.security.limits import LimitKind, unrated_branches
-from engine.security.violations import SEVERITY_PU, violations_in
+from engine.security.violations import SEVERITY_PU, described, find_breaches, violations_in
+from engine.studies.framework.events import left_out_sentence
 from engine.studies.framework.transient.assessment import machines_at
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.transfer.after_faults import Finding
@@ -165,7 +166,8 @@ def premises(problem: TransferProblem, findings: list[Finding]) -> list[str]:
     unrated = unrated_branches(problem.network)
     said = []
     if not (steady.limits.kind == LimitKind.RATING).any():
-        said.append("No branch has a rating, so none limits this.")
+        which = "" if problem.network.branches.is_monitored.all() else "monitored "
+        said.append(f"No {which}branch has a rating, so none limits this.")
     elif count := int(unrated[problem.interface.branches].sum()):
         said.append(
             f"No rating is known for {count} of the "
@@ -175,6 +177,8 @@ def premises(problem: TransferProblem, findings: list[Finding]) -> list[str]:
         said.append(
             f"Today's dispatch has no power flow after {counted(count, 'contingency')}, left out."
         )
+    if unread := left_out_sentence(problem.left_out):
+        said.append(unread.strip())
     if steady.tolerates and (broken := _broken_today(problem)):
         said.append(f"What is broken today is not cured, only kept from worsening: {broken}.")
     if count := int(steady.today.loses_load.sum()):
@@ -197,5 +201,8 @@ def _broken_today(problem: TransferProblem) -> str:
         return ""
     weight = np.where(steady.limits.is_voltage[after.col], 1 / SEVERITY_PU, 1.0)
     case = int(after.row[(after.data * weight).argmax()])
-    worst = violations_in(solver_for(problem.network).solve(steady.cases[case : case + 1]), True)[0]
-    return f"losing {steady.contingencies[case].name} {worst.clause}"
+    flow = solver_for(problem.network).solve(steady.cases[case : case + 1])
+    breaches = find_breaches(steady.limits, flow, True, before_pu=problem.base.vm_pu)
+    event = steady.contingencies[case]
+    cause = f"event {event.name}" if event.is_named else f"losing {event.name}"
+    return f"{cause} {described(steady.limits, breaches[:1])[0].clause}"

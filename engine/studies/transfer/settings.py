@@ -1,11 +1,11 @@
 """What a transfer study may be asked."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator
 
 from engine.core.schema import about
-from engine.studies.framework.criteria import ContingencySettings
+from engine.studies.framework.criteria import LIST_PARTS, ContingencySettings
 from engine.studies.framework.settings import BranchList, BusList, ContingencyList
 from engine.studies.framework.transient.settings import TransientSettings
 
@@ -21,6 +21,8 @@ Band = Annotated[tuple[float, ...], AfterValidator(_is_band)]
 
 class Settings(TransientSettings, ContingencySettings):
     """The interface, the limits that it must keep, and how generation may move."""
+
+    honours: ClassVar[frozenset[str]] = LIST_PARTS
 
     from_area: Annotated[
         int | str | None, about("From area", "The exporting area's number or name.")

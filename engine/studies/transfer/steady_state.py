@@ -34,12 +34,16 @@ def surveyed(
     *,
     retry: bool = True,
 ) -> Survey:
-    """Solve these cases of a network whose rows are those of `limits`."""
+    """Solve these cases, all of one dispatch, of a network whose rows are those of `limits`."""
     if not cases.count:
         none = np.zeros(0, dtype=bool)
         return Survey(none, np.zeros(0), none, sparse.csr_array((0, len(limits))))
     text = "Checking contingencies"
-    blocks = solver_for(network).reduce(cases, _survey, limits, progress, retry=retry, text=text)
+    solver = solver_for(network)
+    before_pu = None
+    if network.voltage_deviations:
+        before_pu = solver.solve(cases[:1].without_outages()[0] or Cases(1)).vm_pu
+    blocks = solver.reduce(cases, _survey, (limits, before_pu), progress, retry=retry, text=text)
     return Survey(
         np.concatenate([block.solved for block in blocks]),
         np.concatenate([block.lost_mw for block in blocks]),
@@ -48,8 +52,9 @@ def surveyed(
     )
 
 
-def _survey(limits: OperatingLimits, states: Solutions) -> Survey:
-    excess = limits.excess(states, after_event=True)
+def _survey(shared: tuple[OperatingLimits, Floats | None], states: Solutions) -> Survey:
+    limits, before_pu = shared
+    excess = limits.excess(states, after_event=True, before_pu=before_pu)
     broken = sparse.csr_array(np.where(excess > TOLERANCE, excess, 0.0))
     loses_load = np.asarray(lost_buses(states).any(axis=1))
     return Survey(states.solved, states.load_lost_mw, loses_load, broken)
@@ -85,10 +90,15 @@ class SteadyState:
         excess = self.limits.excess(solver_for(self.network).base)[0]
         return np.where(excess > TOLERANCE, excess, 0.0)
 
-    def excess(self, flow: Solutions, contingency: Contingency | None = None) -> Floats:
+    def excess(
+        self,
+        flow: Solutions,
+        contingency: Contingency | None = None,
+        before_pu: Floats | None = None,
+    ) -> Floats:
         """By limit: how far one solved state is past what it may reach."""
         excused = self.limits.excused(self.tolerated(contingency))
-        return np.asarray(self.limits.excess(flow, contingency is not None)[0] - excused)
+        return np.asarray(self.limits.excess(flow, contingency is not None, before_pu)[0] - excused)
 
     def broken(
         self,

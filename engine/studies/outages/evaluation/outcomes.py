@@ -34,22 +34,25 @@ class LimitReadings:
     solutions: Solutions
     limits: OperatingLimits
     after_event: Bools
+    lost: Bools  # by bus: cut off, in a way that counts
     failure: Ints  # a LimitKind: NONE, CUT_OFF or UNSOLVED
     loading: Floats  # 0 for a branch that is out; NaN without a rating, or in a failed state
     excess: Floats
 
     @classmethod
-    def of(cls, solutions: Solutions, after_event: Bools) -> Self:
-        """Planned work may not island load or a running unit, even where the island would live."""
+    def of(
+        cls, solutions: Solutions, after_event: Bools, lost: Bools, before_pu: Floats | None
+    ) -> Self:
+        """`before_pu` holds each state's voltages before its contingency, where those matter."""
         network = solutions.grid.network
         limits = operating_limits(network)
-        failure = failures(solutions, islands_may_live=False)
+        failure = failures(solutions, lost)
         ratings = np.stack([ratings_mva(network), ratings_mva(network, after_event=True)])
         ratings[np.isinf(ratings)] = np.nan
         loading = solutions.rated_flow_mva / ratings[after_event.astype(np.int64)]
         loading[failure != LimitKind.NONE] = np.nan
-        excess = limits.excess(solutions, after_event)
-        return cls(solutions, limits, after_event, failure, loading, excess)
+        excess = limits.excess(solutions, after_event, before_pu)
+        return cls(solutions, limits, after_event, lost, failure, loading, excess)
 
 
 # `limit`, `state`, `element` and `value` tell of the worst fault or, without one, the least margin.
@@ -173,7 +176,7 @@ def _name_faults(outcomes: Outcomes, states: LimitReadings, state: Ints, limit: 
     outcomes["element"][state] = limits.row[limit]
     outcomes["bound"][state] = bound
     outcomes["value"][state] = np.select(
-        [kind == LimitKind.LOW_VOLTAGE, kind == LimitKind.HIGH_VOLTAGE, is_plant],
+        [kind == LimitKind.LOW_VOLTAGE, limits.is_voltage[limit], is_plant],
         [bound - excess, bound + excess, bound * (1 + excess)],
         1 + excess,
     )

@@ -37,6 +37,13 @@ def limit_text(level: LevelCase, outcome: Outcomes) -> str:
             text = f"{bus_label(network, element)} falls to {value:.3f} pu, under {bound:g},"
         case LimitKind.HIGH_VOLTAGE:
             text = f"{bus_label(network, element)} rises to {value:.3f} pu, over {bound:g},"
+        case LimitKind.INTERFACE:
+            name = network.interfaces[element].name
+            text = f"interface {name} carries {percent(value)} of its {bound:g} MW"
+        case LimitKind.VOLTAGE_DROP:
+            text = f"{bus_label(network, element)} falls by {value:.3f} pu, more than {bound:g},"
+        case LimitKind.VOLTAGE_RISE:
+            text = f"{bus_label(network, element)} rises by {value:.3f} pu, more than {bound:g},"
         case LimitKind.UNIT_MW:
             text = (
                 f"{power(value - bound)} is missing, as {power(value)} is asked of the "
@@ -50,6 +57,8 @@ def limit_text(level: LevelCase, outcome: Outcomes) -> str:
 
 
 def _trip(level: LevelCase, contingency: Contingency) -> str:
+    if contingency.is_named:
+        return f"event {contingency.name} occurs"
     verb = "trip" if " + " in contingency.name else "trips"
     return f"{contingency_label(level.network, contingency)} {verb}"
 

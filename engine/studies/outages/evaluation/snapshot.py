@@ -8,8 +8,10 @@ import numpy as np
 
 from engine.core.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.security.contingency import Contingency, find_contingency
-from engine.security.limits import TOLERANCE, lost_buses
+from engine.security.contingency import Contingency
+from engine.security.limits import TOLERANCE
+from engine.studies.framework.events import find_event
+from engine.studies.framework.studied import as_given
 from engine.studies.outages.evaluation.flows import solve_states
 from engine.studies.outages.evaluation.scores import worst_of
 from engine.studies.outages.problem import ScheduleProblem
@@ -50,7 +52,7 @@ def snapshot(problem: ScheduleProblem, starts: Ints, hour: int) -> Snapshot:
     buses = level.network.buses
     excess_pu = np.where(states.limits.is_voltage, states.excess[0], 0)
     outside = states.limits.row[np.argsort(-excess_pu)[: (excess_pu > TOLERANCE).sum()]]
-    cut_off = np.flatnonzero(lost_buses(solutions, islands_may_live=False)[0])
+    cut_off = np.flatnonzero(states.lost[0])
     bad: list[tuple[Any, float | None]] = [(row, None) for row in cut_off]
     bad = bad or [(row, float(solutions.vm_pu[0, row])) for row in outside]
     asked_mw, most_mw = states.limits.plant_mw(solutions)
@@ -75,6 +77,6 @@ def snapshot(problem: ScheduleProblem, starts: Ints, hour: int) -> Snapshot:
 
 def _in_own_network(problem: ScheduleProblem, contingency: Contingency) -> Contingency:
     try:
-        return find_contingency(problem.network, contingency.name)
+        return find_event(as_given(problem.network), problem.settings, contingency.name)
     except InputError:  # There is no contingency, or only the level's network has its equipment.
         return Contingency("")

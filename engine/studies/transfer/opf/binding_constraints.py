@@ -13,7 +13,9 @@ from engine.optimisation.ipopt import Block, Solution
 from engine.security.limits import ratings_mva
 from engine.studies.transfer.opf.model import OpfModel
 
-Kind = Literal["rating", "voltage", "output", "reactive", "angle", "redispatch"]
+Kind = Literal[
+    "rating", "voltage", "output", "reactive", "angle", "redispatch", "interface", "deviation"
+]
 
 _LEAST_MULTIPLIER = 1e-4
 _AT_BOUND = 1e-4
@@ -24,9 +26,11 @@ _UNITS = {
     "reactive": "Mvar",
     "angle": "deg",
     "redispatch": "MW",
+    "interface": "MW",
+    "deviation": "pu",
 }
 _NOUNS = {"voltage": "voltage", "output": "output", "reactive": "reactive output"}
-_AS_ONE_MW = {"voltage": 0.001}  # for ranking limits
+_AS_ONE_MW = {"voltage": 0.001, "deviation": 0.001}  # for ranking limits
 
 
 class Limit(Record):
@@ -84,6 +88,8 @@ def _limit(model: OpfModel, solution: Solution, block: Block, index: int, at: fl
         bound = limits[int(multiplier > 0)][index]
     if block.kind in ("rating", "angle"):
         element = branch_names(network)[row]
+    elif block.kind == "interface":
+        element = network.interfaces[row].name
     else:
         element = "all plants" if block.kind == "redispatch" else f"bus {network.buses.number[row]}"
     return Limit.model_validate(
@@ -104,7 +110,9 @@ def _natural(network: Network, block: Block, index: int, value: float) -> float:
     if block.kind == "rating":
         rating_mva = ratings_mva(network, bool(block.contingency))[block.rows[index]]
         return float(np.sqrt(value) * rating_mva)
-    scale = {"voltage": 1.0, "angle": np.degrees(1.0)}.get(block.kind, network.base_mva)
+    scale = {"voltage": 1.0, "deviation": 1.0, "angle": np.degrees(1.0)}.get(
+        block.kind, network.base_mva
+    )
     return float(value * scale)
 
 
@@ -112,6 +120,10 @@ def _worded(network: Network, block: Block, row: int, *, is_upper: bool) -> str:
     after = f" after losing {block.contingency}" if block.contingency else ""
     if block.kind == "rating":
         return f"the {'emergency ' * bool(after)}rating of {branch_label(network, row)}{after}"
+    if block.kind == "interface":
+        return f"the rating of interface {network.interfaces[row].name}{after}"
+    if block.kind == "deviation":
+        return f"the voltage {'rise' if is_upper else 'drop'} at {bus_label(network, row)}{after}"
     if block.kind == "redispatch":
         return "the cap on redispatch"
     if block.kind == "angle":

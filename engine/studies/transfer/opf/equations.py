@@ -10,6 +10,7 @@ from scipy import sparse
 
 from engine.core.arrays import Bools, Complexes, Floats, Ints
 from engine.dynamics.initial_state import base_point, converter_change_mva
+from engine.network.events import Event, load_change_mva, lost_supply_mva, with_closed
 from engine.network.model import Network
 from engine.optimisation.ipopt import (
     Block,
@@ -21,7 +22,13 @@ from engine.optimisation.ipopt import (
 )
 from engine.powerflow.model.admittance import branch_admittances
 from engine.powerflow.solutions import Solutions, star_ends
-from engine.security.limits import LimitKind, OperatingLimits, ratings_mva, voltage_band
+from engine.security.limits import (
+    LimitKind,
+    OperatingLimits,
+    interface_ratings_mw,
+    ratings_mva,
+    voltage_band,
+)
 from engine.studies.transfer.opf.devices import Devices
 
 _WIDEST_BAND_PU = (0.3, 2.0)  # where no limit applies
@@ -36,9 +43,13 @@ class StateBounds:
         self.slack = slack
 
     def slack_of(self, kind: LimitKind) -> Floats:
-        """The slack of one kind of limit: by branch for ratings, and else by bus."""
+        """The slack of one kind of limit: by branch or interface for ratings, and else by bus."""
         network = self.limits.network
-        by_row = np.zeros(len(network.branches if kind == LimitKind.RATING else network.buses))
+        sizes = {
+            LimitKind.RATING: len(network.branches),
+            LimitKind.INTERFACE: len(network.interfaces),
+        }
+        by_row = np.zeros(sizes.get(kind, len(network.buses)))
         own = self.limits.kind == kind
         by_row[self.limits.row[own]] = self.slack[own]
         return by_row
@@ -65,7 +76,10 @@ class OpfState:
         alive: Bools,
         closed: Bools,
         is_reference: Bools,
+        event: Event | None = None,
     ) -> None:
+        """`event` changes the loads and shunts, and may close branches."""
+        self._event = event or Event("")
         self._programme = programme
         self._network = network = bounds.limits.network
         self.bounds = bounds
@@ -83,6 +97,7 @@ class OpfState:
         self._ends = np.concatenate([end[self.branches] for end in ends])
         self.p_pu, self.q_pu = self._flows()  # into each branch: from ends, then to ends
         self._ratings = self._limit_flows()
+        self._interfaces = self._limit_interfaces()
         self.apply_bounds()
 
     def apply_bounds(self) -> None:
@@ -94,10 +109,18 @@ class OpfState:
             self._ratings.high = (
                 1 + self.bounds.slack_of(LimitKind.RATING)[self._ratings.rows]
             ) ** 2
+        if self._interfaces is not None:
+            rating_mw = interface_ratings_mw(self._network, bool(self.bounds.contingency))
+            rating_mw *= 1 + self.bounds.slack_of(LimitKind.INTERFACE)
+            self._interfaces.high = rating_mw[self._interfaces.rows] / self._network.base_mva
+            self._interfaces.low = -self._interfaces.high
 
     def follow(self, flow: Solutions, more_mw: Floats | float = 0.0) -> None:
         """Agree with a power flow on the converters. Each bus is supplied `more_mw` besides."""
         supplied_mva = converter_change_mva(flow)[0] + more_mw
+        if flow.cases.events is not None:  # What the event takes away is in the equations.
+            embedded_mva, shunt_mva = lost_supply_mva(self._network, self._event)
+            supplied_mva += (embedded_mva + shunt_mva * abs(flow.voltage_pu[0]) ** 2) * self.alive
         np.subtract.at(supplied_mva, self.devices.bus, 1j * self.devices.follow(flow))
         self.p_correction.values = supplied_mva.real / self._network.base_mva
         self.q_correction.values = supplied_mva.imag / self._network.base_mva
@@ -105,7 +128,7 @@ class OpfState:
     def _flows(self) -> tuple[Expression, Expression]:
         rows = self.branches
         this_end = self._ends
-        admittances = branch_admittances(self._network)
+        admittances = branch_admittances(with_closed(self._network, self._event.closes))
         other_end = np.roll(this_end, len(rows))
         y_self = np.concatenate([admittances.ff[rows], admittances.tt[rows]])
         y_mutual = np.concatenate([admittances.ft[rows], admittances.tf[rows]])
@@ -148,10 +171,29 @@ class OpfState:
         label: dict[str, Any] = {"kind": "rating", "rows": rows[rated], "contingency": contingency}
         return self._programme.require(square / rating_pu[rated] ** 2, -np.inf, 1.0, **label)
 
+    def _limit_interfaces(self) -> Block | None:
+        """The MW of each interface that has a closed branch."""
+        place = {row: at for at, row in enumerate(self.branches.tolist())}
+        members = [
+            (number, place[row] + len(place) * (sign < 0))
+            for number, one in enumerate(self._network.interfaces)
+            for row, sign in zip(one.branches, one.signs, strict=True)
+            if row in place
+        ]
+        if not members:
+            return None
+        numbers, ends = np.array(members).T
+        rows, own = np.unique(numbers, return_inverse=True)
+        flow_pu = gathered(own, len(rows), picked(self.p_pu, ends))
+        return self._programme.require(
+            flow_pu, 0, 0, kind="interface", rows=rows, contingency=self.bounds.contingency
+        )
+
     def balance(self, buses: Ints, p_pu: Expression, q_pu: Expression) -> None:
         """Require that this generation, at these buses, meets what the network takes."""
         vm = self.vm.value
         size = len(self.alive)
+        terms_pu = _demand_pu(self._network, self._event)
         all_q_pu = gathered(
             np.append(buses, self.devices.bus), size, casadi().vertcat(q_pu, self.devices.q_pu)
         )
@@ -159,7 +201,7 @@ class OpfState:
             (gathered(buses, size, p_pu), self.p_pu, self.p_correction, np.real),
             (all_q_pu, self.q_pu, self.q_correction, np.imag),
         ):
-            fixed, current, admittance = (part(term) for term in _demand_pu(self._network))
+            fixed, current, admittance = (part(term) for term in terms_pu)
             demand = (vm * admittance + current) * vm + fixed - correction.symbol
             surplus = supply - gathered(self._ends, size, flow) - demand
             self._programme.require(picked(surplus, np.flatnonzero(self.alive)), 0, 0)
@@ -171,8 +213,8 @@ def gathered(places: Ints, size: int, values: Expression) -> Expression:
     return casadi().mtimes(constant(sparse.coo_array(entries, shape=(size, len(places)))), values)
 
 
-def _demand_pu(network: Network) -> list[Complexes]:
-    """The terms in 1, V and V squared."""
+def _demand_pu(network: Network, event: Event) -> Complexes:
+    """(3, buses): the terms in 1, V and V squared."""
     totals = network.totals
     terms = (
         (
@@ -185,4 +227,7 @@ def _demand_pu(network: Network) -> list[Complexes]:
             totals.load_admittance_mvar - totals.shunt_mvar,
         ),
     )
-    return [np.asarray(active + 1j * reactive) / network.base_mva for active, reactive in terms]
+    demand_mva = np.array([active + 1j * reactive for active, reactive in terms])
+    demand_mva += load_change_mva(network, event)
+    demand_mva[::2] += lost_supply_mva(network, event)
+    return demand_mva / network.base_mva

@@ -91,7 +91,14 @@ class OpfModel:
         setpoint_pu = vm - drift_pu * (holds * 1.0)
         self.after = {
             one: PostContingencyState(
-                programme, problem, self._bounds(one), one, flow, self.p.value, setpoint_pu
+                programme,
+                problem,
+                self._bounds(one),
+                one,
+                flow,
+                self.p.value,
+                setpoint_pu,
+                self.state.vm.value,
             )
             for one, flow in flows.items()
         }

@@ -32,7 +32,8 @@ _LEAST_GAIN = 1e-5  # of the objective, for which another round of statuses is t
 _CORRECTIONS = 4  # after which a limit that is still broken is tightened
 _MAX_ROUNDS = 12
 _BISECTIONS = 10
-_BREACH_WEIGHTS = {"voltage": 30.0, "output": 3.0, "angle": 10.0}  # or they take a rating's blame
+# Without these weights, they take a rating's blame.
+_BREACH_WEIGHTS = {"voltage": 30.0, "deviation": 30.0, "output": 3.0, "angle": 10.0}
 _AGREED_PU = 2e-5  # in voltage, or in radians
 _OFF_THE_NOSE_PU = 0.02
 
@@ -229,7 +230,7 @@ class Opf:
                     slack[lowest], steady.limits.bounds(True)[lowest] - least_pu
                 )
             elif overloads:
-                excess = steady.excess(flow, contingency)
+                excess = steady.excess(flow, contingency, optimum.flow.vm_pu)
                 slack -= np.where(excess > TOLERANCE, 1.5 * excess + TOLERANCE, 0.0)
 
     def _add(self, broken: list[Contingency], guide: Optimum | None) -> None:
