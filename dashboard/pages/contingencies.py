@@ -37,7 +37,9 @@ class ContingencyPage(StatePage[Settings, Result]):
     def headline(self, view: ContingencyView, result: Result) -> Headline | None:
         harmful = {one.contingency for one in result.violations}
         harmful |= {
-            one.contingency for one in result.states if one.status == "diverged" or one.load_lost_mw
+            one.contingency
+            for one in result.states
+            if one.status == "diverged" or one.load_lost_mw > 0
         }
         share = f"{len(harmful):,} of {len(result.states):,}"
         return Headline(share, "contingencies do harm") if result.states else None

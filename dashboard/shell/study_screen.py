@@ -183,7 +183,9 @@ def _basis(tab: BrowserTab, view: View[Any, Any], result: StudyResult) -> list[C
 
 def _warnings(tab: BrowserTab, result: StudyResult) -> list[Component]:
     fields = setting_fields(tab.state.page)
-    warnings = [warning(in_words(text, fields)) for text in result.warnings]
+    warnings = [
+        warning(in_words(text, fields)) for text in result.warnings if text not in result.summary
+    ]
     if rest := warnings[_WARNINGS_SHOWN:]:
         more = folded(counted(len(rest), "more warning"), *rest)
         return [*warnings[:_WARNINGS_SHOWN], html.Div(more, className="warnings")]

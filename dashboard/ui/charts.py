@@ -93,7 +93,13 @@ class Chart:
             "plot_bgcolor": "rgba(0,0,0,0)",
             "font": {"family": "system-ui, sans-serif", "size": 11, "color": ink},
             "margin": {"l": 48, "r": 12, "t": 8, "b": 34},
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 1,
+                "yanchor": "bottom",
+                "font": {"size": 10},
+            },
             "hovermode": "closest",
             "xaxis": {"title": {"text": safe(self.x), "standoff": 6}},
             "yaxis": {"title": {"text": safe(self.y), "standoff": 6}},
@@ -117,7 +123,7 @@ class Chart:
         caption = [
             html.Span(self.title),
             html.Small(self.hint),
-            *(_saver(kind) for kind in ("svg", "png")),
+            html.Div([_saver(kind) for kind in ("svg", "png")], className="savers"),
         ]
         return html.Figure(
             [html.Figcaption(caption), graph],

@@ -19,6 +19,8 @@ from engine.studies.framework.result import Cell, Column, Table
 from engine.studies.framework.settings import choices_of
 
 MAX_ROWS = 12_000
+_PLACES = {"base_kv": "kV", "area": "Area"}
+_KEPT_WHOLE_PX = 400  # A table up to this wide takes its room from the charts beside it.
 _OPTIONS = {
     "theme": {"function": "gridTheme(themeQuartz)"},
     "rowHeight": 24,
@@ -29,6 +31,7 @@ _OPTIONS = {
 }
 # Tab leaves a table of results, and the arrow keys move within it.
 _ONE_TAB_STOP = {"tabToNextCell": {"function": "false"}, "tabToNextHeader": {"function": "false"}}
+_WRAPPED_HEADINGS = {"wrapHeaderText": True, "autoHeaderHeight": True}
 _SELECTABLE = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
 
 
@@ -51,17 +54,23 @@ class DataTable:
         records = [dict(zip(fields, row, strict=True)) for row in rows]
         for record, element in zip(records, _elements(table, network), strict=False):
             record["element"] = element
+        for name, column in zip(fields, table.columns, strict=True):
+            if column.key.endswith("kind"):  # a word of the JSON, such as no_answer
+                for record in records:
+                    record[name] = record[name] and str(record[name]).replace("_", " ")
         columns = [
             _column(name, column, [row[index] for row in rows])
             for index, (name, column) in enumerate(zip(fields, table.columns, strict=True))
         ]
-        columns[1:1] = _place_columns(table, network, records)
+        if places := _place_columns(table, network, records):
+            others = [one for one in columns[1:] if one["context"]["key"] not in _PLACES]
+            columns = [columns[0], *places, *others]
         context = {"chosen": self.chosen, "followsSelection": not self.on_click}
         grid = dag.AgGrid(
             id={"control": "grid", "name": table.name, "click": self.on_click},
             rowData=records,
             columnDefs=columns,
-            defaultColDef={"cellDataType": False, "flex": 1},
+            defaultColDef={"cellDataType": False, "flex": 1} | _WRAPPED_HEADINGS,
             dashGridOptions=_OPTIONS
             | _ONE_TAB_STOP
             | {"rowSelection": _SELECTABLE, "context": context},
@@ -69,38 +78,40 @@ class DataTable:
         )
         cut = len(table.rows) > MAX_ROWS
         more = [hint(f"The first {MAX_ROWS:,} of {len(table.rows):,} rows. Export holds them all.")]
-        return _framed([grid, *(more if cut else [])], self.width)
+        width_px = sum(one["minWidth"] for one in columns if not one["hide"]) + 20
+        return _framed([grid, *(more if cut else [])], self.width, min(width_px, _KEPT_WHOLE_PX))
 
 
 def _place_columns(
     table: Table, network: Network, records: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
     """Add each bus's kV and area to a table of buses, where they tell buses apart."""
-    keys = [column.key for column in table.columns]
-    if keys[:1] != ["bus"]:
+    if not table.columns or table.columns[0].key != "bus":
         return []
     buses = network.buses
     columns = []
-    for column, values in (
-        (Column("base_kv", "kV"), buses.base_kv),
-        (Column("area", "Area"), buses.area),
-    ):
-        if column.key in keys or len(set(values[~buses.is_internal].tolist())) < 2:
+    for key, label in _PLACES.items():
+        values = getattr(buses, key)
+        if len(set(values[~buses.is_internal].tolist())) < 2:
             continue
         by_bus = dict(zip(buses.number.tolist(), values.tolist(), strict=True))
         for record in records:
-            record[column.key] = by_bus.get(record["c0"])
-        columns.append(_column(column.key, column, []) | {"minWidth": 56, "flex": 4})
+            record[key] = by_bus.get(record["c0"])
+        columns.append(_column(key, Column(key, label), []) | {"minWidth": 56, "flex": 4})
     return columns
 
 
-def _framed(children: list[Component], width: float) -> Component:
-    return html.Div(children, className="grid", style={"flexGrow": width})
+def _framed(children: list[Component], width: float, least_px: int = 0) -> Component:
+    style = {"flexGrow": width, "minWidth": f"min({least_px}px, 60%)"}
+    return html.Div(children, className="grid", style=style)
 
 
 def _column(name: str, column: Column, cells: list[Cell]) -> dict[str, Any]:
     longest = max((len(cell) for cell in cells[:200] if isinstance(cell, str)), default=0)
-    characters = max(len(heading(column)) + 3, min(longest + 2, 70), 7)
+    words = heading(column).split()  # A heading may take two lines.
+    middle = (len(words) + 1) // 2
+    halves = (" ".join(words[:middle]), " ".join(words[middle:]))
+    characters = max(max(map(len, halves)) + 2, min(longest + 2, 70), 8)
     definition: dict[str, Any] = {
         "field": name,
         "headerName": heading(column),

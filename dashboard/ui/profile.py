@@ -14,7 +14,7 @@ from engine.network.topology import topology
 
 Trace = dict[str, Any]
 AXES = {"bus": "By bus", "distance": "By distance from the source"}
-MAX_TICKS = 24
+MAX_TICKS = 12
 MAX_STRETCHES = 1000  # more than a chart has pixels across
 MAX_JOINED = 1000  # beyond this many buses, lines between them hide the points
 

@@ -12,7 +12,8 @@ from dashboard.ui.controls import Component
 Tone = Literal["info", "good", "warning", "bad"]
 
 
-_THREE_LINES = 165  # characters, in the side panel
+_THREE_LINES = 160  # characters, in the side panel
+_THREE_BOLD_LINES = 120
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,11 @@ class Headline:
         return html.P([html.B(self.figure), " ", html.Span(self.caption)], className="headline")
 
 
-def lead_and_rest(text: str) -> tuple[str, str]:
-    """As many whole sentences as fill three lines, or else a first clause; and what follows."""
-    if len(text) <= _THREE_LINES:
-        return text, ""
-    for pause in (r"(?<=\.) (?=[A-Z\d])", r"(?<=[:;]) "):
-        cuts = [found.start() for found in re.finditer(pause, text)]
-        if fitting := [cut for cut in cuts if cut <= _THREE_LINES]:
-            return text[: fitting[-1]], text[fitting[-1] + 1 :]
-    lead, stop, rest = text.partition(". ")
-    return lead + stop.strip(), rest
+def lead_and_rest(text: str, most: int = _THREE_LINES) -> tuple[str, str]:
+    """As many whole sentences as fit in `most` characters, or else the first; and what follows."""
+    ends = [found.start() for found in re.finditer(r"(?<=\.) (?=[A-Z\d])|$", text)]
+    end = max((end for end in ends if end <= most), default=ends[0])
+    return text[:end], text[end + 1 :]
 
 
 def reason(text: str) -> Component:
@@ -49,8 +45,9 @@ def warning(text: str) -> Component:
 
 
 def sentence(text: str) -> Component:
-    """The answer, in the panel's largest type."""
-    return html.P(text[:1].upper() + text[1:], className="sentence")
+    """The answer, in the panel's bold type as far as three lines go."""
+    lead, rest = lead_and_rest(text[:1].upper() + text[1:], _THREE_BOLD_LINES)
+    return html.P([lead, " ", html.Span(rest)] if rest else lead, className="sentence")
 
 
 def hint(text: str) -> Component:

@@ -14,18 +14,18 @@ function figure(value) {
 /** @param {string} fill @param {number} x @param {number} y @param {number} width */
 const swatch = (fill, x, y, width) => svg("rect", { x, y, width, height: 8, fill });
 
-/** A continuous scale over its ticks. @param {Look} look @param {Colouring} colouring @param {number} left */
-function ramp(look, { steps, palette, ticks = [] }, left) {
-  const stepWidth = RAMP_WIDTH / steps;
+/** A continuous scale over its ticks. @param {Look} look @param {Colouring} colouring @param {number} width */
+function ramp(look, { steps, palette, ticks = [] }, width) {
+  const stepWidth = width / steps;
   const parts = Array.from({ length: steps }, (_, step) => {
     const fill = palette[ticks.length > 1 ? step : 0][look.theme];
-    return swatch(fill, left + step * stepWidth, 5, stepWidth + 0.6);
+    return swatch(fill, step * stepWidth, 12, stepWidth + 0.6);
   });
   const isCramped = ticks.some((tick) => tick.length > 6);
   for (const [at, tick] of ticks.entries()) {
     const style = { "text-anchor": ["start", "middle", "end"][at], "font-size": 10 };
     if (at === 1 && isCramped) continue;
-    parts.push(svg("text", { x: left + (at * RAMP_WIDTH) / 2, y: 25, ...style }, [tick]));
+    parts.push(svg("text", { x: (at * width) / 2, y: 29.5, ...style }, [tick]));
   }
   return parts;
 }
@@ -37,12 +37,13 @@ function block(look, colouring) {
   let x = 0;
   if (title) {
     const text = unit ? `${title} (${unit})` : title;
-    parts.push(svg("text", { x, y: 19, "font-weight": 600 }, [text]));
+    parts.push(svg("text", { x, y: steps ? 9 : 19, "font-weight": 600 }, [text]));
     x += textWidth(text, `600 11px ${look.font}`) + 8;
   }
   if (steps) {
-    parts.push(...ramp(look, colouring, x));
-    x += RAMP_WIDTH + 10;
+    const width = Math.max(x - 8, RAMP_WIDTH);
+    parts.push(...ramp(look, colouring, width));
+    x = width + 10;
   }
   for (let first = 0; first < keys.length; first += 2) {
     const column = keys.slice(first, first + 2);
@@ -56,8 +57,9 @@ function block(look, colouring) {
   return { parts, width: x + 10 };
 }
 
-/** @param {Look} look @param {number} width In pixels; blocks wrap past it. */
-export function drawLegend(look, width) {
+/** @param {Look} look @param {number} width In pixels; blocks wrap past it.
+ * @param {boolean} isWhole Whether the kV levels are kept even where they need a row of their own. */
+export function drawLegend(look, width, isWhole = false) {
   const { buses, branches } = look.overlay;
   const { levels } = look.model.scene;
   const colourings = [buses, branches].filter((colouring) => colouring !== null);
@@ -65,9 +67,10 @@ export function drawLegend(look, width) {
   if (showsLevels) colourings.push(levels);
   let x = 0;
   let y = 0;
-  const blocks = colourings.map((colouring) => {
+  const blocks = colourings.flatMap((colouring) => {
     const drawn = block(look, colouring);
     if (x && x + drawn.width - 20 > width) {
+      if (colouring === levels && !isWhole) return []; // A second row would hide buses.
       x = 0;
       y += HEIGHT;
     }

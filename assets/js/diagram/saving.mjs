@@ -12,7 +12,7 @@ const PNG_SHARPNESS = 3;
 function asSvg(view) {
   const look = view.look();
   const { width, height } = view.camera;
-  const legend = drawLegend(look, width - 16);
+  const legend = drawLegend(look, width - 16, true);
   legend.setAttribute("x", "8");
   legend.setAttribute("y", String(height));
   const layers = [...drawDetail(look, view.inView()), drawMarks(look, look.overlay.marks)];

@@ -1,5 +1,6 @@
 """What the bands page shows, and how it answers each click."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -50,9 +51,11 @@ class BandsPage(Page[Settings, Result]):
     def headline(self, view: BandsView, result: Result) -> Headline | None:
         live = (bus for bus in result.buses if bus.vm_pu > 0)
         lowest = min(live, key=lambda bus: bus.vm_low_pu)
+        low_pu = math.floor(lowest.vm_low_pu * 1e4) / 1e4  # A bound is rounded outwards.
+        if result.guaranteed:
+            return Headline(f"{low_pu:.4f} pu", "or more, at every bus")
         found = "sampled" if result.method == "monte_carlo" else "estimated"
-        what = "bound on the lowest voltage" if result.guaranteed else f"lowest voltage {found}"
-        return Headline(f"{lowest.vm_low_pu:.4f} pu", f"{what}, at bus {lowest.bus}")
+        return Headline(f"{low_pu:.4f} pu", f"lowest voltage {found}")
 
     def answer(self, view: BandsView) -> Sequence[Component]:
         percent = view.settings.load_percent

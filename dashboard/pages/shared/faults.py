@@ -98,9 +98,16 @@ def fault_choices(view: AnyView) -> list[Component]:
     openings = [*(branch_names(network)[branch] for branch in np.flatnonzero(touching)), ""]
     listed = {opened: index for index, (at, opened) in _places(view).items() if at == bus}
     buttons = [
-        button(f"Remove fault, opening {name or 'nothing'}", "remove_fault", listed[name])
+        button(
+            f"Remove fault, opening {name or 'nothing'}",
+            "remove_fault",
+            listed[name],
+            look="danger",
+        )
         if name in listed
-        else button(f"Add fault, opening {name or 'nothing'}", "add_fault", [number, name])
+        else button(
+            f"Add fault, opening {name or 'nothing'}", "add_fault", [number, name], look="link"
+        )
         for name in openings
     ]
     return [row(*buttons)]

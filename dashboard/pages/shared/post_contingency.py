@@ -90,13 +90,12 @@ class StatePage(Page[S, R]):
         if case is None or selection is None:
             return []
         states = {"Before": case.before, "After": case.after} if case.outage else {"": case.before}
-        readings = [
-            _readings(case, state, selection) for state in states.values() if state.solved[0]
-        ]
+        states = {title: state for title, state in states.items() if state.solved[0]}
+        readings = [_readings(case, state, selection) for state in states.values()]
         rows = [(label, *(one[label] for one in readings)) for label in readings[0]]
         table = (
             text.small_table(["", *states], rows)
-            if len(readings) > 1
+            if case.outage
             else text.facts(readings[0].items())
         )
         return [*self._outage_panel(view), table, _take_out_buttons(case, selection)]
@@ -169,7 +168,7 @@ def _verdict(case: Case, outage: Contingency) -> str:
         lost = {"load": after.load_cut_off_mw[0], "generation": after.generation_cut_off_mw[0]}
         held = listed(f"{power(mw)} of {what}" for what, mw in lost.items() if mw)
         harms.append(f"cuts off {counted(parted, 'bus')} ({held or 'no load or generation'})")
-    if after.load_lost_mw[0]:
+    if after.load_lost_mw[0] > 0:
         harms.append(f"blacks out {power(after.load_lost_mw[0])}")
     harms += [
         one.clause

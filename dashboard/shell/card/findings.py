@@ -59,10 +59,8 @@ def gaps(network: Network) -> list[str]:
     rated = live & np.isfinite(branches.rating_mva)
     found = []
     if unrated := int(unrated_branches(network).sum()):
-        subject = (
-            f"No rating for {counted(unrated, 'branch')}" if rated.any() else "Nothing is rated"
-        )
-        found.append(f"{subject}, so no overload is seen there.")
+        some = f"No rating for {counted(unrated, 'branch')}, so no overload is seen there."
+        found.append(some if rated.any() else "Nothing is rated, so no overload can be seen.")
     if rated.any() and (branches.emergency_rating_mva == branches.rating_mva)[rated].all():
         found.append("No emergency ratings: the normal ones hold after an event.")
     if len(below := np.flatnonzero(rated & (branches.emergency_rating_mva < branches.rating_mva))):
@@ -71,6 +69,18 @@ def gaps(network: Network) -> list[str]:
     if unknown := int((~(buses.base_kv > 0) & ~buses.is_internal).sum()):
         found.append(f"No nominal kV for {counted(unknown, 'bus')}.")
     return found
+
+
+def stated_bands(network: Network) -> str:
+    """The file's normal voltage band, where one serves most buses."""
+    buses = network.buses
+    real = ~buses.is_internal
+    bands = Counter(
+        zip(buses.vm_min_pu[real].tolist(), buses.vm_max_pu[real].tolist(), strict=True)
+    )
+    (low_pu, high_pu), count = bands.most_common(1)[0]
+    where = "every bus" if len(bands) == 1 else f"{count:,} of {counted(int(real.sum()), 'bus')}"
+    return f"Unless set here, {low_pu:g} to {high_pu:g} pu at {where}."
 
 
 class BaseCase:

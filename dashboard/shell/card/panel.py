@@ -8,7 +8,7 @@ from dash import html
 from dashboard.shell.actions.changes import setting_fields
 from dashboard.shell.actions.criteria import is_offered
 from dashboard.shell.card.actions import in_force, parsed_criteria
-from dashboard.shell.card.findings import RatingClass, base_case, gaps, rating_classes
+from dashboard.shell.card.findings import RatingClass, base_case, gaps, rating_classes, stated_bands
 from dashboard.shell.elements import foldable
 from dashboard.shell.form import in_words, is_rows, setting_widgets
 from dashboard.shell.state import COMPARE
@@ -23,9 +23,10 @@ from engine.studies.framework.studied import studied
 
 _CLICK_WAITS_S = 0.15  # for the base case
 _CLASSES_SHOWN = 5
+_VOLTAGES = "Voltage limits"
 _GROUPS = {
     "What may trip": ("contingencies", "every_unit", "islanding", "pickup"),
-    "Voltage limits, where not the file's": (
+    _VOLTAGES: (
         "vm_min_pu",
         "vm_max_pu",
         "wide_emergency_band",
@@ -56,7 +57,8 @@ def criteria_card(tab: BrowserTab) -> list[Component]:
         *_ratings(tab, criteria),
     ]
     for title, names in groups.items():
-        body += [heading(title), _form(tab, names, values)]
+        stated = hint(stated_bands(tab.network)) if title == _VOLTAGES else None
+        body += [heading(title), stated, _form(tab, names, values)]
     more = [_form(tab, others, values)]
     body.append(foldable("More criteria", "criteria", tab.state.unfolded, more))
     again = button("Reset", "reset_criteria", look="link", confirm="Return to the first criteria?")
@@ -87,7 +89,8 @@ def _findings(tab: BrowserTab, criteria: Criteria) -> list[Component]:
 def _base_case(network: Network, criteria: Criteria) -> Component:
     case = base_case(network, criteria.q_limits)
     if case.finished.wait(_CLICK_WAITS_S):
-        return notice(case.text, "good" if case.is_secure else "warning")
+        more = button("With outages", "go_to_page", "contingencies", look="link")
+        return notice(case.text, "good", more) if case.is_secure else notice(case.text, "warning")
     return notice("Solving the power flow\u2026", "info", follow_up("refresh", after_ms=600))
 
 

@@ -77,8 +77,10 @@ def harm(state: ContingencyRow, consequences: list[Consequence]) -> str:
     if state.status == "diverged":
         return "leaves no solution"
     harms = []
-    if state.load_lost_mw:
+    if state.load_lost_mw > 0:
         harms.append(f"blacks out {power(state.load_lost_mw)} of load")
+    elif state.load_lost_mw < 0:
+        harms.append(f"loses an infeed of {power(-state.load_lost_mw)}, given as negative load")
     if abs(islanded_mw := state.load_cut_off_mw - state.load_lost_mw) > 1e-9:
         harms.append(f"leaves {power(islanded_mw)} of load on an island")
     if state.generation_cut_off_mw > 0:

@@ -19,7 +19,7 @@ def run(network: Network, settings: Settings, progress: Progress) -> Result:
     """Simulate each fault from the base case, and find its margin and critical clearing time."""
     if not has_machine_data(settings):
         raise InputError(
-            "A stability study needs machine data. Give dynamics a DYR file or a table, "
+            "A stability study needs machine data. Give a DYR file or a table of machines, "
             "or set assume_typical.",
             "dynamics",
         )
