@@ -28,6 +28,7 @@ from engine.studies.capacitors import (
 )
 
 SIDE_BY_SIDE = 3  # load levels
+LEVELS_IN_A_CLICK = 300  # buses
 
 
 class CapacitorsPage(Page[Settings, Result]):
@@ -45,6 +46,8 @@ class CapacitorsPage(Page[Settings, Result]):
     def defaults(self, network: Network) -> dict[str, Any]:
         """The levels are written out where the network cannot be solved at the built-in ones."""
         given: dict[str, Any] = {"bank_kvar": suitable_kvar(network)}
+        if len(network.buses) > LEVELS_IN_A_CLICK:  # The run finds them, and says so.
+            return given
         levels = levels_for(network, Settings())
         if levels != Settings().level_rows():
             given["levels"] = [level.dump() for level in levels]
