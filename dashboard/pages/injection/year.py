@@ -6,20 +6,29 @@ import numpy as np
 from dash import html
 
 from dashboard.pages.base import Block, Tab
+from dashboard.pages.injection.connection import brief_table
 from dashboard.pages.injection.focus import HeadroomView, fresh_result, state_count
-from dashboard.ui.charts import BLUE, GREEN, ORANGE, RED, Chart, line, tinted
+from dashboard.ui.charts import BLUE, GREEN, LIMIT, ORANGE, RED, Chart, line, tinted
 from dashboard.ui.controls import Component
+from dashboard.ui.grids import DataTable
 from dashboard.ui.text import folded, hint
 from engine.core.arrays import Floats
 from engine.core.wording import power
 from engine.network.model import Network
-from engine.network.names import bus_label, find_bus
-from engine.studies.injection import Plant, Settings, YearDetail, year_detail
+from engine.network.names import find_bus
+from engine.studies.injection import Plant, Settings, YearAtBus, YearDetail, year_detail
 
 _CLICK_PAIRS = 1.5e6  # facilities x states
 _POINTS = 400
 _DAY_MINUTES = 1440
 _MOST_DAYS = 4000
+_LEVEL = {
+    "type": "line",
+    "xref": "paper",
+    "x0": 0,
+    "x1": 1,
+    "line": {"color": LIMIT, "width": 1, "dash": "dash"},
+}
 _LOSS_SCALE = [[0, "rgba(138,144,153,0.12)"], [1e-6, "#f6d58a"], [0.5, ORANGE], [1, "#9c2f00"]]
 _ROOM_SCALE = [[0, "#9c2f00"], [0.15, ORANGE], [0.5, "#cfe3f1"], [1, BLUE]]
 
@@ -58,18 +67,26 @@ def year_panel(view: HeadroomView) -> list[Component]:
 
 
 def year_tabs(view: HeadroomView) -> list[Tab]:
-    return [Tab("hours", "Hour by hour", lambda: _blocks(view))] * bool(view.settings.profiles)
+    tab = Tab("year", "Year", lambda: _blocks(view), lambda: _lead(view), tall=True)
+    return [tab] * bool(view.settings.profiles)
+
+
+def _lead(view: HeadroomView) -> list[Component]:
+    if detail := _detail(view):
+        return [html.Span(" ".join(detail.sentences))]
+    asked = "Click a bus" if view.selected("bus") is None else "Study this bus alone"
+    return [hint(f"{asked} to see its headroom in each hour.")]
 
 
 def _blocks(view: HeadroomView) -> list[Block]:
     detail = _detail(view)
     if detail is None:
-        asked = "Click a bus" if view.selected("bus") is None else "Study this bus alone"
-        return [hint(f"{asked} to see its headroom in each hour.")]
+        rows = view.result.year if view.result else []
+        return [DataTable(brief_table("year", "Year", YearAtBus, rows))] if rows else []
     plant = detail.plant
     if plant is None or not np.isfinite(plant.hourly.mw).all():
-        return [hint(" ".join(detail.sentences))]
-    name = bus_label(view.network, plant.bus)
+        return []
+    name = f"bus {view.network.buses.number[plant.bus]}"
     return [_duration_chart(plant, name, view.settings.max_curtailed), _heat_map(plant, name)]
 
 
@@ -90,11 +107,13 @@ def _duration_chart(plant: Plant, name: str, max_curtailed: float) -> Chart:
         project = f"{power(plant.mw)} {plant.shape_name}".strip()
         traces.append(line(project, hours, falling(plant.available_mw), GREEN, **hover))
         traces.append(line("Curtailed", hours, falling(plant.curtailed_mw), RED, **filled, **hover))
-    dashed = {"line": {"dash": "dash", "width": 1}, "hoverinfo": "name"}
-    flexible_mw = plant.flexible_mw(max_curtailed)
-    for title, mw, colour in (("Flexible", flexible_mw, ORANGE), ("Firm", plant.firm.mw, BLUE)):
-        traces.append(line(f"{title} {power(mw)}", [0, hours[-1]], [mw, mw], colour, **dashed))
-    layout = {"yaxis": {"rangemode": "tozero"}}
+    levels = {"Flexible": plant.flexible_mw(max_curtailed), "Firm": plant.firm.mw}
+    shapes = [
+        _LEVEL | {"y0": mw, "y1": mw, "label": {"text": f"{title} {power(mw)}", "textposition": at}}
+        for (title, mw), at in zip(levels.items(), ("middle", "end"), strict=True)
+    ]
+    top_mw = max(plant.hourly.mw.max(), plant.available_mw.max(), levels["Flexible"]) or 1.0
+    layout = {"yaxis": {"range": [0, 1.15 * top_mw]}, "shapes": shapes}
     return Chart(f"Duration curve at {name}", traces, "Hours at or above", "MW", layout)
 
 
@@ -126,6 +145,6 @@ def _heat_map(plant: Plant, name: str) -> Chart:
     }
     zones = set(clock.zones)
     hour = f"Hour ({zones.pop()})" if len(zones) == 1 else "Hour of the day"
-    title = f"{'Curtailment' if shows_loss else 'Headroom'} at {name}, by day and hour"
+    title = f"{'Curtailment' if shows_loss else 'Headroom'} at {name}, hour by hour"
     layout = {"yaxis": {"dtick": 6, "showgrid": False}, "xaxis": {"showgrid": False}}
-    return Chart(title, [trace], "" if first else "Day", hour, layout, width=1.3)
+    return Chart(title, [trace], "" if first else "Day", hour, layout)

@@ -15,6 +15,7 @@ from engine.studies.injection.result import (
     Result,
     SeasonHeadroom,
     Upgrade,
+    YearAtBus,
 )
 from engine.studies.injection.scope import uses_ac
 from engine.studies.injection.settings import Settings
@@ -38,6 +39,7 @@ __all__ = [
     "Settings",
     "Snapshot",
     "Upgrade",
+    "YearAtBus",
     "YearDetail",
     "alone",
     "cost_rows",

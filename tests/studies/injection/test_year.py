@@ -294,3 +294,10 @@ def test_a_unit_is_told_from_a_bus_whose_number_has_the_same_digits():
     columns = {"gen 10:1": [300.0], "gen 1:1": [20.0], "Gen_12 (kW)": [50_000], "gen 111": [9.0]}
     result = run_study("injection", load("ieee118.m"), profiles=csv_of(columns), buses=[49])
     assert not [warning for warning in result.warnings if "year.csv" in warning]
+
+
+def test_new_load_may_take_the_shape_of_an_area_s_load():
+    asked = {"direction": "withdraw", "shape": "Load area 1", "project_mw": 20}
+    result = two_buses("hour,Load area 1\n1,0.5\n2,0.2", **asked)
+    assert result.hourly_headroom_mw[2] == pytest.approx([5, 20])
+    assert result.buses[0].curtailed_mwh == pytest.approx(5)

@@ -11,7 +11,7 @@ from engine.network.model import Network
 from engine.studies.framework.studied import as_given
 from engine.studies.injection.answers import UNLIMITED, Limit
 from engine.studies.injection.connection.tables import queued
-from engine.studies.injection.scope import Scope
+from engine.studies.injection.scope import Scope, uses_ac
 from engine.studies.injection.settings import Settings
 from engine.studies.injection.year.dispatch import Dispatch, Hours
 from engine.studies.injection.year.plant import Plant
@@ -39,6 +39,7 @@ class Year:
         fixed = {"compensation": "proportional"} if settings.compensation != "slack" else {}
         changes = _HOURLY | fixed | {"together": False}
         self.scope = Scope(given, settings.model_copy(update=changes))
+        self.is_beside_ac = settings.check_ac or uses_ac(self.scope.network, settings)
         self.dispatch = Dispatch(self.scope, self.profiles)
         self._search = Search(self.scope)
         self._hours = self.dispatch.hours

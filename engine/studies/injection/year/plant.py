@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.studies.injection.answers import NO_ROOM_MW, UNLIMITED, Limit
+from engine.studies.injection.dc.limits import first_least
 from engine.studies.injection.year.clock import Clock
 from engine.studies.injection.year.search import Hourly
 
@@ -27,7 +28,7 @@ class Plant:
     @property
     def worst_hour(self) -> int:
         """The first row of least headroom."""
-        return int(self.hourly.mw.argmin())
+        return int(first_least(self.hourly.mw))
 
     @property
     def firm(self) -> Limit:

@@ -65,9 +65,9 @@ def read_profiles(file: InputFile, network: Network, shapes: Sequence[str]) -> P
     if not len(table):
         raise InputError(f"{file.name} has no rows of hours.", "profiles")
     keys = [column.key for column in columns if table.has(column.key)]
-    keys = [key for key in keys if key not in key_of.values()]
     loads = _loads(table, network, [key for key in keys if _OF_AREA.fullmatch(key)])
-    outputs = _outputs(table, network, [key for key in keys if _OF_UNITS.fullmatch(key)])
+    of_units = [key for key in keys if _OF_UNITS.fullmatch(key) and key not in key_of.values()]
+    outputs = _outputs(table, network, of_units)
     if not loads and not outputs:
         table.warn('it has no column "load", "load area N" or "gen BUS", so every hour is alike')
     found = {name: _ratios(table, key, 1) for name, key in key_of.items()}
@@ -99,6 +99,8 @@ def _columns(
     key_of = {}
     for name in shapes:
         known = list(headings_in([name], columns))
+        if area := _OF_AREA.fullmatch(name):
+            known = [f"load area {area[1].casefold()}"]
         key_of[name] = known[0] if known else _UNIT_AFTER.sub("", name)
         columns += [Column(key_of[name], required=True, units=_RATIO)] * (not known)
 

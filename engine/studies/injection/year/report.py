@@ -25,7 +25,8 @@ def _span(year: Year) -> str:
     clock = year.clock
     steps = "" if clock.step_minutes == 60 else f", in steps of {clock.step_minutes} minutes"
     hours = _hours(clock.hours(len(clock.minutes)))
-    return f"Over the {hours} of {year.settings.profiles.name}{steps}"
+    model = ", by ratings alone and with no check of voltage" * year.is_beside_ac
+    return f"Over the {hours} of {year.settings.profiles.name}{steps}{model}"
 
 
 def kind_of(year: Year, shape: str) -> str:
@@ -132,7 +133,7 @@ def holds_pickup_shares(year: Year) -> bool:
     return bool(len(year.scope.shared_losses.states))
 
 
-def warnings_of(year: Year, is_ac: bool) -> list[str]:
+def warnings_of(year: Year) -> list[str]:
     """What the year does otherwise than the snapshot, or than its table says."""
     settings = year.settings
     dispatch = year.dispatch
@@ -141,7 +142,7 @@ def warnings_of(year: Year, is_ac: bool) -> list[str]:
         has_weights and settings.generator_limits == "zero" and year.scope.sign > 0
     )
     said = {
-        "it is in DC, so voltages and Mvar, which may allow less, are not checked": is_ac,
+        "voltages and Mvar, which may allow less, are not checked": year.is_beside_ac,
         "each bus is studied alone, and not with the others": settings.is_joint,
         f'units make way in proportion, and not as "{settings.compensation}"': (
             settings.compensation != year.scope.settings.compensation

@@ -50,7 +50,7 @@ def with_year(scope: Scope, result: Result, progress: Progress) -> Result:
         if row.firm_mw is not None and row.flexible_mw is not None
     }
     sentences = (sentences or report.map_sentences(year, sizes_mw)) + report.basis_sentences(year)
-    warnings = report.warnings_of(year, scope.searches_ac or scope.checks_ac)
+    warnings = report.warnings_of(year)
     answered = [one.bus for one in result.buses if one.limited_by.kind != "no_answer"]
     unanswered = [f"bus {bus}" for bus in answered if bus not in rows]
     unanswered += [f"project {name}" for name, plant in year.queue.items() if not plant]
