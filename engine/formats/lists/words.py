@@ -71,7 +71,7 @@ class Statement:
         """Take a quoted name or, as one name, the words up to one of these keywords."""
         if self.words and self.words[0].is_quoted:
             return self.word().text
-        taken = []
+        taken: list[str] = []
         while self.words and not (taken and self.words[0].key in until):
             taken.append(self.words.popleft().text)
         return " ".join(taken)

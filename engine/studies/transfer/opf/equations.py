@@ -230,4 +230,4 @@ def _demand_pu(network: Network, event: Event) -> Complexes:
     demand_mva = np.array([active + 1j * reactive for active, reactive in terms])
     demand_mva += load_change_mva(network, event)
     demand_mva[::2] += lost_supply_mva(network, event)
-    return demand_mva / network.base_mva
+    return np.asarray(demand_mva / network.base_mva)
