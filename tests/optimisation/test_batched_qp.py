@@ -3,9 +3,18 @@ import pytest
 from scipy import optimize
 
 from engine.optimisation.batched_qp import solve_all
-from engine.studies.siting.model import PENALTY, SIZE_COST, Model
+from engine.studies.siting.constraints import PENALTIES, Tier
+from engine.studies.siting.model import SIZE_COST, SizingModel
 from engine.studies.siting.ranking import measure
 from engine.studies.siting.sites import promising_sets
+
+PENALTY = PENALTIES[Tier.VOLTAGE]
+
+
+def voltage_model(hessian, gradient, excess, slopes):
+    """Voltage limits alone, under a total size of 1."""
+    tier = np.zeros(len(excess), dtype=np.int64)
+    return SizingModel(hessian, gradient, 1.0, excess, slopes, tier, np.array([PENALTY]))
 
 
 def test_a_batch_agrees_with_slsqp():
@@ -30,7 +39,9 @@ def test_a_batch_agrees_with_slsqp():
 
 def test_limits_that_cannot_be_met_are_broken_as_little_as_possible():
     # Each site lifts its own bus by 0.01 a unit; the cap of 1 leaves both 0.015 short.
-    model = Model(np.eye(2), np.array([-1.0, 0.0]), np.array([0.02, 0.02]), -0.01 * np.eye(2), 1.0)
+    model = voltage_model(
+        np.eye(2), np.array([-1.0, 0.0]), np.array([0.02, 0.02]), -0.01 * np.eye(2)
+    )
     sizes, cost = model.best_sizes(np.array([[0, 1]]), rounds=4, per_round=1)
     assert sizes[0] == pytest.approx([0.5, 0.5], abs=1e-6)
     assert cost[0] == pytest.approx(-0.25 + PENALTY * 0.015, abs=1e-4)
@@ -41,7 +52,7 @@ def test_the_site_search_finds_the_best_of_all_sets(seed):
     rng = np.random.default_rng(seed)
     root = np.cumsum(rng.normal(size=(14, 20)), axis=0)
     slopes = -0.01 * rng.random((14, 5))
-    model = Model(root @ root.T / 50, -rng.random(14), np.full(5, 0.004), slopes, 1.0)
+    model = voltage_model(root @ root.T / 50, -rng.random(14), np.full(5, 0.004), slopes)
     every = np.array([(a, b, c) for a in range(14) for b in range(a) for c in range(b)])
     least = model.best_sizes(every, rounds=2, per_round=5)[1].min()
     found = promising_sets(model, 3, np.zeros(0, dtype=np.int64))
