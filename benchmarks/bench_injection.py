@@ -1,10 +1,8 @@
-"""Headroom: the N-1 map against a dense scan, the AC map against pandapower, clicks, and scale."""
+"""Headroom: the N-1 map against pypowsybl, events of several elements, clicks, and scale."""
 
-import logging
 import statistics
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,20 +11,24 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Ints
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
+from engine.network.names import branch_names, find_bus
 from engine.powerflow.dc import dc_model
+from engine.security.contingency import find_contingency, splits
+from engine.security.limits import ratings_mva
 from engine.studies.framework.criteria import cautious_criteria
-from engine.studies.injection import Detail, Result, Settings, run
+from engine.studies.injection import BusHeadroom, Detail, Result, Settings, run
 
 N_1 = Settings(contingencies="all")
+_PEER_TAKES_ONE_IN = 24  # It solves 300,000 factors for each contingency, and holds them all.
 
 
 def measure() -> Iterator[Measure]:
-    yield from _against_dense_scan()
-    yield _against_pandapower()
+    yield _against_pypowsybl()
+    yield _several_against_single()
     yield from _at_scale()
     yield from _on_screen()
 
@@ -37,140 +39,133 @@ def _on_one_core(network: Network, settings: Settings, repeats: int) -> tuple[fl
         return timed(lambda: run(replace(network), settings), repeats, time.process_time)
 
 
-class _DenseScan:
-    """Every branch against every contingency in numpy. Its set-up is not timed."""
-
-    def __init__(self, network: Network) -> None:
-        model, branches = dc_model(network), network.branches
-        self.model, self.rated = model, np.flatnonzero(np.isfinite(branches.rating_mva))
-        self.lost = np.flatnonzero(model.topology.live & ~model.topology.is_bridge)
-        self.lodf = model.lodf_columns(self.lost)[self.rated]
-        self.before = model.flow_mw[self.rated], branches.rating_mva[self.rated]
-        after_mw = model.flow_mw[self.rated, None] + self.lodf * model.flow_mw[self.lost]
-        self.after = after_mw, branches.emergency_rating_mva[self.rated, None]
-
-    def answer(self, bus: int) -> tuple[float, int]:
-        """The headroom, and the row of the overloaded branch that the bus loads most, or -1."""
-        own = np.arange(len(self.model.generation_mw)) == bus
-        weights = self.model.generation_mw.clip(0) * ~own
-        factor = self.model.flow_changes(own - weights / weights.sum())
-        after = factor[self.rated, None] + self.lodf * factor[self.lost]
-        states = (factor[self.rated], *self.before), (after, *self.after)
-        loads = np.maximum(_loads(*states[0]), _loads(*states[1]).max(axis=1))
-        worsened = int(self.rated[loads.argmax()]) if loads.max() >= 0.02 else -1
-        return min(weights.sum(), *(_least(*state) for state in states)), worsened
+def _peer_ids(network: Network, grid: Any) -> list[str]:
+    """By branch row, the peer's id. Both keep parallel circuits in the file's order."""
+    ids: dict[tuple[str, ...], list[str]] = {}
+    ends = grid.get_branches(attributes=["bus_breaker_bus1_id", "bus_breaker_bus2_id"])
+    for name, buses in zip(ends.index, ends.to_numpy(), strict=True):
+        ids.setdefault(tuple(buses), []).append(name)
+    number = network.buses.number
+    pairs = zip(number[network.branches.from_bus], number[network.branches.to_bus], strict=True)
+    return [ids[f"BUS-{start}", f"BUS-{end}"].pop(0) for start, end in pairs]
 
 
-def _loads(factor: Floats, flow_mw: Floats, rating_mva: Floats) -> Floats:
-    return np.asarray(factor * np.sign(flow_mw) * (np.abs(flow_mw) > rating_mva))
+def _peer_states(
+    grid: Any, buses: list[str], branches: list[str], lost: list[str]
+) -> Iterator[tuple[bool, Floats, Floats]]:
+    """Each state: whether it follows an event, its factors (buses, branches) and its flows."""
+    import pypowsybl as pp
+
+    parameters = pp.loadflow.Parameters(distributed_slack=False, read_slack_bus=True)
+    analysis = pp.sensitivity.create_dc_analysis()
+    for name in lost:
+        analysis.add_single_element_contingency(name)
+    analysis.add_branch_flow_factor_matrix(branches, buses)
+    found = analysis.run(grid, parameters)
+    for event in [None, *lost]:
+        factors = found.get_sensitivity_matrix(contingency_id=event).to_numpy()
+        flow_mw = found.get_reference_matrix(contingency_id=event).to_numpy()[0]
+        yield event is not None, factors, flow_mw
 
 
-def _least(factor: Floats, flow_mw: Floats, rating_mva: Floats) -> float:
-    counts = (np.abs(factor) >= 0.02) & (np.abs(flow_mw) <= rating_mva)
-    room_mw = rating_mva - np.sign(factor) * flow_mw
-    return float(np.min(room_mw[counts] / np.abs(factor[counts]), initial=np.inf))
-
-
-def _against_dense_scan() -> Iterator[Measure]:
-    network = read_network(matpower_case("case2869pegase"))
-    ours_s, result = _on_one_core(network, N_1, repeats=3)
-    dense, sample = _DenseScan(network), range(0, len(network.buses), 120)
-    dense_s, expected = timed(lambda: [dense.answer(bus) for bus in sample], 1, time.process_time)
-    for bus, (mw, worsened) in zip(sample, expected, strict=True):
-        row = result.buses[bus]
-        np.testing.assert_allclose(row.headroom_mw or 0.0, mw, rtol=1e-8)
-        assert bool(row.worsens) == (worsened >= 0)
-    each_s = dense_s / len(sample)
-    yield Measure(
-        "N-1 headroom map of case2869pegase against a dense scan",
-        each_s * len(network.buses) / ours_s,
-        "x",
-        at_least=400,
-        method=f"One core. {ours_s:.2f} s for the map with its set-up; the scan takes "
-        f"{each_s:.2f} s a bus over {len(sample)} buses, whose answers agree to 1e-8.",
-    )
-    memory_mb, _ = peak_mb(_map_seconds, "case2869pegase")
-    yield Measure("N-1 headroom map of case2869pegase, memory", memory_mb, "MB", at_most=1500)
-
-
-def _pandapower_feeder(network: Network) -> Any:
-    import pandapower
-
-    buses, branches, net = network.buses, network.branches, pandapower.create_empty_network()
-    rows, kv = np.flatnonzero(branches.in_service), float(buses.base_kv[0])
-    ohms = kv**2 / network.base_mva
-    pandapower.create_buses(net, len(buses), kv)
-    pandapower.create_ext_grid(net, network.units.bus[0], network.units.vm_setpoint_pu[0])
-    pandapower.create_loads(
-        net, range(len(buses)), network.totals.load_mw, network.totals.load_mvar
-    )
-    ends = branches.from_bus[rows], branches.to_bus[rows]
-    r_ohm, x_ohm = branches.r_pu[rows] * ohms, branches.x_pu[rows] * ohms
-    pandapower.create_lines_from_parameters(net, *ends, 1.0, r_ohm, x_ohm, 0.0, 1e6)
-    pandapower.create_sgen(net, 0, 0.0)
-    return net
-
-
-def _bisected_mw(net: Any, network: Network, bus: int) -> float:
-    import pandapower
-
-    def within(mw: float) -> Any:
-        net.sgen.loc[0, ["bus", "p_mw"]] = bus, mw
-        try:
-            pandapower.runpp(net)
-        except pandapower.LoadflowNotConverged:
-            return np.zeros((3, 1), dtype=bool)
-        vm_pu, lines = net.res_bus.vm_pu.to_numpy(), net.res_line
-        mva = np.maximum(
-            np.hypot(lines.p_from_mw, lines.q_from_mvar), np.hypot(lines.p_to_mw, lines.q_to_mvar)
+def _peer_map_mw(network: Network, grid: Any, rows: Ints) -> Floats:
+    """The peer gives every factor and flow, and numpy takes the least. Ratings are ours."""
+    model = dc_model(network)
+    ids = np.array(_peer_ids(network, grid))
+    lost = ids[rows].tolist()
+    at = [f"BUS-{number}" for number in network.buses.number]
+    buses = [f"NEW-{bus}" for bus in at]  # The peer's variables are injections.
+    levels = grid.get_bus_breaker_view_buses().voltage_level_id[at].tolist()
+    nothing = [0.0] * len(at)
+    grid.create_loads(id=buses, voltage_level_id=levels, bus_id=at, p0=nothing, q0=nothing)
+    output_mw = model.generation_mw.clip(0)
+    others_mw = output_mw.sum() - output_mw
+    least_mw = others_mw.copy()
+    for after_event, factors, flow_mw in _peer_states(grid, buses, ids.tolist(), lost):
+        rating_mva = ratings_mva(network, after_event)
+        shares = (output_mw.sum() * factors - output_mw @ factors) / others_mw[:, None]
+        counts = (np.abs(shares) >= N_1.min_factor) & (np.abs(flow_mw) <= rating_mva)
+        room_mw = rating_mva - np.sign(shares) * flow_mw
+        allowed_mw = np.divide(
+            room_mw, np.abs(shares), out=np.full(counts.shape, np.inf), where=counts
         )
-        rating_mva = network.branches.rating_mva[network.branches.in_service]
-        return np.hstack(
-            [
-                vm_pu <= network.buses.vm_max_pu + 1e-9,
-                vm_pu >= network.buses.vm_min_pu - 1e-9,
-                mva <= rating_mva,
-            ]
-        )
-
-    today = within(0.0)
-
-    def holds(mw: float) -> bool:
-        found = within(mw)
-        return bool(found.any() and found[today].all())
-
-    low, high = 0.0, 1.0
-    while holds(high):
-        low, high = high, 2 * high
-    while high - low > 1e-4 * high:
-        middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
-    return low
+        least_mw = np.minimum(least_mw, allowed_mw.min(axis=1))
+    return least_mw
 
 
-def _against_pandapower() -> Measure:
-    network = read_network(SAMPLES / "feeder135.m")
-    ours_s, result = _on_one_core(network, Settings(model="ac"), repeats=5)
-    answered = [row for row, bus in enumerate(result.buses) if bus.headroom_mw is not None]
-    sample = answered[::23]
-    logging.getLogger("pandapower").setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"):
-        net = _pandapower_feeder(network)
-        _bisected_mw(net, network, sample[0])  # It compiles on first use.
-        peer_s, expected = timed(
-            lambda: [_bisected_mw(net, network, bus) for bus in sample], 1, time.process_time
-        )
-    np.testing.assert_allclose(
-        [result.buses[bus].headroom_mw for bus in sample], expected, rtol=3e-4
-    )
+def _against_pypowsybl() -> Measure:
+    from benchmarks.open_load_flow import read_case
+
+    path = matpower_case("case_ACTIVSg500")
+    network = read_network(path)
+    joined = dc_model(network).topology
+    rows = np.flatnonzero(joined.live & ~joined.is_bridge)[::_PEER_TAKES_ONE_IN]
+    listed = Settings(contingencies=tuple(branch_names(network)[row] for row in rows))
+    ours_s, result = _on_one_core(network, listed, repeats=3)
+    whole_s, whole = _on_one_core(network, N_1, repeats=3)
+    grid = read_case(path)
+    peer_s, expected = timed(lambda: _peer_map_mw(network, grid, rows), 1, time.process_time)
+    np.testing.assert_allclose([row.headroom_mw for row in result.buses], expected, rtol=1e-6)
+    assert whole.basis
     return Measure(
-        "AC headroom map of feeder135 against bisection with pandapower",
-        peer_s / len(sample) * len(answered) / ours_s,
+        "N-1 headroom map of 500 buses against pypowsybl's DC sensitivity analysis",
+        peer_s / ours_s,
         "x",
-        at_least=500,
-        method=f"One core. {ours_s * 1000:.0f} ms for the map with its set-up; pandapower takes "
-        f"{peer_s / len(sample):.2f} s a bus over {len(sample)} buses, bisecting to 0.01%. "
-        "The answers agree to 0.03%.",
+        at_least=20,
+        method=f"CPU time on ACTIVSg500. Both take every bus and branch through the same "
+        f"{len(rows)} contingencies: {ours_s:.2f} s with the set-up, and {peer_s:.1f} s for the "
+        "peer's factors and their least in numpy. Every bus agrees to 1e-6. All "
+        f"{whole.basis.contingencies} contingencies take Gridroom {whole_s:.2f} s.",
+    )
+
+
+def _several_at_once(network: Network, count: int) -> list[tuple[str, ...]]:
+    """Events of two or three branches that meet at a bus, and that split nothing."""
+    branches = network.branches
+    names = branch_names(network)
+    events = []
+    for bus in range(len(network.buses)):
+        rows = np.flatnonzero((branches.from_bus == bus) | (branches.to_bus == bus))[: 2 + bus % 2]
+        event = tuple(names[row] for row in rows)
+        if len(event) > 1 and not splits(network, find_contingency(network, event)):
+            events.append(event)
+    return list(dict.fromkeys(events))[:count]
+
+
+def _several_against_single() -> Measure:
+    network = read_network(matpower_case("case2869pegase"))
+    several = Settings(contingencies=tuple(_several_at_once(network, 1000)))
+    several_s, result = _on_one_core(network, several, repeats=3)
+    assert result.basis
+    count = result.basis.contingencies
+    rows = np.flatnonzero(~dc_model(network).topology.is_bridge)
+    spread = rows[np.linspace(0, len(rows) - 1, count).astype(int)]
+    single = Settings(contingencies=tuple(branch_names(network)[row] for row in spread))
+    single_s = _on_one_core(network, single, repeats=3)[0]
+    for row in [row for row in result.buses if row.limited_by.contingency][::100]:
+        _assert_at_its_rating(network, several, row)
+    return Measure(
+        "A list of multi-element events against as many single ones",
+        several_s / single_s,
+        "x",
+        at_most=3,
+        method=f"CPU time for the map of case2869pegase: {several_s:.2f} s through {count:,} "
+        f"events of two or three branches, and {single_s:.2f} s through single ones. Sampled "
+        "answers put their limiter at its rating in a DC flow with those branches switched off.",
+    )
+
+
+def _assert_at_its_rating(network: Network, settings: Settings, row: BusHeadroom) -> None:
+    detail = Detail(network, settings, find_bus(network, row.bus))
+    assert detail.contingency
+    assert row.headroom_mw is not None
+    opened = network.branches.changed(list(detail.contingency.branches), in_service=False)
+    model = dc_model(replace(network, branches=opened))
+    point = detail.point(row.headroom_mw)
+    flow_mw = model.flow_mw + model.flow_changes(point.new_mw + point.moved_mw)
+    limiter = detail.answer.limits[0].row
+    np.testing.assert_allclose(
+        abs(flow_mw[limiter]), ratings_mva(network, True)[limiter], rtol=1e-6
     )
 
 
@@ -195,6 +190,8 @@ def _one_bus_seconds(case: str) -> float:
 
 
 def _at_scale() -> Iterator[Measure]:
+    memory_mb, _ = peak_mb(_map_seconds, "case2869pegase")
+    yield Measure("N-1 headroom map of case2869pegase, memory", memory_mb, "MB", at_most=1500)
     memory_mb, (map_s, click_s) = peak_mb(_map_seconds, "case_ACTIVSg10k")
     yield Measure("N-1 headroom map of 10,000 buses", map_s, "s", at_most=60, method="All cores.")
     yield Measure("N-1 headroom map of 10,000 buses, memory", memory_mb, "MB", at_most=4000)

@@ -53,7 +53,7 @@ def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         key = prefix + (info.alias or name)
         meaning = info.description or label_of(name, info)
         yield f"| `{key}` | {_default(info)} | {_values(info)} | {meaning.replace('|', '/')} |"
-        if nested := nested_model(info):
+        if not prefix and (nested := nested_model(info)):
             yield from _rows(nested, f"{key}.")
 
 

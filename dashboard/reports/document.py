@@ -1,6 +1,7 @@
 """The HTML report: one file that needs no network, and prints."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from html import escape
 from pathlib import Path
@@ -92,7 +93,10 @@ def _own_report(
         body += [f"<h2>{escape(title)}</h2>" if title else "", *map(drawn, parts)]
     body += ["<h2>Warnings</h2>"] * bool(result.warnings)
     body += [f"<p class=warning>{escape(warning)}</p>" for warning in result.warnings]
-    body += map(table_html, (settings_table(study), inputs_table(study)))
+    settings = settings_table(study)
+    page = find_page(study.study.name)
+    used = [row for row in settings.rows if page.relevant(study.settings, str(row[1]))]
+    body += map(table_html, (replace(settings, rows=used), inputs_table(study)))
     return page_html(document.title, body)
 
 

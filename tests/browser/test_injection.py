@@ -46,3 +46,20 @@ def test_a_feeder_bus_shows_its_hosting_capacity_and_voltage_profile(planner):
     planner.click_bus(18)
     assert "can take 2.09 MW more" in planner.text("selection")
     assert "Voltage profile" in planner.text("pane")
+
+
+def test_a_project_is_queued_an_upgrade_applied_and_a_report_saved(planner):
+    planner.pick("injection_ieee118.toml")
+    planner.click_bus(49)
+    planner.wait()
+    planner.tab("Upgrades")
+    planner.cell(1, "c0").click()
+    planner.wait()
+    planner.press("Uprate down to 56-57:1 as a variant")
+    assert "Ratings alone, in DC, allow 570 MW." in planner.text("selection")
+    with planner.page.expect_download() as saved:
+        planner.button("Connection report").click()
+    assert "Connection report: 42.2 MW of generation" in saved.value.path().read_text("utf-8")
+    planner.press("Queue 42.2 MW")
+    assert "Q1" in planner.text("pane")
+    assert "behind 1 queued project of 42.2 MW" in planner.text("selection")

@@ -72,6 +72,17 @@ def test_the_page_hands_over_a_report_and_keeps_its_settings(tmp_path):
     assert tab.desk["settings"] == before
 
 
+def test_the_sample_reports_its_lists_queue_upgrades_and_year():
+    study = read_study(SAMPLES / "studies/injection_ieee118_connection.toml")
+    result = study.run()
+    text = words(report_bytes(".html", study, result))
+    assert result.upgrades[-1].total_cost == 43e6
+    assert "Ridge wind" in text
+    curtailment = text.partition("<h2>Curtailment")[2].partition("<h2>")[0]
+    assert text.count("firm headroom of") == curtailment.count("firm headroom of") == 1
+    assert curtailment.count("class=chart") == 2
+
+
 def test_a_report_leads_with_the_lower_of_dc_and_ac():
     asked = {"buses": [49], "project_mw": 400, "upgrade_costs": CASES / "ieee118_costs.csv"}
     study = read_study(SAMPLES / "studies/injection_ieee118.toml", asked)

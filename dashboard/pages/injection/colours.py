@@ -5,7 +5,13 @@ from typing import Literal
 import numpy as np
 
 from dashboard.diagram.overlay import Colouring, Kind, Mark, Overlay
-from dashboard.pages.injection.focus import Focus, HeadroomView, fresh_result, quiet_focus
+from dashboard.pages.injection.focus import (
+    Focus,
+    HeadroomView,
+    fresh_result,
+    quiet_focus,
+    state_words,
+)
 from dashboard.pages.injection.panels import held_back
 from engine.core.arrays import Floats, Ints
 from engine.core.wording import power
@@ -109,13 +115,15 @@ def _marks(focus: Focus) -> list[Mark]:
         marks += [Mark("unit", row, "contingency", "Trips") for row in lost.units]
     worsens = detail.answer.caveats.worsens or detail.shown.caveats.worsens
     network = detail.scope.network
+    if worsens and (worsens.kind, worsens.row) == (limit.kind, limit.row):
+        worsens = None
     if worsens and worsens.kind == "branch" and is_interface(network, worsens.row):
         marks += _interface_marks(network, worsens.row, "warning", "already broken")
-    elif worsens and (worsens.kind, worsens.row) != (limit.kind, limit.row):
+    elif worsens:
         kind: Kind = "branch" if worsens.kind == "branch" else "bus"
         marks = [mark for mark in marks if (mark.kind, mark.row) != (kind, worsens.row)]
-        after = detail.scope.events.name(worsens.state)
-        text = f"Broken without {after}" if after else "Already broken"
+        event = detail.scope.events.events[worsens.state] if worsens.state >= 0 else None
+        text = f"Broken{state_words(event)}" if event else "Already broken"
         marks.append(Mark(kind, worsens.row, "warning", text))
     if limit.kind == "branch" and is_interface(network, limit.row):
         marks += _interface_marks(network, limit.row, "limit", "limit")

@@ -82,11 +82,11 @@ def ladder_chart(steps: Sequence[Upgrade]) -> Chart:
         text=["No upgrade", *(safe(step.element) for step in shown)],
         hovertemplate="%{text}: %{y:,.4~r} MW<extra></extra>",
     )
-    title = f"Headroom of bus {steps[0].bus} in DC"
+    title = f"Bus {steps[0].bus}, in DC"
     across = "Cost" if priced else "Facilities uprated"
     if 0 < len(priced) < len(steps):
         across = "Cost, as far as it is known"
-    return Chart(title, [trace], across, "MW", width=0.7)
+    return Chart(title, [trace], across, "Headroom (MW)", width=0.9)
 
 
 def _steps(view: HeadroomView, focus: Focus | None) -> list[Upgrade]:
@@ -98,7 +98,7 @@ def _steps(view: HeadroomView, focus: Focus | None) -> list[Upgrade]:
 
 
 def _upgrades(view: HeadroomView, focus: Focus | None) -> list[Block]:
-    editor = RowsEditor("upgrade_costs", _rows(cost_rows, view.settings.upgrade_costs), width=0.45)
+    editor = RowsEditor("upgrade_costs", _rows(cost_rows, view.settings.upgrade_costs), width=0.75)
     try:
         steps = _steps(view, focus)
     except InputError:  # The editor shows the fault in its costs.
@@ -156,7 +156,7 @@ def _rows(read: Callable[[Any], Sequence[Any]], given: Any) -> list[dict[str, An
 
 def _queue(view: HeadroomView) -> list[Block]:
     columns = ("id", "bus", "mw", "shape") if view.settings.profiles else ("id", "bus", "mw")
-    editor = RowsEditor("queue", _rows(queue_rows, view.settings.queue), columns, width=0.5)
+    editor = RowsEditor("queue", _rows(queue_rows, view.settings.queue), columns, width=0.75)
     if not (view.result and view.result.queue):
         return [editor, hint("List the projects ahead, by priority. Every answer is behind them.")]
     table = brief_table("queue", "Queue", QueuedProject, view.result.queue, "limited_by.kind")

@@ -1,15 +1,15 @@
 """The connection report: one bus and one size, in the order that its reader asks."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from dashboard.diagram.overlay import Mark, Overlay
-from dashboard.pages.base import Document, Tab
+from dashboard.pages.base import Document
 from dashboard.pages.injection.colours import transfer_overlay
 from dashboard.pages.injection.connection import brief_table, ladder_chart
 from dashboard.pages.injection.focus import Focus, HeadroomView
+from dashboard.pages.injection.year import year_sentences, year_tabs
 from dashboard.reports.provenance import trust_text
 from dashboard.ui.charts import Chart
 from engine.core.wording import counted, power
@@ -43,8 +43,8 @@ class _Check(NamedTuple):
     is_blocked: bool = False  # It loads a limit that is already broken in AC.
 
 
-def connection_document(view: HeadroomView, tabs: Sequence[Tab]) -> Document | None:
-    """For a result of one bus and a project size. `tabs` are the page's, with nothing selected."""
+def connection_document(view: HeadroomView) -> Document | None:
+    """For a result of one bus and a project size."""
     result = view.result
     settings = view.result_settings or view.settings
     if result is None or len(result.buses) != 1 or not (mw := settings.project_mw):
@@ -54,14 +54,16 @@ def connection_document(view: HeadroomView, tabs: Sequence[Tab]) -> Document | N
     project = f"{power(mw)} of {what} at {bus_label(view.network, bus)}"
     check = _ac_check(view, result, settings, bus)
     tables = {table.name: table for table in result.tables()}
+    unselected = replace(view, selection=None)
+    year = " ".join(year_sentences(unselected))
     sections: dict[str, Parts] = {
-        "": [result.summary],
+        "": [result.summary.replace(year, "")],
         "Basis": [f"{result.basis}.", trust_text(result)],
         "Diagram": _diagram(view, settings, bus, mw),
         "Impacts": _impacts(result.impacts, mw),
         "AC check": [check.text],
-        "Upgrades": _upgrades(result.upgrades, mw),
-        "Curtailment": _curtailment(result, settings, tabs),
+        "Upgrades": _upgrades(result.upgrades, mw) + _relief(result),
+        "Curtailment": _curtailment(unselected, result, year),
     }
     for table in (tables[name] for name in _TABLES if name in tables):
         sections[table.title] = [replace(table, title="")]
@@ -85,7 +87,10 @@ def _ac_check(view: HeadroomView, result: Result, settings: Settings, bus: int) 
     in_ac = detail.answer.in_ac
     if in_ac is None:
         return _Check(" ".join(detail.sentences))
-    return _Check(" ".join(detail.sentences), in_ac.headroom_mw, bool(in_ac.caveats.worsens))
+    text = " ".join(
+        ["Each state was solved again in AC, with voltages, Mvar and losses.", *detail.sentences]
+    )
+    return _Check(text, in_ac.headroom_mw, bool(in_ac.caveats.worsens))
 
 
 def _verdict(result: Result, check: _Check, mw: float) -> str:
@@ -142,15 +147,21 @@ def _upgrades(steps: list[Upgrade], mw: float) -> Parts:
     return [text, brief_table("upgrades", "", Upgrade, steps, "bus"), ladder_chart(steps)]
 
 
-def _curtailment(result: Result, settings: Settings, tabs: Sequence[Tab]) -> Parts:
-    if not settings.profiles:
+def _relief(result: Result) -> Parts:
+    if (broken := result.buses[0].worsens) is None:
+        return []
+    when = f" after contingency {broken.contingency}" if broken.contingency else ""
+    return [
+        f"{broken.element} is past its limit today{when}, and the project loads it further. Its "
+        "relief is needed from the first MW, and is not priced here."
+    ]
+
+
+def _curtailment(view: HeadroomView, result: Result, year: str) -> Parts:
+    if not view.settings.profiles:
         return ["No hourly profiles were given, so curtailment is not studied."]
     columns = Table.of("curtailment", "", BusHeadroom, result.buses).columns
     others = [column.key for column in columns if column.key not in _YEAR_KEYS]
-    text = (
-        f"Firm MW are never curtailed. Flexible MW lose at most {settings.max_curtailed:.1%} of "
-        "their energy. No redispatch relieves congestion here, so curtailment errs high."
-    )
-    blocks = [block for tab in tabs if tab.name == "year" for block in tab.blocks()]
+    blocks = [block for tab in year_tabs(view) for block in tab.blocks()]
     charts = [block for block in blocks if isinstance(block, Chart)]
-    return [text, brief_table("curtailment", "", BusHeadroom, result.buses, *others), *charts]
+    return [year, brief_table("curtailment", "", BusHeadroom, result.buses, *others), *charts]

@@ -113,7 +113,8 @@ def voltage_chart(focus: Focus) -> Chart:
     traces.append(line("Limits", numbers, high_pu[order], LIMIT, **dashed))
     traces.append(line("Limits", numbers, low_pu[order], LIMIT, showlegend=False, **dashed))
     title = f"Voltage profile{state_words(focus.detail.contingency)}"
-    return Chart(title, traces, "Bus", "Voltage (pu)", width=1.8)
+    axes = {"xaxis": {"type": "category", "nticks": 12}}
+    return Chart(title, traces, "Bus", "Voltage (pu)", axes, width=1.8)
 
 
 def swarm_charts(result: Result, selected: int | None) -> list[Chart]:

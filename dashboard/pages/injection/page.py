@@ -1,7 +1,6 @@
 """Click a bus, see how much power it can take."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from dashboard.diagram.overlay import Overlay
@@ -53,6 +52,7 @@ from engine.studies.injection import (
 
 _AT_ONCE = 1.5e7  # in the units of `work`
 _UNASKED = 4e9
+_SHORT_QUEUE = 20
 _FEEDER_LEVELS = (0.4, 0.7, 1.0)
 _CLICK_WAITS_S = 0.05  # for the AC check, which a small network finishes in that time
 _REPORT_WAITS_S = 2.5
@@ -98,9 +98,10 @@ class InjectionPage(Page[Settings, Result]):
         cost = work(view.network, settings, buses) + year.year_work(view.network, settings, buses)
         if settings.method == "pso" or cost > _UNASKED:
             return "ask"
-        is_plain = not (settings.is_lp or settings.project_mw or settings.upgrade_costs) and not (
-            settings.pickup == "distributed" and settings.every_unit
-        )
+        is_long = not isinstance(settings.queue, tuple) or len(settings.queue) > _SHORT_QUEUE
+        is_sized = settings.project_mw or settings.upgrade_costs
+        shares_losses = settings.pickup == "distributed" and settings.every_unit
+        is_plain = not (settings.is_lp or is_long or is_sized or shares_losses)
         return "click" if cost < _AT_ONCE and is_plain else "background"
 
     def headline(self, view: HeadroomView, result: Result) -> Headline | None:
@@ -108,7 +109,7 @@ class InjectionPage(Page[Settings, Result]):
         return panels.result_headline(result, settings.direction == "withdraw")
 
     def document(self, view: HeadroomView) -> Document | None:
-        return connection_document(view, self.tabs(replace(view, selection=None)))
+        return connection_document(view)
 
     def answer(self, view: HeadroomView) -> Sequence[Component]:
         parts = []

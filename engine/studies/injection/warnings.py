@@ -13,7 +13,7 @@ from engine.studies.injection.result import Breach
 from engine.studies.injection.scope import Scope
 
 UNSOLVED = "It has no AC solution even before the transfer"
-_REASONS = {SPLITS: "as islanding", ALREADY_OUT: "as already out of service"}
+_REASONS = {SPLITS: "as they split the network", ALREADY_OUT: "as already out of service"}
 
 
 def of_study(scope: Scope, answers: list[Answer], broken: list[Breach]) -> list[str]:
@@ -70,7 +70,7 @@ def _of_left_out(scope: Scope) -> list[str]:
         reason = _REASONS.get(event.reason, f"as {event.reason.lower()}")
         names.setdefault(reason, []).append(event.name)
     return [
-        f"Not applied, {reason}: {counted(len(own), 'contingency')} ({listed(own, most=3)})."
+        f"Left out, {reason}: {counted(len(own), 'contingency')} ({listed(own, most=3)})."
         for reason, own in names.items()
     ]
 
