@@ -21,6 +21,12 @@ def slow(folder, item):
     return item, os.getpid()
 
 
+def quick_then_slow(folder, item):
+    """The later items leave a busy machine the time to cancel those that wait behind them."""
+    slow(folder, item)
+    time.sleep(0 if item < 2 else 2)
+
+
 def refuse(shared, item):
     raise InputError(f"Bus {item} is wrong.", "candidates")
 

@@ -100,7 +100,7 @@ def test_cancel_drops_what_has_not_started(address, tmp_path):
 
     with use_cluster(address):
         with pytest.raises(KeyboardInterrupt):
-            list(run_batch(work.slow, tmp_path, range(100), Progress(cancel)))
+            list(run_batch(work.quick_then_slow, tmp_path, range(100), Progress(cancel)))
         assert list(run_batch(work.square, 1, range(8)))[-1] == 49
     # Six tasks were queued. The rest of them would have run before the second batch.
     assert len(list(tmp_path.iterdir())) < 6
