@@ -99,7 +99,7 @@ def _duration_chart(plant: Plant, name: str, max_curtailed: float) -> Chart:
     hover = {"hovertemplate": "%{y:,.4~r} MW or more in %{x:,} h<extra>%{fullData.name}</extra>"}
 
     def falling(mw: Floats) -> Floats:
-        return np.sort(mw)[::-1][ranks].round(3)
+        return np.asarray(np.sort(mw)[::-1][ranks].round(3))
 
     traces = [line("Headroom", hours, falling(plant.hourly.mw), BLUE, **hover)]
     if plant.mw:

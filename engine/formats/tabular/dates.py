@@ -1,6 +1,7 @@
 """Dates and times as people type them and as spreadsheets store them."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 
@@ -27,16 +28,13 @@ _CLOCK = (
 )
 _ZONE = r"z|(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?|[-+]\d\d(?::?\d\d)?"
 _TIME = re.compile(rf"(?:[ t,]){_CLOCK} ?(?P<zone>{_ZONE})?$", re.ASCII)
-ISO = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)  # read quickly
+_ISO = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)
 _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as Excel counts
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 def date_readings(cell: object) -> dict[bool, datetime]:
     """The moment that the cell is if the day comes first (True), and if the month does (False)."""
-    if isinstance(cell, str) and ISO.fullmatch(cell):
-        with suppress(ValueError):
-            return dict.fromkeys((True, False), datetime.fromisoformat(cell))
     if isinstance(cell, str) and re.fullmatch(r"\d{5}(?:[.,]\d+)?", cell, re.ASCII):
         cell = float(cell.replace(",", "."))
     if isinstance(cell, int | float) and _SERIAL_DAYS[0] < cell < _SERIAL_DAYS[1]:
@@ -54,10 +52,16 @@ def date_readings(cell: object) -> dict[bool, datetime]:
     return {order: day + timedelta(seconds=round(3600 * hours)) for order, day in days.items()}
 
 
+def iso_moments(cells: Sequence[object]) -> list[datetime] | None:
+    """A column read at once, where each cell is like `2027-03-01 08:00`."""
+    texts = [cell for cell in cells if type(cell) is str and _ISO.fullmatch(cell)]
+    with suppress(ValueError):
+        return list(map(datetime.fromisoformat, texts)) if len(texts) == len(cells) else None
+    return None
+
+
 def zone_of(cell: object) -> timezone | None:
     """The offset from UTC that ends a time such as `2027-03-01 08:00-03:00`, where it has one."""
-    if cell == "" or (isinstance(cell, str) and ISO.fullmatch(cell)):
-        return None
     clock = _TIME.search(f" {cell}".casefold().rstrip())
     return _offset(clock["zone"]) if clock and clock["zone"] else None
 

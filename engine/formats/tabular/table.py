@@ -29,14 +29,20 @@ from engine.formats.tabular.cells import (
     text_of,
     unguarded,
 )
-from engine.formats.tabular.dates import ISO, clock_hours, date_readings, zone_in_heading, zone_of
+from engine.formats.tabular.dates import (
+    clock_hours,
+    date_readings,
+    iso_moments,
+    zone_in_heading,
+    zone_of,
+)
 from engine.formats.tabular.headers import Column, Heading
 from engine.formats.tabular.layout import TableLayout
 
 _DAY_FIRST_HINTS = {"ddmm": True, "mmdd": False}
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]+)?")
+_ALL_PLAIN = re.compile(rf"(?:{_PLAIN.pattern};)++")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
-_BARE = re.compile(r"[0-9.]*")  # nothing to trim
 _WHOLE = re.compile(r"^(\d+)[.,]0{1,2}$")
 
 
@@ -54,8 +60,6 @@ class Table(TableLayout):
     def _peek(self, heading: Heading) -> list[Any]:
         cells = self._column(heading.position)
         if self.grid.separator:
-            if _BARE.fullmatch("".join(cells)):
-                return list(cells)
             texts = {cell: unguarded(text_of(cell)) for cell in set(cells)}
             return list(map(texts.__getitem__, cells))
         return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
@@ -99,6 +103,11 @@ class Table(TableLayout):
 
     def numbers(self, key: str, default: float | None = None) -> Floats:
         """Finite numbers, in the column's `unit`. A blank cell takes `default`, or is refused."""
+        if self.has(key) and self.grid.separator:
+            position = self._headings[key].position
+            if _are_plain(cells := self._column(position)):
+                self._read.add(position)
+                return np.fromiter(map(float, cells), np.float64, len(cells))
         return self._numbers(key, self.cells(key), default)
 
     def hours(self, key: str, default: float | None = None) -> Floats:
@@ -111,10 +120,7 @@ class Table(TableLayout):
         return self._numbers(key, cells, default)
 
     def _numbers(self, key: str, cells: list[Any], default: float | None) -> Floats:
-        distinct = set(cells)
-        if _are_plain(distinct):
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-        marks = decimal_marks(distinct)
+        marks = decimal_marks(cells)
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             if type(cell) in (float, int):
@@ -219,9 +225,10 @@ class Table(TableLayout):
         times = self._cells(clock) if clock else [""] * len(self)
         hinted = {order for hint, order in _DAY_FIRST_HINTS.items() if day.unit[:4] == hint}
         stated = hinted if day_first is None else {day_first}
-        is_iso = all(type(cell) is str and ISO.fullmatch(cell) for cell in cells)
-        orders = stated or (set() if is_iso else _date_orders(cells) or self._date_orders)
         heading_zone = zone_in_heading(f"{day.text} {clock.text if clock else ''}")
+        if not (clock or heading_zone) and (plain := iso_moments(cells)):
+            return list(plain)
+        orders = stated or _date_orders(cells) or self._date_orders
         moments: list[datetime | None] = []
         for index, (cell, hour) in enumerate(zip(cells, times, strict=True)):
             if cell in DASHES and hour in DASHES:
@@ -301,12 +308,12 @@ class Table(TableLayout):
         return set().union(*(_date_orders(self._peek(heading)) for heading in headings))
 
 
-def _are_plain(cells: set[Any]) -> bool:
+def _are_plain(cells: Sequence[str]) -> bool:
     """Whether all are bare numbers, in which a point is proved to be no mark of thousands."""
-    if not all(type(cell) is str and _PLAIN.fullmatch(cell) for cell in cells):
+    text = ";".join(cells) + ";"
+    if text.count(";") != len(cells) or not _ALL_PLAIN.fullmatch(text):
         return False
-    pointed = [cell for cell in cells if "." in cell]
-    return not pointed or not all(map(_GROUPED.fullmatch, pointed))
+    return "." not in text or any("." in cell and not _GROUPED.fullmatch(cell) for cell in cells)
 
 
 def _time_of_day(cell: object) -> float | None:

@@ -78,6 +78,17 @@ def test_the_ratio_caps_the_headroom_the_click_the_queue_and_the_year():
     assert [bus.headroom_mw, bus.firm_mw, bus.flexible_mw] == pytest.approx([9.16] * 3, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    "more", [{"model": "ac"}, {"model": "dc", "compensation": "optimal", "check_ac": True}]
+)
+def test_a_search_in_ac_and_a_redispatch_are_cut_back_too(more):
+    result = run_study("injection", load("anderson9.raw"), buses=[5], min_scr=20, **more)
+    (bus,) = result.buses
+    assert bus.headroom_mw == pytest.approx(860.66 / 20, abs=0.01)
+    assert bus.limited_by.kind == "short_circuit"
+    assert sum(move.change_mw for move in result.dispatch) == pytest.approx(-bus.headroom_mw)
+
+
 def edited(tmp_path, *pairs):
     text = (SAMPLES / "anderson9.raw").read_text()
     for old, new in pairs:

@@ -13,6 +13,7 @@ from engine.formats.tabular.tables import Column, Table
 from engine.formats.tabular.vocabulary import words
 
 DAY_MINUTES = 1440
+_MINUTE = timedelta(minutes=1)
 _YEAR_MINUTES = 366 * DAY_MINUTES
 _MAX_FIRST_NUMBER = 10_000  # A column that starts above this holds a spreadsheet's dates.
 TIME_COLUMNS = (
@@ -69,7 +70,9 @@ def read_clock(table: Table) -> Clock:
         return _of_moments(table, _days(table), in_day)
     if in_day is None:
         table.warn("no column gives the time of day, so each row is taken as an hour")
-        return Clock(60 * np.arange(len(table)), numbers=1.0 + np.arange(len(table)))
+        return Clock(
+            60 * np.arange(len(table)), numbers=np.arange(1, len(table) + 1, dtype=np.float64)
+        )
     hours = table.hours(in_day)
     goes_round = hours.max() <= 100 and len(np.unique(hours)) < len(hours)
     if not goes_round and not table.holds_clock(in_day):
@@ -122,7 +125,8 @@ def _of_moments(
     table: Table, moments: list[datetime], in_day: str | None, *, is_ending: bool = False
 ) -> Clock:
     midnight = datetime.combine(min(moment.date() for moment in moments), time())
-    seconds = [(moment.replace(tzinfo=None) - midnight).total_seconds() for moment in moments]
+    shown = (moment.replace(tzinfo=None) if moment.tzinfo else moment for moment in moments)
+    seconds = [(moment - midnight).total_seconds() for moment in shown]
     minutes = np.rint(np.array(seconds) / 60).astype(np.int64)
     if in_day and not (minutes % DAY_MINUTES).any():
         minutes += _minutes_of_day(table, in_day)
@@ -133,8 +137,7 @@ def _of_moments(
     for index, offset in enumerate(offsets):
         if (offset is not None) != has_zones:
             raise table.error(index, "some times state their offset from UTC, and some do not")
-    ahead = np.array([offset.seconds // 60 + DAY_MINUTES * offset.days if offset else 0
-                      for offset in offsets])  # fmt: skip
+    ahead = np.array([offset // _MINUTE if offset else 0 for offset in offsets])
     step = _step(table, minutes - ahead, clocks_change=not has_zones)
     zones = tuple(str(moment.tzinfo) for moment in moments) if has_zones else ()
     return Clock(minutes - step * is_ending, step, midnight.date(), zones)

@@ -128,9 +128,9 @@ class Dispatch:
 
     def _shares(self, units: Bools) -> Floats:
         """By their output in the file, or equally if they have none."""
-        weights = self._model.unit_mw * units
+        weights: Floats = self._model.unit_mw * units
         if weights.sum() <= _IDLE_MW:
-            weights = weights.clip(0) if weights.max() > _IDLE_MW else 1.0 * units
+            weights = weights.clip(0) if weights.max() > _IDLE_MW else units.astype(np.float64)
         return np.asarray(weights / max(weights.sum(), _IDLE_MW))
 
     def _series(self, new_mw: Floats, unit_mw: Floats) -> Floats:

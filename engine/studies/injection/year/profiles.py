@@ -107,7 +107,7 @@ def _columns(
     def with_named(rows: Rows) -> list[Column]:
         texts = (cell for row in rows[:HEAD_ROWS] for cell in row if isinstance(cell, str))
         cells = (text_of(text) for text in texts if not text[:1].isdigit())
-        named = {}
+        named: dict[str, tuple[str, tuple[str, ...]]] = {}
         for text in (*(c for c in cells if address_key(c) not in mapped), *meanings.values()):
             name = _UNIT_AFTER.sub("", text)
             if area := _OF_AREA.fullmatch(name):
