@@ -164,6 +164,8 @@ def _limiter_row(limiter: Limiter, is_dual: bool, model: str) -> list[Component]
     if limiter.kind == "branch":
         link = button(name, "show_branch", name, look="link")
         ignore = ignore_button(name, "Ignore")
+    elif limiter.kind == "short_circuit":
+        link = "Short-circuit ratio"
     elif limiter.kind in ("voltage", "deviation"):
         link = f"{name.capitalize()} voltage{' step' * (limiter.kind == 'deviation')}"
         number = int(name.removeprefix("bus "))

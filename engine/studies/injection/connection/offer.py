@@ -143,10 +143,10 @@ def _project_sentences(result: Result, mw: float, settings: Settings) -> list[st
     names = listed((step.element for step in steps), 4)
     sentences = [f"{project} does not fit: in DC it needs {names} uprated, {_cost_of(steps)}."]
     if (top_mw := steps[-1].then_mw) is not None and top_mw < mw - NO_ROOM_MW:
-        also = " within the short-circuit ratio" * bool(settings.min_scr and row.fault_level_mva)
-        sentences.append(
-            f"Even then, other generation can make way for only {power(top_mw)}{also}."
-        )
+        allows = "other generation can make way for"
+        if settings.min_scr and row.fault_level_mva and settings.direction == "inject":
+            allows = "the short-circuit ratio and other generation together allow"
+        sentences.append(f"Even then, {allows} only {power(top_mw)}.")
     elif room_mw < steps[0].allows_mw - NO_ROOM_MW:
         sentences.append(f"That may not lift the lower limit of {power(room_mw)}.")
     if row.worsens:
