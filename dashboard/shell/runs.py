@@ -44,7 +44,7 @@ def _is_wanted(tab: BrowserTab, run: Run) -> bool:
 
 def _filters(tab: BrowserTab) -> Component:
     wanted = tab.state.run_filter
-    example = "a name, a network, a bus"
+    example = "any word"
     fields = [
         text_field("Find", wanted.words, "filter_runs", "words", placeholder=example),
         select_field("Study", wanted.study, {"": "All"} | TITLES, "filter_runs", "study"),

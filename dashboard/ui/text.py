@@ -12,7 +12,7 @@ from dashboard.ui.controls import Component
 Tone = Literal["info", "good", "warning", "bad"]
 
 
-_THREE_LINES = 160  # characters, in the side panel
+_THREE_LINES = 140  # characters, in the side panel
 _THREE_BOLD_LINES = 120
 
 

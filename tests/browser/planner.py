@@ -139,6 +139,11 @@ class Planner:
         """The text of a part: answer, selection, settings, pane, variant or dialog."""
         return self.page.locator(f"#part-{part}").inner_text()
 
+    def summary(self):
+        """The result's summary, whose two parts stand on either side of the chips."""
+        parts = self.page.locator("#part-answer > [title] > .sentence, #part-answer > .rest")
+        return " ".join(parts.all_inner_texts())
+
     def messages(self):
         return self.page.locator("#messages").inner_text()
 

@@ -39,4 +39,4 @@ def test_a_failed_proof_is_called_an_estimate_and_offers_what_can_be_proved(plan
     assert "Estimated, not guaranteed" in planner.text()
     provable = run_study("bands", load("wscc9.raw"), load_percent=90).provable_percent
     planner.press(f"Use {provable:g}%")
-    assert planner.text().startswith("Proved")
+    assert planner.summary().startswith("Proved")

@@ -9,7 +9,7 @@ def test_a_planner_places_banks_tries_another_and_applies_the_plan(planner):
     best = study.run()
     planner.pick("capacitors_feeder33.toml")
     planner.press("Run")
-    assert best.summary in planner.text()
+    assert best.summary == planner.summary()
     marks = planner.page.evaluate("gridroomDiagram.view.look().overlay.marks")
     assert [mark["row"] + 1 for mark in marks if mark["symbol"]] == [8, 14, 25, 30, 32]
     expect(planner.page.locator("#part-pane .js-plotly-plot")).to_have_count(3)
@@ -35,7 +35,7 @@ def test_a_planner_places_banks_tries_another_and_applies_the_plan(planner):
     planner.page.keyboard.type("0.2\n")
     planner.wait()
     planner.press("Run")
-    assert sample("feeder33", **{"levels.1.energy_price": 0.2}).run().summary in planner.text()
+    assert sample("feeder33", **{"levels.1.energy_price": 0.2}).run().summary == planner.summary()
 
     planner.press("Apply as a variant")
     assert "capacitor banks" in planner.text("variant")

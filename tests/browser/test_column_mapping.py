@@ -48,7 +48,7 @@ def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp
     assert 'there is no column "bus"' in planner.text("dialog")
     choose(planner, {"Ponto": "bus", "Margem": "load_percent"})
     assert not planner.text("dialog")
-    answer = planner.text()
+    answer = planner.summary()
 
     exported = planner.download("Study file with its inputs")
     with zipfile.ZipFile(exported) as archive:
@@ -56,4 +56,4 @@ def test_columns_are_mapped_on_the_page_and_exported_with_the_study(planner, tmp
     assert keys["columns"] == {"overrides": {"Ponto": "bus", "Margem (%)": "load_percent"}}
     study = read_study(exported)
     assert study.network.totals.load_mw.tolist() == [0, 0.2, 0.3, 0.4]
-    assert study.run().summary in answer
+    assert study.run().summary == answer

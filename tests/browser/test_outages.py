@@ -81,7 +81,7 @@ def test_requests_come_from_a_click_a_list_and_the_grid(planner, tmp_path):
     requests = [tap, wires.model_copy(update={"priority": 5})]
     network = load("case30.m")
     expected = run_study("outages", network, requests=requests, **cautious_criteria(network))
-    assert expected.summary in planner.text() and "Stale" not in planner.text()
+    assert expected.summary == planner.summary() and "Stale" not in planner.text()
 
     planner.tab("Schedule")
     hour = expected.plan[1].start

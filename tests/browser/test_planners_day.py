@@ -79,7 +79,7 @@ def test_a_dropped_file_opens_a_bad_one_changes_nothing_and_tabs_stay_apart(plan
     planner.set("direction", "withdraw")
     answer = planner.text("selection")
     drop(planner, "cut.m", text[:400])
-    assert "cut.m" in planner.messages()
+    assert "cut.m" in planner.text("notices")
 
     other = Planner(planner.page.context.new_page(), server.address)
     other.set("direction", "inject")

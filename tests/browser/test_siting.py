@@ -13,14 +13,14 @@ def test_a_planner_picks_candidates_runs_and_rescores_a_size(planner):
         planner.click_bus(bus)
     planner.press("Run")
     found = run_study("siting", network, candidates=[14, 30], max_sites=3)
-    assert found.summary in planner.text()
+    assert found.summary == planner.summary()
 
     planner.click_bus(14)
     assert f"supplies {power(found.sites[0].mw)}" in planner.text("selection")
     planner.field("size_mw").fill("0.2")
     planner.press("Re-score")
     sizes = [{"bus": 14, "mw": 0.2}, {"bus": 30, "mw": found.sites[1].mw}]
-    assert run_study("siting", network, sizes=sizes).summary in planner.text()
+    assert run_study("siting", network, sizes=sizes).summary == planner.summary()
 
     planner.press("Apply as a variant")
     planner.go_to("Bands")

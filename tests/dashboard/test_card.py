@@ -140,4 +140,4 @@ def test_a_message_names_a_setting_as_the_form_does():
 def test_a_long_summary_is_parted_between_sentences_and_loses_nothing():
     summary = "Bus 7 takes 1.5 MW. " * 12 + "The end."
     lead, rest = lead_and_rest(summary)
-    assert (lead, f"{lead} {rest}") == (("Bus 7 takes 1.5 MW. " * 8).strip(), summary)
+    assert (lead, f"{lead} {rest}") == (("Bus 7 takes 1.5 MW. " * 7).strip(), summary)

@@ -67,7 +67,9 @@ function smallPrint(look, inView, taken) {
     const isLevel = Math.abs(Math.sin((turn * Math.PI) / 180)) > 0.7;
     const gap = isLevel ? (LETTER_PX * power(mw).length) / 2 + 8 : 14;
     const [across, down] = camera.toPixel([x, y]);
-    [gap, -gap].some((along) => fits(beyond([across, down + 3.5, turn], along), power(mw)));
+    const onLine = [gap, -gap].map((along) => beyond([across, down + 3.5, turn], along));
+    const beside = isLevel ? [-8, 16].map((drop) => [across, down + drop]) : [];
+    [...onLine, ...beside].some((pixel) => fits(pixel, power(mw)));
   }
   return drawn;
 }

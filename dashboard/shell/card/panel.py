@@ -34,7 +34,7 @@ _GROUPS = {
         "emergency_vm_max_pu",
     ),
 }
-_OFFERED = "These are the cautious choices, and are in force on every page."
+_OFFERED = "These start from the cautious choices, and are in force on every page."
 _SHARED = "A change here reaches every page of this network."
 _SAMPLE = "A change here reaches every page, but for one whose sample study sets that key."
 
