@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import SAMPLES, Measure, matpower_case, peak_mb, timed
-from engine.core.arrays import Floats, Ints
+from engine.core.arrays import Floats
 from engine.execution.threads import Threads, use_executor
 from engine.formats import read_network
 from engine.network.model import Network
@@ -23,7 +23,7 @@ from engine.studies.framework.criteria import cautious_criteria
 from engine.studies.injection import BusHeadroom, Detail, Result, Settings, run
 
 N_1 = Settings(contingencies="all")
-_PEER_TAKES_ONE_IN = 24  # It solves 300,000 factors for each contingency, and holds them all.
+_PEER_STATES_AT_ONCE = 30  # It holds 300,000 factors for each.
 
 
 def measure() -> Iterator[Measure]:
@@ -57,22 +57,24 @@ def _peer_states(
     import pypowsybl as pp
 
     parameters = pp.loadflow.Parameters(distributed_slack=False, read_slack_bus=True)
-    analysis = pp.sensitivity.create_dc_analysis()
-    for name in lost:
-        analysis.add_single_element_contingency(name)
-    analysis.add_branch_flow_factor_matrix(branches, buses)
-    found = analysis.run(grid, parameters)
-    for event in [None, *lost]:
-        factors = found.get_sensitivity_matrix(contingency_id=event).to_numpy()
-        flow_mw = found.get_reference_matrix(contingency_id=event).to_numpy()[0]
-        yield event is not None, factors, flow_mw
+    for first in range(0, len(lost), _PEER_STATES_AT_ONCE):
+        analysis = pp.sensitivity.create_dc_analysis()
+        own = lost[first : first + _PEER_STATES_AT_ONCE]
+        for name in own:
+            analysis.add_single_element_contingency(name)
+        analysis.add_branch_flow_factor_matrix(branches, buses)
+        found = analysis.run(grid, parameters)
+        for event in own if first else [None, *own]:
+            factors = found.get_sensitivity_matrix(contingency_id=event).to_numpy()
+            flow_mw = found.get_reference_matrix(contingency_id=event).to_numpy()[0]
+            yield event is not None, factors, flow_mw
 
 
-def _peer_map_mw(network: Network, grid: Any, rows: Ints) -> Floats:
+def _peer_map_mw(network: Network, grid: Any) -> Floats:
     """The peer gives every factor and flow, and numpy takes the least. Ratings are ours."""
     model = dc_model(network)
     ids = np.array(_peer_ids(network, grid))
-    lost = ids[rows].tolist()
+    lost = ids[model.topology.live & ~model.topology.is_bridge].tolist()
     at = [f"BUS-{number}" for number in network.buses.number]
     buses = [f"NEW-{bus}" for bus in at]  # The peer's variables are injections.
     levels = grid.get_bus_breaker_view_buses().voltage_level_id[at].tolist()
@@ -98,24 +100,20 @@ def _against_pypowsybl() -> Measure:
 
     path = matpower_case("case_ACTIVSg500")
     network = read_network(path)
-    joined = dc_model(network).topology
-    rows = np.flatnonzero(joined.live & ~joined.is_bridge)[::_PEER_TAKES_ONE_IN]
-    listed = Settings(contingencies=tuple(branch_names(network)[row] for row in rows))
-    ours_s, result = _on_one_core(network, listed, repeats=3)
-    whole_s, whole = _on_one_core(network, N_1, repeats=3)
+    ours_s, result = _on_one_core(network, N_1, repeats=3)
     grid = read_case(path)
-    peer_s, expected = timed(lambda: _peer_map_mw(network, grid, rows), 1, time.process_time)
+    peer_s, expected = timed(lambda: _peer_map_mw(network, grid), 1, time.process_time)
     np.testing.assert_allclose([row.headroom_mw for row in result.buses], expected, rtol=1e-6)
-    assert whole.basis
+    assert result.basis
     return Measure(
         "N-1 headroom map of 500 buses against pypowsybl's DC sensitivity analysis",
         peer_s / ours_s,
         "x",
         at_least=20,
-        method=f"CPU time on ACTIVSg500. Both take every bus and branch through the same "
-        f"{len(rows)} contingencies: {ours_s:.2f} s with the set-up, and {peer_s:.1f} s for the "
-        "peer's factors and their least in numpy. Every bus agrees to 1e-6. All "
-        f"{whole.basis.contingencies} contingencies take Gridroom {whole_s:.2f} s.",
+        method=f"CPU time on ACTIVSg500, every bus and branch through {result.basis.contingencies} "
+        f"contingencies: {ours_s:.2f} s with the set-up, and {peer_s:.1f} s for the peer's "
+        f"factors, {_PEER_STATES_AT_ONCE} contingencies a run, and their least in numpy. Every "
+        "bus agrees to 1e-6.",
     )
 
 

@@ -208,7 +208,7 @@ class AcLimits:
         """The readings from which a transfer starts: those behind the queue, or else today's."""
         if (ahead := self.scope.ahead) is None:
             return self.today(states)
-        new_mva = ahead.point.new_mw * self.scope.mva_per_mw
+        new_mva = np.asarray(ahead.point.new_mw * self.scope.mva_per_mw, dtype=np.complex128)
         found = self.evaluator.queued(new_mva, ahead.point.moved_mw)
         return self._monitored(states, found.rows(states))
 

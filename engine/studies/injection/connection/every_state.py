@@ -35,7 +35,14 @@ def every_state(scope: Scope, change: FlowChange) -> Iterator[Block]:
     parts = (today, today + scope.lead, change)
     direct_mw = np.vstack([part.flow_mw[:, lines] for part in parts])[:, None]
     signal_mw = np.vstack([part.signal_mw for part in parts])
-    yield Block(np.array([BASE]), *direct_mw[:2], direct_mw[2:], limits.normal_mva[lines], intact)
+    yield Block(
+        np.array([BASE]),
+        direct_mw[0],
+        direct_mw[1],
+        direct_mw[2:],
+        limits.normal_mva[lines],
+        intact,
+    )
 
     is_off = events.switched_off[lines].T.tocsr()
     step = int(np.clip(_ENTRIES_AT_ONCE // max(direct_mw.size, 1), 1, SOLVED_AT_ONCE))
@@ -49,4 +56,4 @@ def every_state(scope: Scope, change: FlowChange) -> Iterator[Block]:
         flow_mw = direct_mw + rerouted_mw
         flow_mw[:, is_off[first:last].toarray() > 0] = np.nan
         states = np.arange(first, last)
-        yield Block(states, *flow_mw[:2], flow_mw[2:], limits.emergency_mva[lines], after)
+        yield Block(states, flow_mw[0], flow_mw[1], flow_mw[2:], limits.emergency_mva[lines], after)

@@ -38,7 +38,7 @@ def behind_queue(scope: Scope) -> Scope:
 def queue_records(scope: Scope, progress: Progress) -> list[QueuedProject]:
     """Each project's headroom, behind those ahead of it."""
     projects = queued(scope.network, scope.settings)
-    found = []
+    found: list[QueuedProject] = []
     for project, own in zip(projects, _in_turn(scope, projects), strict=False):
         progress(len(found) / len(projects), "Studying the queue")
         answer = _answer(own, project.bus)

@@ -103,7 +103,7 @@ def _least(rows: list[Row]) -> Row:
     """The row of the season that binds, with the worst that any season says besides."""
     least = min(rows, key=_own_mw)
     worst: dict[str, Any] = {
-        "worsens": next((r.worsens for r in [least, *rows] if r.worsens), None)
+        "worsens": least.worsens or next((row.worsens for row in rows if row.worsens), None)
     }
     if checked := [row for row in rows if row.ac_headroom_mw is not None]:
         in_ac = min(checked, key=lambda row: row.ac_headroom_mw or 0.0)
@@ -119,7 +119,7 @@ def _merged(seasons: list[_Studied], numbers: list[int], settings: Settings) -> 
         return [row for one in seasons for row in one.named(getattr(one.result, field))]
 
     by_bus: dict[int, list[BusHeadroom]] = _grouped(every("buses"), "bus")
-    nowhere = {"name": "", "headroom_mw": None, "max_injection_mw": None}
+    nowhere: dict[str, Any] = {"name": "", "headroom_mw": None, "max_injection_mw": None}
     buses = [
         _least(by_bus[number])
         if number in by_bus
