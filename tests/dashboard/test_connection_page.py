@@ -83,6 +83,14 @@ def test_the_sample_reports_its_lists_queue_upgrades_and_year():
     assert curtailment.count("class=chart") == 2
 
 
+def test_a_bus_with_no_answer_gets_no_connection_report():
+    asked = {"buses": [1], "project_mw": 60, "compensation": "slack"}
+    study = read_study(SAMPLES / "studies/injection_four_bus.toml", asked)
+    text = words(report_bytes(".html", study, study.run()))
+    assert "has no answer" in text
+    assert "Connection report" not in text
+
+
 def test_a_report_leads_with_the_lower_of_dc_and_ac():
     asked = {"buses": [49], "project_mw": 400, "upgrade_costs": CASES / "ieee118_costs.csv"}
     study = read_study(SAMPLES / "studies/injection_ieee118.toml", asked)

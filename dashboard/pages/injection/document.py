@@ -49,6 +49,8 @@ def connection_document(view: HeadroomView) -> Document | None:
     settings = view.result_settings or view.settings
     if result is None or len(result.buses) != 1 or not (mw := settings.project_mw):
         return None
+    if math.isnan(leading_mw(result.buses[0])):  # The usual report says why it has no answer.
+        return None
     bus = find_bus(view.network, result.buses[0].bus)
     what = "generation" if settings.direction == "inject" else "load"
     project = f"{power(mw)} of {what} at {bus_label(view.network, bus)}"
@@ -97,8 +99,6 @@ def _verdict(result: Result, check: _Check, mw: float) -> str:
     """By the lower of DC and AC."""
     row = result.buses[0]
     room_mw = leading_mw(row)
-    if math.isnan(room_mw):
-        return "This bus has no answer."
     model = "in AC" if result.model == "ac" or check.mw < room_mw else "in DC"
     room_mw = check.mw if check.mw < room_mw else room_mw
     unchecked = " It is not checked in AC." * math.isnan(check.mw)
