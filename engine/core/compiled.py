@@ -46,6 +46,7 @@ class CompileWatch(event.Listener):  # type: ignore[misc]
         self._lock = threading.Lock()
 
     def on_start(self, happening: Any) -> None:
+        """Start the clock, unless it runs already."""
         if happening.kind == "numba:compile":
             self._announce()
         with self._lock:
@@ -54,6 +55,7 @@ class CompileWatch(event.Listener):  # type: ignore[misc]
             self._depth += 1
 
     def on_end(self, happening: Any) -> None:
+        """Stop the clock when the outermost compilation ends."""
         with self._lock:
             if self._depth == 1:
                 self.seconds += time.perf_counter() - self._since

@@ -13,12 +13,14 @@ from engine.powerflow.newton.symbolic_lu import Fill, Place
 
 @inlined_kernel
 def block_at(blocks: Any, block: Place) -> Any:
+    """The four lanes of a 2x2 block, row by row."""
     row = 4 * block
     return get(blocks, row), get(blocks, row + 1), get(blocks, row + 2), get(blocks, row + 3)
 
 
 @inlined_kernel
 def set_block(blocks: Any, block: Place, a: Any, b: Any, c: Any, d: Any) -> None:
+    """Store a 2x2 block, row by row."""
     put(blocks, 4 * block, a)
     put(blocks, 4 * block + 1, b)
     put(blocks, 4 * block + 2, c)

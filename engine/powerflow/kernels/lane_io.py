@@ -11,17 +11,20 @@ from engine.powerflow.newton.symbolic_lu import Index, Place
 
 @inlined_kernel
 def pair(values: Any, rank: Place) -> Any:
+    """The real and imaginary lanes at a rank."""
     return get(values, 2 * rank), get(values, 2 * rank + 1)
 
 
 @inlined_kernel
 def set_pair(values: Any, rank: Place, real: Any, imaginary: Any) -> None:
+    """Store the real and imaginary lanes at a rank."""
     put(values, 2 * rank, real)
     put(values, 2 * rank + 1, imaginary)
 
 
 @inlined_kernel
 def lane_value(values: Floats, rank: Place, lane: int) -> complex:
+    """One lane's complex value at a rank."""
     return complex(values[2 * rank, lane], values[2 * rank + 1, lane])
 
 
@@ -54,6 +57,7 @@ def _copy_in(node: Index, source: Complexes, case: int, target: Floats, lane: in
 def load_case(
     node: Index, equations: Equations, states: SolverState, case: int, loading: Loading, lane: int
 ) -> None:
+    """Copy a case's voltages and demand into a lane, in the order of `node`."""
     _copy_in(node, states.voltage, case, loading.voltage, lane)
     _copy_in(node, equations.power, case, loading.power, lane)
     _copy_in(node, equations.current, case, loading.current, lane)
@@ -62,5 +66,6 @@ def load_case(
 
 @inner_kernel
 def store_voltages(node: Index, voltage: Floats, lane: int, target: Complexes) -> None:
+    """Copy a lane's voltages back, by node."""
     for rank in range(len(node)):
         target[node[rank]] = lane_value(voltage, rank, lane)

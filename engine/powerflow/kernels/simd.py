@@ -26,12 +26,15 @@ inlined_kernel = kernel(**_INNER, forceinline=True)
 
 
 class Lanes(types.Type):  # type: ignore[misc]
+    """The numba type of `LANES` floats of one precision."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
 
     @property
     def vector(self) -> Any:
+        """Its LLVM type."""
         return ir.VectorType(
             ir.DoubleType() if self.dtype.bitwidth == 64 else ir.FloatType(), LANES
         )

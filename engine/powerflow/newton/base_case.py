@@ -13,6 +13,7 @@ from engine.powerflow.newton.sparse import plain_newton
 
 LOW_BRANCH_PU = 0.5  # a solution below this may be the unstable one, so other guesses are tried
 HIGH_BRANCH_PU = 2.0  # and so for one above this
+MAX_AT_LIMITS = 3  # starts that fail only at the reactive limits, after which the start is not why
 
 
 class Attempt(NamedTuple):
@@ -41,6 +42,8 @@ def solve_base(grid: BusBranchModel, equations: Equations) -> Attempt:
         if lowest_pu(attempt) > LOW_BRANCH_PU:
             return attempt
         attempts.append(attempt)
+        if sum(one.met_limits and not one.states.solved[0] for one in attempts) >= MAX_AT_LIMITS:
+            break
     return max(attempts, key=merit)
 
 
