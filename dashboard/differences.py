@@ -38,7 +38,8 @@ class Quantity:
         """Identity, before, after and the rise, for the rows that differ: largest first."""
         rows = []
         for identity in self.before | self.after:
-            old, new = self.before.get(identity), self.after.get(identity)
+            old = self.before.get(identity)
+            new = self.after.get(identity)
             rise = _rise(old, new)
             if old != new and (rise is None or abs(rise) > _NOISE):
                 rows.append((identity, old, new, rise))
@@ -64,7 +65,8 @@ def _by_identity(table: Table | None, naming: list[int], key: str) -> dict[tuple
     if table is None or key not in keys:
         return {}
     seen: Counter[tuple[Cell, ...]] = Counter()
-    cells, index = {}, keys.index(key)
+    cells = {}
+    index = keys.index(key)
     for row in table.rows:
         identity = tuple(row[i] for i in naming)
         seen[identity] += 1

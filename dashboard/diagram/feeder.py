@@ -22,13 +22,15 @@ def draw_feeder(network: Network, positions: Ints, parent: Ints) -> Drawing:
     for row in np.flatnonzero(network.branches.is_transformer).tolist():
         windings[row] = middle_of_longest(routes[row])
     symbols = np.zeros((len(positions), 3, 3))
-    symbols[..., :2], symbols[..., 2] = positions[:, None], _TURNS
+    symbols[..., :2] = positions[:, None]
+    symbols[..., 2] = _TURNS
     symbols[parent < 0, UNIT, 2] = 90
     labels = positions + np.column_stack([0.7 + label_width(network) / 2, [-1.7] * len(parent)])
     bars = _bars(positions, parent)
     fed = parent >= 0
     for row, corners in elbows.items():
-        start, end = network.branches.from_bus[row], network.branches.to_bus[row]
+        start = network.branches.from_bus[row]
+        end = network.branches.to_bus[row]
         source, first = (start, 0) if fed[end] and parent[end] == start else (end, -1)
         if len(corners) == 3 and bars[source, 1] <= corners[1][1] <= bars[source, 3]:
             del corners[first]  # The bar itself reaches the elbow.
@@ -49,7 +51,8 @@ def _bars(positions: Ints, parent: Ints) -> Floats:
 
 def _elbows(network: Network, positions: Ints, parent: Ints) -> dict[int, list[Point]]:
     """The corners of the first branch that feeds each bus, by row."""
-    at, above = [(x, y) for x, y in positions.tolist()], parent.tolist()
+    at = [(x, y) for x, y in positions.tolist()]
+    above = parent.tolist()
     ends = zip(network.branches.from_bus.tolist(), network.branches.to_bus.tolist(), strict=True)
     elbows = {}
     for row, (start, end) in enumerate(ends):

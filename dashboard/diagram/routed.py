@@ -19,7 +19,8 @@ _ROUTING_STEPS = 1_000_000
 
 def draw_routed(network: Network, positions: Ints, original: Network) -> Drawing:
     """Branches that `original` lacks are routed last, so that adding one moves no other."""
-    branches, settled = network.branches, len(original.branches)
+    branches = network.branches
+    settled = len(original.branches)
     drawing = draw_straight(network, positions)  # What cannot be routed stays straight.
     sheet = _furnished_sheet(network, positions, original, drawing)
     span = np.abs(positions[branches.from_bus] - positions[branches.to_bus]).sum(axis=1)
@@ -35,7 +36,9 @@ def draw_routed(network: Network, positions: Ints, original: Network) -> Drawing
 
 
 def _routed(sheet: Sheet, network: Network, rows: list[int]) -> dict[int, Line]:
-    branches, lines, most = network.branches, {}, sheet.board.steps + _ROUTING_STEPS
+    branches = network.branches
+    lines = {}
+    most = sheet.board.steps + _ROUTING_STEPS
     for row in rows:
         ends = int(branches.from_bus[row]), int(branches.to_bus[row])
         if sheet.board.steps < most and (line := sheet.find(*ends, branches.is_transformer[row])):
@@ -46,7 +49,8 @@ def _routed(sheet: Sheet, network: Network, rows: list[int]) -> dict[int, Line]:
 
 def _untangle(sheet: Sheet, network: Network, lines: dict[int, Line]) -> None:
     """Lift each line with the earlier ones that it meets, and let it go first if that is better."""
-    most, rows = sheet.board.steps + _UNTANGLING_STEPS, list(lines)
+    most = sheet.board.steps + _UNTANGLING_STEPS
+    rows = list(lines)
     for count, row in enumerate(rows):
         met = [other for other in rows[:count] if lines[other].points & lines[row].points]
         if not met or sheet.board.steps > most:
@@ -85,7 +89,8 @@ def _furnished_sheet(
     for bus in np.flatnonzero(~network.buses.is_internal).tolist():
         things = [thing for thing in (UNIT, LOAD, SHUNT, _LABEL) if shown[bus, thing]]
         for thing, (outward, side) in _corners_for(things, traffic[bus].tolist()):
-            x, y = sheet.ends(bus)[outward > 0], int(positions[bus, 1])
+            x = sheet.ends(bus)[outward > 0]
+            y = int(positions[bus, 1])
             if thing == _LABEL:
                 inner = x - outward * (widths[bus] > 1)
                 outer = inner + outward * (widths[bus] - 1)
@@ -100,8 +105,10 @@ def _furnished_sheet(
 
 def _traffic(network: Network, positions: Ints) -> tuple[Floats, Ints]:
     """How many lines head for each corner of each bus, and each bus's number of lines."""
-    start, end = network.branches.from_bus, network.branches.to_bus
-    near, far = np.concatenate([start, end]), np.concatenate([end, start])
+    start = network.branches.from_bus
+    end = network.branches.to_bus
+    near = np.concatenate([start, end])
+    far = np.concatenate([end, start])
     heading = np.sign(positions[far] - positions[near])[:, None]
     traffic = np.zeros((len(positions), 4))
     np.add.at(traffic, near, ((1 + heading * _CORNERS) / 2).prod(axis=2))

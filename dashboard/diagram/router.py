@@ -10,7 +10,8 @@ from engine.core.arrays import Ints
 Point: TypeAlias = tuple[int, int]
 Port: TypeAlias = tuple[int, int, int]  # x, y, and ACROSS or UPRIGHT
 
-ACROSS, UPRIGHT = 0, 1
+ACROSS = 0
+UPRIGHT = 1
 _MARGIN = 9
 _BEND = 4.0  # Costs are in tracks of length.
 _CROSSING = 12.0
@@ -29,8 +30,10 @@ class Board:
     def __init__(self, positions: Ints) -> None:
         left, top = map(int, positions.min(axis=0) - _MARGIN)
         right, bottom = map(int, positions.max(axis=0) + _MARGIN)
-        self._left, self._top = left, top
-        self._width, self._height = right - left + 1, bottom - top + 1
+        self._left = left
+        self._top = top
+        self._width = right - left + 1
+        self._height = bottom - top + 1
         self._cost = [1.0] * (2 * self._width * self._height)
         self.steps = 0  # of searching so far: a measure of time that is the same on every machine
         self.block((x, y) for x in (left, right) for y in range(top, bottom + 1))
@@ -72,12 +75,14 @@ class Board:
             self.discourage(points, direction, sign * _OVERLAP)
             self.discourage(points, 1 - direction, sign * _CROSSING)
             for side in (-1, 1):
-                dx, dy = side * direction, side * (1 - direction)
+                dx = side * direction
+                dy = side * (1 - direction)
                 self.discourage([(x + dx, y + dy) for x, y in points], direction, sign * _BESIDE)
 
     def route(self, starts: Mapping[Port, float], ends: Mapping[Port, float]) -> list[Point]:
         """The corners of a cheap path between two ports, which have costs. Empty if walled in."""
-        cost, width = self._cost, self._width
+        cost = self._cost
+        width = self._width
         goals = {self._state(*port): extra for port, extra in ends.items()}
         goals = {state: extra for state, extra in goals.items() if cost[state] < _BLOCKED}
         if not goals:
@@ -124,12 +129,14 @@ class Board:
 
 
 def _distances(targets: tuple[int, ...], count: int, haste: float) -> list[float]:
-    low, high = min(targets), max(targets)
+    low = min(targets)
+    high = max(targets)
     steps = [*range(low, 0, -1), *[0] * (high - low), *range(count - high)]
     return [haste * step for step in steps]
 
 
 def points_between(start: Point, end: Point) -> list[Point]:
     """Every point of the box with these corners: of a straight run, as a rule."""
-    (left, right), (top, bottom) = sorted((start[0], end[0])), sorted((start[1], end[1]))
+    (left, right) = sorted((start[0], end[0]))
+    (top, bottom) = sorted((start[1], end[1]))
     return [(x, y) for x in range(left, right + 1) for y in range(top, bottom + 1)]

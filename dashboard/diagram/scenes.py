@@ -134,8 +134,10 @@ def _buses(network: Network, positions: Ints, drawing: Drawing) -> dict[str, Any
 
 
 def _branches(network: Network, drawing: Drawing) -> dict[str, Any]:
-    branches, buses = network.branches, network.buses
-    start, end = branches.from_bus, branches.to_bus
+    branches = network.branches
+    buses = network.buses
+    start = branches.from_bus
+    end = branches.to_bus
     level = np.where(buses.is_internal, np.inf, buses.base_kv)
     return {
         "from": start.tolist(),

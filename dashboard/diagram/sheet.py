@@ -36,7 +36,9 @@ class Sheet:
         return min(self._taps[bus]), max(self._taps[bus])
 
     def _claim(self, bus: int, ends: tuple[int, int], sign: int) -> None:
-        (left, right), y, gap = ends, self._centres[bus][1], min(self._reach[bus], 1)
+        (left, right) = ends
+        y = self._centres[bus][1]
+        gap = min(self._reach[bus], 1)
         self.board.block(points_between((left - gap, y), (right + gap, y)), sign)
         # A line that runs close along a bar, or on from its end, reads as part of it.
         close = points_between((left - 3 * gap, y - gap), (right + 3 * gap, y + gap))
@@ -59,14 +61,16 @@ class Sheet:
         path = self.board.route(self._ports(start, end), self._ports(end, start))
         if not path or start == end:
             return None
-        first, last = self._landing(start, path[0]), self._landing(end, path[-1])
+        first = self._landing(start, path[0])
+        last = self._landing(end, path[-1])
         corners = _without_straight_joints([first, *path, last])
         points = frozenset(point for run in pairwise(corners) for point in points_between(*run))
         winding = self._clearest_spot(corners) if is_transformer else None
         return Line((start, end), corners, points - {first, last}, winding)
 
     def _ports(self, bus: int, other: int) -> dict[Port, float]:
-        (left, right), (centre, y) = self.ends(bus), self._centres[bus]
+        (left, right) = self.ends(bus)
+        (centre, y) = self._centres[bus]
         if not self._reach[bus]:
             beside = [(centre - 1, y, ACROSS), (centre + 1, y, ACROSS)]
             return dict.fromkeys([*beside, (centre, y - 1, UPRIGHT), (centre, y + 1, UPRIGHT)], 0.0)

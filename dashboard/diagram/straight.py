@@ -44,7 +44,8 @@ def _routes(network: Network, positions: Ints) -> Floats:
     ports = positions[near] + np.outer(offset * on_bar, [1, 0])
     # Lines along a row would coincide, so their stubs differ in length.
     stubs = ports + np.outer(side * on_bar * (_STUB + (dy == 0) * (1 + rank % 3 * 0.7)), [0, 1])
-    (from_port, to_port), (from_stub, to_stub) = np.split(ports, 2), np.split(stubs, 2)
+    (from_port, to_port) = np.split(ports, 2)
+    (from_stub, to_stub) = np.split(stubs, 2)
     level = (dy == 0)[: len(branches)]
     from_stub[level, 1] = to_stub[level, 1] = np.minimum(from_stub, to_stub)[level, 1]
     return np.stack([from_port, from_stub, to_stub, to_port], axis=1)

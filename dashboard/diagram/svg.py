@@ -49,9 +49,12 @@ def diagram_svg(scene: Json, overlay: Overlay) -> str:
 
 class _Picture:
     def __init__(self, scene: Json, paint: Json, scale: float) -> None:
-        self._scene, self._paint, self._pixel = scene, paint, 1 / scale
+        self._scene = scene
+        self._paint = paint
+        self._pixel = 1 / scale
         self._detailed = scale >= _DETAIL_SCALE
-        levels, branches = _colours(scene["levels"]), scene["branches"]
+        levels = _colours(scene["levels"])
+        branches = scene["branches"]
         self._bus_colours = _colours(paint["buses"]) or levels
         self._branch_colours = _colours(paint["branches"]) or [
             levels[bus] for bus in branches["level_bus"]
@@ -88,7 +91,8 @@ class _Picture:
             yield f'<path d="{"".join(parts)}" {style}/>'
 
     def _bars(self) -> Iterator[str]:
-        buses, paths = self._scene["buses"], defaultdict(list)
+        buses = self._scene["buses"]
+        paths = defaultdict(list)
         internal = set(buses["internal"])
         for row, bar in enumerate(buses["bar"]):
             width = 0.8 if row in internal else 1.7 if bar[:2] == bar[2:] else 1.0
@@ -152,7 +156,8 @@ class _Picture:
         icon = 14 * bool(mark["symbol"])
         width = 6.4 * len(mark["text"]) + 8 + icon
         symbol = self._shape(mark["symbol"], (0, 0, 0), "#fff") if icon else ""
-        drop, colour = self._free_drop(mark, x, y, width), mark["colour"][0]
+        drop = self._free_drop(mark, x, y, width)
+        colour = mark["colour"][0]
         if drop is None:
             return ""
         return (
@@ -170,7 +175,8 @@ class _Picture:
         side = (
             1 if mark["kind"] == "bus" and self._scene["buses"]["label"][mark["row"]][1] < y else -1
         )
-        x, y = x / self._pixel, y / self._pixel
+        x = x / self._pixel
+        y = y / self._pixel
         for drop in (18 * side, 36 * side, -36 * side):
             if all(
                 abs(x - at) > (width + wide) / 2 or abs(y + drop - level) > 16
@@ -199,7 +205,8 @@ def _dashes(out: bool, length: float = 0.9) -> str:
 
 
 def _legend(colouring: Json, y: int) -> Iterator[str]:
-    x, steps = 10.0, colouring["steps"]
+    x = 10.0
+    steps = colouring["steps"]
     unit = f" ({colouring['unit']})" if colouring.get("unit") else ""
     title = (colouring["title"] or "Voltage level") + unit
     colours = [light for light, _ in colouring["palette"]]

@@ -68,7 +68,8 @@ class Elements:
         if not self.placement.nodes.are_groups:
             rows = rows[np.argsort(self._pair_keys(rows), kind="stable")]
             keys = self._pair_keys(rows)
-            first, past = np.searchsorted(keys, keys), np.searchsorted(keys, keys, side="right")
+            first = np.searchsorted(keys, keys)
+            past = np.searchsorted(keys, keys, side="right")
             lane = np.arange(len(rows)) - (first + past - 1) / 2
             run = (end - start)[rows] * np.sign(np.diff(self._ends[rows]))
             length = np.hypot(*run.T).clip(1e-12)

@@ -138,7 +138,8 @@ def marked(rows: Ints, size: int) -> Bools:
 
 def spread(rows: Ints, values: Any, size: int) -> Any:
     """Values (count, k) summed into the given columns of a (count, size) array."""
-    count, rows = len(values), np.asarray(rows, dtype=np.int64)
+    count = len(values)
+    rows = np.asarray(rows, dtype=np.int64)
     if rows.shape == (size,) and np.array_equal(rows, np.arange(size)):
         return values
     total = np.zeros((count, size + 1), dtype=values.dtype)

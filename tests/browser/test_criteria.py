@@ -11,7 +11,7 @@ def test_a_chip_opens_its_setting_and_the_change_reaches_the_next_page(planner, 
     assert "the reference picks up" in planner.text()
     planner.set("vm_min_pu", 1.0)
     planner.go_to("Power flow")
-    assert "broken today" in planner.text()
+    assert "already broken" in planner.text()
 
 
 def test_lists_open_with_their_network_and_an_event_shows_its_state(planner, tmp_path):

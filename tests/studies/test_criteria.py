@@ -76,7 +76,7 @@ def test_assumed_ratings_fill_only_the_blanks_and_the_basis_says_so():
         "1-2:1": "20 MVA",
         "1-2:2": "25 MVA",
     }
-    assert str(result.basis) == "AC, 2 limits broken today, 3 ratings assumed"
+    assert str(result.basis) == "AC, 2 limits already broken, 3 ratings assumed"
 
 
 def test_a_study_starts_from_where_the_taps_settle_and_counts_them():

@@ -11,8 +11,10 @@ ASPECT = 2.35  # of the pane
 
 def joined_pairs(network: Network, among: Bools | slice = slice(None)) -> Ints:
     """Each pair of joined buses once, the lower row first."""
-    branches, size = network.branches, len(network.buses)
-    start, end = branches.from_bus[among], branches.to_bus[among]
+    branches = network.branches
+    size = len(network.buses)
+    start = branches.from_bus[among]
+    end = branches.to_bus[among]
     keys = np.unique((np.minimum(start, end) * size + np.maximum(start, end))[start != end])
     return np.column_stack([keys // size, keys % size])
 

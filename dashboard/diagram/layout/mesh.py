@@ -17,7 +17,8 @@ def cells(size: int, pairs: Ints, effort: int = 1) -> Ints:
     """Lay out each island, and pack the islands. `effort` multiplies the time spent annealing."""
     count, island = csgraph.connected_components(adjacency(size, pairs))
     members = _groups(island, count)
-    local, placed = np.zeros(size, dtype=np.int64), np.zeros((size, 2), dtype=np.int64)
+    local = np.zeros(size, dtype=np.int64)
+    placed = np.zeros((size, 2), dtype=np.int64)
     for buses, rows in zip(members, _groups(island[pairs[:, 0]], count), strict=True):
         local[buses] = np.arange(len(buses))
         placed[buses] = _island_cells(len(buses), local[pairs[rows]], effort)
@@ -36,9 +37,11 @@ def _packed(placed: Ints, islands: list[Ints]) -> Ints:
     x = y = right = 0
     for buses, (width, depth) in zip(islands, extents.tolist(), strict=True):
         if y + depth > height:
-            x, y = right, 0
+            x = right
+            y = 0
         placed[buses] += (x, y)
-        y, right = y + depth, max(right, x + width)
+        y = y + depth
+        right = max(right, x + width)
     return placed
 
 
@@ -71,7 +74,9 @@ def _stress_layout(size: int, pairs: Ints) -> Floats:
     degree = np.bincount(pairs.ravel(), minlength=size)
     lengths = np.sqrt(degree[pairs].sum(axis=1) / 2)  # Busy buses need more room.
     graph = adjacency(size, pairs, lengths)
-    pivots, rows, nearest = [], [], np.full(size, np.inf)
+    pivots = []
+    rows = []
+    nearest = np.full(size, np.inf)
     for _ in range(min(_PIVOTS, size)):
         pivots.append(int(nearest.argmax()))
         rows.append(csgraph.dijkstra(graph, indices=pivots[-1]))
@@ -98,10 +103,13 @@ def spread(points: Floats, shape: Ints) -> Ints:
     Every box is halved, again and again. A point stays in its half unless that half is too full.
     """
     each = np.arange(len(points))
-    low, high = np.zeros_like(points, dtype=np.int64), np.tile(shape, (len(points), 1))
+    low = np.zeros_like(points, dtype=np.int64)
+    high = np.tile(shape, (len(points), 1))
     while (extent := high - low).max() > 1:
         axis = extent.argmax(axis=1)
-        along, length, breadth = points[each, axis], extent[each, axis], extent[each, 1 - axis]
+        along = points[each, axis]
+        length = extent[each, axis]
+        breadth = extent[each, 1 - axis]
         middle = low[each, axis] + length // 2
         box = low[:, 0] * shape[1] + low[:, 1]
         count = np.bincount(box)

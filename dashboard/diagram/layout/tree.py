@@ -15,7 +15,8 @@ _WIDEST_PITCH = 14
 def feeding_buses(network: Network) -> Ints | None:
     """Each bus's parent, or -1 at a source. None unless the network is a feeder."""
     size = len(network.buses)
-    closed, every = joined_pairs(network, network.branches.in_service), joined_pairs(network)
+    closed = joined_pairs(network, network.branches.in_service)
+    every = joined_pairs(network)
     count, island = csgraph.connected_components(adjacency(size, closed))
     if len(closed) > size - count or len(closed) < len(every) / 2:
         return None

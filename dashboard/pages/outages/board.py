@@ -162,7 +162,8 @@ def _hour(view: OutageView, problem: ScheduleProblem) -> int | None:
 
 def _known_hours(view: OutageView, problem: ScheduleProblem) -> Sequence[Hour]:
     """The result's hours, as long as nothing that went into their scores has changed."""
-    result, then = view.result, view.result_settings
+    result = view.result
+    then = view.result_settings
     if result is None or then is None or result.best.hours[0].time != problem.timeline.window.start:
         return ()
     changed = {name for name, value in then if value != getattr(view.settings, name)}

@@ -79,7 +79,8 @@ def _local_ticks(board: Board) -> dict[str, Any]:
 
 
 def _layout(board: Board, split: float) -> dict[str, Any]:
-    jobs, window = board.problem.jobs, board.problem.timeline.window
+    jobs = board.problem.jobs
+    window = board.problem.timeline.window
     names = [safe(_shortened(f"{r.id}  {r.equipment}")) for r in board.problem.given.requests]
     rows = {"tickvals": list(range(len(jobs))), "ticktext": names, "tickfont": {"size": 10}}
     fixed = {"fixedrange": True, "zeroline": False, "showgrid": False}

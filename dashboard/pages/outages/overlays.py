@@ -19,7 +19,8 @@ def _marks(outage: Contingency, tone: Tone, text: str) -> list[Mark]:
 
 
 def plan_overlay(board: Board, result: Result | None) -> Overlay:
-    network, problem = board.problem.network, board.problem
+    network = board.problem.network
+    problem = board.problem
     equipment = equipment_of(network, problem.given)
     marks = [
         mark

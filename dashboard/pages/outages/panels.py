@@ -128,7 +128,8 @@ def request_panel(view: OutageView, board: Board, job: int) -> list[Component]:
 
 def selected_equipment(view: OutageView) -> list[str]:
     """A branch, a unit, or the units of a bus."""
-    network, selection = view.network, view.selection
+    network = view.network
+    selection = view.selection
     if selection is None:
         return []
     if selection.kind == "branch":

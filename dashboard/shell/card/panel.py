@@ -68,8 +68,8 @@ def criteria_card(tab: BrowserTab) -> list[Component]:
         button("Save as a file", "save_criteria"),
         upload("Load\u2026", "open_files"),
     )
-    title = html.H2(f"Criteria for {tab.state.network.name}")
-    return [html.Div([title, *body], className="stack scrolls"), buttons]
+    caption = html.H2(f"Criteria for {tab.state.network.name}")
+    return [html.Div([caption, *body], className="stack scrolls"), buttons]
 
 
 def _findings(tab: BrowserTab, criteria: Criteria) -> list[Component]:

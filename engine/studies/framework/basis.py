@@ -54,7 +54,7 @@ class Basis(Record):
             (self.left_out, f"{self.left_out:,} left out", "islanding"),
             (
                 self.broken_limits,
-                f"{counted(self.broken_limits or 0, 'limit')} broken today",
+                f"{counted(self.broken_limits or 0, 'limit')} already broken",
                 "existing_overloads",
             ),
             (
