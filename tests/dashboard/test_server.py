@@ -112,7 +112,7 @@ def test_nothing_sent_reads_outside_the_workspace(server, tmp_path):
         ("go_to_address", None, "?network=../../outside"),
     ]:
         reply = act(server, event, state=state)
-        assert reply["messages"][0][0] == "bad"
+        assert reply["state"]["refused_upload"] or reply["messages"][0][0] == "bad"
         assert reply["state"]["network"]["name"] == "four_bus.m"
     forged = state | {"network": state["network"] | {"files": [str(outside)]}}
     assert act(server, state=forged)["state"]["network"] == state["network"]

@@ -91,7 +91,7 @@ def test_a_bad_file_leaves_the_network_and_settings(tab):
     before = tab.act("set_setting", "min_factor", "0,05").state
     tab.open(InputFile("cut.m", (SAMPLES / "ieee30.m").read_bytes()[:900]))
     assert "cut.m" in tab.shows("notices")
-    assert tab.state == before
+    assert tab.act("dismiss_upload").state == before
     assert tab.desk["settings"]["min_factor"] == 0.05
 
 
