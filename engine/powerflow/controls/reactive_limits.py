@@ -25,6 +25,9 @@ from engine.powerflow.model.equations import (
     is_remote,
 )
 
+# A sparse round is dear, and while more plants than this are switching, it is no cycle yet.
+FEW_PLANTS = 8
+
 
 def proportional_shares(grid: BusBranchModel, states: SolverState) -> Floats:
     """(cases, plants): each plant's share, in pu, at the level of its control's regulating plants.
@@ -90,7 +93,7 @@ def switch_plants(
     released = on_wrong_side(grid, equations, states) & (releases < MAX_RELEASES)
     excess = limit_excess(equations, states)
     fixed = excess > (excess.max() / 2 if cautious else 0.0)
-    if releases.max() >= CYCLING_RELEASES:
+    if releases.max() >= CYCLING_RELEASES and (fixed | released).sum() <= FEW_PLANTS:
         waiting = np.flatnonzero((fixed | released)[0] & (releases > 0))[1:]
         fixed[0, waiting] = released[0, waiting] = False
     fix_at_limits(equations, states, fixed)

@@ -304,8 +304,10 @@ def first_states(grid: BusBranchModel, equations: Equations, start: Start) -> So
     holds_own = ((mode == Mode.PV) | (mode == Mode.REFERENCE))[:, : grid.unit_plants]
     at_plants = start.voltage[:, nodes]
     scale = np.where(holds_own, equations.setpoint[:, : grid.unit_plants] / np.abs(at_plants), 1.0)
-    voltage = np.broadcast_to(start.voltage, (count, grid.size)).copy()
+    voltage = np.broadcast_to(start.voltage, (len(scale), grid.size)).copy()
     voltage[:, nodes] = at_plants * scale
+    if len(voltage) != count:
+        voltage = np.repeat(voltage, count, axis=0)
     shape = (count, len(grid.plant_node))
     supply = np.broadcast_to(1j * reactive, shape).copy()
     return SolverState(voltage, supply, np.broadcast_to(mode, shape).copy(), np.zeros(count, bool))
