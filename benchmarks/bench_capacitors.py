@@ -86,7 +86,7 @@ def _against_the_peer() -> Measure:
     study = sample("feeder10")
     problem, levels = (
         PlacementProblem.of(study.network, study.settings),
-        study.settings.load_levels(),
+        study.settings.level_rows(),
     )
     with use_executor(Threads(1)):
         ours, plan = timed(lambda: exhaustive(problem, SILENT))

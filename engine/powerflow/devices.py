@@ -61,8 +61,8 @@ def control_warnings(solver: Solver) -> Iterator[str]:
     network = solver.network
     if len(stuck := np.unique(network.units.bus[base.unit_is_stuck[0]])):
         yield (
-            f"The units at bus {listed(network.buses.number[stuck])} kept leaving and meeting a "
-            "reactive limit, so they stay at it although their voltage has crossed its set point."
+            f"The units at bus {listed(network.buses.number[stuck])} stay at a reactive limit "
+            "although their voltage has crossed its set point, as no solution was found otherwise."
         )
     devices = [*_stepping_devices(solver), *_areas(base), *_converters(base)]
     if missed := [f"{one.device} ({one.state})" for one in devices if one.outside_band]:

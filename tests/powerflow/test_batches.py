@@ -241,7 +241,7 @@ def test_a_large_change_of_load_reaches_the_operating_point_not_an_unstable_solu
     factor, q_limits
 ):
     # One Newton run from the base voltages ends at 0.64 pu here. At 60% load the units cannot
-    # absorb the lines' charging, so that level has a solution only without their limits.
+    # absorb the lines' charging, so that level has a lawful solution only without their limits.
     network, factors = load("case_ACTIVSg2000.m"), np.array([factor])
     edits = [
         ScaleLoad(factor=factor, with_generation=True),

@@ -109,7 +109,9 @@ def test_a_plant_that_hunts_is_named_in_every_study():
         units={"bus": [0, 1], "vm_setpoint_pu": [1, 1.05], "q_min_mvar": -10.0, "q_max_mvar": 10.0},
     )
     for study in ("flow", "contingencies"):
-        assert any("bus 2 kept leaving" in text for text in run_study(study, network).warnings)
+        assert any(
+            "bus 2 stay at a reactive limit" in text for text in run_study(study, network).warnings
+        )
 
 
 def test_a_limit_follows_the_capability_curve_as_the_unit_picks_up():

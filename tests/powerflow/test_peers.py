@@ -50,6 +50,13 @@ def test_a_network_far_from_its_stored_state_solves():
     assert 0.9 < solver_for(light, q_limits=False).base.vm_pu.min() < 1.05
 
 
+def test_a_light_load_that_open_load_flow_solves_has_a_solution_with_its_stuck_plants_named():
+    light = ScaleLoad(factor=0.7, with_generation=True).applied(load("case_ACTIVSg2000.m"))
+    result = run_study("flow", light)
+    assert min(bus.vm_pu for bus in result.buses) == pytest.approx(0.895, abs=0.005)  # the peer's
+    assert any("has crossed its set point" in text for text in result.warnings)
+
+
 @needs_public
 @pytest.mark.parametrize(
     "name",

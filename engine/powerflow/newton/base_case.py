@@ -8,7 +8,12 @@ import numpy as np
 from engine.powerflow.model.bus_branch import BusBranchModel
 from engine.powerflow.model.equations import Equations, SolverState, Start, first_states
 from engine.powerflow.newton.initial_guess import guesses
-from engine.powerflow.newton.single_case import restrained, solve_case, worst_mismatches
+from engine.powerflow.newton.single_case import (
+    fails_at_light_load,
+    restrained,
+    solve_case,
+    worst_mismatches,
+)
 from engine.powerflow.newton.sparse import plain_newton
 
 LOW_BRANCH_PU = 0.5  # a solution below this may be the unstable one, so other guesses are tried
@@ -44,6 +49,12 @@ def solve_base(grid: BusBranchModel, equations: Equations) -> Attempt:
         attempts.append(attempt)
         if sum(one.met_limits and not one.states.solved[0] for one in attempts) >= MAX_AT_LIMITS:
             break
+    if any(fails_at_light_load(equations, one.states) for one in attempts):
+        for voltage in guesses(grid, equations):
+            states = first_states(grid, equations, Start(voltage[None]))
+            attempts.append(Attempt(states, solve_case(grid, equations, states, may_release=False)))
+            if attempts[-1].met_limits:
+                break
     return max(attempts, key=merit)
 
 

@@ -38,13 +38,15 @@ def solve_case(
     method: Method = damped_newton,
     *,
     cautious: bool = False,
+    may_release: bool = True,
 ) -> bool:
     """Solve a single case in place, and say whether it got as far as switching any plant.
 
     Where a round diverges, other modes are tried (`_remedies`). If those fail too, the switching
     begins again, cautiously.
     """
-    releases = np.zeros(len(grid.plant_node), dtype=np.int64)
+    spent = 0 if may_release else MAX_RELEASES
+    releases = np.full(len(grid.plant_node), spent)
 
     def solve_round(needs_more: bool) -> None:
         given = states.of_cases(_ONLY)
@@ -69,7 +71,7 @@ def solve_case(
         solve_round(bool((states.mode[states.mode != earlier_mode] == Mode.PQ_AT_QMAX).any()))
         if not states.solved[0] and not cautious:
             cautious = True
-            releases[:] = 0
+            releases[:] = spent
             set_rows(states, 0, first, 0)
     return has_switched
 
@@ -118,9 +120,25 @@ def restrained(grid: BusBranchModel, equations: Equations, start: Start) -> Solv
     return first_states(grid, equations, Start(start.voltage, mode=stepped.mode))
 
 
+def fails_at_light_load(equations: Equations, states: SolverState) -> bool:
+    """Whether a single case failed with most of its limited plants absorbing all that they can.
+
+    Releasing some can then let the voltages run away, where leaving them fixed has a solution.
+    Those left on the wrong side are named in a warning.
+    """
+    limited = states.mode[states.mode != equations.mode]
+    return not states.solved[0] and 2 * (limited == Mode.PQ_AT_QMIN).sum() > len(limited)
+
+
 def rescue(grid: BusBranchModel, equations: Equations, states: SolverState, start: Start) -> None:
     """Solve a single case that the batch gave up, going on from where the batch left it."""
     solve_case(grid, equations, states, cautious=True)
+    for may_release in (True, False):
+        if fails_at_light_load(equations, states):
+            afresh = first_states(grid, equations, start)
+            solve_case(grid, equations, afresh, may_release=may_release)
+            if afresh.solved[0]:
+                set_rows(states, 0, afresh, 0)
     if not states.solved[0] and (again := restrained(grid, equations, start)) is not None:
         solve_case(grid, equations, again, cautious=True)
         if again.solved[0]:
