@@ -204,12 +204,14 @@ def _at_scale() -> Iterator[Measure]:
 
 # From the button's release to the frame after the sentence is in the page.
 _WATCH = """(words) => {
-    window.answered = new Promise((resolve) => {
+    window.answered = new Promise((resolve, reject) => {
+        const shown = () => document.querySelector("#part-selection").textContent;
+        setTimeout(() => reject(new Error(`Not "${words}", but "${shown()}"`)), 30000);
         let start;
         const begin = () => (start = performance.now());
         addEventListener("pointerup", begin, { once: true, capture: true });
         const watcher = new MutationObserver(() => {
-            if (!document.querySelector("#part-selection").textContent.includes(words)) return;
+            if (!shown().includes(words)) return;
             watcher.disconnect();
             requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)));
         });
@@ -220,7 +222,8 @@ _WATCH = """(words) => {
 
 def _click_seconds(planner: Any, path: Path) -> float:
     network, seconds = read_network(path), []
-    planner.open(path)
+    planner.open(path, job=False)
+    planner.press("Accept", job=False)
     settings = Settings.parse(cautious_criteria(network))  # where the page starts on such a file
     for bus in np.linspace(0, len(network.buses) - 1, 7).astype(int).tolist():
         planner.page.evaluate(_WATCH, Detail(network, settings, bus).sentences[0])
