@@ -241,17 +241,21 @@ def _on_screen() -> Iterator[Measure]:
         "Chromium, every branch and unit, the median of 5 warm clicks on new buses. The sentence "
         "is the engine's, in DC."
     )
-    cases = (
-        ("118", SAMPLES / "ieee118.m", 0.2),
-        ("2,869", matpower_case("case2869pegase"), 1.0),
-        ("10,000", matpower_case("case_ACTIVSg10k"), 1.0),
-    )
     with (
         tempfile.TemporaryDirectory() as home,
+        tempfile.TemporaryDirectory() as files,
         serving(home) as server,
         chromium() as browser,
         visit(browser, server.address) as planner,
     ):
+        # A file equal to a sample opens as that sample, without the cautious criteria.
+        edited = Path(files) / "own118.m"
+        edited.write_bytes((SAMPLES / "ieee118.m").read_bytes() + b"\n% A planner's copy.\n")
+        cases = (
+            ("118", edited, 0.2),
+            ("2,869", matpower_case("case2869pegase"), 1.0),
+            ("10,000", matpower_case("case_ACTIVSg10k"), 1.0),
+        )
         for size, path, most_s in cases:
             seconds = _click_seconds(planner, path)
             yield Measure(
