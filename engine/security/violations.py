@@ -15,6 +15,9 @@ from engine.security.limits import TOLERANCE, LimitKind, OperatingLimits, operat
 # In a severity, this far past a voltage limit weighs as much as an overload of 100%.
 SEVERITY_PU = 0.1
 
+ViolationKind = Literal[
+    "overload", "low voltage", "high voltage", "over capacity", "voltage drop", "voltage rise"
+]
 Change = Literal["new", "worsened", "already there"]
 CHANGES: tuple[Change, ...] = ("new", "worsened", "already there")
 NEW, WORSENED, ALREADY_THERE = range(3)
@@ -24,17 +27,7 @@ class Violation(Record):
     """One broken limit, of `FROM-TO:CIRCUIT`, `bus N`, `gen N` (a bus's units) or an interface."""
 
     element: Annotated[str, about("Element")]
-    kind: Annotated[
-        Literal[
-            "overload",
-            "low voltage",
-            "high voltage",
-            "over capacity",
-            "voltage drop",
-            "voltage rise",
-        ],
-        about("Violation"),
-    ]
+    kind: Annotated[ViolationKind, about("Violation")]
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None
     limit: Annotated[str, about("Limit")]

@@ -30,6 +30,11 @@ def as_list(value: object) -> object:
     return [value] if is_one else value
 
 
+def as_one_outage(value: object) -> object:
+    """Let a list stand for its equipment taken out together, as in `1-2 + 2-3`."""
+    return " + ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
 def _as_contingencies(value: object, info: ValidationInfo) -> object:
     alone = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
     if isinstance(alone, str) and _plain(alone) in ("all", "n_1", "n1"):

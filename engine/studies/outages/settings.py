@@ -14,7 +14,13 @@ from engine.core.wording import suggestion
 from engine.formats.tabular.cells import BOOLEANS, folded, text_of
 from engine.formats.tabular.dates import date_readings, zone_of
 from engine.studies.framework.criteria import LIST_PARTS, ContingencySettings
-from engine.studies.framework.settings import ContingencyList, Runs, Seed, StudySettings
+from engine.studies.framework.settings import (
+    ContingencyList,
+    Runs,
+    Seed,
+    StudySettings,
+    as_one_outage,
+)
 
 MAX_HOURS = 8784
 USUAL_WORKING_HOURS = "8-18"
@@ -83,10 +89,6 @@ def _joined(value: object) -> object:
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else _text(value)
 
 
-def _equipment(value: object) -> object:
-    return " + ".join(map(str, value)) if isinstance(value, list | tuple) else value
-
-
 def _priority(value: object) -> object:
     return PRIORITY_WORDS.get(folded(value), value) if isinstance(value, str) else value
 
@@ -140,7 +142,7 @@ class Request(StudySettings):
     id: Annotated[Name, about("Id", "A name for the request. R1, R2, ... where blank.")] = ""
     equipment: Annotated[
         str,
-        BeforeValidator(_equipment),
+        BeforeValidator(as_one_outage),
         about("Equipment", 'Branches and units, such as "2-4" or "2-4 + gen 5".', min_length=1),
     ]
     start: Annotated[Moment, about("Start", "The start that the owner asks for.")]

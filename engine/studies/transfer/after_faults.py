@@ -13,7 +13,7 @@ from engine.powerflow.solutions import Solutions
 from engine.powerflow.solver import solver_for
 from engine.security.contingency import Contingency, contingency_label
 from engine.security.limits import TOLERANCE, lost_buses
-from engine.security.violations import described, find_breaches
+from engine.security.violations import ViolationKind, described, find_breaches
 from engine.studies.framework.transient.fault_set import FaultSet
 from engine.studies.transfer.problem import TransferProblem
 from engine.studies.transfer.settings import Settings
@@ -27,19 +27,7 @@ class AfterFaultViolation(Record):
     fault: Annotated[str, about("Fault")]
     bus: Annotated[int, about("Bus")]
     open: Annotated[str, about("Opens")]
-    kind: Annotated[
-        Literal[
-            "overload",
-            "low voltage",
-            "high voltage",
-            "over capacity",
-            "voltage drop",
-            "voltage rise",
-            "load lost",
-            "no solution",
-        ],
-        about("Violation"),
-    ]
+    kind: Annotated[Literal[ViolationKind, "load lost", "no solution"], about("Violation")]
     element: Annotated[str | None, about("Element")] = None
     loading: Annotated[float | None, about("Loading", unit="ratio")] = None
     vm_pu: Annotated[float | None, about("Voltage", unit="pu")] = None

@@ -7,15 +7,11 @@ from pydantic import BeforeValidator
 from engine.core.inputs import InputFile
 from engine.core.schema import about
 from engine.studies.framework.criteria import FlowSettings
-from engine.studies.framework.settings import BusName, StudySettings
+from engine.studies.framework.settings import BusName, StudySettings, as_one_outage
 
 
 def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
-
-
-def _joined(value: object) -> object:
-    return " + ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 def _as_rows(value: object) -> object:
@@ -28,7 +24,7 @@ class FaultRow(StudySettings):
     bus: Annotated[BusName, about("Bus", "Where the bolted three-phase fault is.")]
     open: Annotated[
         str,
-        BeforeValidator(_joined),
+        BeforeValidator(as_one_outage),
         about("Opens", 'The branch that clearing opens, or several joined by " + ", or none.'),
     ] = ""
     clearing_s: Annotated[
